@@ -1,0 +1,5 @@
+"""The mathematics of fundwatch: arrays in, arrays out, with no I/O and no clock.
+
+Each method is a subpackage (`cusum`, `weights`, `exposure`, `covariance`, `divergence`).
+The names in a subpackage's `__all__` are public; everything else is private.
+"""

@@ -1,0 +1,3 @@
+from fundwatch.cli.main import main
+
+main()

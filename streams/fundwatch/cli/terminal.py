@@ -1,0 +1,66 @@
+"""Output for people: results on standard output, remarks and progress on standard error."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import orjson
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"[-+−±]?[\d.,]+\s?[%x×]?( ± [\d.,]+%?)?|-?")
+
+
+def plain(text: object) -> str:
+    """Users' text with its control characters made visible, so that it cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
+
+
+def say(remark: str) -> None:
+    print(plain(remark), file=sys.stderr, flush=True)
+
+
+def print_json(value: object) -> None:
+    """One line of JSON. NaN is written as null."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(
+        orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+    )
+    sys.stdout.buffer.flush()
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    """Columns of numbers, formatted by the caller, are aligned on the right."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, name in enumerate(header):
+        numeric = all(_NUMBER.fullmatch(row[position]) for row in cells)
+        table.add_column(Text(plain(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*map(Text, row))
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    if title:
+        console.print(Text(plain(title), style="bold"))
+    console.print(table)
+    console.print()
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar, on a terminal only. Call what it yields with the share done, from 0 to 1."""
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task(plain(label), total=1.0)
+        yield lambda share: bar.update(task, completed=share)

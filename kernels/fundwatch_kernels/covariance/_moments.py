@@ -1,0 +1,101 @@
+"""The compiled arithmetic. No BLAS: its rounding may differ between machines and alignments."""
+
+import math
+
+import numpy as np
+
+from fundwatch_kernels._jit import Floats, kernel
+
+
+@kernel
+def to_log(simple: Floats, out: Floats) -> None:
+    for day in range(simple.shape[0]):
+        for asset in range(simple.shape[1]):
+            out[day, asset] = math.log1p(simple[day, asset])
+
+
+@kernel
+def _moments(returns: Floats, mean: Floats, covariance: Floats, z: Floats) -> None:
+    days, assets = returns.shape
+    # Measured from the first day, a constant series has a variance of exactly zero.
+    for day in range(days):
+        for a in range(assets):
+            mean[a] += returns[day, a] - returns[0, a]
+    for a in range(assets):
+        mean[a] = returns[0, a] + mean[a] / days
+    for day in range(days):
+        for a in range(assets):
+            z[day, a] = returns[day, a] - mean[a]
+    # Four days to a pass over the matrix. The rows of z beyond the last day are zero.
+    for day in range(0, days, 4):
+        for a in range(assets):
+            p, q, r, s = z[day, a], z[day + 1, a], z[day + 2, a], z[day + 3, a]
+            for b in range(a + 1):
+                covariance[a, b] += (p * z[day, b] + q * z[day + 1, b]) + (
+                    r * z[day + 2, b] + s * z[day + 3, b]
+                )
+    for a in range(assets):
+        for b in range(a + 1):
+            covariance[a, b] /= days - 1
+            covariance[b, a] = covariance[a, b]
+
+
+def moments(returns: Floats) -> tuple[Floats, Floats]:
+    """The sample mean and covariance of two or more rows."""
+    days, assets = returns.shape
+    mean, covariance = np.zeros(assets), np.zeros((assets, assets))
+    _moments(returns, mean, covariance, np.zeros((days + 3, assets)))
+    return mean, covariance
+
+
+@kernel
+def add_gains(z: Floats, naive: Floats, realised: Floats, factors: Floats, work: Floats) -> None:
+    """Add to each day's factor the percentage of the squared error saved by leaving it out.
+
+    `z` is the centred window with a row for each asset, so that the inner loops run along the
+    days and vectorise. `work` is zeros of shape (3, days).
+    """
+    assets, days = z.shape
+    row, form, length = work[0], work[1], work[2]
+    stretch = (days - 1) / (days - 2)
+    error = stretched_error = 0.0
+    for a in range(assets):
+        for day in range(days):
+            row[day] = 0.0
+        for b in range(a + 1):
+            copies = 1.0 if a == b else 2.0
+            d = realised[a, b] - stretch * naive[a, b]
+            error += copies * (realised[a, b] - naive[a, b]) ** 2
+            stretched_error += copies * d * d
+            for day in range(days):
+                row[day] += copies * d * z[b, day]
+        for day in range(days):
+            form[day] += row[day] * z[a, day]
+            length[day] += z[a, day] * z[a, day]
+    # A forecast that was right to within rounding leaves no error to share out.
+    if error <= 1e-20 * stretched_error:
+        return
+    g = days / ((days - 1) * (days - 2))
+    for day in range(days):
+        without = stretched_error + 2 * g * form[day] + (g * length[day]) ** 2
+        factors[day] += 100 * ((error - without) / error)
+
+
+@kernel
+def distinct_rmse(forecast: Floats, realised: Floats) -> float:
+    assets = len(forecast)
+    total = 0.0
+    for a in range(assets):
+        for b in range(a + 1):
+            total += (forecast[a, b] - realised[a, b]) ** 2
+    return math.sqrt(2 * total / (assets * (assets + 1)))
+
+
+@kernel
+def portfolio_moments(weights: Floats, mean: Floats, covariance: Floats) -> tuple[float, float]:
+    expected = variance = 0.0
+    for a in range(len(weights)):
+        expected += weights[a] * mean[a]
+        for b in range(len(weights)):
+            variance += weights[a] * weights[b] * covariance[a, b]
+    return expected, max(variance, 0.0)

@@ -1,0 +1,105 @@
+"""What the covariance monitor tells people."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fundwatch.monitors.base import Finding, data_quality
+from fundwatch.periods import PERIOD_NAME, Days, Frequency, iso, spoken
+from fundwatch_kernels.covariance import Forecast, Moments
+
+# These keep a message readable, and an alert far below the size of a Kafka record.
+_NAMED_ASSETS = 3
+_SPOKEN_DAYS = 3
+_EXPLAINED_DAYS = 50
+
+
+@dataclass(frozen=True, slots=True)
+class _Cause:
+    pattern: str
+    """`assets` (a few made most of the move), `broad` or `quiet`."""
+    returns: dict[str, float]
+    """The simple returns of the assets that moved most, largest first."""
+
+    def spoken(self) -> str:
+        if self.pattern == "quiet":
+            return "quieter than the markets that followed"
+        moves = _listed([f"{name} {value:+.1%}" for name, value in self.returns.items()])
+        return f"a broad move led by {moves}" if self.pattern == "broad" else moves
+
+
+def _cause(returns: NDArray[np.float64], naive: Moments, names: Sequence[str]) -> _Cause:
+    """Leaving a day out changes the matrix by a multiple of zzᵀ, in which asset i's row has the
+    share zᵢ²/‖z‖² of the squared norm. So the assets to name are those with the largest z."""
+    squares = (returns - naive.mean) ** 2
+    total = math.fsum(squares)
+    # When volatility rises, calm days mislead the forecast as well, and no asset is to blame.
+    if total <= math.fsum(naive.covariance.diagonal()):
+        return _Cause("quiet", {})
+    named, share = {}, 0.0
+    for asset in np.argsort(-squares, kind="stable")[:_NAMED_ASSETS]:
+        named[names[asset]] = math.expm1(returns[asset])
+        share += squares[asset] / total
+        if share >= 0.75:
+            break
+    return _Cause("assets" if share >= 0.5 else "broad", named)
+
+
+def outlier_days(
+    forecast: Forecast,
+    new: NDArray[np.bool_],
+    days: Days,
+    returns: NDArray[np.float64],
+    names: Sequence[str],
+    limit: float,
+    frequency: Frequency,
+) -> Finding:
+    """One finding for the `new` days of a forecast's window, the most contaminated first."""
+    factors = forecast.contamination
+    rows = sorted(np.flatnonzero(new).tolist(), key=lambda row: -factors[row])
+    causes = {row: _cause(returns[row], forecast.naive, names) for row in rows[:_EXPLAINED_DAYS]}
+    period = PERIOD_NAME[frequency]
+    told = [f"{spoken(days[r], frequency)} ({causes[r].spoken()})" for r in rows[:_SPOKEN_DAYS]]
+    if more := len(rows) - len(told):
+        told.append(f"{more} more {period}{'s' * (more > 1)}")
+    highest = float(factors[rows[0]])
+    message = (
+        f"The covariance forecast now leaves out {_listed(told)}. "
+        f"{'It' if len(rows) == 1 else 'The first'} has a contamination factor of {highest:.1f} "
+        f"against a limit of {limit:g}, and {np.count_nonzero(forecast.removed)} of the last "
+        f"{len(days)} {period}s {'is' if forecast.removed.sum() == 1 else 'are'} left out. "
+        f"This is a note, not an alarm: steady markets have such {period}s too."
+    )
+    listed = [
+        {"date": iso(int(days[row])), "contamination": float(factors[row])}
+        | (asdict(causes[row]) if row in causes else {})
+        for row in rows
+    ]
+    since = int(days[min(rows)])
+    return Finding(
+        "outlier_day", int(days[-1]), "info", message, highest, limit, since, {"days": listed}
+    )
+
+
+def stale_prices(
+    names: list[str], days: Days, returns: NDArray[np.float64], frequency: Frequency
+) -> Finding:
+    """For assets whose `returns`, a column each, end in a run of zeros."""
+    moved = np.flatnonzero(returns.any(axis=1))
+    since = int(days[moved[-1] + 1 if moved.size else 0])
+    told = names[:_NAMED_ASSETS]
+    if more := len(names) - len(told):
+        told.append(f"{more} more")
+    message = (
+        f"{_listed(told)} {'has' if len(names) == 1 else 'have'} not moved since "
+        f"{spoken(since, frequency)}. A stale price looks free of risk, so the forecast "
+        "understates its variance and the optimiser gives it too much weight."
+    )
+    return data_quality(int(days[-1]), message, since)
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))

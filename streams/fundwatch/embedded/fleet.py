@@ -1,0 +1,168 @@
+"""Feeds the engine from files and events, runs its jobs, and commits its state."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import orjson
+
+from fundwatch.embedded.sqlite import SqliteStore
+from fundwatch.engine.engine import Engine
+from fundwatch.engine.jobs import run_job
+from fundwatch.engine.output import Sink
+from fundwatch.engine.rows import Rows, batch_of, rows_of
+from fundwatch.engine.status import MonitorStatus
+from fundwatch.engine.store import MemoryStore
+from fundwatch.errors import InputError, suggestion
+from fundwatch.events import AlertDict, Observation, Rejection, alert_order
+from fundwatch.monitors.base import Job
+from fundwatch.series import Series
+
+MAX_REJECTIONS = 1_000
+_BATCH_ROWS = 500_000
+
+Report = Callable[[float], None]
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+class _Listener(Sink):
+    def __init__(self, on_alert: Callable[[AlertDict], None]) -> None:
+        self._on_alert = on_alert
+        self.asked: deque[Job] | None = None
+
+    def alert(self, alert: AlertDict) -> None:
+        self._on_alert(alert)
+
+    def job(self, job: Job) -> None:
+        if self.asked is not None:
+            self.asked.append(job)
+
+
+class Embedded:
+    """A fleet in this process. Configure it and act on it through `engine`.
+
+    With a `state` folder, nothing is kept until `commit`, and then all of it is. After an
+    exception, close it and open it again. Any thread may use it, but one at a time.
+
+    Beside the engine's keys it stores `clock` (the last time of receipt, and the count of values
+    received, which rank the next) and `rejected/N`.
+    """
+
+    def __init__(
+        self,
+        state: Path | None = None,
+        *,
+        writer: bool = True,
+        on_alert: Callable[[AlertDict], None] = _ignore,
+    ) -> None:
+        self._store = MemoryStore() if state is None else SqliteStore(state, writer=writer)
+        self._listener = _Listener(on_alert)
+        try:
+            self.engine = Engine(self._store, self._listener)
+            self._received, self._count = orjson.loads(self._store.get("clock") or b"[0, 0]")
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if isinstance(self._store, SqliteStore):
+            self._store.close()
+
+    def now(self) -> int:
+        """Microseconds since 1970, and later than the last call even if the clock was set back."""
+        self._received = max(time.time_ns() // 1000, self._received + 1)
+        return int(self._received)
+
+    def load(self, series: Sequence[Series], progress: Report = _ignore) -> None:
+        received = self.now()
+        parts: dict[str, list[tuple[Series, int]]] = {}
+        for part in series:
+            parts.setdefault(part.name, []).append((part, self._count))
+            self._count += len(part.days)
+        batch: dict[str, Rows] = {}
+        size = 0
+        for done, (name, pieces) in enumerate(parts.items(), 1):
+            batch[name] = np.concatenate([rows_of(part, received, at) for part, at in pieces])
+            size += len(batch[name])
+            if size >= _BATCH_ROWS or done == len(parts):
+                self.engine.observe(batch)
+                self._spill()
+                batch, size = {}, 0
+                progress(done / len(parts))
+
+    def observe(self, observations: Sequence[Observation]) -> None:
+        """Take events that were parsed with `now` as their time of receipt."""
+        self.engine.observe(batch_of(observations, self._count))
+        self._count += len(observations)
+
+    def reject(self, rejections: Iterable[Rejection]) -> None:
+        """Keep the latest `MAX_REJECTIONS` for the console."""
+        last = max(map(int, self._store.names("rejected/")), default=0)
+        for number, rejection in enumerate(rejections, last + 1):
+            record = rejection.model_dump_json().encode()
+            self._store.write(
+                {f"rejected/{number}": record, f"rejected/{number - MAX_REJECTIONS}": None}
+            )
+
+    def rejections(self) -> list[Rejection]:
+        """Oldest first."""
+        numbers = sorted(map(int, self._store.names("rejected/")))
+        stored = (self._store.get(f"rejected/{number}") for number in numbers)
+        return [Rejection.model_validate_json(record) for record in stored if record]
+
+    def run_jobs(self, progress: Report = _ignore) -> None:
+        """Run jobs on every core until no monitor waits."""
+        asked = self._listener.asked = deque(self.engine.jobs())
+        cores, finished = os.cpu_count() or 1, 0
+        running: dict[Future[bytes], str] = {}
+        with ThreadPoolExecutor(cores) as pool:
+            while asked or running:
+                while asked and len(running) <= cores:
+                    job = asked.popleft()
+                    running[pool.submit(run_job, job.packed)] = job.key
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    self.engine.finish(running.pop(future), future.result())
+                    finished += 1
+                progress(finished / (finished + len(running) + len(asked)))
+        self._listener.asked = None
+
+    def _spill(self) -> None:
+        """Move state from memory into the open transaction."""
+        if isinstance(self._store, SqliteStore):
+            self._store.write(self.engine.checkpoint())
+
+    def commit(self) -> None:
+        if isinstance(self._store, SqliteStore):
+            self._spill()
+            self._store.write({"clock": orjson.dumps([self._received, self._count])})
+            self._store.commit()
+
+    def statuses(self) -> list[MonitorStatus]:
+        """Every monitor, the one that most needs attention first."""
+        statuses = map(self.engine.status, sorted(self.engine.monitors()))
+        return sorted(statuses, key=MonitorStatus.attention, reverse=True)
+
+    def alerts(self, *, retracted: bool = False) -> list[AlertDict]:
+        """By date."""
+        found = (a for a in self.engine.alerts() if retracted or a["status"] != "retracted")
+        return sorted(found, key=alert_order)
+
+    def find_alert(self, identity: str) -> AlertDict:
+        alerts = {alert["id"]: alert for alert in self.engine.alerts()}
+        if identity not in alerts:
+            raise InputError(f"no alert has the id {identity!r}.{suggestion(identity, alerts)}")
+        return alerts[identity]

@@ -1,0 +1,121 @@
+"""The `--state` folder: one SQLite file, with one writer and any number of readers."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fundwatch.engine.store import FORMAT, Writes, check_format
+from fundwatch.errors import FundwatchError, InputError
+
+STATE_FILE = "state.sqlite"
+_APPLICATION_ID = int.from_bytes(b"FWAT")
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE state (key TEXT PRIMARY KEY NOT NULL, value BLOB NOT NULL);
+    PRAGMA application_id = {_APPLICATION_ID};
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+
+
+class SqliteStore:
+    """All that is written between two commits is one transaction. A reader sees one snapshot."""
+
+    def __init__(self, folder: Path, *, writer: bool) -> None:
+        self._path = folder / STATE_FILE
+        self._connections: list[sqlite3.Connection] = []
+        try:
+            with self._explained():
+                self._open(folder, writer)
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self, path: Path, timeout: float) -> sqlite3.Connection:
+        connection = sqlite3.connect(path, timeout, isolation_level=None, check_same_thread=False)
+        self._connections.append(connection)
+        return connection
+
+    def _open(self, folder: Path, writer: bool) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, and --state takes a folder")
+        if writer:
+            folder.mkdir(parents=True, exist_ok=True)
+        elif not self._path.exists():
+            raise InputError(f"{folder} holds no state: make it with `fundwatch replay --state`")
+        self._db = self._connect(self._path, timeout=30)
+        self._is_new()  # refuses before anything is touched
+        if writer:
+            self._lock(folder)
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute(f"PRAGMA journal_size_limit = {64 << 20}")
+            if self._is_new():
+                self._db.executescript(_SCHEMA)
+        elif self._is_new():
+            raise InputError(f"{folder} holds no state yet")
+        self._db.execute("BEGIN")
+
+    def _is_new(self) -> bool:
+        application, version, tables = self._db.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if tables and application != _APPLICATION_ID:
+            raise InputError(f"{self._path} is another program's database")
+        check_format(version)
+        return not tables
+
+    def _lock(self, folder: Path) -> None:
+        # SQLite's own lock works on every system, and ends with the process however that ends.
+        try:
+            lock = self._connect(folder / "writer.lock", timeout=0)
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise FundwatchError(
+                f"{folder} is in use by another fundwatch process. Wait for it to end or, "
+                "if it is `serve`, go through its console (`ack --url`)."
+            ) from None
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise FundwatchError(f"{self._path}: {error}. The state is as it was.") from error
+
+    def get(self, key: str, /) -> bytes | None:
+        with self._explained():
+            row = self._db.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
+        return None if row is None else bytes(row[0])
+
+    def names(self, prefix: str, /) -> Iterable[str]:
+        beyond = prefix[:-1] + chr(ord(prefix[-1]) + 1)
+        with self._explained():
+            query = "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY key"
+            return [key[len(prefix) :] for (key,) in self._db.execute(query, (prefix, beyond))]
+
+    def write(self, writes: Writes) -> None:
+        with self._explained():
+            self._db.executemany(
+                "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value",
+                ((key, value) for key, value in writes.items() if value is not None),
+            )
+            self._db.executemany(
+                "DELETE FROM state WHERE key = ?",
+                ((key,) for key, value in writes.items() if value is None),
+            )
+
+    def commit(self) -> None:
+        with self._explained():
+            self._db.execute("COMMIT")
+            self._db.execute("BEGIN")
+
+    def close(self) -> None:
+        """What was not committed is dropped."""
+        while self._connections:
+            self._connections.pop(0).close()

@@ -1,0 +1,262 @@
+"""The engine: series' histories, the monitors that read them, and what has been published."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+
+import orjson
+
+from fundwatch import codec
+from fundwatch.config import Config
+from fundwatch.engine.history import History
+from fundwatch.engine.jobs import JobResults
+from fundwatch.engine.ledger import Ledger
+from fundwatch.engine.output import Sink, reading_lines
+from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL, FREQUENCIES, Batch
+from fundwatch.engine.run import Progress, Run
+from fundwatch.engine.status import FeedStatus, MonitorStatus, is_stopped
+from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
+from fundwatch.events import Action, AlertDict, is_open
+from fundwatch.monitors.base import Job
+from fundwatch.monitors.settings import BasketSettings, Settings, is_pattern
+
+
+class Engine:
+    """Takes configs, observations, actions and job results, and emits what they change.
+
+    The standing readings and alerts depend only on the standing input. Beyond that, what each
+    call emits and the meaning of each stored value depend only on the calls so far, not on when
+    the engine was checkpointed or reopened; so a transport may repeat a log of calls from any
+    checkpoint. One thread at a time; after an exception, open a new engine.
+
+    `owns` picks the monitors of this engine, where several engines share a fleet.
+    """
+
+    def __init__(
+        self, store: Store, sink: Sink, owns: Callable[[str], bool] = lambda name: True
+    ) -> None:
+        check_format(int(store.get("format") or FORMAT))
+        self._store, self._sink, self._owns = store, sink, owns
+        self._results = JobResults(store)
+        self._unsaved: Writes = {}
+        self._changed_series: dict[str, History] = {}
+        self.changed: set[str] = set()
+        """The monitors touched since the last checkpoint, removed ones too."""
+        self._histories = {
+            name: History(store, name, store.get(f"series/{name}"))
+            for name in store.names("series/")
+        }
+        self._actions = {
+            name: list(map(Action.model_validate, orjson.loads(required(store, f"actions/{name}"))))
+            for name in store.names("actions/")
+        }
+        self._runs: dict[str, Run] = {}
+        self._ledgers: dict[str, Ledger] = {}
+        self._readers: dict[str, dict[str, None]] = {}
+        self._waiting: dict[str, dict[str, None]] = {}
+        stored = store.get("config")
+        self.config = Config.from_json(stored) if stored else Config()
+        for name in store.names("monitor/"):
+            ledger, series, run = codec.unpack(required(store, f"monitor/{name}"))
+            self._ledgers[name] = Ledger(store, name, ledger)
+            if run is not None and (settings := self.config.settings_of(name)):
+                actions = self._actions.get(name, ())
+                self._add(name, Run(settings, self._histories_of(series), actions, run))
+
+    def configure(self, config: Config) -> None:
+        """Recompute the monitors that are new or changed, and withdraw those that are gone."""
+        if config.json == self.config.json:
+            return
+        unchanged = {_stamp(settings) for settings in self.config.monitors}
+        same = {settings.id for settings in config.monitors if _stamp(settings) in unchanged}
+        self.config = config
+        self._unsaved |= {"format": b"%d" % FORMAT, "config": config.json}
+        members = {
+            name: (settings, series)
+            for name, settings, series in config.members(self.catalog())
+            if self._owns(name)
+        }
+        for name, run in list(self._runs.items()):
+            kind = run.monitor.settings.kind
+            # A reading of another kind on the same date replaces the old one; the rest must go.
+            if name not in members or members[name][0].kind != kind:
+                self._remove(name)
+                self._ledgers[name].settle(
+                    kind, Progress(BEFORE_ALL, AFTER_ALL, [], []), (), self._sink
+                )
+        for name, (settings, series) in members.items():
+            kept = self._runs.get(name)
+            if kept and settings.id in same and kept.monitor.series == series:
+                kept.monitor.settings = settings
+                self.changed.add(name)
+            else:
+                self._start(name, settings, series)
+
+    def observe(self, batch: Batch) -> None:
+        due: dict[str, int] = {}
+        arrivals = []
+        for series, rows in batch.items():
+            if not len(rows):
+                continue
+            history = self._histories.get(series) or self._histories_of([series])[0]
+            if not history.tags:
+                arrivals.append(series)
+            self._changed_series[series] = history
+            day = history.merge(rows)
+            if day != AFTER_ALL:
+                for name in self._readers.get(series, ()):
+                    if day < due.get(name, AFTER_ALL):
+                        due[name] = day
+        for name, settings, members in self._joining(arrivals) if arrivals else ():
+            due.pop(name, None)
+            self._start(name, settings, members)
+        for name, day in due.items():
+            run = self._runs[name]
+            if day <= run.settled:
+                self._start(name, run.monitor.settings, run.monitor.series)
+            elif run.needs is None:
+                self._advance(name, run)
+
+    def act(self, action: Action) -> None:
+        """An action for a monitor that does not exist yet is kept for it."""
+        name = action.monitor
+        known = self._actions.get(name, [])
+        if action in known:
+            return
+        self._actions[name] = actions = sorted([*known, action], key=Action.order)
+        self._unsaved[f"actions/{name}"] = orjson.dumps(
+            [a.model_dump(mode="json") for a in actions]
+        )
+        if run := self._runs.get(name):
+            self._start(name, run.monitor.settings, run.monitor.series)
+
+    def finish(self, key: str, result: bytes) -> None:
+        """Take what `run_job` gave for the job with this key."""
+        self._results.add(key, result)
+        for name in self._waiting.pop(key, ()):
+            self._advance(name, self._runs[name])
+
+    def checkpoint(self) -> Writes:
+        """All that was touched since the last one. The store must have it before the next call."""
+        writes, self._unsaved = self._unsaved, {}
+        self._results.save(writes)
+        for history in self._changed_series.values():
+            history.save(writes)
+        for name in self.changed:
+            run = self._runs.get(name)
+            saved = (run.monitor.series, run.save()) if run else (None, None)
+            writes[f"monitor/{name}"] = codec.pack((self._ledgers[name].save(writes), *saved))
+        self._changed_series, self.changed = {}, set()
+        return writes
+
+    def jobs(self) -> list[Job]:
+        """Those that monitors are waiting for."""
+        needs = (self._runs[next(iter(names))].needs for names in self._waiting.values())
+        return [job for job in needs if job is not None]
+
+    def catalog(self) -> list[str]:
+        """The series that have been seen."""
+        return [name for name, history in self._histories.items() if history.tags]
+
+    def monitors(self) -> Collection[str]:
+        return self._runs.keys()
+
+    def status(self, name: str) -> MonitorStatus:
+        run = self._runs[name]
+        settings = run.monitor.settings
+        day, latest = run.latest() or (None, {})
+        recent = self._ledgers[name].alerts(BEFORE_ALL if day is None else day - settings.open_days)
+        return MonitorStatus(
+            name=name,
+            settings=settings,
+            series=run.monitor.series,
+            latest_day=day,
+            latest=latest,
+            open_alerts=[alert for alert in recent if is_open(alert, day, settings.open_days)],
+            waiting=run.needs is not None,
+            stopped=is_stopped(run.actions),
+        )
+
+    def feeds(self) -> Iterator[FeedStatus]:
+        """Of the series that monitors read."""
+        for series, readers in self._readers.items():
+            history = self._histories[series]
+            if history.tags and readers:
+                frequency = FREQUENCIES[history.last_key >> 1 & 3]
+                reader = self._runs[next(iter(readers))].monitor.settings
+                yield FeedStatus(series, frequency or reader.frequency, history.last_day)
+
+    def history(self, series: str) -> History:
+        return self._histories[series]
+
+    def alerts(self, name: str | None = None) -> Iterator[AlertDict]:
+        """One monitor's or all monitors', retracted ones too."""
+        for each in self._ledgers if name is None else [name]:
+            yield from self._ledgers[each].alerts()
+
+    def actions(self, name: str) -> list[Action]:
+        return self._actions.get(name, [])
+
+    def readings(self, name: str) -> list[bytes]:
+        """A monitor's readings as JSON. Computing them again is cheaper than storing them."""
+        run = self._runs[name]
+        settings = run.monitor.settings
+        progress = Run(settings, run.histories, run.actions).advance(self._results)
+        return [line for s in progress.scored for line in reading_lines(name, settings.kind, s)]
+
+    def _histories_of(self, names: Iterable[str]) -> list[History]:
+        for name in names:
+            if name not in self._histories:
+                self._histories[name] = History(self._store, name)
+        return [self._histories[name] for name in names]
+
+    def _joining(self, arrivals: list[str]) -> list[tuple[str, Settings, tuple[str, ...]]]:
+        """The monitors that new series bring about or join."""
+        found = []
+        for settings in self.config.monitors:
+            if any(map(is_pattern, settings.entries())) and settings.picked(arrivals):
+                catalog = self.catalog() if isinstance(settings, BasketSettings) else arrivals
+                for name, series in settings.members(catalog).items():
+                    run = self._runs.get(name)
+                    if (run is None or run.monitor.series != series) and self._owns(name):
+                        found.append((name, settings, series))
+        return found
+
+    def _add(self, name: str, run: Run) -> None:
+        self._runs[name] = run
+        for series in run.monitor.series:
+            self._readers.setdefault(series, {})[name] = None
+        if run.needs is not None:
+            self._waiting.setdefault(run.needs.key, {})[name] = None
+
+    def _remove(self, name: str) -> None:
+        run = self._runs.pop(name)
+        self.changed.add(name)
+        for series in run.monitor.series:
+            self._readers[series].pop(name, None)
+        if run.needs is not None:
+            del self._waiting[run.needs.key][name]
+            if not self._waiting[run.needs.key]:
+                del self._waiting[run.needs.key]
+
+    def _start(self, name: str, settings: Settings, series: tuple[str, ...]) -> None:
+        if name in self._runs:
+            self._remove(name)
+        if name not in self._ledgers:
+            self._ledgers[name] = Ledger(self._store, name)
+        run = Run(settings, self._histories_of(series), self._actions.get(name, ()))
+        self._add(name, run)
+        self._advance(name, run)
+
+    def _advance(self, name: str, run: Run) -> None:
+        progress = run.advance(self._results)
+        self.changed.add(name)
+        self._ledgers[name].settle(run.monitor.settings.kind, progress, run.actions, self._sink)
+        if run.needs is not None:
+            if run.needs.key not in self._waiting:
+                self._sink.job(run.needs)
+            self._waiting.setdefault(run.needs.key, {})[name] = None
+
+
+def _stamp(settings: Settings) -> bytes:
+    """The settings that bear on a monitor's results, apart from its series."""
+    fields = settings.model_dump(mode="json", exclude={"portfolio", "assets", "open_days"})
+    return orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)

@@ -1,0 +1,86 @@
+"""One series' standing values: for each frequency and period, the one that ranks highest."""
+
+import numpy as np
+
+from fundwatch import codec
+from fundwatch.engine.blocks import Blocks
+from fundwatch.engine.rows import (
+    AFTER_ALL,
+    AS_OF,
+    BEFORE_ALL,
+    KEY,
+    KEYS_PER_DAY,
+    ORDER,
+    UNSTATED,
+    VALUE,
+    WIDTH,
+    Rows,
+)
+from fundwatch.engine.store import Store, Writes
+from fundwatch_kernels._jit import kernel
+
+
+@kernel
+def _survey(rows: Rows, last_key: int) -> tuple[bool, int, int, int]:
+    """Whether the rows simply follow on, their lowest and highest keys, and their tags as bits."""
+    follow_on, lowest, highest, tags = True, int(rows[0, KEY]), last_key, 0
+    for i in range(len(rows)):
+        key = int(rows[i, KEY])
+        follow_on &= key >> 1 > highest >> 1
+        lowest, highest = min(lowest, key), max(highest, key)
+        tags |= 1 << (key >> 1 & 3)
+    return follow_on, lowest, highest, tags
+
+
+class History:
+    __slots__ = ("blocks", "last_day", "last_key", "name", "tags")
+
+    def __init__(self, store: Store, name: str, saved: bytes | None = None) -> None:
+        tags, last_key, blocks = (
+            codec.unpack(saved) if saved else (0, BEFORE_ALL * KEYS_PER_DAY, (0, b""))
+        )
+        self.name = name
+        self.tags: int = tags
+        """A bit for each frequency tag that has been seen."""
+        self.last_key: int = last_key
+        self.last_day = self.last_key // KEYS_PER_DAY
+        self.blocks = Blocks(store, "rows", name, WIDTH, blocks)
+
+    def merge(self, rows: Rows) -> int:
+        """Take in rows; return the first day whose standing value changed, or `AFTER_ALL`."""
+        follow_on, lowest, self.last_key, tags = _survey(rows, self.last_key)
+        self.last_day = self.last_key // KEYS_PER_DAY
+        self.tags |= tags
+        if follow_on:
+            self.blocks.resize(self.blocks.size, len(rows))[:] = rows
+            return lowest // KEYS_PER_DAY
+        return self._revise(rows, self.blocks.find(lowest & ~1))
+
+    def _revise(self, rows: Rows, start: int) -> int:
+        old = self.blocks.rows[start:]
+        both = np.concatenate((rows, old))  # old last, so that it wins a tie with its own copy
+        slots = both[:, KEY] // 2
+        ranked = np.lexsort((both[:, ORDER], both[:, AS_OF], slots))
+        winners = ranked[np.append(np.diff(slots[ranked]) != 0, True)]
+        changed = rows[winners[winners < len(rows)]]
+        if not len(changed):
+            return AFTER_ALL
+        # A repeat must be kept for its rank, against a stale value that may yet come, but it
+        # changes no result, unless values with and without a frequency vie for one period.
+        ranks_matter = self.tags & 1 << UNSTATED and self.tags != 1 << UNSTATED
+        if len(old) and not ranks_matter:
+            at = np.searchsorted(old[:, KEY], changed[:, KEY]).clip(max=len(old) - 1)
+            before, after = old[at, VALUE], changed[:, VALUE]
+            same = (before == after) | (np.isnan(before) & np.isnan(after))
+            changed = changed[~(same & (old[at, KEY] == changed[:, KEY]))]
+        self.blocks.resize(start, len(winners))[:] = both[winners]
+        return int(changed[0, KEY]) // KEYS_PER_DAY if len(changed) else AFTER_ALL
+
+    def first_day(self) -> int:
+        self.blocks.load(BEFORE_ALL * KEYS_PER_DAY)
+        return int(self.blocks.buffer[0, KEY]) // KEYS_PER_DAY
+
+    def save(self, writes: Writes) -> None:
+        writes[f"series/{self.name}"] = codec.pack(
+            (self.tags, self.last_key, self.blocks.save(writes))
+        )

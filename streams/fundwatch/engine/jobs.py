@@ -1,0 +1,59 @@
+"""Running heavy work, and keeping its results."""
+
+from collections import OrderedDict
+
+from fundwatch import codec
+from fundwatch.engine.store import Store, Writes
+from fundwatch.monitors import monitor_class
+from fundwatch.monitors.base import Payload
+
+_DECODED_BYTES = 256 << 20
+
+
+def run_job(packed: bytes) -> bytes:
+    """The packed result of a `Job.packed`. It may take minutes, and any thread may call it.
+
+    A `ValueError` is the job's answer to its input, and would be the same again, so it becomes
+    the result. Any other failure is raised.
+    """
+    kind, name, payload = codec.unpack(packed)
+    try:
+        return codec.pack(monitor_class(kind).job_functions[name](payload))
+    except ValueError as error:
+        return codec.pack({"error": str(error)})
+
+
+class JobResults:
+    """Results by key. They are kept, so that a recomputation need not wait for them again."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._unsaved: dict[str, bytes] = {}
+        self._decoded: OrderedDict[str, tuple[Payload, int]] = OrderedDict()
+        self._decoded_bytes = 0
+
+    def _packed(self, key: str) -> bytes | None:
+        return self._unsaved.get(key) or self._store.get(f"job/{key}")
+
+    def get(self, key: str, /) -> Payload | None:
+        if key in self._decoded:
+            self._decoded.move_to_end(key)
+            return self._decoded[key][0]
+        packed = self._packed(key)
+        if packed is None:
+            return None
+        result: Payload = codec.unpack(packed)
+        self._decoded[key] = result, len(packed)
+        self._decoded_bytes += len(packed)
+        while self._decoded_bytes > _DECODED_BYTES:
+            self._decoded_bytes -= self._decoded.popitem(last=False)[1][1]
+        return result
+
+    def add(self, key: str, packed: bytes) -> None:
+        """The first result stands: one from another machine could differ in its last bits."""
+        if self._packed(key) is None:
+            self._unsaved[key] = packed
+
+    def save(self, writes: Writes) -> None:
+        writes.update((f"job/{key}", packed) for key, packed in self._unsaved.items())
+        self._unsaved.clear()

@@ -1,0 +1,80 @@
+"""Readings and alerts in their published form, and where the engine sends them."""
+
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import get_args
+
+import numpy as np
+import orjson
+
+from fundwatch.events import Action, AlertDict, Severity, alert_id
+from fundwatch.monitors.base import Finding, Job, Scored
+from fundwatch.periods import iso
+
+_NUMPY = orjson.OPT_SERIALIZE_NUMPY
+
+
+class Sink:
+    """Takes what the engine emits, as it emits it. This one takes nothing."""
+
+    wants_readings = False
+    """Fixed for the life of a store. Without it the engine keeps no ledger of readings."""
+
+    def readings(self, monitor: str, lines: list[bytes]) -> None:
+        """New, changed or withdrawn readings, each a JSON object."""
+
+    def alert(self, alert: AlertDict) -> None:
+        """A new, changed or retracted alert."""
+
+    def job(self, job: Job) -> None:
+        """A monitor has begun to wait for a job that no other was waiting for."""
+
+
+def reading_lines(monitor: str, kind: str, scored: Scored) -> list[bytes]:
+    keys = ("monitor", "kind", "date", *scored.columns)
+    columns = [c.tolist() if isinstance(c, np.ndarray) else c for c in scored.columns.values()]
+    dates = map(iso, scored.days.tolist())
+    return [
+        orjson.dumps(dict(zip(keys, row, strict=False)), option=_NUMPY)
+        for row in zip(repeat(monitor), repeat(kind), dates, *columns, strict=False)
+    ]
+
+
+def withdrawal_line(monitor: str, kind: str, day: int) -> bytes:
+    return orjson.dumps({"monitor": monitor, "kind": kind, "date": iso(day), "withdrawn": True})
+
+
+def alerts_of(
+    monitor: str, kind: str, findings: Iterable[Finding], actions: Sequence[Action]
+) -> list[AlertDict]:
+    """One alert for each rule and day, with all of its causes."""
+    causes: dict[tuple[int, str], list[Finding]] = {}
+    for finding in findings:
+        causes.setdefault((finding.day, finding.rule), []).append(finding)
+    alerts = []
+    for (day, rule), found in sorted(causes.items()):
+        first, identity = found[0], alert_id(monitor, rule, day)
+        taken = [
+            action.model_dump(mode="json") for action in actions if action.alert_id == identity
+        ]
+        alert: AlertDict = {
+            "id": identity,
+            "monitor": monitor,
+            "kind": kind,
+            "rule": rule,
+            "date": iso(day),
+            "status": "acknowledged" if taken else "raised",
+            "severity": max((cause.severity for cause in found), key=get_args(Severity).index),
+            "statistic": first.statistic,
+            "threshold": first.threshold,
+            "since": None if first.since is None else iso(first.since),
+            "message": " ".join(dict.fromkeys(cause.message for cause in found)),
+        }
+        if first.details:
+            alert["details"] = first.details
+        if taken:
+            alert["actions"] = taken
+        alerts.append(alert)
+    # As they will be read back from the store, so that the two compare equal.
+    stored: list[AlertDict] = orjson.loads(orjson.dumps(alerts, option=_NUMPY))
+    return stored

@@ -1,0 +1,65 @@
+"""What to tell users about periods that could not be scored."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fundwatch.engine.alignment import (
+    AFTER_HOLE,
+    AMBIGUOUS,
+    CULPRIT,
+    FLAW,
+    NO_RETURN,
+    Aligned,
+    feeds,
+)
+from fundwatch.engine.history import History
+from fundwatch.engine.rows import BEFORE_ALL, FREQUENCIES
+from fundwatch.monitors.base import Finding, data_quality
+from fundwatch.periods import PERIOD_NAME, Frequency, spoken
+
+
+def flaws(
+    aligned: Aligned,
+    series: Sequence[str],
+    frequency: Frequency,
+    previous_day: int,
+    previous_flaw: int,
+) -> Iterator[tuple[int, Finding]]:
+    """A finding, with its row, for the start of each run of flawed periods."""
+    period = PERIOD_NAME[frequency]
+    for row in np.flatnonzero(aligned.notes[:, FLAW]).tolist():
+        day, flaw = int(aligned.days[row]), aligned.notes[row, FLAW]
+        if row:
+            previous_day, previous_flaw = int(aligned.days[row - 1]), aligned.notes[row - 1, FLAW]
+        name, when = series[aligned.notes[row, CULPRIT]], spoken(day, frequency)
+        if flaw == AMBIGUOUS:
+            if previous_flaw != AMBIGUOUS:
+                message = (
+                    f"{name} has values on several dates of one {period} ({when}), so it is not "
+                    'scored. Set "frequency" on its events to say what each value covers.'
+                )
+                yield row, data_quality(day, message, since=day)
+        # A first price or a partial first period is no fault.
+        elif previous_day != BEFORE_ALL and previous_flaw < NO_RETURN:
+            last = spoken(previous_day, frequency)
+            if flaw == AFTER_HOLE:
+                message = f"{name} has a hole between {last} and {when}, which is not scored."
+            else:
+                message = (
+                    f"{name} has a hole after {last}, and no complete return for {when}. "
+                    "Neither is scored."
+                )
+            yield row, data_quality(day, f"{message} Late data will fill it.", since=previous_day)
+
+
+def wrong_frequencies(histories: Sequence[History], frequency: Frequency) -> Iterator[Finding]:
+    """A finding for each series that has values, but none that the monitor can use."""
+    for history in histories:
+        sent = [f for tag, f in enumerate(FREQUENCIES) if history.tags & 1 << tag]
+        if sent and not any(feeds(source, frequency) for source in sent):
+            yield data_quality(
+                history.first_day(),
+                f"{history.name} has only {' and '.join(map(str, sent))} values, "
+                f"which cannot feed a {frequency} monitor.",
+            )

@@ -1,0 +1,181 @@
+"""One series' rows as returns at a monitor's frequency.
+
+The result has a row for each period in which the series has data, and ends with a row dated
+`AFTER_ALL`. `RETURN` is NaN where the data gives none: a first price, a price after a hole, part
+of a period. `SETTLED` is the last day on which new data could change the row.
+"""
+
+import numpy as np
+
+from fundwatch.engine.calendar import MAX_GAP, bounds, weekdays_between
+from fundwatch.engine.rows import (
+    AFTER_ALL,
+    AS_OF,
+    BEFORE_ALL,
+    DAILY,
+    KEY,
+    ORDER,
+    UNSTATED,
+    VALUE,
+    WEEKLY,
+    Rows,
+)
+from fundwatch_kernels._jit import kernel
+
+DATE, RETURN, SETTLED, TWO_DATES = range(4)
+
+LOOK_BACK = 45
+"""Days before a period's date that cover the period and any holiday that leads into it."""
+
+
+@kernel
+def _parts(rows: Rows, i: int) -> tuple[int, int, bool]:
+    """A row's day and tag, and whether it is a price."""
+    key = int(rows[i, KEY])
+    return key >> 3, key >> 1 & 3, key & 1 == 1
+
+
+@kernel
+def _outranks(rows: Rows, i: int, j: int) -> bool:
+    if rows[i, AS_OF] != rows[j, AS_OF]:
+        return bool(rows[i, AS_OF] > rows[j, AS_OF])
+    return bool(rows[i, ORDER] > rows[j, ORDER])
+
+
+@kernel
+def _window(rows: Rows, size: int, day: int) -> tuple[int, Rows]:
+    """The first row from `day` on, and room for the result."""
+    start, high = 0, size
+    while start < high:
+        middle = (start + high) // 2
+        if int(rows[middle, KEY]) >> 3 < day:
+            start = middle + 1
+        else:
+            high = middle
+    return start, np.zeros((size - start + 1, 4))
+
+
+@kernel
+def by_day(rows: Rows, size: int, after: int, until: int) -> Rows:
+    """The days in (after, until]."""
+    i, out = _window(rows, size, after)
+    count, last_day, last_price = 0, BEFORE_ALL, np.nan
+    while i < size:
+        day = _parts(rows, i)[0]
+        if day > until:
+            break
+        best = -1
+        while i < size and _parts(rows, i)[0] == day:
+            if _parts(rows, i)[1] <= DAILY and (best < 0 or _outranks(rows, i, best)):
+                best = i
+            i += 1
+        if best < 0 or np.isnan(rows[best, VALUE]):
+            continue
+        value, price = rows[best, VALUE], np.nan
+        if _parts(rows, best)[2]:
+            price = value
+            value = price / last_price - 1 if weekdays_between(last_day, day) <= MAX_GAP else np.nan
+        last_day, last_price = day, price
+        if day > after:
+            out[count, DATE], out[count, RETURN], out[count, SETTLED] = day, value, day
+            count += 1
+    out[count, DATE] = AFTER_ALL
+    return out[: count + 1]
+
+
+@kernel
+def _own_value(rows: Rows, start: int, stop: int, tag: int) -> tuple[int, int]:
+    """The row that gives a period's value outright, and how many rows claim to."""
+    stated = -1
+    for i in range(start, stop):
+        if _parts(rows, i)[1] == tag:
+            stated = i
+    found, claims, replaced = -1, 0, False
+    for i in range(start, stop):
+        day, row_tag, _ = _parts(rows, i)
+        if row_tag != UNSTATED or (stated >= 0 and _outranks(rows, stated, i)):
+            continue
+        if i + 1 < stop and _parts(rows, i + 1)[:2] == (day, DAILY) and _outranks(rows, i + 1, i):
+            continue  # it was sent again as a daily value
+        replaced = True
+        if not np.isnan(rows[i, VALUE]):
+            found, claims = i, claims + 1
+    if stated >= 0 and not replaced and not np.isnan(rows[stated, VALUE]):
+        return stated, 1
+    return found, claims
+
+
+@kernel
+def _what_follows(rows: Rows, start: int, size: int, tag: int, last_day: int) -> tuple[int, bool]:
+    """For daily values that end before their period: the day that shows it to be over, if any,
+    and whether what they skipped was only a holiday."""
+    shown = AFTER_ALL
+    for i in range(start, size):
+        day, row_tag, _ = _parts(rows, i)
+        holiday = weekdays_between(last_day, day) <= MAX_GAP
+        if shown != AFTER_ALL and not holiday:
+            break
+        if not np.isnan(rows[i, VALUE]) and (row_tag <= DAILY or row_tag == tag):
+            if row_tag == DAILY and holiday:
+                return day, True
+            shown = min(shown, day)
+    # Until the longest holiday is over, a daily value could still close the gap.
+    return max(shown, last_day + 2 * MAX_GAP), False
+
+
+@kernel
+def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
+    """The weeks or months dated after `after` that begin by `until`.
+
+    A period's own value comes before daily values, which compound once the period is over.
+    """
+    start, out = _window(rows, size, after - LOOK_BACK)
+    count, last_day, last_price = 0, BEFORE_ALL, np.nan
+    close, closed = np.nan, BEFORE_ALL
+    while start < size:
+        first, date, last = bounds(_parts(rows, start)[0], tag)
+        if first > until:
+            break
+        stop, total, has_days = start, 0.0, False
+        while stop < size and _parts(rows, stop)[0] <= last:
+            day, row_tag, is_price = _parts(rows, stop)
+            value = rows[stop, VALUE]
+            stop += 1
+            if row_tag != DAILY or np.isnan(value):
+                continue
+            gap = weekdays_between(last_day, day) > MAX_GAP
+            price = value if is_price else np.nan
+            if is_price:
+                skips_a_week = tag == WEEKLY and last_day < first - 7
+                value = np.nan if gap or skips_a_week else price / last_price - 1
+            elif gap and weekdays_between(first - 1, day) > 0:
+                value = np.nan
+            total += value + total * value
+            last_day, last_price, has_days = day, price, True
+
+        own, claims = _own_value(rows, start, stop, tag)
+        start, settled, price = stop, last, np.nan
+        if claims > 1:
+            total = np.nan
+        elif claims == 1:
+            total = rows[own, VALUE] + 0.0  # never -0.0, which a repeat of 0.0 would not replace
+            if _parts(rows, own)[2]:
+                price = total
+                total = price / close - 1 if closed == first - 1 else np.nan
+        elif not has_days:
+            continue
+        else:
+            price = last_price
+            if weekdays_between(last_day, last + 1) > 0:
+                settled, holiday = _what_follows(rows, stop, size, tag, last_day)
+                if settled == AFTER_ALL:
+                    break
+                if not holiday:
+                    total = price = np.nan
+        close, closed = price, last
+        if date > after:
+            out[count, DATE], out[count, RETURN] = date, total
+            out[count, SETTLED], out[count, TWO_DATES] = settled, claims > 1
+            count += 1
+    out[count, DATE] = AFTER_ALL
+    return out[: count + 1]

@@ -1,0 +1,63 @@
+"""How the engine holds observations: rows of four floats, which store and travel as plain bytes.
+
+| column | holds |
+|---|---|
+| `KEY` | day × 8 + frequency tag × 2 + 1 for a price; weeks and months by their period's date |
+| `VALUE` | the return or price; NaN where it is withdrawn |
+| `AS_OF` | microseconds since 1970 |
+| `ORDER` | breaks ties of `AS_OF`: an offset, or the place in the input |
+
+All but `VALUE` are integers, which a float holds exactly up to 2⁵³.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fundwatch.events import Observation
+from fundwatch.periods import Frequency, period_date, period_dates
+from fundwatch.series import Series
+
+Rows: TypeAlias = NDArray[np.float64]
+"""C-contiguous and writable, shaped (n, WIDTH)."""
+
+Batch: TypeAlias = Mapping[str, Rows]
+"""Rows by series, in any order and with any repeats."""
+
+KEY, VALUE, AS_OF, ORDER = range(4)
+WIDTH = 4
+KEYS_PER_DAY = 8
+
+UNSTATED, DAILY, WEEKLY, MONTHLY = range(4)
+FREQUENCIES: tuple[Frequency | None, ...] = (None, "daily", "weekly", "monthly")
+TAGS = {frequency: tag for tag, frequency in enumerate(FREQUENCIES)}
+
+BEFORE_ALL = -1_000_000
+AFTER_ALL = 1_000_000
+"""Days beyond any that an event may carry."""
+
+
+def row_of(observation: Observation, order: int) -> tuple[int, float, int, int]:
+    _, day, frequency, value, is_price, as_of = observation
+    key = period_date(day, frequency) * KEYS_PER_DAY + TAGS[frequency] * 2 + is_price
+    return key, value, as_of, order
+
+
+def batch_of(observations: Iterable[Observation], first_order: int) -> Batch:
+    grouped: dict[str, list[tuple[int, float, int, int]]] = {}
+    for order, observation in enumerate(observations, first_order):
+        grouped.setdefault(observation.series, []).append(row_of(observation, order))
+    return {name: np.array(rows, dtype=np.float64) for name, rows in grouped.items()}
+
+
+def rows_of(series: Series, received: int, first_order: int) -> Rows:
+    """`received` is the `AS_OF` of values that state none."""
+    rows = np.empty((len(series.days), WIDTH))
+    days = period_dates(np.asarray(series.days, dtype=np.int64), series.frequency)
+    rows[:, KEY] = days * KEYS_PER_DAY + (TAGS[series.frequency] * 2 + series.is_price)
+    rows[:, VALUE] = series.values
+    rows[:, AS_OF] = received if series.as_of is None else series.as_of
+    rows[:, ORDER] = np.arange(first_order, first_order + len(rows))
+    return rows

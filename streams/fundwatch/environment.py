@@ -1,0 +1,33 @@
+"""Settings that come only from `FUNDWATCH_*` variables, secrets among them."""
+
+import os
+from pathlib import Path
+
+from fundwatch.errors import InputError
+
+
+def secret(variable: str) -> str | None:
+    """The variable's value, or the content of the file that `VARIABLE_FILE` names."""
+    value, path = os.environ.get(variable), os.environ.get(f"{variable}_FILE")
+    if not path:
+        return value or None
+    if value:
+        raise InputError(f"{variable} and {variable}_FILE are both set: keep one")
+    try:
+        value = Path(path).read_text("utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"{variable}_FILE: {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{variable}_FILE: {path} is not UTF-8 text") from None
+    if not value:
+        raise InputError(f"{variable}_FILE: {path} is empty")
+    return value
+
+
+def whole_number(variable: str, default: int, most: int) -> int:
+    text = os.environ.get(variable)
+    if not text:
+        return default
+    if not (text.isdecimal() and len(text) < 20 and 1 <= int(text) <= most):
+        raise InputError(f"{variable} must be a whole number from 1 to {most:,}, not {text!r}")
+    return int(text)

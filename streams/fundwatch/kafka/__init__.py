@@ -1,0 +1,1 @@
+"""The engine on Kafka, and the clients around it."""

@@ -1,0 +1,196 @@
+"""Where the broker is, how its clients are set up, and what to say when it fails them."""
+
+import logging
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from confluent_kafka import Consumer, KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient
+
+from fundwatch.environment import whole_number
+from fundwatch.errors import FundwatchError, InputError
+from fundwatch.kafka.security import Security
+
+_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})", re.ASCII)
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+_DENIED = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+}
+_UNANSWERED = {
+    KafkaError._TRANSPORT,
+    KafkaError._RESOLVE,
+    KafkaError._ALL_BROKERS_DOWN,
+    KafkaError._TIMED_OUT,
+    KafkaError._TIMED_OUT_QUEUE,
+    KafkaError._MSG_TIMED_OUT,
+}
+# Long enough to try each address of a name, such as both of `localhost`.
+_REFUSED_SECONDS = 1.5
+
+_SILENT = logging.getLogger("fundwatch.librdkafka")
+_SILENT.addHandler(logging.NullHandler())
+_SILENT.propagate = False
+
+
+def checked_name(name: str, option: str) -> str:
+    """A part of a topic's or a group's name."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{option} must start with a letter or digit and have at most 100 letters, digits,"
+            f" dots, dashes and underscores, not {name!r}"
+        )
+    return name
+
+
+def _detail(error: KafkaError) -> str:
+    """librdkafka's text, without the name of its thread and the state of its socket."""
+    text = re.sub(r"^\w+://\S+: |^\S+:\d+/\w+: | \(after \d+ms in state .*", "", error.str())
+    return re.sub(r"ipv[46]#", "", text)
+
+
+@dataclass
+class Connection:
+    broker: str
+    """HOST:PORT, or several with commas between them."""
+    prefix: str
+    security: Security = field(default_factory=Security)
+    partitions: int = 4
+    """Of the topics that we create."""
+    replication: int = -1
+    """Of the topics that we create; -1 is the broker's own setting."""
+    timeout: int = 30
+    """The seconds that a request may go unanswered."""
+    session_timeout: int = 10
+    """The seconds after which a silent member of a group loses its partitions."""
+    _trouble: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
+
+    @classmethod
+    def open(cls, broker: str, prefix: str) -> Self:
+        """With the settings of the environment, and known to work."""
+        addresses = [address.strip() for address in broker.split(",")]
+        for address in addresses:
+            if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match[2]) < 1 << 16:
+                # Not echoed: a URL may hold a password.
+                raise InputError("--broker must be HOST:PORT, or several with commas between them")
+        connection = cls(
+            ",".join(addresses),
+            checked_name(prefix, "--prefix"),
+            Security.from_environment(),
+            whole_number("FUNDWATCH_PARTITIONS", cls.partitions, 10_000),
+            whole_number("FUNDWATCH_REPLICATION", cls.replication, 100),
+            whole_number("FUNDWATCH_BROKER_TIMEOUT", cls.timeout, 86_400),
+            whole_number("FUNDWATCH_SESSION_TIMEOUT", cls.session_timeout, 300),
+        )
+        connection.check()
+        return connection
+
+    def name(self, suffix: str) -> str:
+        """The full name of a topic or a group."""
+        return f"{self.prefix}.{suffix}"
+
+    def settings(self) -> dict[str, Any]:
+        """What every confluent-kafka client is given."""
+        return self.security.for_librdkafka() | {
+            "bootstrap.servers": self.broker,
+            "client.id": "fundwatch",
+            "socket.keepalive.enable": True,
+            "socket.nagle.disable": True,
+            "reconnect.backoff.max.ms": 1000,
+            "enable.metrics.push": False,
+            "allow.auto.create.topics": False,
+            "logger": _SILENT,
+            "log_level": 0,
+            "error_cb": self._note,
+        }
+
+    def faust_settings(self) -> dict[str, Any]:
+        """Keywords for `faust.App`, by which its aiokafka clients reach the same broker."""
+        return {
+            "broker": [f"kafka://{address}" for address in self.broker.split(",")],
+            "broker_credentials": self.security.for_faust(),
+        }
+
+    def admin(self) -> AdminClient:
+        return AdminClient(self.settings())
+
+    def consumer(self, group: str, more: dict[str, Any] | None = None) -> Consumer:
+        """A member of `PREFIX.group` that starts at the beginning and commits only when told."""
+        session = self.session_timeout * 1000
+        settings = {
+            "group.id": self.name(group),
+            "enable.auto.commit": False,
+            "enable.auto.offset.store": False,
+            "auto.offset.reset": "earliest",
+            "session.timeout.ms": session,
+            "heartbeat.interval.ms": min(session // 3, 1000),
+            # librdkafka would idle for a second whenever its local queue has been full.
+            "fetch.queue.backoff.ms": 10,
+            "fetch.wait.max.ms": 200,
+        }
+        return Consumer(self.settings() | settings | (more or {}))
+
+    def check(self) -> None:
+        """Raise `FundwatchError` unless the broker answers and lets us in."""
+        self._trouble = None
+        admin, started = self.admin(), time.monotonic()
+        answer = admin.describe_cluster(request_timeout=self.timeout)
+        while not answer.done():
+            admin.poll(0.005)
+            if (trouble := self._trouble) is not None and (
+                trouble.code() not in _UNANSWERED or time.monotonic() - started > _REFUSED_SECONDS
+            ):
+                raise self.failure(trouble, "connect")
+        with self.explaining("connect"):
+            answer.result()
+        self._trouble = None
+
+    @contextmanager
+    def explaining(self, doing: str) -> Iterator[None]:
+        """Turn a `KafkaException` into `failure(error, doing)`."""
+        try:
+            yield
+        except KafkaException as exception:
+            raise self.failure(exception.args[0], doing) from None
+
+    def failure(self, error: KafkaError, doing: str) -> FundwatchError:
+        """One line for the user. `doing` reads as in "write to the topic fundwatch.returns"."""
+        if error.code() in _UNANSWERED and self._trouble is not None:
+            error = self._trouble
+        code, detail, where = error.code(), _detail(error), f"Kafka at {self.broker}"
+        user = self.security.username if self.security.uses_sasl else None
+        if code in _DENIED:
+            who = f"the user {user!r}" if user else "this client"
+            return FundwatchError(f"{where} does not give {who} the right to {doing}")
+        if code == KafkaError._AUTHENTICATION:
+            return FundwatchError(
+                f"{where} refused the user {user!r}: check the password and"
+                f" FUNDWATCH_SASL_MECHANISM ({detail})"
+            )
+        if code == KafkaError._SSL:
+            if "certificate verify failed" in detail:
+                detail = (
+                    "its certificate is not for that name, has expired, or is not from an"
+                    " authority in FUNDWATCH_TLS_CA_FILE"
+                )
+            return FundwatchError(f"TLS with {where} failed: {detail}")
+        if code in _UNANSWERED:
+            if code == KafkaError._TIMED_OUT:
+                detail = f"no answer in {self.timeout} seconds (FUNDWATCH_BROKER_TIMEOUT)"
+            elif re.search("Disconnected|SSL|Invalid response size|brokers are down", detail):
+                detail = (
+                    f"it hung up, as when it stops or {self.security.protocol} is not its protocol"
+                    " (see FUNDWATCH_SECURITY_PROTOCOL and FUNDWATCH_SASL_USERNAME)"
+                )
+            return FundwatchError(f"cannot reach {where}: {detail}")
+        return FundwatchError(f"{where}: cannot {doing}: {detail}")
+
+    def _note(self, error: KafkaError) -> None:
+        """Clients retry by themselves; the cause is kept for when one of them gives up."""
+        if self._trouble is None or error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._trouble = error

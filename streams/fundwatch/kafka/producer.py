@@ -1,0 +1,85 @@
+"""Sending records, so that none fails unnoticed."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import confluent_kafka
+from confluent_kafka import KafkaError, KafkaException, Message
+
+from fundwatch.errors import FundwatchError
+from fundwatch.kafka.connection import Connection
+
+Headers: TypeAlias = list[tuple[str, str | bytes | None]]
+
+DELIVERY_SECONDS = 300
+
+
+class Producer:
+    """Idempotent and ordered. Nothing is safe until `flush` has returned.
+
+    Sending waits while 100,000 records or 64 MiB are on their way. A broker that is away is tried
+    for `DELIVERY_SECONDS`. After one failure every `flush` raises, since order is no longer kept.
+    """
+
+    def __init__(self, connection: Connection, more: dict[str, Any] | None = None) -> None:
+        self._connection = connection
+        self._failure: FundwatchError | None = None
+        settings = {
+            "enable.idempotence": True,
+            # As Java's and aiokafka's producers do.
+            "partitioner": "murmur2_random",
+            "compression.type": "lz4",
+            "queue.buffering.max.messages": 100_000,
+            "queue.buffering.max.kbytes": 64 << 10,
+            "message.timeout.ms": DELIVERY_SECONDS * 1000,
+            # A record that arrives then costs no call into Python.
+            "delivery.report.only.error": True,
+            "on_delivery": self._undelivered,
+        }
+        self._client = confluent_kafka.Producer(connection.settings() | settings | (more or {}))
+
+    def send(
+        self,
+        topic: str,
+        key: str | bytes | None,
+        value: bytes | None,
+        headers: Headers | None = None,
+        partition: int = -1,
+    ) -> None:
+        """Queue a record for a topic's full name; by default its key picks the partition."""
+        while True:
+            try:
+                return self._client.produce(topic, value, key, partition, headers=headers)
+            except BufferError:
+                self._client.poll(0.05)
+                self._raise_any_failure()
+            except KafkaException as exception:
+                self._fail(exception.args[0], topic)
+                self._raise_any_failure()
+
+    def send_all(self, topic: str, records: Iterable[tuple[str | bytes | None, bytes]]) -> None:
+        """`send` for many keys and values, at less cost for each."""
+        produce = self._client.produce
+        for key, value in records:
+            try:
+                produce(topic, value, key)
+            except (BufferError, KafkaException):
+                self.send(topic, key, value)
+
+    def flush(self) -> None:
+        """Wait until the broker has everything, or raise `FundwatchError`."""
+        with self._connection.explaining("write"):
+            while self._failure is None and self._client.flush(0.2):
+                pass
+        self._raise_any_failure()
+
+    def _undelivered(self, error: KafkaError, message: Message) -> None:
+        self._fail(error, message.topic())
+
+    def _fail(self, error: KafkaError, topic: str | None) -> None:
+        if self._failure is None:
+            self._failure = self._connection.failure(error, f"write to the topic {topic}")
+
+    def _raise_any_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure

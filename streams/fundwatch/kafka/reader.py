@@ -1,0 +1,159 @@
+"""Reading whole topics, outside any group, and folding revisions into what stands."""
+
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
+
+import orjson
+from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
+
+from fundwatch.errors import FundwatchError
+from fundwatch.events import AlertDict, alert_order
+from fundwatch.kafka import topics
+from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.topics import Topic
+from fundwatch.periods import to_day
+
+_BATCH = 10_000
+_WILL_NOT_PASS = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._UNKNOWN_PARTITION,
+    KafkaError._UNKNOWN_TOPIC,
+}
+
+
+def take(consumer: Consumer, seconds: float) -> list[Message]:
+    """What has come, as soon as anything has: `consume` alone would wait for a full batch."""
+    first = consumer.poll(seconds)
+    return [] if first is None else [first, *consumer.consume(_BATCH, 0)]
+
+
+def raise_if_lasting(connection: Connection, error: KafkaError, doing: str) -> None:
+    """For an error that a consumer hands over. librdkafka retries after the others."""
+    if error.fatal() or error.code() in _WILL_NOT_PASS:
+        raise connection.failure(error, doing)
+
+
+class Reader:
+    """Reads every partition of some topics from the beginning. Use it in a `with`."""
+
+    def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
+        self._connection = connection
+        admin = connection.admin()
+        self._partitions: list[TopicPartition] = []
+        for topic in wanted:
+            name = connection.name(topic.suffix)
+            if not (count := topics.partition_count(connection, admin, topic)):
+                raise FundwatchError(
+                    f"Kafka at {connection.broker} has no topic {name}:"
+                    " check --prefix, or start a worker first"
+                )
+            self._partitions += (TopicPartition(name, n) for n in range(count))
+        self._admin = admin
+        self._starts = self._offsets(OffsetSpec.earliest())
+        self._consumer = connection.consumer("reader")
+        # Left to look up the beginning itself, the client would idle for half a second.
+        self._consumer.assign(
+            [TopicPartition(at.topic, at.partition, start) for at, start in self._starts.items()]
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def poll(self, seconds: float) -> list[Message]:
+        """The next records, or none after `seconds`. It outlasts a broker that is away."""
+        records = []
+        for message in take(self._consumer, seconds):
+            if (error := message.error()) is None:
+                records.append(message)
+            # The client wants a group's name, but we neither join it nor commit.
+            elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
+                raise_if_lasting(self._connection, error, f"read the topic {message.topic()}")
+        return records
+
+    def to_end(self) -> Iterator[Message]:
+        """The records not yet read, at least up to where the topics end now."""
+        ends = self._offsets(OffsetSpec.latest())
+        behind = [place for place in self._partitions if ends[place] > self._starts[place]]
+        heard = time.monotonic()
+        while behind := [at for at in self._consumer.position(behind) if at.offset < ends[at]]:
+            if records := self.poll(0.2):
+                yield from records
+                heard = time.monotonic()
+            elif time.monotonic() - heard > self._connection.timeout:
+                raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
+
+    def _offsets(self, which: Any) -> dict[TopicPartition, int]:
+        request = dict.fromkeys(self._partitions, which)
+        with self._connection.explaining("find where the topics end"):
+            answers = self._admin.list_offsets(request, request_timeout=self._connection.timeout)
+            return {place: answer.result().offset for place, answer in answers.items()}
+
+
+def documents(connection: Connection, topic: Topic) -> Iterator[dict[str, Any]]:
+    """Every JSON object now on a topic, repeats and stale revisions included."""
+    with Reader(connection, [topic]) as reader:
+        for message in reader.to_end():
+            if (found := document(message)) is not None:
+                yield found
+
+
+def document(message: Message) -> dict[str, Any] | None:
+    """None for what is no JSON object: a stray record must not block a topic kept for ever."""
+    try:
+        found = orjson.loads(message.value() or b"")
+    except orjson.JSONDecodeError:
+        return None
+    return found if type(found) is dict else None
+
+
+def supersedes(new: dict[str, Any], old: dict[str, Any] | None) -> bool:
+    """Whether a reading or an alert stands over the one known so far."""
+    return old is None or bool(new["revision"] > old["revision"])
+
+
+def _fold(found: Iterable[dict[str, Any]], *identity: str) -> Iterable[dict[str, Any]]:
+    standing: dict[tuple[str, ...], dict[str, Any]] = {}
+    for new in found:
+        key = tuple(new.get(name) for name in identity)
+        if is_revised(new, *identity) and supersedes(new, standing.get(key)):
+            standing[key] = new
+    return standing.values()
+
+
+def is_revised(found: dict[str, Any], *identity: str) -> bool:
+    """Whether it has what the worker gives every reading and alert."""
+    return type(found.get("revision")) is int and all(type(found.get(n)) is str for n in identity)
+
+
+def read_alerts(connection: Connection) -> list[AlertDict]:
+    """The latest revision of each alert, retracted ones too, in the order of `alerts.jsonl`."""
+    return sorted(_fold(documents(connection, topics.ALERTS), "id"), key=alert_order)
+
+
+def read_readings(connection: Connection) -> list[dict[str, Any]]:
+    """The readings that stand, by monitor and date."""
+    latest = _fold(documents(connection, topics.READINGS), "monitor", "date")
+    standing = (reading for reading in latest if not reading.get("withdrawn"))
+    return sorted(standing, key=lambda reading: (reading["monitor"], reading["date"]))
+
+
+def read_status(connection: Connection) -> dict[str, tuple[int | None, int]]:
+    """The day of the latest reading and `open_days`, for every monitor that has an alert."""
+    status: dict[str, tuple[int | None, int]] = {}
+    revisions: dict[str, int] = {}
+    for record in filter(is_revised, documents(connection, topics.STATUS)):
+        for name, (date, open_days) in record["monitors"].items():
+            if record["revision"] >= revisions.get(name, record["revision"]):
+                revisions[name] = record["revision"]
+                status[name] = (date and to_day(date), open_days)
+    return status

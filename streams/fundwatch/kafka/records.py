@@ -1,0 +1,46 @@
+"""The records of alerts, actions and status, as they are written to their topics."""
+
+from collections.abc import Mapping
+from urllib.parse import quote
+
+import orjson
+
+from fundwatch.events import Action, AlertDict
+from fundwatch.kafka import topics
+from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Headers, Producer
+from fundwatch.periods import iso
+
+
+def alert_record(prefix: str, alert: AlertDict) -> tuple[str, bytes, Headers]:
+    """The key, value and CloudEvents binary-mode headers of an alert that has its `revision`."""
+    headers: Headers = [
+        ("ce_specversion", "1.0"),
+        # Receivers drop an event whose id they have seen, and a retraction is a new event.
+        ("ce_id", f"{alert['id']}.{alert['revision']}"),
+        ("ce_source", f"/fundwatch/{prefix}"),
+        ("ce_type", f"fundwatch.alert.{alert['status']}"),
+        # Bridges copy these into HTTP headers, where a name's line break would start another.
+        ("ce_subject", quote(alert["monitor"])),
+        ("content-type", "application/json"),
+    ]
+    return alert["monitor"], orjson.dumps(alert), headers
+
+
+def status_value(revision: int, monitors: Mapping[str, tuple[int | None, int]]) -> bytes:
+    """For some monitors, the day of the latest reading and `open_days`.
+
+    Of the records that name a monitor, the one of the highest revision stands.
+    """
+    dated = {
+        name: (None if day is None else iso(day), open_days)
+        for name, (day, open_days) in monitors.items()
+    }
+    return orjson.dumps({"format": 1, "revision": revision, "monitors": dated})
+
+
+def send_action(connection: Connection, producer: Producer, action: Action) -> None:
+    """Returns once the broker has it."""
+    topic = connection.name(topics.ACTIONS.suffix)
+    producer.send(topic, action.monitor, action.model_dump_json().encode())
+    producer.flush()

@@ -1,0 +1,120 @@
+"""SASL and TLS settings, read from the environment and written out for both Kafka clients."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from fundwatch.environment import secret
+from fundwatch.errors import InputError
+
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+_MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
+
+
+def _choice(variable: str, choices: tuple[str, ...], default: str) -> str:
+    value = os.environ.get(variable, "").upper() or default
+    if value not in choices:
+        raise InputError(f"{variable} must be one of {', '.join(choices)}")
+    return value
+
+
+def _file(variable: str) -> str | None:
+    path = os.environ.get(variable) or None
+    if path and not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        raise InputError(f"{variable}: {path} is not a file that can be read")
+    return path
+
+
+@dataclass(frozen=True)
+class Security:
+    protocol: str = "PLAINTEXT"
+    mechanism: str = _MECHANISMS[0]
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    key_password: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        """A password travels without TLS only where the protocol is set to say so."""
+        username, password = secret("FUNDWATCH_SASL_USERNAME"), secret("FUNDWATCH_SASL_PASSWORD")
+        ca, cert, key = (_file(f"FUNDWATCH_TLS_{part}_FILE") for part in ("CA", "CERT", "KEY"))
+        implied = "SASL_SSL" if username or password else "SSL" if ca or cert else "PLAINTEXT"
+        found = cls(
+            _choice("FUNDWATCH_SECURITY_PROTOCOL", _PROTOCOLS, implied),
+            _choice("FUNDWATCH_SASL_MECHANISM", _MECHANISMS, _MECHANISMS[0]),
+            username,
+            password,
+            ca,
+            cert,
+            key,
+            secret("FUNDWATCH_TLS_KEY_PASSWORD"),
+        )
+        if found.uses_sasl and not (username and password):
+            raise InputError("SASL needs both FUNDWATCH_SASL_USERNAME and FUNDWATCH_SASL_PASSWORD")
+        if bool(cert) != bool(key):
+            raise InputError("set both FUNDWATCH_TLS_CERT_FILE and FUNDWATCH_TLS_KEY_FILE")
+        found.ssl_context()
+        return found
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.protocol.startswith("SASL")
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.protocol.endswith("SSL")
+
+    def ssl_context(self) -> ssl.SSLContext | None:
+        if not self.uses_tls:
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+        except ssl.SSLError:
+            raise InputError(
+                f"FUNDWATCH_TLS_CA_FILE: {self.ca_file} holds no PEM certificate"
+            ) from None
+        if self.cert_file:
+            try:
+                # With None, OpenSSL would ask for the password on the terminal.
+                context.load_cert_chain(self.cert_file, self.key_file, self.key_password or "")
+            except ssl.SSLError:
+                raise InputError(
+                    f"{self.cert_file} and {self.key_file} are not a PEM certificate and its key,"
+                    " or FUNDWATCH_TLS_KEY_PASSWORD does not open the key"
+                ) from None
+        return context
+
+    def for_librdkafka(self) -> dict[str, str]:
+        settings: dict[str, str | None] = {"security.protocol": self.protocol}
+        if self.uses_sasl:
+            settings |= {
+                "sasl.mechanism": self.mechanism,
+                "sasl.username": self.username,
+                "sasl.password": self.password,
+            }
+        if self.uses_tls:
+            settings |= {
+                "ssl.ca.location": self.ca_file,
+                "ssl.certificate.location": self.cert_file,
+                "ssl.key.location": self.key_file,
+                "ssl.key.password": self.key_password,
+            }
+        return {key: value for key, value in settings.items() if value is not None}
+
+    def for_faust(self) -> Any:
+        """The app's `broker_credentials`, which Faust hands to every aiokafka client."""
+        from faust.auth import SASLCredentials, SSLCredentials
+
+        context = self.ssl_context()
+        if self.uses_sasl:
+            return SASLCredentials(
+                username=self.username,
+                password=self.password,
+                ssl_context=context,
+                mechanism=self.mechanism,
+            )
+        return SSLCredentials(context) if context else None

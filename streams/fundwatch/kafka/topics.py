@@ -1,0 +1,96 @@
+"""The topics: their names, what they keep, and their creation."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient, NewTopic  # type: ignore[attr-defined]
+
+from fundwatch.errors import FundwatchError
+from fundwatch.kafka.connection import Connection
+
+# Compaction could keep a stale revision, so what users read is never compacted.
+FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+
+
+def kept_for(days: int) -> dict[str, str]:
+    return {"cleanup.policy": "delete", "retention.ms": str(days * 86_400_000)}
+
+
+@dataclass(frozen=True)
+class Topic:
+    suffix: str
+    """Its full name is `connection.name(suffix)`."""
+    config: Mapping[str, str]
+    partitions: int | None = None
+    """By default the connection's."""
+
+
+RETURNS = Topic("returns", FOR_EVER)
+ACTIONS = Topic("actions", FOR_EVER)
+READINGS = Topic("readings", FOR_EVER)
+ALERTS = Topic("alerts", FOR_EVER)
+REJECTED = Topic("rejected", kept_for(30))
+STATUS = Topic("status", COMPACTED)
+ALL = (RETURNS, ACTIONS, READINGS, ALERTS, REJECTED, STATUS)
+
+_NOT_YET = {KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.LEADER_NOT_AVAILABLE}
+
+
+def partition_count(connection: Connection, admin: AdminClient, topic: Topic) -> int:
+    """0 where the topic does not exist, or does not yet."""
+    name = connection.name(topic.suffix)
+    with connection.explaining(f"use the topic {name}"):
+        try:
+            found = admin.list_topics(name, timeout=connection.timeout).topics[name]
+        finally:
+            admin.poll(0)
+        if found.error is None:
+            return len(found.partitions)
+        if found.error.code() in _NOT_YET:
+            return 0
+        raise KafkaException(found.error)
+
+
+def ensure(connection: Connection, topics: Iterable[Topic] = ALL) -> dict[str, int]:
+    """Create those that are missing, and give each one's partition count by its suffix.
+
+    One that exists is left as it is, and needs no right to create.
+    """
+    admin = connection.admin()
+    wanted = {topic.suffix: topic for topic in topics}
+    counts = {name: partition_count(connection, admin, topic) for name, topic in wanted.items()}
+    missing = [wanted[suffix] for suffix, count in counts.items() if not count]
+    if missing:
+        _create(connection, admin, missing)
+    deadline = time.monotonic() + connection.timeout
+    for topic in missing:
+        while not (count := partition_count(connection, admin, topic)):
+            if time.monotonic() > deadline:
+                name = connection.name(topic.suffix)
+                raise FundwatchError(f"the topic {name} was created but has not appeared")
+            time.sleep(0.05)
+        counts[topic.suffix] = count
+    return counts
+
+
+def _create(connection: Connection, admin: AdminClient, topics: list[Topic]) -> None:
+    requests = [
+        NewTopic(
+            connection.name(topic.suffix),
+            topic.partitions or connection.partitions,
+            connection.replication,
+            config=dict(topic.config),
+        )
+        for topic in topics
+    ]
+    for name, answer in admin.create_topics(requests, request_timeout=connection.timeout).items():
+        try:
+            answer.result()
+        except KafkaException as exception:
+            # Another process may have been quicker.
+            if exception.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                admin.poll(0)
+                raise connection.failure(exception.args[0], f"create the topic {name}") from None

@@ -1,0 +1,66 @@
+"""One real broker serves the whole run, and each test has a prefix of its own.
+
+`FUNDWATCH_TEST_BROKER` names a broker to use in its place, as `deploy/local_kafka/broker.py
+--secure-port N` starts one.
+"""
+
+import os
+import secrets
+from pathlib import Path
+
+import pytest
+
+from fundwatch.kafka.connection import Connection
+from tests.support.kafka import new_login, running_broker
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent):
+            item.add_marker(pytest.mark.kafka)
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """HOST:PORT."""
+    if address := os.environ.get("FUNDWATCH_TEST_BROKER"):
+        yield address
+    else:
+        with running_broker(tmp_path_factory.mktemp("kafka"), secure=True) as running:
+            yield running.address
+
+
+@pytest.fixture
+def connection(broker):
+    """Its topics are deleted afterwards."""
+    connection = Connection(broker, f"test-{secrets.token_hex(4)}")
+    yield connection
+    admin = connection.admin()
+    ours = [name for name in admin.list_topics(timeout=60).topics if connection.prefix in name]
+    for answer in admin.delete_topics(ours).values() if ours else ():
+        answer.result()
+
+
+@pytest.fixture
+def prefix(connection):
+    return connection.prefix
+
+
+@pytest.fixture
+def on_kafka(broker, prefix):
+    """The options that point a command at this test's topics."""
+    return ["--broker", broker, "--prefix", prefix]
+
+
+@pytest.fixture
+def log_in(connection, tmp_path, monkeypatch):
+    """Sets the variables of a new user with these rights, and returns the options to use."""
+
+    def log_in(topics, groups=""):
+        login = new_login(connection, tmp_path, topics, groups)
+        for variable, value in login.environment.items():
+            monkeypatch.setenv(variable, value)
+        return ["--broker", login.broker, "--prefix", connection.prefix]
+
+    return log_in

@@ -1,0 +1,109 @@
+"""Real Kafka for tests and benchmarks."""
+
+import os
+import secrets
+import ssl
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import orjson
+import pytest
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    ConfigResource,
+    ResourcePatternType,
+    ResourceType,
+    ScramCredentialInfo,
+    ScramMechanism,
+    UserScramCredentialUpsertion,
+)
+
+from deploy.local_kafka.broker import Broker, missing_tools
+from fundwatch.kafka.producer import Producer
+from fundwatch.kafka.reader import Reader
+from tests.support.cli import eventually, free_port
+
+
+@contextmanager
+def running_broker(folder, quick=True, secure=False):
+    """A broker of one's own, with `address`, `kill()` and `start()`."""
+    if missing := missing_tools():
+        (pytest.fail if os.environ.get("CI", "").lower() in ("true", "1") else pytest.skip)(missing)
+    ports = set()
+    while len(ports) < 3:
+        ports.add(free_port())
+    broker = Broker(folder, ports.pop(), ports.pop(), ports.pop() if secure else None, quick)
+    try:
+        broker.start()
+        yield broker
+    finally:
+        broker.kill()
+
+
+def send(connection, topic, values, key=None):
+    """Send bytes as they are, and anything else as JSON."""
+    producer = Producer(connection)
+    for value in values:
+        raw = value if isinstance(value, bytes) else orjson.dumps(value)
+        producer.send(connection.name(topic.suffix), key, raw)
+    producer.flush()
+
+
+def records(connection, topic):
+    with Reader(connection, [topic]) as reader:
+        return list(reader.to_end())
+
+
+def without_revision(documents):
+    """Readings or alerts as `replay` writes them."""
+    return [{k: v for k, v in document.items() if k != "revision"} for document in documents]
+
+
+@dataclass
+class Login:
+    broker: str
+    environment: dict
+
+
+def new_login(connection, folder, topics, groups=""):
+    """A user of the secure listener, with rights such as "Read Write" under the prefix."""
+    admin = connection.admin()
+    (config,) = admin.describe_configs([ConfigResource(ResourceType.BROKER, "1")]).values()
+    address = config.result()["advertised.listeners"].value.partition("SASL_SSL://")[2]
+    assert address, "start the broker of FUNDWATCH_TEST_BROKER with --secure-port"
+    user, password = f"user-{secrets.token_hex(4)}", secrets.token_hex(8)
+
+    scram = ScramCredentialInfo(ScramMechanism.SCRAM_SHA_512, 4096)
+    upsertion = UserScramCredentialUpsertion(user, scram, password.encode())
+    admin.alter_user_scram_credentials([upsertion])[user].result()
+    rights = [
+        AclBinding(
+            resource,
+            connection.name(""),
+            ResourcePatternType.PREFIXED,
+            f"User:{user}",
+            "*",
+            AclOperation[operation.upper()],
+            AclPermissionType.ALLOW,
+        )
+        for resource, operations in ((ResourceType.TOPIC, topics), (ResourceType.GROUP, groups))
+        for operation in operations.split()
+    ]
+    for answer in admin.create_acls(rights).values() if rights else ():
+        answer.result()
+    # The broker learns of the user a moment after the controller has answered.
+    eventually(
+        lambda: not admin.describe_user_scram_credentials([user])[user].exception(), "the user"
+    )
+
+    host, port = address.split(":")
+    certificate = folder / f"{user}.pem"
+    certificate.write_text(ssl.get_server_certificate((host, int(port))))
+    environment = {
+        "FUNDWATCH_SASL_USERNAME": user,
+        "FUNDWATCH_SASL_PASSWORD": password,
+        "FUNDWATCH_TLS_CA_FILE": str(certificate),
+    }
+    return Login(address, environment)

@@ -53,7 +53,7 @@ def main():
         rivals(era)
         planted(era)
     stocks = stock_returns()
-    for limit in 1, 3, 5, 10, 30:
+    for limit in 1, 3, 10, 30:
         alerts(f"20 stocks, limit {limit}", stocks, limit=limit)
     monthly = stocks[: len(stocks) // 21 * 21].reshape(-1, 21, 20).sum(axis=1)
     alerts("20 stocks, 21-day periods, window 60, horizon 6", monthly, 12, window=60, horizon=6)

@@ -122,10 +122,11 @@ def test_every_removed_day_is_reported_exactly_when_it_first_goes():
     assert all(iso(f.since) == min(day["date"] for day in f.details["days"]) for f in findings)
 
 
-def test_a_crash_of_the_whole_market_is_called_broad():
-    returns = calm(220, 20)
+@pytest.mark.parametrize("assets", [4, 8, 20])
+def test_a_crash_of_the_whole_market_is_called_broad(assets):
+    returns = calm(220, assets)
     returns[100] -= 0.1
-    _, (finding,) = run(monitor(20), returns)
+    _, (finding,) = run(monitor(assets), returns)
     assert finding.details["days"][0]["pattern"] == "broad"
     assert "(a broad move led by S" in finding.message
 

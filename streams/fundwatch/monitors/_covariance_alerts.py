@@ -13,7 +13,7 @@ from fundwatch_kernels.covariance import Forecast, Moments
 
 # These keep a message readable, and an alert far below the size of a Kafka record.
 _NAMED_ASSETS = 3
-_SPOKEN_DAYS = 3
+_SPOKEN_DAYS = 2
 _EXPLAINED_DAYS = 50
 
 
@@ -39,13 +39,15 @@ def _cause(returns: NDArray[np.float64], naive: Moments, names: Sequence[str]) -
     # When volatility rises, calm days mislead the forecast as well, and no asset is to blame.
     if total <= math.fsum(naive.covariance.diagonal()):
         return _Cause("quiet", {})
-    named, share = {}, 0.0
-    for asset in np.argsort(-squares, kind="stable")[:_NAMED_ASSETS]:
-        named[names[asset]] = math.expm1(returns[asset])
-        share += squares[asset] / total
-        if share >= 0.75:
-            break
-    return _Cause("assets" if share >= 0.5 else "broad", named)
+    leaders = np.argsort(-squares, kind="stable")[:_NAMED_ASSETS]
+    shares = np.cumsum(squares[leaders]) / total
+    # In a small basket three assets make half of any move, so fewer must do it there.
+    few = min(max(len(names) // 4, 1), _NAMED_ASSETS)
+    named = leaders[: np.searchsorted(shares, 0.75) + 1]
+    return _Cause(
+        "assets" if shares[few - 1] >= 0.5 else "broad",
+        {names[asset]: math.expm1(returns[asset]) for asset in named},
+    )
 
 
 def outlier_days(
@@ -71,7 +73,7 @@ def outlier_days(
         f"{'It' if len(rows) == 1 else 'The first'} has a contamination factor of {highest:.1f} "
         f"against a limit of {limit:g}, and {np.count_nonzero(forecast.removed)} of the last "
         f"{len(days)} {period}s {'is' if forecast.removed.sum() == 1 else 'are'} left out. "
-        f"This is a note, not an alarm: steady markets have such {period}s too."
+        f"This is a note, not an alarm: steady markets often have such {period}s too."
     )
     listed = [
         {"date": iso(int(days[row])), "contamination": float(factors[row])}

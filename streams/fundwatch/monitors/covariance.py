@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,8 +61,6 @@ class CovarianceDesign(Table):
 
 
 class CovarianceSettings(CovarianceDesign, BasketSettings):
-    kind: Literal["covariance"]
-
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if problem := self.too_large(self.asset_count or 0):

@@ -1,0 +1,159 @@
+"""The returns that a manager who keeps to a track record might deliver."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fundwatch_kernels._jit import Floats, kernel
+from fundwatch_kernels.divergence._fit import fit_mixtures
+from fundwatch_kernels.divergence._moments import MIN_RECORD, Moments
+
+MAX_AUTOCORRELATION = 0.8
+# A Gaussian can lose more than everything.
+WORST_RETURN = -0.99
+_POOL = 8192
+_LONGEST_RESAMPLE = 250
+# A resample that hardly varies would blow its path up without limit.
+_LEAST_SD = 0.1
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """What was approved: the moments of a return, and how many `periods` they were measured on.
+
+    Without `periods` the moments count as exact, as in López de Prado and Foreman (2014).
+
+    >>> record = TrackRecord.of([0.02, 0.01, -0.01, 0.0] * 6)
+    >>> record.periods, round(record.moments.mean, 6)
+    (24, 0.005)
+    """
+
+    moments: Moments
+    periods: int | None = None
+    autocorrelation: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.periods is not None and self.periods < MIN_RECORD:
+            raise ValueError(
+                f"a track record of {self.periods} periods is too short: {MIN_RECORD} are needed"
+            )
+        if not 0 <= self.autocorrelation <= MAX_AUTOCORRELATION:
+            raise ValueError(f"autocorrelation must be from 0 to {MAX_AUTOCORRELATION}")
+
+    @classmethod
+    def of(cls, returns: ArrayLike) -> Self:
+        """From simple returns of shape (n,). Negative autocorrelation counts as none."""
+        sample = np.asarray(returns, dtype=np.float64)
+        moments = Moments.of(sample)
+        z = (sample - moments.mean) / moments.sd
+        lag_one = float((z[1:] * z[:-1]).sum()) / len(z)
+        return cls(moments, len(z), min(max(lag_one, 0.0), MAX_AUTOCORRELATION))
+
+
+@kernel
+def _resample(uniforms: Floats, pool: Floats, repeat: float, last: Floats, sums: Floats) -> None:
+    """Add one more return to each path's resample: to its sum, and to its sum of squares."""
+    scale = len(pool) / (1.0 - repeat)
+    for i in range(len(last)):
+        position = min(max((uniforms[i] - repeat) * scale, 0.0), len(pool) - 1.0)
+        fresh, previous = pool[np.uint32(position)], last[i]
+        value = previous if uniforms[i] < repeat else fresh
+        last[i] = value
+        sums[0, i] += value
+        sums[1, i] += value * value
+
+
+@kernel
+def _mix(normals: Floats, uniforms: Floats, mixtures: Floats, repeat: float, last: Floats) -> None:
+    """Turn each path's normal into its next return, written to `last` and over `normals`."""
+    for i in range(len(last)):
+        first = mixtures[0, i] + mixtures[2, i] * normals[i]
+        second = mixtures[1, i] + mixtures[3, i] * normals[i]
+        fresh = first if uniforms[i] < repeat + (1.0 - repeat) * mixtures[4, i] else second
+        previous = last[i]
+        normals[i] = last[i] = previous if uniforms[i] < repeat else max(fresh, WORST_RETURN)
+
+
+def _resampled(
+    record: TrackRecord, periods: int, fits: Floats, paths: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The mean and deviation of a record like this one for each path, in units of its own."""
+    mu1, mu2, sd1, sd2, p = fits[np.arange(_POOL) % len(fits)].T
+    # Evenly spaced in place of uniform numbers, so that a rare Gaussian has its exact share.
+    first = (np.arange(_POOL) + 0.5) / _POOL < p.clip(1 / _POOL, 1 - 1 / _POOL)
+    pool = np.where(first, mu1, mu2) + np.where(first, sd1, sd2) * rng.standard_normal(_POOL)
+    pool = (pool - pool.mean()) / pool.std()
+    length = min(periods, _LONGEST_RESAMPLE)
+    last, sums = np.zeros(paths), np.zeros((2, paths))
+    for step in range(length):
+        _resample(
+            rng.random(paths), pool, float(record.autocorrelation) if step else 0.0, last, sums
+        )
+    mean, square = sums / length
+    sd = np.sqrt(np.maximum(square - mean * mean, _LEAST_SD**2))
+    # The errors of a longer record are those of this resample, shrunk as the root of its length.
+    shrink = math.sqrt(length / periods)
+    return mean * shrink, 1 + (sd - 1) * shrink
+
+
+class Paths:
+    """Simulated paths, drawn a stretch at a time so that a long horizon needs little memory.
+
+    For studies, `drift` is added to every return, and `volatility` scales it about the mean.
+    """
+
+    def __init__(
+        self,
+        record: TrackRecord,
+        fits: Floats,
+        count: int,
+        rng: np.random.Generator,
+        drift: float = 0.0,
+        volatility: float = 1.0,
+    ) -> None:
+        mean, sd = record.moments.mean, record.moments.sd
+        mixtures = np.ascontiguousarray(fits[np.arange(count) % len(fits)].T)
+        mixtures[:2] -= mean
+        mixtures[:4] *= volatility
+        mixtures[:2] += drift
+        if record.periods is not None:
+            mean_error, sd_ratio = _resampled(record, record.periods, fits, count, rng)
+            mixtures[:2] -= sd * mean_error
+            mixtures[:4] /= sd_ratio
+        mixtures[:2] += mean
+        self._mixtures, self._rng = mixtures, rng
+        self._autocorrelation, self._repeat = float(record.autocorrelation), 0.0
+        self._last = np.zeros(count)
+
+    def draw(self, periods: int) -> Floats:
+        """The next returns, shape (periods, count)."""
+        returns = np.empty((periods, len(self._last)))
+        for row in returns:
+            self._rng.standard_normal(out=row)
+            _mix(row, self._rng.random(len(row)), self._mixtures, self._repeat, self._last)
+            self._repeat = self._autocorrelation
+        return returns
+
+
+def simulate_paths(
+    record: TrackRecord, horizon: int, paths: int, *, variant: int = 1, seed: int = 0
+) -> Floats:
+    """Simple returns of shape (horizon, paths), each path from one of the record's fits.
+
+    With y drawn from the fit, a return is mean + sd·(y - mean*)/sd*, where the starred values are
+    those of a record of `record.periods` returns drawn for that path. So paths differ as far as
+    the truth may differ from the record. With probability `record.autocorrelation` a return
+    repeats the last one, which gives that autocorrelation and leaves the distribution alone.
+
+    >>> returns = simulate_paths(TrackRecord(Moments(0.01, 0.02, -1.0, 3.0)), 36, 10_000)
+    >>> returns.shape, float(returns.mean().round(3)), float(returns.std().round(3))
+    ((36, 10000), 0.01, 0.02)
+    """
+    if horizon < 1 or paths < 1:
+        raise ValueError("horizon and paths must be at least 1")
+    rng = np.random.default_rng(seed)
+    fits = fit_mixtures(record.moments, variant=variant, seed=rng)
+    return Paths(record, fits, paths, rng).draw(horizon)

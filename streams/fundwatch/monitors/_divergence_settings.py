@@ -1,0 +1,87 @@
+"""The settings of the divergence monitor."""
+
+import datetime as dt
+from functools import cached_property
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fundwatch.monitors.settings import FundSettings, Table
+from fundwatch.periods import Frequency
+from fundwatch_kernels.divergence import Moments, TrackRecord
+from fundwatch_kernels.divergence._divergence import path_count
+from fundwatch_kernels.divergence._moments import MIN_RECORD, MIN_SD
+from fundwatch_kernels.divergence._paths import MAX_AUTOCORRELATION
+
+DEFAULT_RECORD: dict[Frequency, int] = {"daily": 500, "weekly": 156, "monthly": 60}
+MAX_RECORD = 25_000
+
+
+class StatedMoments(Table):
+    """A track record known only from a fact sheet. All are per period, in decimals."""
+
+    mean: float = Field(gt=-1, lt=1)
+    sd: float = Field(lt=1)
+    skew: float = 0.0
+    excess_kurtosis: float = Field(0.0, le=MAX_RECORD)
+    hyperskew: float | None = None
+    periods: int | None = Field(None, le=10**12)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.record.moments.sd < MIN_SD:
+            raise ValueError(f"an sd below {MIN_SD:g} is a constant return")
+        return self
+
+    @cached_property
+    def record(self) -> TrackRecord:
+        return TrackRecord(Moments(**self.model_dump(exclude={"periods"})), self.periods)
+
+
+class DivergenceSettings(FundSettings):
+    track_record: int | None = Field(None, le=MAX_RECORD)
+    approved_until: dt.date | None = None
+    moments: StatedMoments | None = None
+    autocorrelation: float | None = Field(None, ge=0, le=MAX_AUTOCORRELATION)
+    horizon: int | None = None
+    false_alarm_probability: float | None = Field(None, gt=0, lt=1)
+    threshold: float | None = Field(None, gt=0, lt=1)
+    paths: int | None = None
+    variant: Literal[1, 2] = 1
+
+    @field_validator("track_record")
+    @classmethod
+    def _long_enough(cls, periods: int | None) -> int | None:
+        if periods is not None and periods < MIN_RECORD:
+            raise ValueError(f"{periods} periods are too short a record: {MIN_RECORD} are needed")
+        return periods
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for rivals in (
+            ("track_record", "approved_until", "moments"),
+            ("false_alarm_probability", "threshold"),
+        ):
+            given = [key for key in rivals if getattr(self, key) is not None]
+            if len(given) > 1:
+                raise ValueError(f"{' and '.join(given)} say the same thing: keep one")
+        if self.threshold is not None and self.autocorrelation:
+            raise ValueError("a fixed threshold is the paper's rule, which has no autocorrelation")
+        if self.variant == 2 and self.moments and self.moments.hyperskew is None:
+            raise ValueError("variant 2 needs the fifth moment: add hyperskew to moments")
+        path_count(self.review_periods, self.probability, self.paths)
+        return self
+
+    @property
+    def record_periods(self) -> int:
+        """The length of the track record where neither a date nor moments are given."""
+        return self.track_record or DEFAULT_RECORD[self.frequency]
+
+    @property
+    def review_periods(self) -> int:
+        return 3 * self.periods_per_year if self.horizon is None else self.horizon
+
+    @property
+    def probability(self) -> float | None:
+        """Of a false alarm in one review; None with a fixed threshold."""
+        return None if self.threshold else self.false_alarm_probability or 0.05

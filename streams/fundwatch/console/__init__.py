@@ -1,0 +1,1 @@
+"""What people look at: the charts, the report and the web console."""

@@ -1,0 +1,147 @@
+"""What every command that reads files shares: its options, its progress bar and its notices."""
+
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+
+import typer
+
+from fundwatch.cli.terminal import progress, say
+from fundwatch.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from fundwatch.files import Dataset, ReadOptions
+    from fundwatch.periods import Days, Frequency
+
+_PANEL = "Where a file is ambiguous"
+_FILES = typer.Argument(
+    metavar="FILE...",
+    show_default=False,
+    help="Returns or prices: CSV, xlsx, Parquet, JSON lines, gzip or zip; - is standard input.",
+)
+
+Files = Annotated[list[Path], _FILES]
+OptionalFiles = Annotated[list[Path] | None, _FILES]
+Units = Annotated[
+    Literal["decimal", "percent"] | None,
+    typer.Option(
+        "--units",
+        envvar="FUNDWATCH_UNITS",
+        help="Whether a return of 1.2% is written 0.012 or 1.2.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Values = Annotated[
+    Literal["returns", "prices"] | None,
+    typer.Option(
+        "--values", envvar="FUNDWATCH_VALUES", help="What the numbers are.", rich_help_panel=_PANEL
+    ),
+]
+DayFirst = Annotated[
+    bool,
+    typer.Option(
+        "--dayfirst",
+        envvar="FUNDWATCH_DAYFIRST",
+        help="01/02/2005 is 1 February.",
+        rich_help_panel=_PANEL,
+    ),
+]
+MonthFirst = Annotated[
+    bool,
+    typer.Option(
+        "--monthfirst",
+        envvar="FUNDWATCH_MONTHFIRST",
+        help="01/02/2005 is 2 January.",
+        rich_help_panel=_PANEL,
+    ),
+]
+FileFrequency = Annotated[
+    Literal["daily", "weekly", "monthly"] | None,
+    typer.Option(
+        "--frequency",
+        envvar="FUNDWATCH_FREQUENCY",
+        help="What each value in the files covers, where their dates are too few to show it.",
+        rich_help_panel=_PANEL,
+    ),
+]
+
+
+def options(
+    units: Units = None,
+    values: Values = None,
+    dayfirst: bool = False,
+    monthfirst: bool = False,
+    frequency: FileFrequency = None,
+) -> "ReadOptions":
+    from fundwatch.files import ReadOptions
+
+    if dayfirst and monthfirst:
+        raise InputError("--dayfirst and --monthfirst contradict each other: keep one")
+    return ReadOptions(units, values, dayfirst if dayfirst or monthfirst else None, frequency)
+
+
+def read(files: Iterable[Path], options: "ReadOptions") -> "Dataset":
+    """Read with a progress bar, and say on standard error how each file was understood."""
+    from fundwatch.files import read_files
+
+    with progress("Reading") as advance:
+        dataset = read_files(files, options, advance)
+    for notice in dataset.notices:
+        say(notice)
+    return dataset
+
+
+def pick(dataset: "Dataset", entries: Iterable[str]) -> list[str]:
+    """The series that names and patterns stand for, in their order; a pattern's are sorted."""
+    from fundwatch.monitors.settings import is_pattern
+
+    known = dict.fromkeys(series.name for series in dataset.series)
+    picked: list[str] = []
+    for entry in entries:
+        pattern = entry.replace("[", "[[]")  # As in a config, only * and ? are special.
+        found = [entry] if entry in known else sorted(n for n in known if fnmatchcase(n, pattern))
+        if not found:
+            problem = "matches" if is_pattern(entry) else "is called"
+            raise InputError(f"no series {problem} {entry!r}.{suggestion(entry, known)}")
+        picked += found
+    return list(dict.fromkeys(picked))
+
+
+class Aligned(NamedTuple):
+    names: list[str]
+    frequency: "Frequency"
+    days: "Days"
+    returns: "NDArray[np.float64]"
+    """A row for each day and a column for each name."""
+
+
+def aligned(
+    dataset: "Dataset", entries: Sequence[str], frequency: "Frequency | None" = None
+) -> Aligned:
+    """The periods that a monitor of these series would score; by default at their coarsest."""
+    from fundwatch.engine.alignment import aligned_returns, feeds
+    from fundwatch.files.dataset import listed
+    from fundwatch.periods import PERIODS_PER_YEAR
+
+    names = pick(dataset, entries)
+    wanted = set(names)
+    series = [one for one in dataset.series if one.name in wanted]
+    shown = [one.frequency for one in series if one.frequency]
+    frequency = frequency or min(shown, key=PERIODS_PER_YEAR.__getitem__, default=None)
+    if frequency is None:
+        raise InputError(f"too few dates for {listed(names)} to show a frequency")
+    fed = {one.name for one in series if feeds(one.frequency, frequency)}
+    for one in series:
+        if one.name not in fed:
+            raise InputError(
+                f"{one.source}: {one.name!r} is {one.frequency}, "
+                f"which cannot give {frequency} returns"
+            )
+    days, returns = aligned_returns(series, names, frequency)
+    if not len(days):
+        raise InputError(f"there is no whole {frequency} period with returns of {listed(names)}")
+    return Aligned(names, frequency, days, returns)

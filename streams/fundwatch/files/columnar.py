@@ -1,0 +1,87 @@
+"""Parquet files and Arrow columns.
+
+Numbers pass through their shortest text, which is exact for doubles and gives a single-precision
+0.0119 the value that was meant.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from fundwatch.errors import InputError
+from fundwatch.files import limits
+from fundwatch.files.cells import BLOCK_CELLS, Block, Progress, Table, Texts, texts_of
+
+_LONGEST_LABEL = 256
+
+
+def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
+    try:
+        about = pq.read_metadata(file)
+        limits.within(about.num_columns, limits.MAX_COLUMNS, "columns")
+        groups = (about.row_group(group) for group in range(about.num_row_groups))
+        unpacked = sum(group.total_byte_size for group in groups)
+        limits.within(unpacked, limits.unpacked_limit(size), "bytes once unpacked")
+        names = about.schema.to_arrow_schema().names
+        parquet = pq.ParquetFile(file, metadata=about, read_dictionary=range(about.num_columns))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise _unreadable(error) from None
+    # pandas stores an index without a name under one of its own making.
+    header = ["" if name.startswith("__index_level_") else name for name in names]
+    return columnar_table(
+        header,
+        about.num_rows,
+        lambda rows: (batch.columns for batch in parquet.iter_batches(rows, use_threads=False)),
+        progress,
+    )
+
+
+def columnar_table(
+    header: Sequence[str],
+    height: int,
+    batches: Callable[[int], Iterable[Sequence[Any]]],
+    progress: Progress,
+) -> Table:
+    """`batches(n)` gives the columns, as Arrow arrays, at most `n` rows at a time."""
+    limits.within(height, limits.MAX_ROWS, "rows")
+    limits.within(height * len(header), limits.MAX_CELLS, "cells")
+
+    def blocks() -> Iterator[Block]:
+        yield Block.of_rows([header], [1])
+        done = 0
+        try:
+            for columns in batches(max(256, BLOCK_CELLS // max(1, len(header)))) if header else ():
+                rows = np.arange(len(columns[0]))
+                cells = pa.concat_arrays([*map(_texts, columns), texts_of([""])])
+                widths = np.full(len(rows), len(columns))
+                yield Block(cells, rows, widths, rows + done + 2, stride=len(rows))
+                done += len(rows)
+                progress(done / max(height, done, 1))
+        except InputError:
+            raise
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise _unreadable(error) from None
+
+    return Table(blocks)
+
+
+def _texts(column: Any) -> Texts:
+    if pa.types.is_dictionary(column.type):
+        column.validate(full=True)
+        # Cut before expanding: one long entry could be repeated on every row.
+        labels = pc.utf8_slice_codeunits(_texts(column.dictionary), 0, _LONGEST_LABEL)
+        column = labels.take(column.indices)
+    if pa.types.is_nested(column.type):
+        return texts_of(["(nested)"] * len(column))
+    texts = column.cast(pa.string())
+    return pc.coalesce(texts, texts_of([""])[0]) if texts.null_count else texts
+
+
+def _unreadable(error: Exception) -> InputError:
+    return InputError(f"the columns cannot be read: {' '.join(str(error).split())}")

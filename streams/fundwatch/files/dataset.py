@@ -1,0 +1,69 @@
+"""What reading takes and gives."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from fundwatch.errors import InputError
+from fundwatch.periods import Frequency, iso
+from fundwatch.series import Series
+
+Units: TypeAlias = Literal["decimal", "percent"]
+Values: TypeAlias = Literal["returns", "prices"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says of the files. None leaves it to be inferred."""
+
+    units: Units | None = None
+    values: Values | None = None
+    dayfirst: bool | None = None
+    frequency: Frequency | None = None
+
+
+@dataclass
+class Dataset:
+    series: list[Series] = field(default_factory=list)
+    """In the order given, so the later stands. Each has ascending days, one for a period."""
+    notices: list[str] = field(default_factory=list)
+    """A line for each file or sheet, with all that was inferred or left out."""
+
+    def add(self, source: str, series: Sequence[Series], notes: Iterable[str]) -> None:
+        self.series += series
+        self.notices.append(f"{source}: {'; '.join([_extent(series), *notes])}")
+
+    def extend(self, other: "Dataset") -> None:
+        self.series += other.series
+        self.notices += other.notices
+
+    def feeds(self) -> list[tuple[str, Frequency | None]]:
+        return list(dict.fromkeys((series.name, series.frequency) for series in self.series))
+
+
+class NoTableError(InputError):
+    """No dated values at all: fatal for a file, but natural for one sheet or a zip's read-me."""
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """A few quoted names for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def _extent(series: Sequence[Series]) -> str:
+    counts = Counter(frequency for _, frequency in {(one.name, one.frequency) for one in series})
+    groups = [
+        f"{count:,} {frequency} series"
+        if frequency
+        else f"{count:,} series at the monitor's frequency (too few dates to tell; see --frequency)"
+        for frequency, count in sorted(counts.items(), key=lambda item: item[0] or "~")
+    ]
+    first, last = min(one.days[0] for one in series), max(one.days[-1] for one in series)
+    span = iso(first) if first == last else f"{iso(first)} to {iso(last)}"
+    return f"{' and '.join(groups)}, {span}"

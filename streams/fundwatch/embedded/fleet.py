@@ -21,6 +21,7 @@ from fundwatch.engine.store import MemoryStore
 from fundwatch.errors import InputError, suggestion
 from fundwatch.events import AlertDict, Observation, Rejection, alert_order
 from fundwatch.monitors.base import Job
+from fundwatch.periods import Frequency
 from fundwatch.series import Series
 
 MAX_REJECTIONS = 1_000
@@ -150,6 +151,15 @@ class Embedded:
             self._spill()
             self._store.write({"clock": orjson.dumps([self._received, self._count])})
             self._store.commit()
+
+    def feeds(self) -> list[tuple[str, Frequency | None]]:
+        """Each series with each frequency at which it has values."""
+        histories = map(self.engine.history, self.engine.catalog())
+        return [(history.name, sent) for history in histories for sent in history.frequencies()]
+
+    def series(self) -> list[Series]:
+        """The standing values of every series."""
+        return [s for name in self.engine.catalog() for s in self.engine.history(name).series()]
 
     def statuses(self) -> list[MonitorStatus]:
         """Every monitor, the one that most needs attention first."""

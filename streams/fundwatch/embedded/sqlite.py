@@ -102,7 +102,8 @@ class SqliteStore:
     def write(self, writes: Writes) -> None:
         with self._explained():
             self._db.executemany(
-                "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value",
+                "INSERT INTO state VALUES (?, ?) "
+                "ON CONFLICT (key) DO UPDATE SET value = excluded.value",
                 ((key, value) for key, value in writes.items() if value is not None),
             )
             self._db.executemany(

@@ -8,6 +8,7 @@ from fundwatch.engine.rows import (
     AFTER_ALL,
     AS_OF,
     BEFORE_ALL,
+    FREQUENCIES,
     KEY,
     KEYS_PER_DAY,
     ORDER,
@@ -17,6 +18,8 @@ from fundwatch.engine.rows import (
     Rows,
 )
 from fundwatch.engine.store import Store, Writes
+from fundwatch.periods import Frequency
+from fundwatch.series import Series
 from fundwatch_kernels._jit import kernel
 
 
@@ -76,9 +79,32 @@ class History:
         self.blocks.resize(start, len(winners))[:] = both[winners]
         return int(changed[0, KEY]) // KEYS_PER_DAY if len(changed) else AFTER_ALL
 
-    def first_day(self) -> int:
+    def frequencies(self) -> list[Frequency | None]:
+        return [frequency for tag, frequency in enumerate(FREQUENCIES) if self.tags & 1 << tag]
+
+    def _all_rows(self) -> Rows:
         self.blocks.load(BEFORE_ALL * KEYS_PER_DAY)
-        return int(self.blocks.buffer[0, KEY]) // KEYS_PER_DAY
+        return self.blocks.rows
+
+    def first_day(self) -> int:
+        return int(self._all_rows()[0, KEY]) // KEYS_PER_DAY
+
+    def series(self) -> list[Series]:
+        """The standing values, apart by frequency and into returns and prices."""
+        rows = self._all_rows()
+        rows = rows[~np.isnan(rows[:, VALUE])]
+        days, sorts = np.divmod(rows[:, KEY].astype(np.int64), KEYS_PER_DAY)
+        return [
+            Series(
+                self.name,
+                FREQUENCIES[sort >> 1],
+                days[sorts == sort],
+                rows[sorts == sort, VALUE],
+                is_price=bool(sort & 1),
+                source="the state",
+            )
+            for sort in np.unique(sorts).tolist()
+        ]
 
     def save(self, writes: Writes) -> None:
         writes[f"series/{self.name}"] = codec.pack(

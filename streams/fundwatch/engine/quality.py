@@ -14,7 +14,7 @@ from fundwatch.engine.alignment import (
     feeds,
 )
 from fundwatch.engine.history import History
-from fundwatch.engine.rows import BEFORE_ALL, FREQUENCIES
+from fundwatch.engine.rows import BEFORE_ALL
 from fundwatch.monitors.base import Finding, data_quality
 from fundwatch.periods import PERIOD_NAME, Frequency, spoken
 
@@ -56,7 +56,7 @@ def flaws(
 def wrong_frequencies(histories: Sequence[History], frequency: Frequency) -> Iterator[Finding]:
     """A finding for each series that has values, but none that the monitor can use."""
     for history in histories:
-        sent = [f for tag, f in enumerate(FREQUENCIES) if history.tags & 1 << tag]
+        sent = history.frequencies()
         if sent and not any(feeds(source, frequency) for source in sent):
             yield data_quality(
                 history.first_day(),

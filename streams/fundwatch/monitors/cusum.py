@@ -39,8 +39,8 @@ class CusumSettings(FundSettings, ChartLimit):
         # The chance that one period lifts the chart off zero bounds the ARL from below. The
         # simulation has the last word, but is too slow to run whenever a config is read.
         lift = math.erfc((self.good_ir - self.bad_ir) / math.sqrt(8 * periods)) / 2
-        if self.threshold is None and not 4 / lift < self._arl <= MAX_YEARS * periods:
-            calibrate(design, self._arl)
+        if self.threshold is None and not 4 / lift < self.wanted_arl <= MAX_YEARS * periods:
+            calibrate(design, self.wanted_arl)
         return self
 
     def references(self) -> tuple[str, ...]:
@@ -51,19 +51,19 @@ class CusumSettings(FundSettings, ChartLimit):
         return Design(**{field.name: getattr(self, field.name) for field in fields(Design)})
 
     @property
-    def _arl(self) -> float:
+    def wanted_arl(self) -> float:
         return self.target_arl(self.periods_per_year, DEFAULT_YEARS * self.periods_per_year)
 
     @cached_property
     def limit(self) -> float:
         """The threshold, given or calibrated. It is no job, so that no Cusum waits behind one."""
-        return self.threshold or calibrate(self.design, self._arl).threshold
+        return self.threshold or calibrate(self.design, self.wanted_arl).threshold
 
     @cached_property
     def years_between_false_alarms(self) -> float | None:
         """None where a given threshold is too high to measure."""
         if self.threshold is None:
-            return self._arl / self.periods_per_year
+            return self.wanted_arl / self.periods_per_year
         try:
             return run_length(self.design, self.threshold, self.good_ir).arl / self.periods_per_year
         except ValueError:

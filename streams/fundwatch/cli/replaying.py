@@ -1,0 +1,120 @@
+"""The steps of a replay, which `demo --once` shares."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from fundwatch.cli.terminal import plain, print_table, progress, say
+from fundwatch.config import Config
+from fundwatch.embedded import Embedded
+from fundwatch.embedded.outputs import write_alerts, write_readings
+from fundwatch.engine.status import MonitorStatus
+from fundwatch.errors import InputError
+from fundwatch.events import MAX_EVENT_BYTES, Action, parse_action
+from fundwatch.periods import iso
+from fundwatch.series import Series
+
+_SUMMARY_ROWS = 12
+_SUMMARY_ALERTS = 5
+
+
+def read_actions(path: Path) -> list[Action]:
+    """From JSON lines."""
+    actions = []
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(iter(lambda: file.readline(MAX_EVENT_BYTES + 1), b""), 1):
+                if line.strip():
+                    try:
+                        actions.append(parse_action(line.removeprefix(b"\xef\xbb\xbf")))
+                    except InputError as error:
+                        raise InputError(f"{path}, line {number}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return actions
+
+
+def make_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, and --out takes a folder")
+    out.mkdir(parents=True, exist_ok=True)
+
+
+def run(
+    fleet: Embedded, config: Config, series: Sequence[Series], actions: Sequence[Action] = ()
+) -> None:
+    """Score all that is new, and commit it."""
+    with progress("Scoring") as report:
+        fleet.engine.configure(config)
+        for action in actions:
+            fleet.engine.act(action)
+        fleet.load(series, report)
+    with progress("Fitting and simulating") as report:
+        fleet.run_jobs(report)
+    fleet.commit()
+    for name in sorted({action.monitor for action in actions} - set(fleet.engine.monitors())):
+        say(f"An action is for {name!r}, which is no monitor, so it has no effect yet.")
+
+
+def write_outputs(
+    fleet: Embedded,
+    out: Path,
+    notices: Sequence[str],
+    *,
+    readings: bool = True,
+    report: bool = True,
+    simulated: bool = False,
+) -> list[Path]:
+    make_folder(out)
+    written = [out / "alerts.jsonl"]
+    write_alerts(fleet, written[-1])
+    if readings:
+        written.append(out / "readings.jsonl")
+        with progress("Writing readings") as advance:
+            write_readings(fleet, written[-1], advance)
+    if report:
+        from fundwatch.console.report import write_report
+
+        written.append(out / "report.html")
+        write_report(fleet, written[-1], notices, simulated=simulated)
+    return written
+
+
+def print_summary(fleet: Embedded, written: Sequence[Path]) -> bool:
+    """The monitors that most need attention. Returns whether any alert is open."""
+    statuses, alerts = fleet.statuses(), fleet.alerts()
+    counts = Counter(alert["monitor"] for alert in alerts)
+    latest = {alert["monitor"]: alert["date"] for alert in alerts}
+    print_table(
+        ("Monitor", "State", "Of threshold", "Alerts", "Latest alert", "Scored to"),
+        [
+            (
+                status.name,
+                _state(status),
+                "-" if status.pressure is None else f"{status.pressure:.0%}",
+                counts[status.name],
+                latest.get(status.name, "-"),
+                "-" if status.latest_day is None else iso(status.latest_day),
+            )
+            for status in statuses[:_SUMMARY_ROWS]
+        ],
+        title=f"The first {_SUMMARY_ROWS} by need of attention" * (len(statuses) > _SUMMARY_ROWS),
+    )
+    alarmed = [status for status in statuses if status.open_alerts]
+    for status in alarmed[:_SUMMARY_ALERTS]:
+        alert = status.open_alerts[-1]
+        print(plain(f"{alert['date']} {status.name}: {alert['message']}"), end="\n\n")
+    opened = sum(len(status.open_alerts) for status in alarmed)
+    print(f"Monitors: {len(statuses):,}. Alerts: {len(alerts):,}, of which open: {opened:,}.")
+    if unscored := sum(status.latest_day is None for status in statuses):
+        print(f"Monitors with too little data to score yet: {unscored:,}.")
+    print(plain(f"Wrote {', '.join(map(str, written))}"))
+    return bool(alarmed)
+
+
+def _state(status: MonitorStatus) -> str:
+    if status.stopped:
+        return "stopped"
+    if status.open_alerts:
+        return ", ".join(dict.fromkeys(alert["rule"] for alert in status.open_alerts))
+    return "too little data" if status.latest_day is None else "no open alert"

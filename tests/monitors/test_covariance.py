@@ -142,11 +142,12 @@ def test_no_asset_is_blamed_for_a_quiet_day():
 
 def test_a_stale_price_is_reported_once_an_episode():
     returns = calm(700, 3)
-    returns[230:400, 1] = returns[500:, 1] = 0
+    returns[230:400, 1], returns[500:, 1] = 0, 0.002
     readings, findings = run(monitor(3), returns)
     stale = of_rule(findings, "data_quality")
     assert [(f.day, f.since) for f in stale] == [(DAYS[259], DAYS[230]), (DAYS[519], DAYS[500])]
     assert stale[0].message.startswith("S1 has not moved since 18 November 2020.")
+    assert "S1 has repeated one return since" in stale[1].message
     assert len(readings) == 26
 
 

@@ -89,15 +89,16 @@ def outlier_days(
 def stale_prices(
     names: list[str], days: Days, returns: NDArray[np.float64], frequency: Frequency
 ) -> Finding:
-    """For assets whose `returns`, a column each, end in a run of zeros."""
-    moved = np.flatnonzero(returns.any(axis=1))
+    """For assets whose `returns`, a column each, end in a run of one value."""
+    moved = np.flatnonzero((returns != returns[-1]).any(axis=1))
     since = int(days[moved[-1] + 1 if moved.size else 0])
     told = names[:_NAMED_ASSETS]
     if more := len(names) - len(told):
         told.append(f"{more} more")
+    fault = "repeated one return" if returns[-1].any() else "not moved"
     message = (
-        f"{_listed(told)} {'has' if len(names) == 1 else 'have'} not moved since "
-        f"{spoken(since, frequency)}. A stale price looks free of risk, so the forecast "
+        f"{_listed(told)} {'has' if len(names) == 1 else 'have'} {fault} since "
+        f"{spoken(since, frequency)}. A stale series looks free of risk, so the forecast "
         "understates its variance and the optimiser gives it too much weight."
     )
     return data_quality(int(days[-1]), message, since)

@@ -79,7 +79,7 @@ class CovarianceSettings(CovarianceDesign, BasketSettings):
         return None
 
 
-@dataclass(slots=True)
+@dataclass
 class CovarianceState:
     days: Days
     """The last forecast's window and the periods since. The next three have a row for each."""
@@ -87,7 +87,7 @@ class CovarianceState:
     contamination: NDArray[np.float64]
     reported: NDArray[np.bool_]
     stale: NDArray[np.bool_]
-    """For each asset: its price stands still, and that was reported."""
+    """For each asset: its return never varies, and that was reported."""
     weights: NDArray[np.float64] | None = None
     """The last forecast's, cleaned then naive. Its covariances follow again from the window."""
     restart: bool = False
@@ -206,7 +206,8 @@ class Covariance(Monitor[CovarianceSettings, CovarianceState]):
     def _stale(self, rows: slice) -> list[Finding]:
         state = self.state
         days, returns = state.days[rows], state.returns[rows]
-        stale = ~returns[-max(self.settings.horizon, _STALE_PERIODS) :].any(axis=0)
+        recent = returns[-max(self.settings.horizon, _STALE_PERIODS) :]
+        stale = np.ptp(recent, axis=0) == 0
         new, state.stale = np.flatnonzero(stale & ~state.stale), stale
         if not new.size:
             return []

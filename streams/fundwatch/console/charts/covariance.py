@@ -1,5 +1,6 @@
 """Which days were left out, what that gained, and what it cost in understated risk."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from fundwatch.console.charts.base import (
     MAX_POINTS,
     Chart,
     Level,
+    Part,
     Record,
     axis,
     bars,
@@ -26,7 +28,8 @@ from fundwatch_kernels._jit import Floats
 
 QUESTION = "Which days distort this basket's risk forecast?"
 
-_LABELS, _HOLDINGS, _NAME_LENGTH = 5, 10, 18
+_HOLDINGS, _NAME_LENGTH = 10, 18
+_TICKS = (1, 3, 10, 30, 100, 300, 1_000, 3_000, 10_000)
 _NOT_SCORED = " No forecast has been scored yet."
 
 
@@ -57,34 +60,27 @@ def _contamination(record: Record[CovarianceSettings]) -> Chart:
         for alert in record.alerts_of("outlier_day")
         for day in alert.get("details", {}).get("days", ())
     }
+    # On a linear scale one wrong price would press the limit and all other days into the axis.
+    height = {date: math.sqrt(peak) for date, peak in peaks.items()}
     dots = {
         "type": "scatter",
         "mode": "markers",
         "name": "Left out",
         "x": ranked,
-        "y": numbers([peaks[date] for date in ranked]),
-        "text": [text(causes.get(date, "")) for date in ranked],
-        "marker": {"color": BLUE, "size": 6},
+        "y": numbers([height[date] for date in ranked]),
+        "text": [text(f"Factor {peaks[date]:.1f}. {causes.get(date, '')}") for date in ranked],
+        "hoverinfo": "x+text",
+        "marker": {"color": BLUE, "size": 6 if len(ranked) < 300 else 4},
         "cliponaxis": False,
     }
     limit, period = record.settings.limit, record.period
-    layout = time_layout(
-        record, "Highest factor", ".1f", levels=[Level(limit, "Limit")], from_zero=True
-    )
+    level = Level(math.sqrt(limit), f"Limit {limit:g}")
+    layout = time_layout(record, "Highest factor (root scale)", levels=[level], from_zero=True)
+    ticks = [0, *(tick for tick in _TICKS if tick > max(peaks.values()) / 100)]
+    layout["yaxis"] |= {"tickvals": numbers(np.sqrt(ticks)), "ticktext": list(map(str, ticks))}
     layout["hovermode"] = "closest"
-    position = {date: row / len(peaks) for row, date in enumerate(peaks)}
-    labelled: list[float] = []
-    for date in ranked:
-        if len(labelled) == _LABELS or peaks[date] < peaks[ranked[0]] / 3:
-            break
-        if causes.get(date) and all(abs(position[date] - other) > 0.14 for other in labelled):
-            labelled.append(position[date])
-            side, shift = ("right", -6) if position[date] > 0.85 else ("left", 6)
-            label = {"x": date, "y": peaks[date], "xanchor": side, "xshift": shift}
-            layout["annotations"].append(
-                label | {"text": text(causes[date]), "font": {"color": INK}}
-            )
-    factors = line(list(peaks), list(peaks.values()), "Factor", tint(GREY, 0.7), width=0.8)
+    layout["annotations"] += _labels([date for date in ranked if causes.get(date)], height, causes)
+    factors = line(list(height), list(height.values()), "Factor", tint(GREY, 0.6), width=0.8)
     return Chart(
         "Contamination factors",
         f"How much each {period} has misled the forecasts: the percentages of squared error that "
@@ -96,11 +92,24 @@ def _contamination(record: Record[CovarianceSettings]) -> Chart:
     )
 
 
+def _labels(ranked: list[str], height: dict[str, float], causes: dict[str, str]) -> list[Part]:
+    """For the tallest spikes, where there is room."""
+    position = {date: row / len(height) for row, date in enumerate(height)}
+    labels: list[Part] = []
+    for date in ranked:
+        if height[date] < height[ranked[0]] / 2:
+            break
+        if all(abs(position[date] - position[label["x"]]) > 0.15 for label in labels):
+            place = {"x": date, "y": height[date], "yanchor": "bottom", "yshift": 4}
+            labels.append(place | {"text": text(causes[date]), "font": {"color": INK}})
+    return labels
+
+
 def _cause(day: Mapping[str, Any]) -> str:
     if day.get("pattern") != "assets":
         return {"broad": "Broad move", "quiet": "Quiet"}.get(day.get("pattern", ""), "")
     name, move = max(day["returns"].items(), key=lambda item: abs(item[1]))
-    return f"{_short(name)} {move:+.1%}".replace(" -", " −")
+    return f"{_short(name)} {'−' if move < 0 else '+'}{abs(move):.1%}"
 
 
 def _short(name: str) -> str:

@@ -1,14 +1,13 @@
 """What every command that reads files shares: its options, its progress bar and its notices."""
 
-from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 import typer
 
 from fundwatch.cli.terminal import progress, say
-from fundwatch.errors import InputError, suggestion
+from fundwatch.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -84,29 +83,31 @@ def options(
     return ReadOptions(units, values, dayfirst if dayfirst or monthfirst else None, frequency)
 
 
-def read(files: Iterable[Path], options: "ReadOptions") -> "Dataset":
-    """Read with a progress bar, and say on standard error how each file was understood."""
+def read(
+    files: Iterable[Path], options: "ReadOptions", tell: Callable[[str], None] = say
+) -> "Dataset":
+    """Read with a progress bar, and tell how each file was understood."""
     from fundwatch.files import read_files
 
     with progress("Reading") as advance:
         dataset = read_files(files, options, advance)
     for notice in dataset.notices:
-        say(notice)
+        tell(notice)
     return dataset
 
 
 def pick(dataset: "Dataset", entries: Iterable[str]) -> list[str]:
     """The series that names and patterns stand for, in their order; a pattern's are sorted."""
     from fundwatch.monitors.settings import is_pattern
+    from fundwatch.setup.verification import hint, matching
 
     known = dict.fromkeys(series.name for series in dataset.series)
     picked: list[str] = []
     for entry in entries:
-        pattern = entry.replace("[", "[[]")  # As in a config, only * and ? are special.
-        found = [entry] if entry in known else sorted(n for n in known if fnmatchcase(n, pattern))
+        found = [entry] if entry in known else sorted(matching(entry, known))
         if not found:
             problem = "matches" if is_pattern(entry) else "is called"
-            raise InputError(f"no series {problem} {entry!r}.{suggestion(entry, known)}")
+            raise InputError(f"no series {problem} {entry!r}.{hint(entry, known)}")
         picked += found
     return list(dict.fromkeys(picked))
 

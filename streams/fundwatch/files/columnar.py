@@ -35,7 +35,7 @@ def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
     # pandas stores an index without a name under one of its own making.
     header = ["" if name.startswith("__index_level_") else name for name in names]
     return columnar_table(
-        header,
+        [header],
         about.num_rows,
         lambda rows: (batch.columns for batch in parquet.iter_batches(rows, use_threads=False)),
         progress,
@@ -43,24 +43,25 @@ def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
 
 
 def columnar_table(
-    header: Sequence[str],
+    header: Sequence[Sequence[str]],
     height: int,
     batches: Callable[[int], Iterable[Sequence[Any]]],
     progress: Progress,
 ) -> Table:
-    """`batches(n)` gives the columns, as Arrow arrays, at most `n` rows at a time."""
+    """Under the rows of `header`, `batches(n)` gives Arrow columns, `n` rows at a time."""
+    width = len(header[0])
     limits.within(height, limits.MAX_ROWS, "rows")
-    limits.within(height * len(header), limits.MAX_CELLS, "cells")
+    limits.within(height * width, limits.MAX_CELLS, "cells")
 
     def blocks() -> Iterator[Block]:
-        yield Block.of_rows([header], [1])
+        yield Block.of_rows(header, range(1, len(header) + 1))
         done = 0
         try:
-            for columns in batches(max(256, BLOCK_CELLS // max(1, len(header)))) if header else ():
+            for columns in batches(max(256, BLOCK_CELLS // width)) if width else ():
                 rows = np.arange(len(columns[0]))
                 cells = pa.concat_arrays([*map(_texts, columns), texts_of([""])])
                 widths = np.full(len(rows), len(columns))
-                yield Block(cells, rows, widths, rows + done + 2, stride=len(rows))
+                yield Block(cells, rows, widths, rows + done + len(header) + 1, stride=len(rows))
                 done += len(rows)
                 progress(done / max(height, done, 1))
         except InputError:

@@ -48,7 +48,7 @@ def split(body: Body, layout: Layout, stem: str) -> list[Column]:
             heading = layout.header.at(field.column)
             place = f"under {quoted(heading)}" if heading else f"in column {field.column + 1}"
             raise InputError(
-                f"line {line}: {quoted(text)} {place} is not a number: correct it, or leave it empty"
+                f"line {line}: {quoted(text)} {place} is not a number: correct or empty it"
             )
     if body.unread:
         names = [layout.fields[position].label for position in body.unread]

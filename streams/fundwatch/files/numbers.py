@@ -66,9 +66,9 @@ def _ungrouped(digits: str, mark: str) -> str | None:
     """Only a number such as 1,234 needs to be told the decimal mark: others show their own."""
     last = max(digits.rfind("."), digits.rfind(","))
     whole, fraction = digits, ""
-    if last >= 0 and digits.count(digits[last]) == 1:
-        if digits[last] == mark or not re.fullmatch(_THREE_DIGITS, digits):
-            whole, fraction = digits[:last] or "0", digits[last + 1 :]
+    single = last >= 0 and digits.count(digits[last]) == 1
+    if single and (digits[last] == mark or not re.fullmatch(_THREE_DIGITS, digits)):
+        whole, fraction = digits[:last] or "0", digits[last + 1 :]
     if _GROUPED.fullmatch(whole):
         whole = re.sub(r"\D", "", whole)
     return f"{whole}.{fraction}" if (whole + fraction).isdigit() else None

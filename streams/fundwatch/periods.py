@@ -17,6 +17,9 @@ Days: TypeAlias = NDArray[np.int64]
 PERIODS_PER_YEAR: dict[Frequency, int] = {"daily": 252, "weekly": 52, "monthly": 12}
 PERIOD_NAME: dict[Frequency, str] = {"daily": "day", "weekly": "week", "monthly": "month"}
 
+MAX_GAP = 5
+"""The most weekdays that a daily series may skip as holidays."""
+
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 

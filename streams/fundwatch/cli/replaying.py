@@ -8,10 +8,13 @@ from fundwatch.cli.terminal import plain, print_table, progress, say
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.outputs import write_alerts, write_readings
+from fundwatch.engine.alignment import align
+from fundwatch.engine.rows import BEFORE_ALL
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.errors import InputError
 from fundwatch.events import MAX_EVENT_BYTES, Action, parse_action
-from fundwatch.periods import iso
+from fundwatch.monitors import monitor_class
+from fundwatch.periods import PERIOD_NAME, iso
 from fundwatch.series import Series
 
 _SUMMARY_ROWS = 12
@@ -64,6 +67,7 @@ def write_outputs(
     readings: bool = True,
     report: bool = True,
     simulated: bool = False,
+    sources: Sequence[str] = (),
 ) -> list[Path]:
     make_folder(out)
     written = [out / "alerts.jsonl"]
@@ -76,7 +80,7 @@ def write_outputs(
         from fundwatch.console.report import write_report
 
         written.append(out / "report.html")
-        write_report(fleet, written[-1], notices, simulated=simulated)
+        write_report(fleet, written[-1], notices, simulated=simulated, sources=sources)
     return written
 
 
@@ -106,10 +110,25 @@ def print_summary(fleet: Embedded, written: Sequence[Path]) -> bool:
         print(plain(f"{alert['date']} {status.name}: {alert['message']}"), end="\n\n")
     opened = sum(len(status.open_alerts) for status in alarmed)
     print(f"Monitors: {len(statuses):,}. Alerts: {len(alerts):,}, of which open: {opened:,}.")
-    if unscored := sum(status.latest_day is None for status in statuses):
-        print(f"Monitors with too little data to score yet: {unscored:,}.")
+    unscored = [status for status in statuses if status.latest_day is None]
+    for status in unscored[:_SUMMARY_ALERTS]:
+        print(plain(_shortfall(fleet, status)))
+    if len(unscored) > _SUMMARY_ALERTS:
+        print(f"Others with no reading yet: {len(unscored) - _SUMMARY_ALERTS:,}.")
     print(plain(f"Wrote {', '.join(map(str, written))}"))
     return bool(alarmed)
+
+
+def _shortfall(fleet: Embedded, status: MonitorStatus) -> str:
+    settings = status.settings
+    aligned = align(list(map(fleet.engine.history, status.series)), settings.frequency, BEFORE_ALL)
+    has = 0 if aligned is None else int(aligned.scored().sum())
+    needs = monitor_class(settings.kind).warm_up(settings)
+    unit = PERIOD_NAME[settings.frequency]
+    text = f"{status.name} has no reading yet: its series have {has:,} {unit}s in common"
+    if needs is not None and has <= needs:
+        return f"{text}, too few: it learns from the first {needs:,}."
+    return f"{text}."
 
 
 def _state(status: MonitorStatus) -> str:
@@ -117,4 +136,4 @@ def _state(status: MonitorStatus) -> str:
         return "stopped"
     if status.open_alerts:
         return ", ".join(dict.fromkeys(alert["rule"] for alert in status.open_alerts))
-    return "too little data" if status.latest_day is None else "no open alert"
+    return "no reading yet" if status.latest_day is None else "no open alert"

@@ -42,7 +42,7 @@ def _open_group(state: Path, group: str | None) -> sqlite3.Connection:
     return told
 
 
-class AlertFeed:
+class StateFeed:
     """A `delivery.feed.Feed`. A group keeps each alert as it was told, in `groups/NAME.sqlite`."""
 
     def __init__(self, state: Path, group: str | None, is_news: IsNews) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch.engine.calendar import MAX_GAP, bounds, weekdays_between
+from fundwatch.engine.calendar import bounds, weekdays_between
 from fundwatch.engine.history import History
 from fundwatch.engine.resampling import (
     DATE,
@@ -19,9 +19,9 @@ from fundwatch.engine.resampling import (
 from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL, DAILY, KEYS_PER_DAY, TAGS, Rows, rows_of
 from fundwatch.engine.store import MemoryStore
 from fundwatch.events import MAX_RETURN
-from fundwatch.periods import Days, Frequency
+from fundwatch.periods import MAX_GAP, Days, Frequency
 from fundwatch.series import Series
-from fundwatch_kernels._jit import Floats, Ints, kernel
+from fundwatch_kernels._jit import Bools, Floats, Ints, kernel
 
 # The columns of `Aligned.notes`.
 SETTLED_BY, FLAW, CULPRIT = range(3)
@@ -36,6 +36,9 @@ class Aligned(NamedTuple):
     """For each period: the last day on which new data could change it or an earlier one,
     its flaw, and the column of the series that has the flaw."""
     flawed: bool
+
+    def scored(self) -> Bools:
+        return self.notes[:, FLAW] < NO_RETURN
 
 
 def feeds(source: Frequency | None, monitor: Frequency) -> bool:
@@ -140,5 +143,5 @@ def aligned_returns(
     aligned = align([histories[name] for name in names], frequency, BEFORE_ALL)
     if aligned is None:
         return np.empty(0, dtype=np.int64), np.empty((0, len(names)))
-    scored = aligned.notes[:, FLAW] < NO_RETURN
+    scored = aligned.scored()
     return aligned.days[scored], aligned.returns[scored]

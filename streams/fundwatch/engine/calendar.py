@@ -6,9 +6,6 @@ from fundwatch.engine.rows import WEEKLY
 from fundwatch.events import FIRST_DATE, LAST_DATE
 from fundwatch_kernels._jit import kernel
 
-MAX_GAP = 5
-"""The most weekdays that a daily series may skip as holidays."""
-
 _MONTH_STARTS = (
     np.arange(f"{FIRST_DATE.year - 1}-01", f"{LAST_DATE.year + 1}-01", dtype="datetime64[M]")
     .astype("datetime64[D]")

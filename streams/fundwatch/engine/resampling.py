@@ -7,7 +7,7 @@ of a period. `SETTLED` is the last day on which new data could change the row.
 
 import numpy as np
 
-from fundwatch.engine.calendar import MAX_GAP, bounds, weekdays_between
+from fundwatch.engine.calendar import bounds, weekdays_between
 from fundwatch.engine.rows import (
     AFTER_ALL,
     AS_OF,
@@ -20,6 +20,7 @@ from fundwatch.engine.rows import (
     WEEKLY,
     Rows,
 )
+from fundwatch.periods import MAX_GAP
 from fundwatch_kernels._jit import kernel
 
 DATE, RETURN, SETTLED, TWO_DATES = range(4)

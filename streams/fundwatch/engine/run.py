@@ -9,14 +9,15 @@ import numpy as np
 
 from fundwatch import codec
 from fundwatch.engine import quality
-from fundwatch.engine.alignment import FLAW, NO_RETURN, SETTLED_BY, SOUND, Aligned, align
+from fundwatch.engine.alignment import SETTLED_BY, SOUND, Aligned, align
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL
 from fundwatch.events import Action
 from fundwatch.monitors import monitor_class
 from fundwatch.monitors.base import Finding, Job, Results, Scored
 from fundwatch.monitors.settings import Settings
-from fundwatch.periods import to_day
+from fundwatch.periods import Days, to_day
+from fundwatch_kernels._jit import Floats
 
 _FEW_READINGS = 32
 
@@ -115,7 +116,7 @@ class Run:
             self.settled = max(self.settled, int(aligned.notes[passed, SETTLED_BY]))
         return progress
 
-    def _score(self, days: Any, returns: Any, results: Results, progress: Progress) -> int:
+    def _score(self, days: Days, returns: Floats, results: Results, progress: Progress) -> int:
         scored = self.monitor.advance(days, returns, results)
         progress.findings += scored.findings
         if len(scored.days):
@@ -135,7 +136,7 @@ class Run:
         while start < len(days) and self.needs is None:
             stop = int(np.searchsorted(days, self._act_before(int(days[start])), side="right"))
             if not self._paused:
-                rows = start + np.flatnonzero(aligned.notes[start:stop, FLAW] < NO_RETURN)
+                rows = start + np.flatnonzero(aligned.scored()[start:stop])
                 if len(rows):
                     consumed = self._score(days[rows], aligned.returns[rows], results, progress)
                     stop = stop if consumed == len(rows) else int(rows[consumed])

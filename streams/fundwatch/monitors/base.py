@@ -138,6 +138,11 @@ class Monitor(ABC, Generic[S, T]):
         """One of the monitor's own alarms was acknowledged. A latched chart restarts here."""
 
     @classmethod
+    def warm_up(cls, settings: S) -> int | None:
+        """The periods that pass before the first reading; None where the settings do not say."""
+        return None
+
+    @classmethod
     def pressure(cls, reading: Mapping[str, Any]) -> float | None:
         """How near an alarm a reading is, from its scalar fields: 0 is calm, 1 the threshold."""
         statistic, threshold = reading.get("statistic"), reading.get("threshold")

@@ -146,6 +146,10 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
             self.reset()
 
     @classmethod
+    def warm_up(cls, settings: CusumSettings) -> int:
+        return settings.periods_per_year if settings.tracking_error is None else 0
+
+    @classmethod
     def false_alarms_per_year(cls, settings: CusumSettings) -> float | None:
         years = settings.years_between_false_alarms
         return None if years is None else 1 / years

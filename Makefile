@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: install demo test lint test-core test-kafka kafka bench
+
+install: $(VENV)/.installed
+
+demo: install
+	$(BIN)/fundwatch demo $(ARGS)
+
+# The two halves run side by side: the Kafka tests mostly wait.
+test: lint
+	$(MAKE) --no-print-directory -j2 test-core test-kafka
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-core: $(VENV)/.installed-test
+	$(BIN)/pytest -q tests kernels streams --doctest-modules --ignore tests/kafka
+
+test-kafka: $(VENV)/.installed-test
+	$(BIN)/pytest -q tests/kafka -p no:cacheprovider
+
+kafka:
+	$(PYTHON) deploy/local_kafka/broker.py
+
+bench: $(VENV)/.installed-test
+	@set -e; for file in tests/benchmarks/speed_$(or $(ONLY),*).py; do \
+		echo "== $$file"; $(BIN)/python -m tests.benchmarks.$$(basename $$file .py); done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fundwatch needs Python 3.11 or newer: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.installed-test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[test]'
+	touch $@ $(VENV)/.installed

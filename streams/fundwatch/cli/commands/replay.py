@@ -1,0 +1,89 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fundwatch.cli import options, reading
+from fundwatch.cli.app import FILES, app
+from fundwatch.cli.terminal import say
+from fundwatch.errors import InputError
+
+
+@app.command(rich_help_panel=FILES)
+def replay(
+    files: reading.OptionalFiles = None,
+    config: options.OptionalConfig = None,
+    benchmark: Annotated[
+        str | None,
+        typer.Option(
+            envvar="FUNDWATCH_BENCHMARK",
+            metavar="NAME",
+            help="In place of --config: watch every other series against this one.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(envvar="FUNDWATCH_OUT", metavar="DIR", help="The folder for results.")
+    ] = Path("out"),
+    state: options.State = None,
+    actions: Annotated[
+        Path | None,
+        typer.Option(envvar="FUNDWATCH_ACTIONS", metavar="FILE", help="Actions, as JSON lines."),
+    ] = None,
+    readings: Annotated[
+        bool, typer.Option(envvar="FUNDWATCH_READINGS", help="Write readings.jsonl.")
+    ] = True,
+    report: Annotated[
+        bool, typer.Option(envvar="FUNDWATCH_REPORT", help="Write report.html.")
+    ] = True,
+    fail_on_alert: options.FailOnAlert = False,
+    units: reading.Units = None,
+    values: reading.Values = None,
+    dayfirst: reading.DayFirst = False,
+    monthfirst: reading.MonthFirst = False,
+    frequency: reading.FileFrequency = None,
+) -> None:
+    """Run files through the monitors, and write alerts, readings and a report.
+
+    With --state it continues from the last run, so the files need hold only what is new.
+    """
+    from fundwatch.cli import replaying
+    from fundwatch.config import Config
+    from fundwatch.embedded import Embedded
+    from fundwatch.files.setup import automatic, verify
+
+    if config and benchmark:
+        raise InputError("give --config or --benchmark, not both")
+    if not (config or benchmark or state):
+        raise InputError("say what to monitor: --benchmark NAME, or --config FILE")
+    if not (files or state):
+        raise InputError("name the files to replay")
+    chosen = Config.load(config) if config else None
+    taken = replaying.read_actions(actions) if actions else []
+    dataset = reading.read(
+        files or [], reading.options(units, values, dayfirst, monthfirst, frequency)
+    )
+    notices = list(dataset.notices)
+    with Embedded(state) as fleet:
+        if benchmark:
+            setup = automatic([*fleet.series(), *dataset.series], benchmark)
+            chosen = setup.config
+            notices += setup.remarks
+            for remark in setup.remarks:
+                say(remark)
+        chosen = chosen or fleet.engine.config
+        if not chosen.monitors:
+            raise InputError("there is nothing to monitor: give --benchmark or --config")
+        verify(chosen, [*fleet.feeds(), *dataset.feeds()])
+        replaying.make_folder(out)
+        replaying.run(fleet, chosen, dataset.series, taken)
+        del dataset
+        written = replaying.write_outputs(
+            fleet,
+            out,
+            notices,
+            readings=readings,
+            report=report,
+            sources=[Path(file).name for file in files or ()],
+        )
+        if replaying.print_summary(fleet, written) and fail_on_alert:
+            raise typer.Exit(options.EXIT_ALERT_OPEN)

@@ -1,0 +1,115 @@
+"""`replay` of a large simulated fleet against pandas reading its file, and how the cost grows."""
+
+import argparse
+import os
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from fundwatch.periods import to_day
+from fundwatch.simulated import last_periods
+from tests.benchmarks.timing import report
+from tests.support.cli import COMMAND
+
+CONFIG = """
+[[monitor]]
+id = "fleet"
+kind = "cusum"
+frequency = "daily"
+portfolio = "F*"
+benchmark = "B"
+"""
+READ = "import sys, time, pandas; t = time.perf_counter(); pandas.read_csv(sys.argv[1]); "
+READ += "print(time.perf_counter() - t)"
+TODAY = to_day("2025-01-01")
+
+
+def write_fleet(path, funds, days, today=TODAY):
+    rng = np.random.default_rng(days)
+    index = rng.normal(0.0003, 0.01, days)
+    columns = {
+        "date": last_periods(days, "daily", today).astype("datetime64[D]"),
+        "B": index.round(6),
+    }
+    for number in range(funds):
+        columns[f"F{number}"] = (index + rng.normal(0.02 / 252, 0.0025, days)).round(6)
+    csv.write_csv(pa.table(columns), path)
+    return path
+
+
+def replay(folder, file, *more):
+    """Seconds from start to exit, and peak memory in MiB."""
+    flags = ["--config", folder / "config.toml", "--out", folder, "--no-readings", "--no-report"]
+    start = time.perf_counter()
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(
+        [*COMMAND, "replay", file, *flags, *more], stdout=quiet, stderr=quiet
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return np.array([time.perf_counter() - start, usage.ru_maxrss / 1024])
+
+
+def new_day(folder, funds, days):
+    """Seconds, and bytes of state that change, for one more day after `days`."""
+    state = folder / f"state-{days}"
+    replay(folder, write_fleet(folder / "past.csv", funds, days), "--state", state)
+
+    def stored():
+        with closing(sqlite3.connect(state / "state.sqlite")) as db:
+            return set(db.execute("SELECT * FROM state"))
+
+    before = stored()
+    day = write_fleet(folder / "day.csv", funds, 1, TODAY + 1)
+    seconds, _ = replay(folder, day, "--state", state, "--frequency", "daily")
+    return np.array([seconds, sum(len(value) for _, value in stored() - before)])
+
+
+def in_its_own_process(*arguments):
+    """So that the memory for writing a file is not inherited by the replay that is measured."""
+    program = "import sys; from tests.benchmarks.speed_replay import write_fleet as w; "
+    program += "w(sys.argv[1], *map(int, sys.argv[2:]))"
+    subprocess.run([sys.executable, "-c", program, *map(str, arguments)], check=True)
+    return arguments[0]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--funds", type=int, default=10_000)
+    funds = parser.parse_args().funds
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "config.toml").write_text(CONFIG)
+        replay(folder, write_fleet(folder / "warm.csv", 2, 600))
+
+        file = in_its_own_process(folder / "fleet.csv", funds, 2520)
+        pandas = min(
+            float(subprocess.check_output([sys.executable, "-c", READ, file])) for _ in "12"
+        )
+        whole = np.minimum(replay(folder, file), replay(folder, file))
+        detail = f"{whole[0]:.1f} s against {pandas:.1f} s, {funds:,} daily funds over ten years"
+        report("replay ÷ pandas.read_csv", whole[0] / pandas, at_most=4, detail=detail)
+        report("replay's peak memory, GiB", whole[1] / 1024, at_most=2)
+
+        for what, shape in (("monitors", (funds // 10, 2520)), ("history", (funds, 252))):
+            growth = whole / replay(folder, in_its_own_process(folder / "tenth.csv", *shape))
+            report(f"ten times the {what}: time", growth[0], at_most=12)
+            report(f"ten times the {what}: memory", growth[1], at_most=12)
+
+        # Both lengths leave the newest block equally full.
+        short, long = (new_day(folder, funds // 10, days) for days in (288, 288 + 41 * 64))
+        detail = f"{long[1] / (funds // 10):,.0f} bytes a fund"
+        report("a new day after ten times the history: time", long[0] / short[0])
+        report("a new day after ten times the history: bytes", long[1] / short[1], detail=detail)
+
+
+if __name__ == "__main__":
+    main()

@@ -92,7 +92,7 @@ def real_alarms():
                         excess = rng.permutation(excess)
                     fitted = fit(*excess[:training].T, year)
                     parameters = rules.alert_to_change(fitted.parameters, year)
-                    band = (fitted.ols_beta - rules.BAND, fitted.ols_beta + rules.BAND)
+                    band = rules.Band.around(fitted.ols_beta, fitted.ols_beta_se)
                     past = excess[:training], missed[:training]
                     memory = rules.begin(design(year), parameters, band, *past)
                     _, alarms = rules.watch(design(year), memory, excess, missed[training:])
@@ -106,7 +106,9 @@ def deciles():
     for refit in (0, 12):
         procedure = ranking.Procedure(year, 60, refit, "full", "likelihood")
         forecasts = [ranking.forecast(fund, market, procedure) for fund in funds]
-        for row in ranking.decile_study(funds, market, forecasts, 10, year):
+        for row in ranking.decile_study(
+            funds, np.broadcast_to(market, funds.shape), forecasts, 10, year
+        ):
             if row.realised == "ols_beta" and row.averaged_over == 1:
                 how = f"refit {refit}, {row.ranked_by}{', restricted' * row.restricted}"
                 print(f"{how}: {row.spread:.1%} ± {row.spread_se:.1%}, {row.periods} months")

@@ -35,6 +35,8 @@ class Fit(NamedTuple):
     parameters: Parameters
     ols_beta: float
     """Of ordinary least squares on the same periods."""
+    ols_beta_se: float
+    """Its standard error, robust to changing volatility (HC3)."""
     problem: str | None
     """Why the fit failed. The parameters are then the fallback."""
 
@@ -107,7 +109,8 @@ def fit(
         problem = _implausible(y, u, parameters, static)
     else:
         problem = "the search did not converge"
-    return Fit(static.parameters(centre) if problem else parameters, static.beta, problem)
+    chosen = static.parameters(centre) if problem else parameters
+    return Fit(chosen, static.beta, static.beta_se, problem)
 
 
 class _Static(NamedTuple):
@@ -115,6 +118,7 @@ class _Static(NamedTuple):
 
     alpha: float
     beta: float
+    beta_se: float
     noise: float
     market: float
 
@@ -132,7 +136,11 @@ class _Static(NamedTuple):
         noise = float(np.std(y - beta * u, ddof=2))
         if noise < FLAT:
             raise ValueError("the fund moves exactly with the benchmark")
-        return cls(float(np.mean(y - beta * u)), beta, noise, float(u.std()))
+        alpha = float(np.mean(y - beta * u))
+        weights = (u - u.mean()) / (len(u) * u.var())
+        leverage = 1 / len(u) + weights * (u - u.mean())
+        pulls = weights * (y - alpha - beta * u) / np.maximum(1 - leverage, FLAT)
+        return cls(alpha, beta, math.sqrt(np.sum(pulls**2)), noise, float(u.std()))
 
     def parameters(self, point: Floats) -> Parameters:
         scaled = np.empty(7)

@@ -62,6 +62,7 @@ def measure(
     length = training + YEARS * year
     later = np.arange(length) >= training
     none_missed = np.zeros(length, dtype=np.int64)
+    given = rules.Band(*(np.array(band) - np.mean(band) + 1)) if band else None
     rng = np.random.default_rng(seed)
     false_alarms = np.empty((runs, len(rules.RULES)))
     delays = np.empty_like(false_alarms)
@@ -73,18 +74,17 @@ def measure(
         noise = fund.residual_volatility * shocks[:, run % _BATCH, 0]
         market = fund.market_volatility * shocks[:, run % _BATCH, 1]
         steady = np.column_stack([market + noise, market])
-        fitted = fit(*steady[:training].T, year, model=model, method=method)
-        centre, reach = (1, (band[1] - band[0]) / 2) if band else (fitted.ols_beta, rules.BAND)
+        fitted = fit(steady[:training, 0], market[:training], year, model=model, method=method)
         trained = rules.begin(
             design,
             rules.alert_to_change(fitted.parameters, year),
-            (centre - reach, centre + reach),
+            given or rules.Band.around(fitted.ols_beta, fitted.ols_beta_se),
             steady[:training],
             none_missed[:training],
         )
         _, alarms = rules.watch(design, trained.copy(), steady, none_missed[training:])
         false_alarms[run] = np.count_nonzero(alarms, axis=1)
-        changes = (
+        changes: tuple[Floats | float, ...] = (
             fund.beta_step * market,
             fund.changed_alpha / year,
             (fund.volatility_factor - 1) * noise,

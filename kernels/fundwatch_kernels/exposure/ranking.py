@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch_kernels._jit import Bools, Floats
+from fundwatch_kernels._jit import Bools, Floats, Ints
 from fundwatch_kernels.exposure._filter import Parameters, track
 from fundwatch_kernels.exposure._fit import Method, Model, fit
 from fundwatch_kernels.exposure._ols import rolling_ols
@@ -45,15 +45,20 @@ class Forecasts(NamedTuple):
         return agreed & bounded
 
 
+def _present(fund: Floats, market: Floats, training: int) -> Ints:
+    present = np.flatnonzero(~np.isnan(fund + market))
+    if len(present) < training:
+        raise ValueError(f"training takes {training} periods, and it has {len(present)}")
+    return present
+
+
 def forecast(fund: Floats, market: Floats, procedure: Procedure) -> Forecasts:
     """Out of sample: NaN until the fund has had its training periods, and after it has ended.
 
     Raises ValueError where there are too few periods, or the first fit is impossible.
     """
     year, training, refit, model, method = procedure
-    present = np.flatnonzero(~np.isnan(fund + market))
-    if len(present) < training:
-        raise ValueError(f"training takes {training} periods, and it has {len(present)}")
+    present = _present(fund, market, training)
     alpha, beta = np.full((2, len(PREDICTORS), len(fund)), np.nan)
     parameters: Parameters | None = None
     problem = None
@@ -96,11 +101,9 @@ class Standing(NamedTuple):
 
 def standing(fund: Floats, market: Floats, procedure: Procedure) -> Standing:
     """From a fit to the latest training periods. Raises ValueError as `forecast` does."""
-    recent = np.flatnonzero(~np.isnan(fund + market))[-procedure.training :]
-    span = slice(recent[0], recent[-1] + 1) if len(recent) else slice(0)
+    recent = _present(fund, market, procedure.training)[-procedure.training :]
+    span = slice(recent[0], recent[-1] + 1)
     y, u = np.append(fund[span], np.nan), np.append(market[span], np.nan)
-    if len(recent) < procedure.training:
-        raise ValueError(f"training takes {procedure.training} periods, and it has {len(recent)}")
     year = procedure.periods_per_year
     fitted = fit(y, u, year, model=procedure.model, method=procedure.method)
     path, static = track(y, u, fitted.parameters), rolling_ols(y, u, procedure.training)
@@ -135,58 +138,72 @@ class Outcome(NamedTuple):
 
 
 def decile_study(
-    funds: Floats, market: Floats, forecasts: list[Forecasts], groups: int, periods_per_year: int
+    funds: Floats, markets: Floats, forecasts: list[Forecasts], groups: int, periods_per_year: int
 ) -> list[Outcome]:
-    """Sort the funds, a row each, into equally weighted groups afresh in every period."""
+    """Sort the funds into equally weighted groups afresh in every period.
+
+    Each fund has a row of `funds` and one of `markets`, which differ only around its holidays.
+    """
     alpha = np.stack([each.alpha for each in forecasts], axis=1)
     beta = np.stack([each.beta for each in forecasts], axis=1)
     eligible = np.stack(
-        [each.eligible(fund, market) for each, fund in zip(forecasts, funds, strict=True)], axis=1
+        [each.eligible(y, u) for each, y, u in zip(forecasts, funds, markets, strict=True)], axis=1
     )
     # Both predictors are judged on the same funds and periods.
     rankable = ~np.isnan(alpha).any(axis=0)
     sortings = {
-        (predictor, restricted): _group(np.where(admitted, alpha[row], np.nan), groups)
+        (predictor, restricted): _Sorting.by(np.where(admitted, alpha[row], np.nan), groups)
         for row, predictor in enumerate(PREDICTORS)
         for restricted, admitted in ((False, rankable), (True, rankable & eligible[row]))
     }
     outcomes = []
     for name, exposure in zip(REALISED, (1.0, *beta), strict=True):
-        realised = periods_per_year * (funds - exposure * market)
+        realised = periods_per_year * (funds - exposure * markets)
         for order in AVERAGED_OVER:
             ahead = np.pad(realised, ((0, 0), (0, order - 1)), constant_values=np.nan)
             average = np.lib.stride_tricks.sliding_window_view(ahead, order, axis=1).mean(axis=2)
-            for (predictor, restricted), group in sortings.items():
-                summary = _summary(_group_means(average, group, groups), order)
+            for (predictor, restricted), sorting in sortings.items():
+                summary = _summary(sorting.means(average), order)
                 outcomes.append(Outcome(predictor, restricted, name, order, *summary))
     return outcomes
 
 
-def _group(alpha: Floats, groups: int) -> Floats:
-    """Each fund's group in each period; NaN where it is not ranked, or is ranked alone."""
-    count = np.count_nonzero(~np.isnan(alpha), axis=0)
-    place = np.argsort(np.argsort(alpha, axis=0, kind="stable"), axis=0)
-    # With fewer funds than groups, the worst and the best still take the two ends.
-    spaced = np.floor(place * (groups - 1) / np.maximum(count - 1, 1) + 0.5)
-    group = np.where(count >= groups, place * groups // np.maximum(count, 1), spaced)
-    return np.where(np.isnan(alpha) | (count < 2), np.nan, group)
+class _Sorting(NamedTuple):
+    """In each period, a column, the groups are stretches of the funds sorted by alpha."""
 
+    order: Ints
+    starts: Ints
+    stops: Ints
 
-def _group_means(values: Floats, group: Floats, groups: int) -> Floats:
-    """A row for each group and a column for each period."""
-    used = ~np.isnan(values + group)
-    periods = values.shape[1]
-    cell = group[used].astype(np.int64) * periods + np.nonzero(used)[1]
-    totals = np.bincount(cell, values[used], groups * periods)
-    counts = np.bincount(cell, minlength=groups * periods)
-    return (totals / np.where(counts, counts, np.nan)).reshape(groups, periods)
+    @classmethod
+    def by(cls, alpha: Floats, groups: int) -> "_Sorting":
+        """A fund whose alpha is NaN is left out."""
+        count = np.count_nonzero(~np.isnan(alpha), axis=0)
+        count[count < 2] = 0
+        edges = -(np.arange(groups + 1)[:, None] * -count // groups)
+        # With fewer funds than groups, neighbouring groups share a fund, so that none is empty.
+        middle = np.arange(1, 2 * groups, 2)[:, None] * count // (2 * groups)
+        starts = np.where(count < groups, middle, edges[:-1])
+        stops = np.where(count < groups, middle + (count > 0), edges[1:])
+        return cls(np.argsort(alpha, axis=0, kind="stable"), starts, stops)
+
+    def means(self, values: Floats) -> Floats:
+        """A row for each group, and a column for each period in which all groups have a value."""
+        ordered = np.take_along_axis(values, self.order, axis=0)
+        totals, counts = self._sums(ordered), self._sums(~np.isnan(ordered))
+        complete = counts.all(axis=0)
+        return totals[:, complete] / counts[:, complete]
+
+    def _sums(self, ordered: Floats | Bools) -> Floats:
+        running = np.pad(np.nancumsum(ordered, axis=0, dtype=np.float64), ((1, 0), (0, 0)))
+        periods = np.arange(running.shape[1])
+        return running[self.stops, periods] - running[self.starts, periods]
 
 
 def _summary(means: Floats, order: int) -> tuple[int, list[float], float, float]:
-    means = means[:, ~np.isnan(means[-1] - means[0])]
-    counts = np.count_nonzero(~np.isnan(means), axis=1)
-    alphas = (np.nansum(means, axis=1) / np.where(counts, counts, np.nan)).tolist()
-    spread, periods = alphas[-1] - alphas[0], means.shape[1]
+    periods = means.shape[1]
+    alphas = (means.sum(axis=1) / (periods or math.nan)).tolist()
+    spread = alphas[-1] - alphas[0]
     if periods <= order:
         return periods, alphas, spread, math.nan
     # Moving averages overlap, so their covariances count too (Hansen and Hodrick's estimator).

@@ -32,12 +32,12 @@ FIELDS = (
     "misfit",
     "misfit_limit",
 )
-BAND = 0.2
-"""How far the default band reaches to each side of the training beta."""
 ALPHA_FLOOR = -0.02
 ALPHA_YEARS = 2
 
+_BAND = 0.2
 _WEEKLY_PERSISTENCE = 0.995
+_BAND_SES = 2.0
 _FLOOR_SES = 1.645
 _MAX_SQUARE = 9.0
 
@@ -76,10 +76,21 @@ class Design(NamedTuple):
         return TUNING[self.periods_per_year]
 
 
+class Band(NamedTuple):
+    low: float
+    high: float
+    se: float = 0.0
+    """Of its centre, where that is an estimate."""
+
+    @classmethod
+    def around(cls, beta: float, se: float = 0.0) -> "Band":
+        return cls(beta - _BAND, beta + _BAND, se)
+
+
 # All that the recursion remembers is one array: these slots, then the two rules' windows.
-_THETA, _LOW, _HIGH, _X, _P, _OBSERVED, _AWAY, _SEEN = 0, 7, 8, 9, 10, 11, 12, 13
-_ALPHA_SUM, _ALPHA_SQUARES, _MISFIT_SUM = 14, 15, 16
-_EPISODES = 17  # for each rule: the side on which it is in alarm or 0, and its periods of calm
+_THETA, _LOW, _HIGH, _BAND_SE = 0, 7, 8, 9
+_X, _P, _OBSERVED, _AWAY, _SEEN, _ALPHA_SUM, _ALPHA_SQUARES, _MISFIT_SUM = range(10, 18)
+_EPISODES = 18  # for each rule: the side on which it is in alarm or 0, and its periods of calm
 _OLS = _EPISODES + 2 * len(RULES)
 _WINDOWS = _OLS + SUMS
 
@@ -95,9 +106,7 @@ def alert_to_change(fitted: Parameters, periods_per_year: int) -> Parameters:
     )
 
 
-def begin(
-    design: Design, parameters: Parameters, band: tuple[float, float], past: Floats, missed: Ints
-) -> Floats:
+def begin(design: Design, parameters: Parameters, band: Band, past: Floats, missed: Ints) -> Floats:
     """The memory after following `past`, the training periods, with no rule in alarm."""
     windows = ALPHA_YEARS * design.periods_per_year + design.tuning.misfit_window
     memory = np.zeros(_WINDOWS + windows)
@@ -130,7 +139,7 @@ def watch(design: Design, memory: Floats, excess: Floats, missed: Ints) -> tuple
     """
     readings = np.empty((len(FIELDS), len(missed)))
     alarms = np.zeros((len(RULES), len(missed)), dtype=np.int64)
-    _watch(excess, missed, tuple(design), design.tuning[2:], memory, readings, alarms)
+    _watch(excess, missed, design[:], design.tuning[2:], memory, readings, alarms)
     return readings, alarms
 
 
@@ -173,6 +182,7 @@ def _watch(
     alpha_window = ALPHA_YEARS * year
     theta, sums = memory[_THETA:_LOW], memory[_OLS:_WINDOWS]
     low, high, x, p = memory[_LOW], memory[_HIGH], memory[_X], memory[_P]
+    band_error = _BAND_SES * memory[_BAND_SE]
     for i in range(len(missed)):
         t = len(excess) - len(missed) + i
         y, u = excess[t, 0], excess[t, 1]
@@ -193,6 +203,7 @@ def _watch(
         kept = theta[5] * theta[5] / variance
         memory[_OBSERVED] = kept * kept * memory[_OBSERVED] + (x - before) * (x - before)
         margin = max(model_sds * math.sqrt(p), observed_sds * math.sqrt(memory[_OBSERVED]))
+        margin = math.sqrt(margin * margin + band_error * band_error)
         memory[_AWAY] = memory[_AWAY] + 1 if abs(2 * beta - low - high) > (high - low) / 2 else 0
         side = 1 if beta - margin > high else -1 if beta + margin < low else 0
         if _starts(memory, 0, side, low <= beta <= high, year):

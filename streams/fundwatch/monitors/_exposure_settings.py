@@ -72,5 +72,5 @@ class ExposureSettings(FundSettings):
         """How many pass before the first reading."""
         return 0 if self.parameters else self.design.ols_window
 
-    def band_around(self, beta: float) -> tuple[float, float]:
-        return self.beta_band or (beta - rules.BAND, beta + rules.BAND)
+    def band_around(self, beta: float, se: float = 0.0) -> rules.Band:
+        return rules.Band(*self.beta_band) if self.beta_band else rules.Band.around(beta, se)

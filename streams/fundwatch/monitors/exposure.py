@@ -15,12 +15,12 @@ from fundwatch_kernels._jit import Floats, Ints
 from fundwatch_kernels.exposure import Parameters, fit, rules
 
 FALSE_ALARMS: dict[Frequency, tuple[float, float, float]] = {
-    "daily": (0.01, 0.08, 0.23),
-    "weekly": (0.01, 0.07, 0.32),
-    "monthly": (0.01, 0.07, 0.18),
+    "daily": (0.002, 0.06, 0.22),
+    "weekly": (0.005, 0.07, 0.30),
+    "monthly": (0.009, 0.06, 0.20),
 }
 """For each rule, the share of steady but turbulent funds that `calibrate` finds to trip it."""
-FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.12, "weekly": 0.14, "monthly": 0.09}
+FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.10, "weekly": 0.135, "monthly": 0.093}
 
 _STALE_AFTER: dict[Frequency, int] = {"daily": 5, "weekly": 3, "monthly": 3}
 _LONGEST_HOLIDAY = 5
@@ -29,7 +29,7 @@ _NEVER = -1
 
 def missed_periods(days: NDArray[np.integer[Any]], frequency: Frequency) -> Ints:
     """How many periods are missing before each day but the first."""
-    gaps = np.subtract(days[1:], days[:-1], dtype=np.int64)
+    gaps: Ints = np.subtract(days[1:], days[:-1], dtype=np.int64)
     if frequency != "daily":
         return np.rint(gaps / (7 if frequency == "weekly" else 365.25 / 12)).astype(np.int64) - 1
     if not len(gaps) or gaps.max() <= _LONGEST_HOLIDAY:
@@ -182,7 +182,7 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
             parameters = rules.alert_to_change(Parameters(*state.fitted), design.periods_per_year)
             if state.memory is None:
                 already_said = False
-                band = settings.band_around(result["ols_beta"])
+                band = settings.band_around(result["ols_beta"], result["ols_beta_se"])
                 missed = np.append(0, self._missed_in_window())
                 state.memory = rules.begin(design, parameters, band, state.excess, missed)
             else:
@@ -223,8 +223,8 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
                 f"at least {statistic**0.5:.1f} times as large as expected."
             )
         rate = (
-            f"With the default settings, about {FALSE_ALARMS[frequency][rule]:.0%} of simulated "
-            "steady funds trip this within three years."
+            f"With the default settings, about {100 * FALSE_ALARMS[frequency][rule]:g}% of "
+            "simulated steady funds trip this within three years."
         )
         return Finding(name, day, severity, f"{what} {rate}", statistic, threshold, since)
 

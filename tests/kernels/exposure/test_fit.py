@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 from scipy.special import logit
+from statsmodels.regression.linear_model import OLS
 
 from fundwatch_kernels.exposure import Parameters, fit, rolling_ols, rules, track
 from tests.kernels.exposure import naive, real
@@ -74,6 +75,13 @@ def test_every_real_portfolio_gets_a_sane_fit(what, year, model):
         assert np.linalg.norm(ours) < 1.1 * np.linalg.norm(theirs), name
         assert -0.5 < path.beta.min() < path.beta.max() < 3, name
         assert abs(path.predicted_alpha).max() * year < 0.4, name
+
+
+def test_the_training_beta_and_its_error_match_statsmodels():
+    funds, market = real.french()
+    fitted = fit(funds.Enrgy[:60], market[:60], 12)
+    expected = OLS(funds.Enrgy[:60].to_numpy(), np.vander(market[:60], 2)).fit(cov_type="HC3")
+    assert fitted[1:3] == pytest.approx((expected.params[0], expected.bse[0]))
 
 
 def test_a_search_that_fails_falls_back_on_ols(monkeypatch):

@@ -17,7 +17,9 @@ def universe(count, periods, skill, seed=1):
 
 def study(funds, market, groups):
     forecasts = [ranking.forecast(fund, market, PROCEDURE) for fund in funds]
-    return forecasts, ranking.decile_study(funds, market, forecasts, groups, 12)
+    return forecasts, ranking.decile_study(
+        funds, np.broadcast_to(market, funds.shape), forecasts, groups, 12
+    )
 
 
 def test_every_table_matches_the_plain_loops():
@@ -82,7 +84,7 @@ def test_without_skill_the_spread_is_as_large_as_its_standard_error_says():
     assert (abs(ratios.std(axis=0) - 1) < 0.25).all()
 
 
-def test_fewer_funds_than_groups_still_fill_both_ends():
+def test_groups_share_funds_where_there_are_too_few():
     _, outcomes = study(*universe(3, 60, skill=0.3), 5)
     alphas = next(each.alphas for each in outcomes if each.realised == "ols_beta")
-    np.testing.assert_allclose(alphas, [-0.3, np.nan, 0, np.nan, 0.3], atol=0.06)
+    np.testing.assert_allclose(alphas, [-0.3, -0.3, 0, 0.3, 0.3], atol=0.06)

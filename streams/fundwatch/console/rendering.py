@@ -7,6 +7,9 @@ from typing import Any
 import jinja2
 import orjson
 
+from fundwatch.console import wording
+from fundwatch.console.charts import presentation
+
 STATIC = Path(__file__).with_name("static")
 
 _TEMPLATES = jinja2.Environment(
@@ -17,6 +20,18 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
+_TEMPLATES.filters |= {
+    word.__name__: word
+    for word in (
+        wording.counted,
+        wording.date,
+        wording.label,
+        wording.moment,
+        wording.number,
+        wording.settings_in_force,
+    )
+}
+_TEMPLATES.globals |= {"STATES": wording.STATES, "DONE": wording.DONE, "presentation": presentation}
 _TEMPLATES.policies["json.dumps_kwargs"] = {}
 _TEMPLATES.policies["json.dumps_function"] = lambda value: orjson.dumps(
     value, option=orjson.OPT_SERIALIZE_NUMPY

@@ -1,0 +1,85 @@
+// Keeps the lists up to date, and posts decisions.
+"use strict";
+
+const POLL_MILLISECONDS = 2000;
+const pulse = document.getElementById("pulse");
+
+function show(state) {
+  for (const part of pulse.children) part.hidden = part.dataset.when !== state;
+}
+
+function isInUse(region) {
+  const selection = getSelection();
+  return (
+    region.contains(document.activeElement) ||
+    region.querySelector("details[open]") ||
+    (!selection.isCollapsed && selection.containsNode(region, true))
+  );
+}
+
+// Returns whether to go on. A monitor's page is never replaced under someone's zoom or note.
+async function refresh() {
+  const response = await fetch(location.href, { headers: { "If-None-Match": pulse.dataset.etag } });
+  const answered = response.status === 304 || (response.ok && !response.redirected);
+  show(answered ? "live" : "lost");
+  if (!answered || response.status === 304) return true;
+  if (!document.getElementById("list")) {
+    show("changed");
+    return false;
+  }
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  const regions = [...document.querySelectorAll("[data-live]")];
+  const free = regions.filter((region) => !isInUse(region));
+  for (const region of free) {
+    const fresh = page.getElementById(region.id);
+    if (!region.isEqualNode(fresh)) region.replaceWith(fresh);
+  }
+  if (free.length === regions.length) pulse.dataset.etag = response.headers.get("ETag");
+  return true;
+}
+
+async function poll() {
+  try {
+    if (!document.hidden && !(await refresh())) return;
+  } catch {
+    show("lost");
+  }
+  setTimeout(poll, POLL_MILLISECONDS);
+}
+
+async function decide(event) {
+  event.preventDefault();
+  const form = event.target;
+  const fields = { ...Object.fromEntries(new FormData(form)), action: event.submitter.value };
+  const buttons = form.querySelectorAll("button");
+  buttons.forEach((button) => (button.disabled = true));
+  let failure = "the console cannot be reached";
+  try {
+    const response = await fetch(form.action, {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify(fields),
+    });
+    if (response.ok) {
+      sessionStorage.setItem("by", fields.by);
+      form.reset();
+      return location.reload();
+    }
+    failure = (await response.json()).error;
+  } catch {
+    // The note stays in the form, to be sent again.
+  }
+  form.querySelector(".failure").textContent = `Not recorded: ${failure}.`;
+  buttons.forEach((button) => (button.disabled = false));
+}
+
+for (const form of document.querySelectorAll("form.decide")) {
+  form.addEventListener("submit", decide);
+  form.elements.by.value = sessionStorage.getItem("by") ?? "";
+  // Enter would press the form's first button, which may be a reset.
+  form.elements.by.addEventListener("keydown", (key) => key.key === "Enter" && key.preventDefault());
+}
+for (const select of document.querySelectorAll("form[role=search] select")) {
+  select.addEventListener("change", () => select.form.submit());
+}
+setTimeout(poll, POLL_MILLISECONDS);

@@ -1,0 +1,272 @@
+"""Thresholds for a false-alarm rate, and the run lengths at given thresholds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.weights._charts import Charts
+from fundwatch_kernels.weights._design import MAX_ARL, Design
+from fundwatch_kernels.weights._estimators import factor_of, spreads
+from fundwatch_kernels.weights._screening import require_covariance
+from fundwatch_kernels.weights._simulation import Progress, RunLengths, Simulation
+
+MIN_RUNS, MAX_RUNS = 100, 10_000_000
+CHANGE_POINTS = (1, 2, 5, 10, 15, 20, 25, 30)
+"""The delay is smooth in the change point, and the greatest of more noisy means is more biased."""
+
+_BUDGET_NANOSECONDS = 1.5e9
+_PILOT_RUNS = 48
+_ANY_LEVEL = np.concatenate(([0.0], np.geomspace(1e-3, 1e9, 1400)))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A threshold for each chart and the in-control ARL that they give, with standard errors."""
+
+    thresholds: tuple[float, ...]
+    threshold_errors: tuple[float, ...]
+    arl: float
+    arl_error: float
+    runs: int
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """The mean number of periods up to and including an alarm; infinite beyond 30,000."""
+
+    mean: float
+    error: float
+    change_at: int = 1
+    """The first period counted, which is the first after the change if there is one."""
+
+
+def _part(progress: Progress | None, start: float, end: float) -> Progress | None:
+    return progress and (lambda share: progress(start + share * (end - start)))
+
+
+def _runs(simulation: Simulation, asked: int | None, periods: float, share: float = 1.0) -> int:
+    """By default about a second's work, but no more than the design's other errors merit."""
+    if asked is not None:
+        if not MIN_RUNS <= asked <= MAX_RUNS:
+            raise ValueError(f"runs must be from {MIN_RUNS} to {MAX_RUNS:,}")
+        return asked
+    most = 10_000 if simulation.design.training else 100_000
+    most = most if simulation.sample is None else 1_000
+    affordable = _BUDGET_NANOSECONDS / simulation.nanoseconds(periods)
+    return int(share * min(most, max(2_000, affordable)))
+
+
+def _search(
+    simulation: Simulation,
+    scales: tuple[float, ...],
+    arl: float,
+    runs: int,
+    progress: Progress | None = None,
+) -> RunLengths:
+    """Run lengths around `arl`. Each round narrows the levels, so the last wastes little."""
+    found = simulation.run_lengths(
+        scales, _ANY_LEVEL, _PILOT_RUNS, expected=3 * arl, longest=math.ceil(3 * arl), stream=0
+    )
+    planned = [runs // 10, runs] if runs >= 1_000 else [runs]
+    margin = 1 + 3.5 / math.sqrt(_PILOT_RUNS)
+    low, high = 0.0, 0.0
+    for stream in range(1, 30):
+        # Only the pilot is cheap where alarms never come, so hopeless designs stop after it.
+        if found.mean[0] > arl * (3 if stream == 1 else 1):
+            break
+        if found.ended[0] and (stream == 1 or found.mean[-1] > arl):
+            if not planned:
+                return found
+            low, high = found.level_for(arl / margin), found.level_for(arl * margin)
+            high, count = max(high, 1.001 * low, 1e-3), planned.pop(0)
+        else:
+            low, high = high * 0.98, high + max(high - low, 0.02 * high)
+        margin = 1 + 3.5 / math.sqrt(count)
+        found = simulation.run_lengths(
+            scales,
+            np.concatenate(([0.0], np.linspace(low, high, 17)[low == 0 :])),
+            count,
+            expected=arl,
+            longest=math.ceil(100 * arl),
+            stream=stream,
+            progress=None if planned else progress,
+        )
+    name = " with ".join(map(str, simulation.design.charts))
+    if found.mean[0] <= arl:
+        raise ValueError(f"{name} cannot reach an ARL as long as {arl:g} at any threshold")
+    least = f"about {found.mean[0]:.0f}" if found.ended[0] > 10 else "far longer"
+    raise ValueError(
+        f"{name} cannot reach an ARL as short as {arl:g}: even at threshold 0 its ARL is {least}. "
+        "Lower reference, or ask for a longer ARL"
+    )
+
+
+def _balance(simulation: Simulation, arl: float, runs: int) -> tuple[float, ...]:
+    """Thresholds at which the charts, each alone, have the same ARL, and together about `arl`."""
+    design = simulation.design
+    alone = [replace(simulation, design=replace(design, charts=(c,))) for c in design.charts]
+
+    def thresholds(each: float) -> tuple[float, ...]:
+        return tuple(_search(one, (1.0,), each, runs).level_for(each) for one in alone)
+
+    first = thresholds(arl * len(alone) if design.combine == "any" else arl)
+    level = _search(simulation, first, arl, runs).level_for(arl)
+    lengths = [
+        _measure(one, (level * threshold,), runs).mean
+        for one, threshold in zip(alone, first, strict=True)
+    ]
+    try:
+        return thresholds(min(float(np.exp(np.mean(np.log(lengths)))), MAX_ARL))
+    except ValueError:  # one chart cannot alarm as often as the others must
+        return first
+
+
+def _resampling(design: Design, sample: Floats | None) -> Floats | None:
+    if sample is None:
+        return None
+    sample = np.asarray(sample, dtype=np.float64)
+    if not design.training:
+        raise ValueError("a bootstrap needs training: it resamples the training periods")
+    if sample.ndim != 2 or sample.shape[1] != design.assets or not np.isfinite(sample).all():
+        raise ValueError(f"sample must be finite, with a column for each of {design.assets} assets")
+    if len(sample) < 2 * design.assets:
+        raise ValueError(f"a sample of {len(sample)} periods is too few to resample")
+    require_covariance(sample, [f"asset {i + 1}" for i in range(design.assets)])
+    return spreads(sample)
+
+
+def calibrate(
+    design: Design,
+    arl: float = 120.0,
+    *,
+    sample: Floats | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Calibration:
+    """Solve E(L(h)) = `arl`, equation 3 of Golosnoy, Ragulin and Schmid (2011), by simulation.
+
+    Runs estimate and renew the covariance as the design does, so its error is included. Returns
+    are normal, or resampled from `sample`: (periods, assets) log returns less their assumed mean.
+    Combined charts get about the same ARL each and `arl` together. `runs` defaults to a second or
+    two of work. The result is the same for any number of `threads` (default: all cores), and
+    `progress` is called with the share done.
+
+    >>> round(calibrate(Design(4, training=0), 120).thresholds[0], 1)
+    4.9
+    """
+    if not 1 < arl <= MAX_ARL:
+        raise ValueError(f"the ARL must be above 1 and at most {MAX_ARL:,} periods, not {arl:g}")
+    simulation = Simulation(design, seed, threads, _resampling(design, sample))
+    runs = _runs(simulation, runs, arl)
+    scales: tuple[float, ...] = (1.0,)
+    if len(design.charts) > 1:
+        scales = _balance(simulation, arl, max(MIN_RUNS, runs // 10))
+    found = _search(simulation, scales, arl, runs, progress)
+    level = found.level_for(arl)
+    mean, error = found.at(level)
+    # The curve's slope turns the ARL's error into the threshold's.
+    slope = (found.levels[-1] - found.levels[1]) / math.log(found.mean[-1] / found.mean[1] + 1e-9)
+    return Calibration(
+        tuple(level * scale for scale in scales),
+        tuple(float(slope * error / mean * scale) for scale in scales),
+        mean,
+        error,
+        int(found.ended[-1]),
+    )
+
+
+def _measure(
+    simulation: Simulation,
+    thresholds: Sequence[float],
+    runs: int | None,
+    share: float = 1.0,
+    progress: Progress | None = None,
+) -> RunLength:
+    Charts.at(simulation.design, thresholds)
+    at = simulation.change_at
+
+    def measured(count: int, expected: float, longest: int, final: bool) -> RunLengths:
+        return simulation.run_lengths(
+            tuple(thresholds),
+            np.ones(1),
+            count,
+            expected=expected,
+            longest=longest,
+            stream=100 + 2 * at + final,
+            progress=progress if final else None,
+        )
+
+    pilot = measured(16, 100, MAX_ARL, False)
+    expected = float(pilot.mean[0]) + at
+    if expected > 2 * MAX_ARL:
+        return RunLength(math.inf, math.nan, at)
+    found = measured(_runs(simulation, runs, expected, share), expected, 10 * MAX_ARL, True)
+    if not found.ended[0]:  # every run ended in a false alarm before the change
+        return RunLength(math.nan, math.nan, at)
+    return RunLength(float(found.mean[0]), float(found.error[0]), at)
+
+
+def _change(design: Design, before: Floats, after: Floats) -> Floats:
+    factors = factor_of(before), factor_of(after)
+    if any(len(factor) != design.assets for factor in factors):
+        raise ValueError(f"a covariance must have a row for each of {design.assets} assets")
+    return np.linalg.solve(*factors).astype(np.float64)
+
+
+def run_length(
+    design: Design,
+    thresholds: Sequence[float],
+    change: tuple[Floats, Floats] | None = None,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> RunLength:
+    """The ARL at `thresholds`, one for each chart, under normal returns.
+
+    It is the in-control ARL, or the out-of-control one if the covariance goes from `change[0]` to
+    `change[1]` just as monitoring starts. The other arguments are those of `calibrate`.
+
+    >>> round(run_length(Design(4, training=0), [4.91], runs=5000).mean, -1)
+    120.0
+    """
+    matrix = None if change is None else _change(design, *change)
+    simulation = Simulation(design, seed, threads, change=matrix)
+    return _measure(simulation, thresholds, runs, progress=progress)
+
+
+def delays(
+    design: Design,
+    thresholds: Sequence[float],
+    change: tuple[Floats, Floats],
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[RunLength, RunLength]:
+    """The out-of-control ARL, and the worst-case expected delay.
+
+    That is equation 4 of Golosnoy, Ragulin and Schmid (2011): the greatest E(L - m + 1 | L ≥ m)
+    over change points m of 1, 2, 5, 10, … 30, with `runs` runs for each. The arguments are those
+    of `run_length`.
+
+    >>> doubled = np.eye(4), np.diag([4.0, 1, 1, 1])
+    >>> first, worst = delays(Design(4, training=0), [4.91], doubled, runs=1000)
+    >>> first.mean <= worst.mean < 120
+    True
+    """
+    matrix, found = _change(design, *change), []
+    for done, at in enumerate(CHANGE_POINTS):
+        simulation = Simulation(design, seed, threads, change=matrix, change_at=at)
+        part = _part(progress, done / len(CHANGE_POINTS), (done + 1) / len(CHANGE_POINTS))
+        found.append(_measure(simulation, thresholds, runs, 0.25 if at == 1 else 0.1, part))
+        if math.isinf(found[-1].mean):
+            break
+    return found[0], max((d for d in found if not math.isnan(d.mean)), key=lambda d: d.mean)

@@ -1,0 +1,205 @@
+"""Run lengths by simulation, for many thresholds at once.
+
+Every estimator and process is equivariant, so in-control spreads are simulated as standard normal
+whatever the covariance. A run ends at the highest threshold, and has by then passed all lower ones.
+"""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from fundwatch_kernels._jit import Floats, Ints, kernel
+from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
+from fundwatch_kernels.weights._design import Design
+from fundwatch_kernels.weights._processes import Processes
+
+Progress = Callable[[float], None]
+
+_RUNS_A_PATH = 8
+_SHARD_NANOSECONDS = 3e7
+
+
+@kernel
+def _fill_normal(rng: np.random.Generator, out: Floats) -> None:
+    """The numbers of `rng.standard_normal`, in less than half of its time."""
+    for i in range(len(out)):
+        out[i] = rng.standard_normal()
+
+
+@kernel
+def _tally(
+    scores: Floats, levels: Floats, change_at: int, longest: int, runs: Ints, totals: Ints
+) -> None:
+    """Add up, for each level, the runs that passed it, their lengths and their squares.
+
+    `runs` holds each path's current run (its age and next level) and the runs left to do.
+    A run cut off at `longest` adds its length but is not counted, as for censored waiting times.
+    """
+    for path in range(len(scores)):
+        age, level, left = runs[path, 0], runs[path, 1], runs[path, 2]
+        for t in range(scores.shape[1]):
+            age += 1
+            if scores[path, t] <= levels[level] and age < longest:
+                continue
+            length = age - change_at + 1
+            while level < len(levels) and (scores[path, t] > levels[level] or age == longest):
+                if length > 0:
+                    totals[level, 0] += scores[path, t] > levels[level]
+                    totals[level, 1] += length
+                    totals[level, 2] += length * length
+                level += 1
+            if level == len(levels):
+                left = left - 1 if scores[path, t] > levels[-1] else 0
+                age, level = 0, 0
+                if left == 0:
+                    break
+        runs[path, 0], runs[path, 1], runs[path, 2] = age, level, left
+
+
+@dataclass(frozen=True)
+class RunLengths:
+    """For each of ascending levels: the runs that ended, their mean and its standard error."""
+
+    levels: Floats
+    ended: Ints
+    mean: Floats
+    error: Floats
+
+    def level_for(self, arl: float) -> float:
+        """Interpolated, and held at the ends."""
+        known = self.ended > 0
+        return float(np.interp(math.log(arl), np.log(self.mean[known]), self.levels[known]))
+
+    def at(self, level: float) -> tuple[float, float]:
+        """The mean and its standard error."""
+        return (
+            float(np.exp(np.interp(level, self.levels, np.log(self.mean)))),
+            float(np.interp(level, self.levels, self.error)),
+        )
+
+
+@dataclass(frozen=True)
+class Simulation:
+    design: Design
+    seed: int = 0
+    threads: int | None = None
+    sample: Floats | None = None
+    """(k, periods) spreads to resample, in place of normal ones."""
+    change: Floats | None = None
+    """What multiplies the spreads from period `change_at` on."""
+    change_at: int = 1
+
+    def nanoseconds(self, periods: float) -> float:
+        """About what a run of `periods` costs. A formula, so that no result depends on a clock."""
+        design, k = self.design, self.design.assets
+        period = 6 * k + k * k / 5
+        for chart in design.charts:
+            starts = 1.0
+            if chart.chart == "ppcusum":
+                starts = min(MAX_STARTS, periods, 1 + 4 * k / max(chart.reference, 0.01) ** 2)
+            period += (6 + k) * starts
+        if design.active_window:
+            period += 2 * k * k + k**3 / 20
+        fit = design.training * (k + k * k / 14) * (4 if design.estimator == "tyler" else 1)
+        if design.renewal:
+            period += 200 + 2 * k * k if design.estimator == "riskmetrics" else fit / design.renewal
+        return periods * period + 6 * k * design.warm_up + 2 * fit
+
+    @property
+    def _continues(self) -> bool:
+        """Whether a run may start where the last one ended, as a monitor's does.
+
+        With a renewed covariance that measures the time between false alarms. The w process
+        keeps its window after an alarm, so its runs start afresh, as the paper's do.
+        """
+        design = self.design
+        stationary = design.renewal > 0 or not design.training
+        return stationary and not design.active_window and self.change is None
+
+    def run_lengths(
+        self,
+        scales: tuple[float, ...],
+        levels: Floats,
+        runs: int,
+        *,
+        expected: float,
+        longest: int,
+        stream: int,
+        progress: Progress | None = None,
+    ) -> RunLengths:
+        """About `runs` runs, in shards whose sizes and seeds do not depend on the threads."""
+        charts = Charts(self.design, scales, levels[-1])
+        a_path = _RUNS_A_PATH if self._continues and runs >= 32 * _RUNS_A_PATH else 1
+        paths = -(-runs // a_path)
+        size = int(np.clip(_SHARD_NANOSECONDS / (a_path * self.nanoseconds(expected)), 16, 512))
+        if self.design.renewal == 1:  # Python's work on each period needs many paths to share it
+            size = max(size, 128)
+        shards = -(-paths // size)
+        stride = int(np.clip(expected * a_path / 2, 8, 64))
+
+        def shard(number: int) -> Ints:
+            rng = np.random.Generator(np.random.SFC64([self.seed, stream, number]))
+            state = np.zeros(((paths + number) // shards, 3), dtype=np.int64)
+            state[:, 2] = a_path
+            return self._shard(rng, charts, levels, state, stride, longest)
+
+        totals = np.zeros((len(levels), 3))
+        with ThreadPoolExecutor(self.threads or _cores()) as pool:
+            for done, part in enumerate(pool.map(shard, range(shards)), 1):
+                totals += part
+                if progress:
+                    progress(done / shards)
+        ended, lengths, squares = totals.T
+        count = np.maximum(ended, 1)
+        mean = lengths / count
+        error = np.sqrt(np.maximum(squares / count - mean**2, 0) / count)
+        return RunLengths(levels, ended.astype(np.int64), mean, error)
+
+    def _draw(self, rng: np.random.Generator, paths: int, periods: int) -> Floats:
+        if self.sample is not None:
+            picks = rng.integers(self.sample.shape[1], size=(paths, periods))
+            return np.ascontiguousarray(self.sample[:, picks].transpose(1, 0, 2))
+        out = np.empty((paths, self.design.assets, periods))
+        _fill_normal(rng, out.reshape(-1))
+        return out
+
+    def _shard(
+        self,
+        rng: np.random.Generator,
+        charts: Charts,
+        levels: Floats,
+        runs: Ints,
+        stride: int,
+        longest: int,
+    ) -> Ints:
+        design = self.design
+        known = None if design.training else np.eye(design.assets)
+        warm_up = self._draw(rng, len(runs), max(design.training, design.active_window))
+        processes = Processes.start(design, warm_up, known, rough=True)
+        refits = design.renewal and design.estimator != "riskmetrics"
+        keep = max(design.training if refits else 0, design.active_window)
+        memory = charts.memory(len(runs))
+        totals = np.zeros((len(levels), 3), dtype=np.int64)
+        elapsed = 0
+        while len(runs):
+            # The last few paths take longer strides, or Python's share of the work would grow.
+            periods = processes.room(stride if len(runs) > 32 else 128)
+            block = self._draw(rng, len(runs), periods)
+            if self.change is not None:
+                changed = block[:, :, max(0, self.change_at - 1 - elapsed) :]
+                changed[:] = self.change @ changed
+            scores = charts.advance(processes.take(block, keep), memory)
+            _tally(scores, levels, self.change_at, longest, runs, totals)
+            elapsed += periods
+            if not (going := runs[:, 2] > 0).all():
+                runs, memory = runs[going], memory[going]
+                processes.select(going)
+        return totals
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,105 @@
+"""`fundwatch backtest weights`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fundwatch.cli import reading
+from fundwatch.cli.app import backtest
+from fundwatch.cli.options import Json
+from fundwatch.cli.terminal import print_json, print_table, progress, say
+from fundwatch.errors import InputError
+from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency, iso
+
+if TYPE_CHECKING:
+    from fundwatch_kernels.weights import Backtest, Performance
+
+_MOMENTS = ("Mean", "Volatility", "Information ratio")
+_TARGETS = {"equal": "Equal weights", "dynamic": "Dynamic minimum variance"}
+
+
+@backtest.command()
+def weights(
+    files: reading.Files,
+    assets: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A name or pattern; repeat for more. Default: all."),
+    ] = None,
+    training: Annotated[int, typer.Option(help="Periods behind the target weights.")] = 250,
+    arl: Annotated[float, typer.Option(help="Each chart's periods between false alarms.")] = 120,
+    mean: Annotated[float, typer.Option(help="The log return assumed for each period.")] = 0.0,
+    resamples: Annotated[int, typer.Option(help="Of the bootstrap.")] = 2_000,
+    frequency: Annotated[
+        Frequency | None, typer.Option(help="Of the study. Default: the coarsest of the series.")
+    ] = None,
+    as_json: Json = False,
+    units: reading.Units = None,
+    values: reading.Values = None,
+    dayfirst: reading.DayFirst = False,
+    monthfirst: reading.MonthFirst = False,
+) -> None:
+    """Does closing your basket for a period after each alarm lower its volatility?"""
+    import numpy as np
+
+    from fundwatch_kernels import weights as kernels
+
+    dataset = reading.read(files, reading.options(units, values, dayfirst, monthfirst))
+    data = reading.aligned(dataset, assets or ["*"], frequency)
+    with progress("Backtesting") as done:
+        try:
+            result = kernels.backtest(
+                np.log1p(data.returns),
+                data.names,
+                periods_per_year=PERIODS_PER_YEAR[data.frequency],
+                training=training,
+                arl=arl,
+                mean=mean,
+                resamples=resamples,
+                progress=done,
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    for reason in result.skipped:
+        say(f"Skipped {reason}.")
+    start, end = iso(int(data.days[training])), iso(int(data.days[-1]))
+    if as_json:
+        print_json({"assets": data.names, "start": start, "end": end} | asdict(result))
+    else:
+        _print(result, PERIOD_NAME[data.frequency], f"{start} to {end}")
+
+
+def _moments(p: "Performance") -> tuple[str, str, str]:
+    return (
+        f"{p.mean:.1%} ± {p.mean_error:.1%}",
+        f"{p.volatility:.2%} ± {p.volatility_error:.2%}",
+        f"{p.information_ratio:.2f} ± {p.information_ratio_error:.2f}",
+    )
+
+
+def _print(result: "Backtest", period: str, span: str) -> None:
+    print_table(
+        ("Always invested", *_MOMENTS),
+        [(name, *_moments(performance)) for name, performance in result.baselines.items()],
+        title=f"{result.periods:,} {period}s, {span}; annualised, ± bootstrap standard errors",
+    )
+    for target, name in _TARGETS.items():
+        print_table(
+            ("Alarm", "Closed", *_MOMENTS, "Volatility change", "Filter's change"),
+            [
+                (
+                    strategy.signal,
+                    f"{strategy.closed / result.periods:.1%}",
+                    *_moments(strategy.performance),
+                    f"{strategy.change:+.1%} ± {strategy.change_error:.1%}",
+                    f"{strategy.filter_change:+.1%} ± {strategy.filter_change_error:.1%}",
+                )
+                for strategy in result.strategies
+                if strategy.target == target
+            ],
+            title=f"{name}, closed for a {period} after each alarm",
+        )
+    say(
+        f"The filter closes on as many {period}s, those of highest forecast volatility; only their "
+        "number is hindsight. Trading costs nothing, and a closed portfolio earns nothing."
+    )

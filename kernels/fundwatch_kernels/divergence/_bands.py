@@ -19,6 +19,7 @@ _NORMAL = NormalDist()
 
 SCORES = 65
 LEVELS = (0.5, 0.95, 0.99)
+_HIGHEST_SCORE = 6.0
 
 
 def score_of(pd: float) -> float:
@@ -224,7 +225,8 @@ def bands_of(
             _watch(table, start, stretch, least, worst)
         start = end
     if threshold is None:
-        score = max(least, float(np.quantile(worst, 1 - false_alarm_probability)))
+        # Paths that have lost everything can tie, and score without limit.
+        score = float(np.quantile(worst.clip(least, _HIGHEST_SCORE), 1 - false_alarm_probability))
         threshold = math.erf(score / math.sqrt(2))
     return Bands(periods, median, spread, reach, drawdown, under_water, float(threshold), fits)
 

@@ -131,9 +131,10 @@ def ef3m(
     weights = (float(omega), (1 - omega) * sd * sd) if m5 else (1.0, 0.0)
     tolerances = (epsilon, FOURTH_MOMENT_TOLERANCE * (moments.excess_kurtosis + 3))
     starts = mean + epsilon * search_range * np.arange(1, round(1 / epsilon) + 1)
-    rng, fits = np.random.default_rng(seed), np.empty((runs, 5))
+    rng, fits = np.random.default_rng(seed), np.zeros((runs, 5))
     found = [
         _run(target, variant, tolerances, weights, starts.copy(), rng.random(len(starts)), fit)
         for fit in fits
     ]
-    return fits[found] * np.array([sd, sd, sd, sd, 1.0])
+    fits[:, :4] *= sd
+    return fits[found]

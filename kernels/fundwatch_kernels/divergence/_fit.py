@@ -23,7 +23,8 @@ def _rescaled(fits: Floats, moments: Moments) -> Floats:
     """Fits for `_standardised(moments)`, brought back to the return's own scale."""
     signed = -moments.sd if moments.skew > 0 else moments.sd
     scale = np.array([signed, signed, moments.sd, moments.sd, 1.0])
-    return fits * scale + np.array([moments.mean, moments.mean, 0.0, 0.0, 0.0])
+    rescaled: Floats = fits * scale + np.array([moments.mean, moments.mean, 0.0, 0.0, 0.0])
+    return rescaled
 
 
 def symmetric_mixture(sd: float, excess_kurtosis: float, delta: float = 0.5) -> Floats:

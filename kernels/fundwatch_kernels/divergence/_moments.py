@@ -45,11 +45,11 @@ class Moments:
     def __post_init__(self) -> None:
         if not all(value is None or math.isfinite(value) for value in astuple(self)):
             raise ValueError("moments must be finite")
-        if self.sd <= 0:
+        if self.sd < MIN_SD:
             raise ValueError("sd must be above zero: a constant return has no distribution to fit")
         # Pearson's bound. A sample of two values lies on it, or by rounding just below.
         least = self.skew * self.skew - 2
-        if self.excess_kurtosis < least - 1e-9 * (least + 3):
+        if self.excess_kurtosis + 3 < (least + 3) * (1 - 1e-9):
             raise ValueError(
                 f"no distribution has skew {self.skew:g} and excess kurtosis "
                 f"{self.excess_kurtosis:g}: the excess kurtosis is at least skew² - 2 = {least:g}"
@@ -79,7 +79,7 @@ class Moments:
         """From E[(r - mean)^k] for k = 1 to 4 or 5, of which the first is zero."""
         if len(central) not in (4, 5):
             raise ValueError(f"four or five moments are needed, not {len(central)}")
-        if not central[1] > 0:
+        if not central[1] >= MIN_SD**2:
             raise ValueError(f"the variance must be above zero, and is {central[1]:g}")
         sd = math.sqrt(central[1])
         third, fourth, *fifth = (float(m) / sd**k for k, m in enumerate(central[2:], 3))

@@ -1,6 +1,6 @@
 """The divergence monitor's heavy work. A job's input is a record's moments, never its returns."""
 
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from typing import Any
 
 from fundwatch.monitors._divergence_settings import DivergenceSettings
@@ -23,8 +23,6 @@ def restored(values: list[Any]) -> TrackRecord:
 
 
 def bands_job(settings: DivergenceSettings, record: TrackRecord) -> Job:
-    if settings.autocorrelation is not None:
-        record = replace(record, autocorrelation=settings.autocorrelation)
     payload = {
         "record": flattened(record),
         "horizon": settings.review_periods,

@@ -1,6 +1,7 @@
 """The settings of the divergence monitor."""
 
 import datetime as dt
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -10,7 +11,7 @@ from fundwatch.monitors.settings import FundSettings, Table
 from fundwatch.periods import Frequency
 from fundwatch_kernels.divergence import Moments, TrackRecord
 from fundwatch_kernels.divergence._divergence import path_count
-from fundwatch_kernels.divergence._moments import MIN_RECORD, MIN_SD
+from fundwatch_kernels.divergence._moments import MIN_RECORD
 from fundwatch_kernels.divergence._paths import MAX_AUTOCORRELATION
 
 DEFAULT_RECORD: dict[Frequency, int] = {"daily": 500, "weekly": 156, "monthly": 60}
@@ -20,17 +21,18 @@ MAX_RECORD = 25_000
 class StatedMoments(Table):
     """A track record known only from a fact sheet. All are per period, in decimals."""
 
-    mean: float = Field(gt=-1, lt=1)
-    sd: float = Field(lt=1)
+    mean: float
+    sd: float
     skew: float = 0.0
     excess_kurtosis: float = Field(0.0, le=MAX_RECORD)
-    hyperskew: float | None = None
+    hyperskew: float | None = Field(None, gt=-1e12, lt=1e12)
     periods: int | None = Field(None, le=10**12)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if self.record.moments.sd < MIN_SD:
-            raise ValueError(f"an sd below {MIN_SD:g} is a constant return")
+        if abs(self.mean) >= 1 or self.sd >= 1:
+            raise ValueError("mean and sd are per period and in decimals: 2% is 0.02")
+        _ = self.record
         return self
 
     @cached_property
@@ -71,6 +73,12 @@ class DivergenceSettings(FundSettings):
             raise ValueError("variant 2 needs the fifth moment: add hyperskew to moments")
         path_count(self.review_periods, self.probability, self.paths)
         return self
+
+    def adopt(self, record: TrackRecord) -> TrackRecord:
+        """The record with the stated autocorrelation, if there is one."""
+        if self.autocorrelation is None:
+            return record
+        return replace(record, autocorrelation=self.autocorrelation)
 
     @property
     def record_periods(self) -> int:

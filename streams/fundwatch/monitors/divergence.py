@@ -56,7 +56,7 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
 
     def initial_state(self) -> DivergenceState:
         stated = self.settings.moments
-        record = None if stated is None else jobs.flattened(stated.record)
+        record = None if stated is None else jobs.flattened(self.settings.adopt(stated.record))
         return DivergenceState(np.empty(0), b.new_progress(), record)
 
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
@@ -103,7 +103,7 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         state, sample = self.state, self.state.gathered
         state.gathered = np.empty(0)
         try:
-            state.record = jobs.flattened(TrackRecord.of(sample))
+            state.record = jobs.flattened(self.settings.adopt(TrackRecord.of(sample)))
         except ValueError as error:
             if self.settings.approved_until is not None:
                 until = spoken(to_day(self.settings.approved_until), "daily")
@@ -157,8 +157,6 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
             shifted = Moments.from_raw((progress[b.SUMS :] / periods).tolist())
         except ValueError:
             return None
-        if shifted.sd < MIN_SD:
-            return None
         recent = TrackRecord(replace(shifted, mean=shifted.mean + float(progress[b.FIRST])))
         approved = jobs.restored(state.record)
         if self.settings.threshold is None:
@@ -175,12 +173,14 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         span = f"in the {periods} {unit}s from {began}"
         if periods == 1:
             span = {"day": "on", "week": "in the week to", "month": "in"}[unit] + f" {began}"
-        limit = now["lower_limit" if below else "upper_limit"]
+        made, median, limit = _percentages(
+            now["cumulative_return"], now["median"], now["lower_limit" if below else "upper_limit"]
+        )
         rate = float(f"{100 * result['false_alarm_probability']:.2g}")
         message = (
-            f"{self.series[0]} returned {now['cumulative_return']:.1%} {span}, where its approved "
-            f"track record points to {now['median']:.1%} and to no {'less' if below else 'more'} "
-            f"than {limit:.1%}. A manager who keeps to the record trips this in about "
+            f"{self.series[0]} returned {made} {span}, where its approved "
+            f"track record points to {median} and to no {'less' if below else 'more'} "
+            f"than {limit}. A manager who keeps to the record trips this in about "
             f"{rate:g}% of {self.settings.review_periods}-{unit} reviews."
         )
         details: Payload = {
@@ -202,6 +202,12 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         self.state.progress = b.new_progress()
 
     @classmethod
+    def warm_up(cls, settings: DivergenceSettings) -> int | None:
+        if settings.approved_until is not None:
+            return None
+        return 0 if settings.moments else settings.record_periods
+
+    @classmethod
     def pressure(cls, reading: Mapping[str, Any]) -> float | None:
         # PD itself averages a half for a healthy manager, and the threshold is near 1.
         return b.score_of(reading["pd"]) / b.score_of(reading["threshold"])
@@ -213,6 +219,14 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         reviews = settings.periods_per_year / settings.review_periods
         # A review that alarms is cut short, on average by about half.
         return reviews * settings.probability / (1 - settings.probability / 2)
+
+
+def _percentages(*values: float) -> list[str]:
+    """With as many decimals as it takes to tell them apart."""
+    decimals = next(
+        (n for n in range(1, 6) if len({round(100 * v, n) for v in values}) == len(values)), 6
+    )
+    return [f"{value:.{decimals}%}" for value in values]
 
 
 def _columns(out: Floats, values: Floats, bands: Bands) -> dict[str, Column]:

@@ -10,8 +10,8 @@ _GOOD, _BAD = (0.012, 0.01), (-0.025, 0.02)
 _USUAL_RATE, _CHANGED_RATE = 0.1, 0.5
 
 
-def scenario(seed: int = 12) -> Scenario:
-    rng = np.random.default_rng(seed)
+def scenario() -> Scenario:
+    rng = np.random.default_rng(12)
     returns = {}
     for number in range(1, _FUNDS + 1):
         name, rate = f"HEDGE-{number}", np.full(_MONTHS, _USUAL_RATE)

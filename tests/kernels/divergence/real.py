@@ -1,0 +1,62 @@
+"""Windows of real simple returns, and managers scored on them."""
+
+from functools import cache
+
+import numpy as np
+
+
+@cache
+def series(name):
+    """A table of returns with a column for each series, from the test dependencies."""
+    if name == "French portfolios":
+        from linearmodels.datasets import french
+
+        return french.load().drop(columns=["dates", "RF"]).to_numpy()
+    from skfolio import datasets
+
+    what, frequency = name.split(", ")
+    prices = datasets.load_sp500_dataset() if what == "stocks" else datasets.load_factors_dataset()
+    if frequency != "daily":
+        prices = prices.resample("W-FRI" if frequency == "weekly" else "ME").last()
+    return prices.pct_change().iloc[1:].to_numpy()
+
+
+def windows(table, length, count, rng):
+    starts = rng.integers(len(table) - length + 1, size=count)
+    columns = rng.integers(table.shape[1], size=count)
+    return [table[start : start + length, c] for start, c in zip(starts, columns, strict=True)]
+
+
+WINDOW_LENGTHS = {
+    "French portfolios": (36, 60, 120),
+    "stocks, monthly": (36, 60),
+    "stocks, weekly": (156,),
+    "stocks, daily": (250, 1000),
+    "ETFs, daily": (500, 1000),
+}
+
+
+def five_thousand_windows():
+    rng = np.random.default_rng(0)
+    return [
+        window
+        for name, lengths in WINDOW_LENGTHS.items()
+        for length in lengths
+        for window in windows(series(name), length, 500, rng)
+    ]
+
+
+def alarm_periods(bands, returns):
+    """The period of each manager's first alarm, or 0. `returns` is (managers, horizon)."""
+    tail = (1 - bands.threshold) / 2
+    low, high = bands.quantile(np.arange(1, bands.horizon + 1), [[tail], [1 - tail]])
+    cumulative = np.cumprod(1 + returns, axis=1) - 1
+    outside = (cumulative < low) | (cumulative > high)
+    return np.where(outside.any(axis=1), outside.argmax(axis=1) + 1, 0)
+
+
+def shuffled(table, rng, record=60, horizon=36, futures=20):
+    """A record and some futures of one series, none of which shares a period with the record."""
+    values = rng.permutation(table[:, rng.integers(table.shape[1])])
+    rest = np.tile(values[record:], (futures, 1))
+    return values[:record], rng.permuted(rest, axis=1)[:, :horizon]

@@ -237,9 +237,11 @@ def _object(raw: bytes | None) -> dict[str, Any]:
 @lru_cache(maxsize=1 << 16)
 def _plain_day(text: str) -> int | None:
     try:
-        return to_day(_in_range(dt.date.fromisoformat(text)))
+        date = _in_range(dt.date.fromisoformat(text))
     except ValueError:
         return None
+    # Python would also read "20240131xx" as a date.
+    return to_day(date) if date.isoformat() == text else None
 
 
 def parse_observation(raw: bytes | None, received: int) -> Observation:

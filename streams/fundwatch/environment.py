@@ -1,9 +1,12 @@
-"""Settings that come only from `FUNDWATCH_*` variables, secrets among them."""
+"""Checks on the settings of a deployment, which come from `FUNDWATCH_*` variables or flags."""
 
 import os
+import re
 from pathlib import Path
 
 from fundwatch.errors import InputError
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 
 def secret(variable: str) -> str | None:
@@ -31,3 +34,13 @@ def whole_number(variable: str, default: int, most: int) -> int:
     if not (text.isdecimal() and len(text) < 20 and 1 <= int(text) <= most):
         raise InputError(f"{variable} must be a whole number from 1 to {most:,}, not {text!r}")
     return int(text)
+
+
+def checked_name(name: str, option: str) -> str:
+    """A part of a topic's or a group's name."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{option} must start with a letter or digit and have at most 100 letters, digits,"
+            f" dots, dashes and underscores, not {name!r}"
+        )
+    return name

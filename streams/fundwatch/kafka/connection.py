@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -11,12 +11,11 @@ from typing import Any, Self
 from confluent_kafka import Consumer, KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
-from fundwatch.environment import whole_number
+from fundwatch.environment import checked_name, whole_number
 from fundwatch.errors import FundwatchError, InputError
 from fundwatch.kafka.security import Security
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})", re.ASCII)
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 _DENIED = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
@@ -36,16 +35,6 @@ _REFUSED_SECONDS = 1.5
 _SILENT = logging.getLogger("fundwatch.librdkafka")
 _SILENT.addHandler(logging.NullHandler())
 _SILENT.propagate = False
-
-
-def checked_name(name: str, option: str) -> str:
-    """A part of a topic's or a group's name."""
-    if not _NAME.fullmatch(name):
-        raise InputError(
-            f"{option} must start with a letter or digit and have at most 100 letters, digits,"
-            f" dots, dashes and underscores, not {name!r}"
-        )
-    return name
 
 
 def _detail(error: KafkaError) -> str:
@@ -68,10 +57,13 @@ class Connection:
     """The seconds that a request may go unanswered."""
     session_timeout: int = 10
     """The seconds after which a silent member of a group loses its partitions."""
+    report: Callable[[str], None] | None = None
+    """Hears, at most once a minute, of trouble that the clients are waiting out."""
+    _quiet_until: float = field(default=0.0, init=False, repr=False, compare=False)
     _trouble: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
 
     @classmethod
-    def open(cls, broker: str, prefix: str) -> Self:
+    def open(cls, broker: str, prefix: str, report: Callable[[str], None] | None = None) -> Self:
         """With the settings of the environment, and known to work."""
         addresses = [address.strip() for address in broker.split(",")]
         for address in addresses:
@@ -88,6 +80,7 @@ class Connection:
             whole_number("FUNDWATCH_SESSION_TIMEOUT", cls.session_timeout, 300),
         )
         connection.check()
+        connection.report = report
         return connection
 
     def name(self, suffix: str) -> str:
@@ -192,5 +185,10 @@ class Connection:
 
     def _note(self, error: KafkaError) -> None:
         """Clients retry by themselves; the cause is kept for when one of them gives up."""
-        if self._trouble is None or error.code() != KafkaError._ALL_BROKERS_DOWN:
-            self._trouble = error
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            self._trouble = self._trouble or error
+            return
+        self._trouble = error
+        if self.report and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + 60
+            self.report(f"{self.failure(error, 'go on')}; trying again")

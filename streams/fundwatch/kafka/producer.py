@@ -45,11 +45,17 @@ class Producer:
         value: bytes | None,
         headers: Headers | None = None,
         partition: int = -1,
+        timestamp: int = 0,
     ) -> None:
-        """Queue a record for a topic's full name; by default its key picks the partition."""
+        """Queue a record for a topic's full name.
+
+        By default its key picks the partition, and its timestamp, in milliseconds, is now.
+        """
         while True:
             try:
-                return self._client.produce(topic, value, key, partition, headers=headers)
+                return self._client.produce(
+                    topic, value, key, partition, timestamp=timestamp, headers=headers
+                )
             except BufferError:
                 self._client.poll(0.05)
                 self._raise_any_failure()

@@ -1,15 +1,14 @@
 """Reading whole topics, outside any group, and folding revisions into what stands."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 import orjson
 from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
-from fundwatch.errors import FundwatchError
-from fundwatch.events import AlertDict, alert_order
+from fundwatch.events import Alert, AlertDict, alert_order
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.topics import Topic
@@ -45,15 +44,10 @@ class Reader:
         admin = connection.admin()
         self._partitions: list[TopicPartition] = []
         for topic in wanted:
-            name = connection.name(topic.suffix)
-            if not (count := topics.partition_count(connection, admin, topic)):
-                raise FundwatchError(
-                    f"Kafka at {connection.broker} has no topic {name}:"
-                    " check --prefix, or start a worker first"
-                )
+            name, count = connection.name(topic.suffix), topics.existing(connection, admin, topic)
             self._partitions += (TopicPartition(name, n) for n in range(count))
         self._admin = admin
-        self._starts = self._offsets(OffsetSpec.earliest())
+        self._starts = self._offsets(OffsetSpec.earliest)
         self._consumer = connection.consumer("reader")
         # Left to look up the beginning itself, the client would idle for half a second.
         self._consumer.assign(
@@ -82,7 +76,7 @@ class Reader:
 
     def to_end(self) -> Iterator[Message]:
         """The records not yet read, at least up to where the topics end now."""
-        ends = self._offsets(OffsetSpec.latest())
+        ends = self._offsets(OffsetSpec.latest)
         behind = [place for place in self._partitions if ends[place] > self._starts[place]]
         heard = time.monotonic()
         while behind := [at for at in self._consumer.position(behind) if at.offset < ends[at]]:
@@ -92,8 +86,8 @@ class Reader:
             elif time.monotonic() - heard > self._connection.timeout:
                 raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
 
-    def _offsets(self, which: Any) -> dict[TopicPartition, int]:
-        request = dict.fromkeys(self._partitions, which)
+    def _offsets(self, which: Callable[[], Any]) -> dict[TopicPartition, int]:
+        request = dict.fromkeys(self._partitions, which())
         with self._connection.explaining("find where the topics end"):
             answers = self._admin.list_offsets(request, request_timeout=self._connection.timeout)
             return {place: answer.result().offset for place, answer in answers.items()}
@@ -124,9 +118,10 @@ def supersedes(new: dict[str, Any], old: dict[str, Any] | None) -> bool:
 def _fold(found: Iterable[dict[str, Any]], *identity: str) -> Iterable[dict[str, Any]]:
     standing: dict[tuple[str, ...], dict[str, Any]] = {}
     for new in found:
-        key = tuple(new.get(name) for name in identity)
-        if is_revised(new, *identity) and supersedes(new, standing.get(key)):
-            standing[key] = new
+        if is_revised(new, *identity):
+            key = tuple(new[name] for name in identity)
+            if supersedes(new, standing.get(key)):
+                standing[key] = new
     return standing.values()
 
 
@@ -135,9 +130,18 @@ def is_revised(found: dict[str, Any], *identity: str) -> bool:
     return type(found.get("revision")) is int and all(type(found.get(n)) is str for n in identity)
 
 
+def is_alert(found: dict[str, Any]) -> bool:
+    try:
+        alert = Alert.model_validate(found)
+    except ValueError:
+        return False
+    return is_revised(found) and found["date"] == alert.date.isoformat()
+
+
 def read_alerts(connection: Connection) -> list[AlertDict]:
     """The latest revision of each alert, retracted ones too, in the order of `alerts.jsonl`."""
-    return sorted(_fold(documents(connection, topics.ALERTS), "id"), key=alert_order)
+    alerts = filter(is_alert, documents(connection, topics.ALERTS))
+    return sorted(_fold(alerts, "id"), key=alert_order)
 
 
 def read_readings(connection: Connection) -> list[dict[str, Any]]:

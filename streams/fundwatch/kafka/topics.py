@@ -54,6 +54,18 @@ def partition_count(connection: Connection, admin: AdminClient, topic: Topic) ->
         raise KafkaException(found.error)
 
 
+def existing(connection: Connection, admin: AdminClient, topic: Topic, create: bool = False) -> int:
+    """The partition count of a topic that is needed, which `create` makes if it is missing."""
+    if count := partition_count(connection, admin, topic):
+        return count
+    if create:
+        return ensure(connection, [topic])[topic.suffix]
+    raise FundwatchError(
+        f"Kafka at {connection.broker} has no topic {connection.name(topic.suffix)}:"
+        " check --prefix, or start a worker first"
+    )
+
+
 def ensure(connection: Connection, topics: Iterable[Topic] = ALL) -> dict[str, int]:
     """Create those that are missing, and give each one's partition count by its suffix.
 

@@ -1,0 +1,1 @@
+"""Passing alerts on as they change, whichever transport they come from."""

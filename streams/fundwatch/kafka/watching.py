@@ -1,0 +1,170 @@
+"""What `publish --follow` watches: files, drop folders and standard input."""
+
+import os
+import select
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fundwatch.events import MAX_EVENT_BYTES
+from fundwatch.periods import Frequency, period_dates
+from fundwatch.series import Series
+
+UNFINISHED_WAIT = 10
+"""How many times longer a text file must rest when its last line has no end."""
+
+_IN_TRANSIT = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
+# These formats cannot be read at all until they are whole.
+_SEALED = (b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0")
+
+_Stamp = tuple[int, int, int, int]
+
+
+def _stamp(path: Path) -> _Stamp | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    """The paths as given, a folder standing for its files, the one modified last coming last."""
+    files: list[Path] = []
+    for path in paths:
+        if not path.is_dir():
+            files.append(path)
+            continue
+        dated = [
+            (stamp[0], file)
+            for file in path.iterdir()
+            if not file.name.startswith((".", "~$"))
+            and not file.name.lower().endswith(_IN_TRANSIT)
+            and file.is_file()
+            and (stamp := _stamp(file))
+        ]
+        files += (file for _, file in sorted(dated))
+    return files
+
+
+def _looks_whole(path: Path) -> bool:
+    """A line cut short can still be read: a price of 101.5 as 10."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 2))
+            return start.startswith(_SEALED) or file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+    except OSError:
+        return True  # reading it will say what is wrong
+
+
+@dataclass
+class _Sighting:
+    stamp: _Stamp
+    since: float
+    taken: bool = False
+
+
+class Watch:
+    """Tells which files are new or changed, once they have rested for `settle` seconds."""
+
+    def __init__(self, paths: Sequence[Path], settle: float) -> None:
+        self._paths, self._settle = paths, settle
+        self._seen: dict[Path, _Sighting] = {}
+
+    def rested(self, now: float) -> list[Path]:
+        """Each version of a file is given once. `now` is a monotonic time in seconds."""
+        known, self._seen = self._seen, {}
+        ready = []
+        for path in files_in(self._paths):
+            if (stamp := _stamp(path)) is None:
+                continue
+            seen = self._seen[path] = known.get(path) or _Sighting(stamp, now)
+            if seen.stamp != stamp:
+                seen = self._seen[path] = _Sighting(stamp, now)
+            if not seen.taken and now - seen.since >= self._settle:
+                # A file that was already old when we came must not fall behind a newer one.
+                rest = max(now - seen.since, time.time() - stamp[0] / 1e9)
+                if rest >= UNFINISHED_WAIT * self._settle or _looks_whole(path):
+                    seen.taken = True
+                    ready.append(path)
+        return ready
+
+    def is_unchanged(self, path: Path) -> bool:
+        """Whether what has just been read is the version that `rested` gave."""
+        return _stamp(path) == self._seen[path].stamp
+
+
+_ROW = np.dtype([("period", "i8"), ("as_of", "i8"), ("bits", "i8"), ("is_price", "?")])
+_UNSTATED = np.iinfo(np.int64).min
+
+
+def _rows(series: Series) -> NDArray[Any]:
+    rows = np.empty(len(series.days), _ROW)
+    rows["period"] = period_dates(series.days, series.frequency)
+    rows["as_of"] = _UNSTATED if series.as_of is None else series.as_of
+    rows["bits"] = series.values.view(np.int64)  # so that NaN equals NaN
+    rows["is_price"] = series.is_price
+    return rows
+
+
+class Sent:
+    """Remembers the last value sent for each period of each series, at 25 bytes a value."""
+
+    def __init__(self) -> None:
+        self._rows: dict[tuple[str, Frequency | None], NDArray[Any]] = {}
+
+    def news(self, series: Iterable[Series]) -> list[Series]:
+        """The values that differ from those sent, which now count as sent.
+
+        One that a later series replaces is left out, or it could raise an alert on its way through.
+        """
+        groups: dict[tuple[str, Frequency | None], list[Series]] = {}
+        for part in series:
+            groups.setdefault((part.name, part.frequency), []).append(part)
+        found = []
+        for key, parts in groups.items():
+            old = self._rows.get(key, np.empty(0, _ROW))
+            rows = np.concatenate([old, *map(_rows, parts)])
+            if len(rows) == len(old):
+                continue
+            order = np.lexsort((rows["as_of"], rows["period"]))  # stable: old first, latest last
+            slots = rows[["period", "as_of"]][order]
+            starts = np.flatnonzero(np.append(True, slots[1:] != slots[:-1]))
+            first, last = order[starts], order[np.append(starts[1:], len(rows)) - 1]
+            self._rows[key] = rows[last]
+            fresh = np.zeros(len(rows), np.bool_)
+            fresh[last[(first >= len(old)) | (rows[first] != rows[last])]] = True
+            bounds = np.cumsum([len(old), *(len(part.days) for part in parts)])
+            for part, keep in zip(parts, np.split(fresh, bounds[:-1])[1:], strict=True):
+                if keep.any():
+                    as_of = None if part.as_of is None else part.as_of[keep]
+                    found.append(
+                        replace(part, days=part.days[keep], values=part.values[keep], as_of=as_of)
+                    )
+        return found
+
+
+def lines_of(descriptor: int, stop: Event) -> Iterator[list[tuple[int, bytes]]]:
+    """Numbered lines, in batches as they come. One over the size limit is cut just past it."""
+    rest, count = b"", 0
+    while not stop.is_set():
+        if not select.select([descriptor], [], [], 0.2)[0]:
+            continue
+        chunk = os.read(descriptor, 1 << 20)
+        *lines, rest = (rest + (chunk or b"\n")).split(b"\n")
+        rest = rest[: MAX_EVENT_BYTES + 1]
+        yield [
+            (number, line[: MAX_EVENT_BYTES + 1].removeprefix(b"\xef\xbb\xbf" * (number == 1)))
+            for number, line in enumerate(lines, count + 1)
+            if line.strip()
+        ]
+        count += len(lines)
+        if not chunk:
+            return

@@ -1,0 +1,86 @@
+import base64
+from email.utils import formatdate
+
+import pytest
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from fundwatch.delivery.webhook import pause_after, slack_message
+from tests.support.alerts import alert, receiving, returns, score
+from tests.support.cli import fundwatch
+
+KEY = b"thirty-two bytes of shared text."
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    with receiving() as receiver:
+        monkeypatch.setenv("FUNDWATCH_WEBHOOK_URL", receiver.url)
+        yield receiver
+
+
+@pytest.fixture
+def state(tmp_path):
+    score(tmp_path / "state", returns())
+    return tmp_path / "state"
+
+
+def post(state, status=0):
+    return fundwatch("alerts", "--state", state, "--webhook", "json", status=status)
+
+
+@pytest.mark.parametrize("written", [KEY, b"whsec_" + base64.b64encode(KEY)])
+def test_the_reference_library_accepts_the_signature(written, receiver, state, monkeypatch):
+    (state / "secret").write_bytes(written + b"\n")
+    monkeypatch.setenv("FUNDWATCH_WEBHOOK_SECRET_FILE", str(state / "secret"))
+    post(state)
+    (request,) = receiver.requests
+    assert Webhook(KEY).verify(request.body, request.headers)["monitor"] == "equity"
+    with pytest.raises(WebhookVerificationError):
+        Webhook(KEY).verify(request.body.replace(b"equity", b"bonds"), request.headers)
+
+
+def test_a_change_of_status_is_posted_and_a_change_of_figures_is_not(receiver, state):
+    nudged = returns()
+    nudged[0].values[265] -= 1e-6
+    for series in (returns(), nudged, returns(loss=0), returns()):
+        score(state, series)
+        post(state)
+    assert [one["status"] for one in receiver.accepted()] == ["raised", "retracted", "raised"]
+    assert len({request.headers["webhook-id"] for request in receiver.requests}) == 3
+
+
+def test_only_a_2xx_is_a_delivery(receiver, state, monkeypatch):
+    monkeypatch.setattr("fundwatch.delivery.webhook.MAX_BACKOFF_SECONDS", 0)
+    receiver.answers = [(302, {"Location": "/login"}), (500, {}), (400, {})]
+    ran = post(state, status=1)
+    assert "answered 400" in ran.err.splitlines()[-1]
+    assert "s3cret" not in ran.err
+    post(state)
+    assert [request.status for request in receiver.requests] == [302, 500, 400, 200]
+    assert len({request.headers["webhook-id"] for request in receiver.requests}) == 1
+
+
+@pytest.mark.parametrize(
+    ("failures", "retry_after", "least", "most"),
+    [
+        (1, "", 0.75, 1),
+        (4, "soon", 6, 8),
+        (10**6, "-5", 45, 60),
+        (1, "120", 120, 120),
+        (1, formatdate(2e9 + 90, usegmt=True), 90, 90),
+        (1, formatdate(1e9, usegmt=True), 0.75, 1),
+        (1, "9" * 5000, 3600, 3600),
+        (1, "Fri, 31 Dec 99999 23:59:59 GMT", 0.75, 1),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_the_pause_doubles_and_honours_retry_after(failures, retry_after, least, most):
+    assert least <= pause_after(failures, retry_after, now=2e9) <= most
+
+
+def test_names_and_notes_cannot_mention_anyone_in_slack():
+    action = {"action": "reset", "by": None, "note": "<@U1> & co"}
+    text = slack_message(alert("<!channel>", status="acknowledged", actions=[action]))["text"]
+    assert text.startswith("[ACKNOWLEDGED] &lt;!channel&gt;: underperformance on ")
+    assert "reset: &lt;@U1&gt; &amp; co" in text
+    assert "<" not in text

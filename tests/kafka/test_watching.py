@@ -1,0 +1,79 @@
+import gzip
+import math
+import os
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fundwatch.kafka.watching import Sent, Watch, files_in
+from fundwatch.series import Series
+
+
+def test_a_file_is_taken_once_when_it_has_rested(tmp_path):
+    path, watch = tmp_path / "a.csv", Watch([tmp_path], settle=60)
+    path.write_text("date,A\n")
+    assert watch.rested(0) == []
+    path.write_text("date,A\n2024-01-31,101.5\n")
+    assert watch.rested(70) == []
+    assert watch.rested(130) == [path]
+    assert watch.is_unchanged(path)
+    assert watch.rested(999) == []
+    path.write_text("date,A\n")
+    assert not watch.is_unchanged(path)
+    path.unlink()
+    assert watch.rested(2000) == []
+
+
+def test_a_last_line_without_an_end_waits_ten_times_as_long(tmp_path):
+    text = "date,A\n2024-01-31,10"
+    (tmp_path / "cut.csv").write_text(text)
+    (tmp_path / "old.csv").write_text(text)
+    os.utime(tmp_path / "old.csv", (1e9, 1e9))
+    (tmp_path / "packed.gz").write_bytes(gzip.compress(text.encode()))
+    (tmp_path / "wide.csv").write_text(text + "1.5\r\n", "utf-16")
+    watch = Watch([tmp_path], settle=60)
+    watch.rested(0)
+    assert [path.name for path in watch.rested(60)] == ["old.csv", "packed.gz", "wide.csv"]
+    assert watch.rested(599) == []
+    assert watch.rested(600) == [tmp_path / "cut.csv"]
+
+
+def test_a_folder_gives_its_finished_files_oldest_first(tmp_path):
+    for second, name in enumerate(["z.csv", "a.csv", ".a.csv", "~$a.xlsx", "b.csv.PART", "c.tmp"]):
+        (tmp_path / name).touch()
+        os.utime(tmp_path / name, (second, second))
+    (tmp_path / "archive").mkdir()
+    assert [path.name for path in files_in([tmp_path])] == ["z.csv", "a.csv"]
+
+
+_VALUES = st.dictionaries(st.integers(0, 5), st.sampled_from([0.1, 0.2, math.nan]), max_size=4)
+_PARTS = st.tuples(st.sampled_from("AB"), _VALUES, st.booleans(), st.sampled_from([None, 1, 2]))
+
+
+@given(st.lists(st.lists(_PARTS, max_size=3), max_size=4))
+def test_exactly_the_changes_are_sent(rounds):
+    def table(series):
+        return [
+            ((s.name, day, None if s.as_of is None else s.as_of[n]), (str(s.values[n]), s.is_price))
+            for s in series
+            for n, day in enumerate(s.days)
+        ]
+
+    sent, known = Sent(), {}
+    for parts in rounds:
+        series = [
+            Series(
+                name,
+                "daily",
+                np.array(list(values), np.int64),
+                np.array(list(values.values()), np.float64),
+                is_price,
+                as_of and np.full(len(values), as_of),
+            )
+            for name, values, is_price, as_of in parts
+        ]
+        changes = {key: now for key, now in dict(table(series)).items() if known.get(key) != now}
+        news = table(sent.news(series))
+        assert (dict(news), len(news)) == (changes, len(changes))
+        known |= changes

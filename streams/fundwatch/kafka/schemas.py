@@ -1,0 +1,109 @@
+"""JSON Schemas and an AsyncAPI document, made from the event models.
+
+`python -m fundwatch.kafka.schemas docs/schemas` writes them.
+"""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+
+import orjson
+from pydantic import BaseModel
+
+from fundwatch import events
+from fundwatch.kafka import topics
+
+_DIALECT = "http://json-schema.org/draft-07/schema#"
+
+
+class _Channel(NamedTuple):
+    topic: topics.Topic
+    model: type[BaseModel]
+    key: str | None
+    action: str
+    """What fundwatch does with it."""
+
+
+_CHANNELS = {
+    "observation": _Channel(topics.RETURNS, events.ObservationEvent, "The series.", "receive"),
+    "action": _Channel(topics.ACTIONS, events.Action, "The monitor.", "receive"),
+    "reading": _Channel(topics.READINGS, events.Reading, "The monitor.", "send"),
+    "alert": _Channel(topics.ALERTS, events.Alert, "The monitor.", "send"),
+    "rejection": _Channel(topics.REJECTED, events.Rejection, None, "send"),
+}
+
+_ALERT_HEADERS: dict[str, Any] = {
+    "ce_specversion": {"const": "1.0"},
+    "ce_id": {"description": "The alert's id, a dot and its revision."},
+    "ce_source": {"pattern": "^/fundwatch/", "description": "Ends with the prefix."},
+    "ce_type": {"enum": [f"fundwatch.alert.{status}" for status in get_args(events.Status)]},
+    "ce_subject": {"description": "The monitor, percent-encoded."},
+    "content-type": {"const": "application/json"},
+}
+
+
+def _schema(model: type[BaseModel]) -> dict[str, Any]:
+    """In draft 7, which AsyncAPI builds on."""
+    schema = model.model_json_schema(ref_template="#/definitions/{model}")
+    if "$defs" in schema:
+        schema["definitions"] = schema.pop("$defs")
+    if model is events.ObservationEvent:
+        # What its validator checks: one of the two is there, and not both are numbers.
+        both = {name: {"type": "number"} for name in ("return", "price")}
+        schema["anyOf"] = [{"required": [name]} for name in both]
+        schema["not"] = {"required": list(both), "properties": both}
+    return {"$schema": _DIALECT} | schema
+
+
+def _asyncapi() -> dict[str, Any]:
+    channels, operations = {}, {}
+    for name, channel in _CHANNELS.items():
+        suffix = channel.topic.suffix
+        message: dict[str, Any] = {"payload": {"$ref": f"./{name}.json"}}
+        if channel.key:
+            message["bindings"] = {"kafka": {"key": {"type": "string", "description": channel.key}}}
+        if channel.model is events.Alert:
+            message["headers"] = {
+                "description": "CloudEvents 1.0, binary mode.",
+                "type": "object",
+                "required": list(_ALERT_HEADERS),
+                "properties": {k: {"type": "string"} | v for k, v in _ALERT_HEADERS.items()},
+            }
+        kept = {
+            "cleanup.policy": [channel.topic.config["cleanup.policy"]],
+            "retention.ms": int(channel.topic.config["retention.ms"]),
+        }
+        channels[suffix] = {
+            "address": f"{{prefix}}.{suffix}",
+            "parameters": {"prefix": {"default": "fundwatch"}},
+            "messages": {name: message},
+            "bindings": {"kafka": {"topicConfiguration": kept}},
+        }
+        operations[channel.action + suffix.title()] = {
+            "action": channel.action,
+            "channel": {"$ref": f"#/channels/{suffix}"},
+        }
+    return {
+        "asyncapi": "3.0.0",
+        "info": {"title": "fundwatch", "version": version("fundwatch")},
+        "defaultContentType": "application/json",
+        "channels": channels,
+        "operations": operations,
+    }
+
+
+def documents() -> dict[str, dict[str, Any]]:
+    """By file name."""
+    schemas = {f"{name}.json": _schema(channel.model) for name, channel in _CHANNELS.items()}
+    return schemas | {"asyncapi.json": _asyncapi()}
+
+
+def write(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, document in documents().items():
+        (folder / name).write_bytes(orjson.dumps(document, option=orjson.OPT_INDENT_2) + b"\n")
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))

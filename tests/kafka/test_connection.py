@@ -112,6 +112,12 @@ def test_a_reader_goes_on_from_where_it_stopped(connection):
             assert [message.value() for message in following.to_end()] == [value]
 
 
+def test_a_topic_can_be_read_while_its_partitions_are_still_being_made(connection):
+    wide = topics.Topic("wide", {}, partitions=60)
+    topics.ensure(connection, [wide])
+    assert records(connection, wide) == []
+
+
 def test_existing_topics_need_no_right_to_create(connection, log_in):
     writer = opened(log_in("Write"))
     with pytest.raises(FundwatchError, match="the right to create the topic"):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 import orjson
-from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
 from fundwatch.events import Alert, AlertDict, alert_order
@@ -88,9 +88,16 @@ class Reader:
 
     def _offsets(self, which: Callable[[], Any]) -> dict[TopicPartition, int]:
         request = dict.fromkeys(self._partitions, which())
-        with self._connection.explaining("find where the topics end"):
-            answers = self._admin.list_offsets(request, request_timeout=self._connection.timeout)
-            return {place: answer.result().offset for place, answer in answers.items()}
+        timeout, started = self._connection.timeout, time.monotonic()
+        while True:
+            try:
+                answers = self._admin.list_offsets(request, request_timeout=timeout)
+                return {place: answer.result().offset for place, answer in answers.items()}
+            except KafkaException as exception:
+                error = exception.args[0]
+            self._admin.poll(0.05)
+            if error.code() not in topics.NOT_YET or time.monotonic() - started > timeout:
+                raise self._connection.failure(error, "find where the topics end")
 
 
 def documents(connection: Connection, topic: Topic) -> Iterator[dict[str, Any]]:

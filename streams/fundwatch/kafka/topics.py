@@ -36,7 +36,13 @@ REJECTED = Topic("rejected", kept_for(30))
 STATUS = Topic("status", COMPACTED)
 ALL = (RETURNS, ACTIONS, READINGS, ALERTS, REJECTED, STATUS)
 
-_NOT_YET = {KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.LEADER_NOT_AVAILABLE}
+NOT_YET = {
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+}
+"""What a broker answers while a topic is being created, or a partition's leader is changing."""
 
 
 def partition_count(connection: Connection, admin: AdminClient, topic: Topic) -> int:
@@ -49,7 +55,7 @@ def partition_count(connection: Connection, admin: AdminClient, topic: Topic) ->
             admin.poll(0)
         if found.error is None:
             return len(found.partitions)
-        if found.error.code() in _NOT_YET:
+        if found.error.code() in NOT_YET:
             return 0
         raise KafkaException(found.error)
 

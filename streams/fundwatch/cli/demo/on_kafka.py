@@ -1,0 +1,94 @@
+"""`demo --broker`."""
+
+import asyncio
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from fundwatch import simulated
+from fundwatch.cli import serving
+from fundwatch.cli.demo import live, stage
+from fundwatch.cli.terminal import say
+from fundwatch.console.access import Door
+from fundwatch.console.kafka_source import KafkaSource
+from fundwatch.console.source import DemoMark
+from fundwatch.errors import FundwatchError, InputError
+from fundwatch.kafka import topics
+from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Producer
+from fundwatch.kafka.publisher import Publisher
+from fundwatch.kafka.reader import Reader, documents
+from fundwatch.periods import to_day
+from fundwatch.series import Series
+
+
+def claim(broker: str, prefix: str) -> tuple[Connection, DemoMark]:
+    """Mark a prefix as the demo's. Its topics are kept for ever, so it must have no other data."""
+    connection = Connection.open(broker, prefix)
+    topics.ensure(connection)
+    with Reader(connection, [topics.STATUS]) as reader:
+        marks = [record for record in reader.to_end() if record.key() == DemoMark.KEY]
+    mark = DemoMark.parse(marks[-1].value(), marks[-1].topic()) if marks else stage.new_mark()
+    ours = [series.name for series in simulated.fleet(to_day(mark.today)).series] if marks else []
+    if any(event.get("series") not in ours for event in documents(connection, topics.RETURNS)):
+        raise InputError(
+            f"{connection.name(topics.RETURNS.suffix)} holds data that is not the demo's, and "
+            "simulated data must not join it: choose another --prefix"
+        )
+    producer = Producer(connection)
+    status = connection.name(topics.STATUS.suffix)
+    producer.send(status, DemoMark.KEY, mark.model_dump_json().encode())
+    producer.flush()
+    say(
+        f"The topics {connection.name('*')} are the demo's now: give a real fleet another --prefix."
+    )
+    return connection, mark
+
+
+def publish(connection: Connection, series: list[Series]) -> None:
+    say(f"Published {Publisher(connection).send_series(series):,} events.")
+
+
+def stream(connection: Connection, demo: simulated.Fleet, door: Door | None, worker: bool) -> None:
+    """With neither a console nor a worker, it ends with the data."""
+    history, days = stage.history_and_live(demo.series)
+    with ExitStack() as stack:
+        workers = [stack.enter_context(_worker(connection, demo))] if worker else []
+        publish(connection, history)
+        source = KafkaSource(connection, demo.config, say)
+        feed = live.feed(days, partial(asyncio.to_thread, Publisher(connection).send_series))
+
+        async def feed_and_stay() -> None:
+            await feed
+            if worker:
+                await asyncio.Event().wait()
+
+        work = live.show(source, door, feed) if door else feed_and_stay()
+        serving.run(source, live.print_alerts(source), work, *map(_watch, workers))
+
+
+@contextmanager
+def _worker(connection: Connection, demo: simulated.Fleet) -> Iterator[subprocess.Popen[bytes]]:
+    with TemporaryDirectory(prefix="fundwatch-demo-") as folder:
+        config = Path(folder, "fundwatch.toml")
+        config.write_text(stage.config_text(demo), "utf-8")
+        command = [sys.executable, "-m", "fundwatch", "worker", "--config", str(config)]
+        command += ["--broker", connection.broker, "--prefix", connection.prefix, "--port", "0"]
+        command += ["--role", "router", "--role", "monitor", "--role", "jobs"]
+        with subprocess.Popen(command, stdin=subprocess.DEVNULL) as process:
+            try:
+                yield process
+            finally:
+                process.terminate()
+
+
+async def _watch(worker: subprocess.Popen[bytes]) -> None:
+    while worker.poll() is None:
+        await asyncio.sleep(0.5)
+    # Ctrl-C reaches the worker too, and is no failure.
+    if worker.returncode:
+        raise FundwatchError(f"the demo's worker ended with status {worker.returncode}")

@@ -1,0 +1,107 @@
+"""The web application: its routes, its guard, and its one way of refusing."""
+
+import asyncio
+import time
+from urllib.parse import parse_qsl, urlencode
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from fundwatch.console import access, api, pages
+from fundwatch.console.rendering import STATIC, plotly_script
+from fundwatch.console.source import Source
+from fundwatch.errors import FundwatchError, InputError
+
+_TOKEN = web.AppKey[str | None]("token")
+_FILES = {path.name: path for path in (*STATIC.iterdir(), plotly_script())}
+_FORM_BYTES = 8 << 10
+
+
+def application(source: Source, token: str | None = None) -> web.Application:
+    app = web.Application(middlewares=[_explain, _guard])
+    app[api.SOURCE], app[_TOKEN] = source, token
+    app.add_routes([*api.routes, *pages.routes, web.get("/static/{name}", _static)])
+    if token is not None:
+        app.add_routes([web.get("/login", _login), web.post("/login", _login)])
+    app.on_response_prepare.append(_add_headers)
+    return app
+
+
+async def serve(source: Source, door: access.Door) -> None:
+    """Until cancelled."""
+    runner = web.AppRunner(application(source, door.token), access_log=None, shutdown_timeout=5)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, door.listener).start()
+        await asyncio.Event().wait()
+    finally:
+        await runner.cleanup()
+
+
+@web.middleware
+async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Every refusal is one line: JSON for the API, and a page for people."""
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        status, reason = error.status, (error.text or "").removeprefix(f"{error.status}: ")
+        headers = {k: error.headers[k] for k in ("Allow", "WWW-Authenticate") if k in error.headers}
+    except FundwatchError as error:
+        status, reason, headers = 503, str(error), {}
+    except (InputError, web.RequestPayloadError) as error:
+        status, reason, headers = 400, "; ".join(str(error).splitlines()), {}
+    if request.path.startswith("/api/"):
+        response = api.answer({"error": reason}, status)
+    else:
+        response = pages.html("error.html", status, reason=reason)
+    response.headers.update(headers)
+    return response
+
+
+@web.middleware
+async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+    token = request.app[_TOKEN]
+    access.check_site(request, token)
+    public = request.match_info.handler in (_static, _login, api.health)
+    if token is None or public or access.is_admitted(request, token):
+        return await handler(request)
+    if request.path.startswith("/api/"):
+        raise web.HTTPUnauthorized(
+            text=f"the console needs its token ({access.TOKEN_VARIABLE})",
+            headers={"WWW-Authenticate": "Bearer"},
+        )
+    raise web.HTTPSeeOther(f"/login?{urlencode({'next': request.raw_path})}")
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(access.HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+
+
+async def _static(request: web.Request) -> web.StreamResponse:
+    if (path := _FILES.get(request.match_info["name"])) is None:
+        raise web.HTTPNotFound
+    return web.FileResponse(path, headers={"Cache-Control": "no-cache"})
+
+
+async def _login(request: web.Request) -> web.Response:
+    if request.method != "POST":
+        return pages.html("login.html", refused=False)
+    token = request.app[_TOKEN] or ""
+    form = dict(parse_qsl((await api.body_of(request, _FORM_BYTES)).decode(errors="replace")))
+    if not access.is_token(form.get("token", ""), token):
+        return pages.html("login.html", 401, refused=True)
+    # Only to one of our own pages, so that no link can use the form to lead elsewhere.
+    path, _, query = request.query.get("next", "/").partition("?")
+    known = {route.path for route in pages.routes if isinstance(route, web.RouteDef)}
+    target = f"{path}?{urlencode(parse_qsl(query))}".rstrip("?") if path in known else "/"
+    response = web.Response(status=303, headers={"Location": target})
+    response.set_cookie(
+        access.COOKIE,
+        access.session(token, int(time.time()) + access.SESSION_SECONDS),
+        max_age=access.SESSION_SECONDS,
+        httponly=True,
+        samesite="Lax",
+        secure=request.headers.get("Origin", "").startswith("https:"),
+    )
+    return response

@@ -59,6 +59,7 @@ def test_readings_are_the_papers_forecasts_of_log_returns():
     readings, _ = run(monitor(5), np.expm1(logs))
     expected, _ = naive.remove(logs)
     assert [reading["date"] for reading in readings] == [iso(day) for day in DAYS[199:330:20]]
+    assert readings[0]["date"] == iso(DAYS[Covariance.warm_up(settings())])
     assert readings[-1]["removed"]
     for start, reading, forecast in zip(range(0, 130, 20), readings, expected, strict=True):
         removed, mean, matrix, factors = forecast

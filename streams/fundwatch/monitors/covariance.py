@@ -148,6 +148,11 @@ class Covariance(Monitor[CovarianceSettings, CovarianceState]):
         self.state.restart = True
 
     @classmethod
+    def warm_up(cls, settings: CovarianceSettings) -> int:
+        # The window's last period has the first reading.
+        return settings.window - 1
+
+    @classmethod
     def false_alarms_per_year(cls, settings: CovarianceSettings) -> float:
         return 0.0
 

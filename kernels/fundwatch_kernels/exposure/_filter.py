@@ -47,7 +47,7 @@ class Track(NamedTuple):
 
 
 def track(fund: ArrayLike, market: ArrayLike, parameters: Parameters) -> Track:
-    """Follow alpha and beta with the extended Kalman filter (Mamaysky, Spiegel and Zhang's model).
+    """Follow alpha and beta with the extended Kalman filter of Wahlberg (2007), equation 2.17.
 
     `fund` and `market` are excess log returns of shape (n,). From x = 0 and P = σ_η²/(1 - a²):
 

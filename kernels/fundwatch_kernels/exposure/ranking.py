@@ -1,4 +1,4 @@
-"""Does a high predicted alpha lead to a high realised one? The thesis's chapter 5."""
+"""Does a high predicted alpha lead to a high realised one? Chapter 5 of Wahlberg (2007)."""
 
 import math
 from typing import NamedTuple

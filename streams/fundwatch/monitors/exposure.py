@@ -10,20 +10,19 @@ from numpy.typing import NDArray
 from fundwatch.events import Severity
 from fundwatch.monitors._exposure_settings import ExposureSettings
 from fundwatch.monitors.base import Finding, Job, Monitor, Payload, Results, Scored, data_quality
-from fundwatch.periods import PERIOD_NAME, Days, Frequency, spoken
+from fundwatch.periods import MAX_GAP, PERIOD_NAME, Days, Frequency, spoken
 from fundwatch_kernels._jit import Floats, Ints
 from fundwatch_kernels.exposure import Parameters, fit, rules
 
 FALSE_ALARMS: dict[Frequency, tuple[float, float, float]] = {
     "daily": (0.002, 0.06, 0.22),
     "weekly": (0.005, 0.07, 0.30),
-    "monthly": (0.009, 0.06, 0.20),
+    "monthly": (0.007, 0.06, 0.20),
 }
 """For each rule, the share of steady but turbulent funds that `calibrate` finds to trip it."""
-FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.10, "weekly": 0.135, "monthly": 0.093}
+FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.10, "weekly": 0.135, "monthly": 0.092}
 
 _STALE_AFTER: dict[Frequency, int] = {"daily": 5, "weekly": 3, "monthly": 3}
-_LONGEST_HOLIDAY = 5
 _NEVER = -1
 
 
@@ -32,12 +31,12 @@ def missed_periods(days: NDArray[np.integer[Any]], frequency: Frequency) -> Ints
     gaps: Ints = np.subtract(days[1:], days[:-1], dtype=np.int64)
     if frequency != "daily":
         return np.rint(gaps / (7 if frequency == "weekly" else 365.25 / 12)).astype(np.int64) - 1
-    if not len(gaps) or gaps.max() <= _LONGEST_HOLIDAY:
+    if not len(gaps) or gaps.max() <= MAX_GAP:
         return gaps * 0
     dates = days.astype("datetime64[D]")
     skipped = np.busday_count(dates[:-1] + np.timedelta64(1, "D"), dates[1:])
     # The engine compounds across holidays, so no time is lost there.
-    return np.where(skipped > _LONGEST_HOLIDAY, skipped, 0)
+    return np.where(skipped > MAX_GAP, skipped, 0)
 
 
 def _fit(payload: Payload) -> Payload:
@@ -231,6 +230,10 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
     def reset(self) -> None:
         if self.state.memory is not None:
             rules.restart(self.state.memory)
+
+    @classmethod
+    def warm_up(cls, settings: ExposureSettings) -> int:
+        return settings.training_periods
 
     @classmethod
     def pressure(cls, reading: Mapping[str, Any]) -> float | None:

@@ -1,0 +1,192 @@
+"""Every override of the internals of Faust 0.15.3 and aiokafka 0.14, and why it is needed.
+
+Faust drops fetched records around a rebalance and then commits past them. So here it commits
+nothing: the agent says where each partition is to be read from, and commits for itself.
+"""
+
+import asyncio
+from collections.abc import Coroutine, Iterable, Mapping
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any, TypeVar
+
+import faust
+from aiokafka import TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError
+from faust.tables.manager import TableManager
+from faust.tables.recovery import Recovery
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
+
+_T = TypeVar("_T")
+_FETCH_SECONDS = 0.2
+
+
+@dataclass(eq=False)
+class Assignment:
+    generation: int
+    partitions: set[int]
+    changelogs: set[int]
+    began: float = field(default_factory=monotonic)
+    recovered: bool = False
+    """The table now holds all that its changelog had when the assignment began."""
+    served: set[int] = field(default_factory=set)
+    """Only these partitions of the input are read."""
+    seeks: dict[int, int] = field(default_factory=dict)
+    """Where partitions are to be read from next."""
+
+
+class App(faust.App):  # type: ignore[misc]
+    """An app with one input topic."""
+
+    def __init__(self, *arguments: Any, source: str, **settings: Any) -> None:
+        super().__init__(*arguments, TableManager=_Tables, **settings)
+        self.source = source
+        self.assignment: Assignment | None = None
+        """None during a rebalance."""
+
+    def on_rebalance_start(self) -> None:
+        self.assignment = None
+        super().on_rebalance_start()
+
+    def _new_transport(self) -> Any:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _create_directories(self) -> None:
+        """Nothing is kept on disk, and the working folder may be read-only."""
+
+    def failure(self) -> BaseException | None:
+        """What crashed a service, or the error that aiokafka keeps for a fetch that never comes."""
+        thread = self.consumer._thread
+        coordinator = thread._consumer and thread._consumer._coordinator
+        kept = getattr(coordinator, "_pending_exception", None)
+        return self.crash_reason or thread.crash_reason or kept  # type: ignore[no-any-return]
+
+    def highwater(self, partition: int) -> int | None:
+        try:
+            return self.consumer.highwater(TP(self.source, partition))  # type: ignore[no-any-return]
+        except (AssertionError, IllegalStateError):
+            return None  # no longer ours
+
+    async def committed(self, partition: int) -> int:
+        place = TopicPartition(self.source, partition)
+        return await self._in_thread(self.consumer._thread._consumer.committed(place)) or 0
+
+    async def confirm(self, assignment: Assignment, partition: int, offset: int) -> bool:
+        """Commit an offset. True proves that the group had formed no later assignment.
+
+        The broker refuses a commit of an old generation, but aiokafka sends its current one.
+        """
+        consumer = self.consumer._thread._consumer
+
+        async def commit() -> bool:
+            if consumer._coordinator.generation != assignment.generation:
+                return False
+            try:
+                await consumer.commit({TopicPartition(self.source, partition): offset})
+            except (CommitFailedError, IllegalStateError):
+                return False
+            return bool(consumer._coordinator.generation == assignment.generation)
+
+        return await self._in_thread(commit())
+
+    async def _in_thread(self, call: Coroutine[Any, Any, _T]) -> _T:
+        """Past Faust's queue of calls, where two that wait for the broker would block all."""
+        loop = self.consumer._thread.thread_loop
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, loop))
+
+    async def leave(self) -> None:
+        """Leave the group, so that others take over at once. `stop` would first idle for seconds."""
+        await self._fetcher.stop()
+        await self._in_thread(self.consumer._thread._consumer.stop())
+
+
+class _Recovery(Recovery):  # type: ignore[misc]
+    async def on_recovery_completed(self, generation_id: int = 0) -> None:
+        """Faust would declare the end of a rebalance that has only just begun."""
+        assignment = self.app.assignment
+        if assignment is not None and assignment.generation == generation_id:
+            await super().on_recovery_completed(generation_id)
+            assignment.recovered = True
+
+
+class _Tables(TableManager):  # type: ignore[misc]
+    async def on_start(self) -> None:
+        """Without the second that Faust sleeps first."""
+        self._recovery = _Recovery(self.app, self, beacon=self.beacon, loop=self.loop)
+        await self._update_channels()
+        await self._recovery.start()
+
+
+class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        # Faust fixes 1.5 s, which a partition that was left out of a fetch would have to wait.
+        consumer._fetch_max_wait_ms = 100
+        return consumer
+
+    def on_crash(self, *_: Any, **__: Any) -> None:
+        """The failure is reported in one line, not as a traceback."""
+
+
+class _Consumer(driver.Consumer):  # type: ignore[misc]
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._fetching = asyncio.Lock()
+
+    def _new_consumer_thread(self) -> Any:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        partitions = {tp.partition for tp in assigned if tp.topic == self.app.source}
+        changelogs = {tp.partition for tp in assigned if tp.topic != self.app.source}
+        self.app.assignment = Assignment(generation_id, partitions, changelogs)
+        await super().on_partitions_assigned(assigned, generation_id)
+
+    async def _wait_next_records(self, timeout: float) -> Any:
+        """Fetch only the input that is served, from where the agent wants it."""
+        if not self.flow_active:
+            await self.wait(self.can_resume_flow)
+        async with self._fetching:
+            active = self._wanted(self._get_active_partitions())
+            assignment = self.app.assignment
+            for tp in active if assignment else ():
+                if tp.topic == self.app.source and tp.partition in assignment.seeks:
+                    self._read_offset.pop(tp, None)
+                    await self._thread.call_thread(
+                        self._seek_if_assigned, tp, assignment.seeks.pop(tp.partition)
+                    )
+            if active:
+                return await self._getmany(active, min(timeout, _FETCH_SECONDS)), active
+        await asyncio.sleep(0.02)
+        return None, None
+
+    def _wanted(self, active: Iterable[TP]) -> set[TP]:
+        assignment = self.app.assignment
+        if assignment is None:
+            return set()
+        if assignment.recovered:
+            return {TP(self.app.source, partition) for partition in assignment.served}
+        return {tp for tp in active if tp.topic != self.app.source}
+
+    def _seek_if_assigned(self, tp: TP, offset: int) -> None:
+        if tp in self.assignment():
+            self._thread.seek(tp, offset)
+
+    async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
+        """A fetch from before the rebalance would take the changelog's first records with it."""
+        async with self._fetching:
+            await super().seek_wait(partitions)
+
+    async def perform_seek(self) -> None:
+        """Faust would go back to the committed offsets."""
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full queue holds up the fetch by itself. Faust would also idle for a second."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Its warnings are about Faust's own commits, and it can crash in a rebalance."""
+
+
+class _Transport(driver.Transport):  # type: ignore[misc]
+    Consumer = _Consumer

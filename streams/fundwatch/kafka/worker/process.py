@@ -1,0 +1,125 @@
+"""One worker: its roles, each in a thread, and the main thread that watches over them."""
+
+import threading
+import time
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
+
+from fundwatch.config import Config
+from fundwatch.errors import FundwatchError
+from fundwatch.kafka import topics
+from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.worker import health, inner
+from fundwatch.kafka.worker.context import Context
+from fundwatch.kafka.worker.jobs import PeriodicWorker
+from fundwatch.kafka.worker.metrics import Metrics
+from fundwatch.kafka.worker.plan import Control
+from fundwatch.kafka.worker.router import Router
+
+DRAIN_SECONDS = 25
+"""Within the 30 that orchestrators commonly allow."""
+_PROBE_SECONDS = 1.0
+
+
+class Worker:
+    def __init__(
+        self,
+        connection: Connection,
+        roles: Collection[str],
+        say: Callable[[str], None],
+        stopping: threading.Event,
+        *,
+        stuck_seconds: float,
+        metrics_cap: int,
+    ) -> None:
+        checks = health.Health([*roles, "broker"], stuck_seconds)
+        self._context = Context(connection, checks, Metrics(checks, metrics_cap), say, stopping)
+        self._roles = roles
+        self._control: Control | None = None
+        self._admin = connection.admin()
+        self._probe: Future[object] | None = None
+        self._probed = 0.0
+
+    def listen(self, host: str, ports: Sequence[int]) -> int:
+        context = self._context
+        return health.serve(host, ports, context.health, context.metrics.registry).server_port
+
+    def prepare(self, config: Config, max_series: int) -> None:
+        """Create the topics and settle which config is in force. Jobs do not depend on it."""
+        context = self._context
+        if set(self._roles) == {"jobs"}:
+            topics.ensure(context.connection, [inner.JOBS])
+        else:
+            self._control = Control(context.connection, config, max_series, context.say)
+
+    def run(self, on_ready: Callable[[], None]) -> None:
+        """Until `stopping` is set or a role fails. Threads are left behind: end the process."""
+        context, ready = self._context, False
+        running = [_start(name, role) for name, role in self._build().items()]
+        while not context.stopping.is_set():
+            self._watch()
+            _raise_any_failure(running)
+            if not ready and (ready := context.health.is_ok()):
+                on_ready()
+        deadline = time.monotonic() + DRAIN_SECONDS
+        while not all(role.done() for role in running):
+            if time.monotonic() > deadline:
+                raise FundwatchError(
+                    f"stopped without draining, after {DRAIN_SECONDS} seconds. Nothing is lost:"
+                    " the next worker repeats what was not checkpointed"
+                )
+            time.sleep(0.01)
+        _raise_any_failure(running)
+
+    def _build(self) -> dict[str, Callable[[], None]]:
+        context, control, roles = self._context, self._control, {}
+        if control and "router" in self._roles:
+            roles["router"] = Router(context, control).run
+        if control and "monitor" in self._roles:
+            # Faust takes half a second to import, and the other roles do without it.
+            from fundwatch.kafka.worker.agent import Monitors
+
+            roles["monitor"] = Monitors(context, control).run
+        if "jobs" in self._roles:
+            roles["jobs"] = PeriodicWorker(context).run
+        return roles
+
+    def _watch(self) -> None:
+        context, control = self._context, self._control
+        if control is None:
+            time.sleep(0.05)
+        else:
+            control.poll(0.05)
+            context.metrics.shards.set(control.plan.shards)
+            context.metrics.epoch.set(control.plan.epoch)
+            context.metrics.stale.set(control.stale)
+        # The clients wait for an absent broker in silence, and look idle meanwhile.
+        self._admin.poll(0)
+        if self._probe is not None and self._probe.done():
+            if self._probe.exception() is None:
+                context.health.beat("broker")
+            self._probe = None
+        if self._probe is None and time.monotonic() - self._probed > _PROBE_SECONDS:
+            self._probe = self._admin.describe_cluster(request_timeout=5)
+            self._probed = time.monotonic()
+
+
+def _start(name: str, role: Callable[[], None]) -> Future[None]:
+    ended: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            role()
+        except BaseException as error:
+            ended.set_exception(error)
+        else:
+            ended.set_result(None)
+
+    threading.Thread(target=run, name=name, daemon=True).start()
+    return ended
+
+
+def _raise_any_failure(running: list[Future[None]]) -> None:
+    for role in running:
+        if role.done():
+            role.result()

@@ -80,6 +80,15 @@ def test_ack_is_dated_by_the_monitors_latest_reading(connection, on_kafka):
     assert old["id"] in fundwatch("ack", old["id"][:-1], *on_kafka, status=2).err
 
 
+def test_a_resume_is_never_dated_before_its_stop(connection, on_kafka):
+    old, notice = alert("a", days_ago=50), alert("a", days_ago=1)
+    emit(connection, old, notice)
+    send(connection, topics.STATUS, [status_value(1, {"a": (TODAY - 30, 90)})], key="k")
+    send(connection, topics.ACTIONS, [{"action": "unknown"}])
+    for one, verb in ((notice, "--stop"), (old, "--resume")):
+        assert fundwatch("ack", one["id"], verb, *on_kafka).lines()[0]["date"] == notice["date"]
+
+
 def test_a_group_goes_on_where_it_stopped(connection, on_kafka):
     def news(*options):
         return told(fundwatch("alerts", "--group", *options, *on_kafka).lines())

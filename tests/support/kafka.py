@@ -68,7 +68,7 @@ class Login:
 
 
 def new_login(connection, folder, topics, groups=""):
-    """A user of the secure listener, with rights such as "Read Write" under the prefix."""
+    """A user of the secure listener, with rights under the prefix such as "Read Write:actions"."""
     admin = connection.admin()
     (config,) = admin.describe_configs([ConfigResource(ResourceType.BROKER, "1")]).values()
     address = config.result()["advertised.listeners"].value.partition("SASL_SSL://")[2]
@@ -81,15 +81,15 @@ def new_login(connection, folder, topics, groups=""):
     rights = [
         AclBinding(
             resource,
-            connection.name(""),
-            ResourcePatternType.PREFIXED,
+            connection.name(suffix),
+            ResourcePatternType.LITERAL if suffix else ResourcePatternType.PREFIXED,
             f"User:{user}",
             "*",
             AclOperation[operation.upper()],
             AclPermissionType.ALLOW,
         )
         for resource, operations in ((ResourceType.TOPIC, topics), (ResourceType.GROUP, groups))
-        for operation in operations.split()
+        for operation, _, suffix in (right.partition(":") for right in operations.split())
     ]
     for answer in admin.create_acls(rights).values() if rights else ():
         answer.result()

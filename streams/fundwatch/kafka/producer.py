@@ -24,6 +24,7 @@ class Producer:
     def __init__(self, connection: Connection, more: dict[str, Any] | None = None) -> None:
         self._connection = connection
         self._failure: FundwatchError | None = None
+        self._last_topic = connection.name("*")
         settings = {
             "enable.idempotence": True,
             # As Java's and aiokafka's producers do.
@@ -51,21 +52,21 @@ class Producer:
 
         By default its key picks the partition, and its timestamp, in milliseconds, is now.
         """
+        self._last_topic = topic
         while True:
             try:
                 return self._client.produce(
                     topic, value, key, partition, timestamp=timestamp, headers=headers
                 )
             except BufferError:
-                self._client.poll(0.05)
-                self._raise_any_failure()
+                self._wait(0.01)
             except KafkaException as exception:
                 self._fail(exception.args[0], topic)
                 self._raise_any_failure()
 
     def send_all(self, topic: str, records: Iterable[tuple[str | bytes | None, bytes]]) -> None:
         """`send` for many keys and values, at less cost for each."""
-        produce = self._client.produce
+        self._last_topic, produce = topic, self._client.produce
         for key, value in records:
             try:
                 produce(topic, value, key)
@@ -74,10 +75,19 @@ class Producer:
 
     def flush(self) -> None:
         """Wait until the broker has everything, or raise `FundwatchError`."""
-        with self._connection.explaining("write"):
-            while self._failure is None and self._client.flush(0.2):
-                pass
+        while self._wait(0.2):
+            pass
+
+    def _wait(self, seconds: float) -> int:
+        """Returns the number of records still on their way."""
+        left = 0
+        try:
+            left = self._client.flush(seconds)
+        except KafkaException as exception:
+            # A user who may write to no topic at all is refused before any record is sent.
+            self._fail(exception.args[0], self._last_topic)
         self._raise_any_failure()
+        return left
 
     def _undelivered(self, error: KafkaError, message: Message) -> None:
         self._fail(error, message.topic())

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any, Self
 
 import orjson
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
-from fundwatch.events import Alert, AlertDict, alert_order
+from fundwatch.events import Action, Alert, AlertDict, alert_order
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.topics import Topic
@@ -156,6 +157,14 @@ def read_readings(connection: Connection) -> list[dict[str, Any]]:
     latest = _fold(documents(connection, topics.READINGS), "monitor", "date")
     standing = (reading for reading in latest if not reading.get("withdrawn"))
     return sorted(standing, key=lambda reading: (reading["monitor"], reading["date"]))
+
+
+def read_actions(connection: Connection) -> list[Action]:
+    actions = []
+    for found in documents(connection, topics.ACTIONS):
+        with suppress(ValueError):  # the worker has rejected it
+            actions.append(Action.model_validate(found))
+    return actions
 
 
 def read_status(connection: Connection) -> dict[str, tuple[int | None, int]]:

@@ -158,6 +158,9 @@ class _Reader:
                     return int(position)
             if not keyed[position]:
                 self._summary(row)
+            elif self.title:
+                note = f"skipped text among the rows, as on line {self.title.line}"
+                self.body.notes.setdefault("title", note)
             self.title = self.heading = None
         return len(rows)
 

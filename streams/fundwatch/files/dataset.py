@@ -1,5 +1,6 @@
 """What reading takes and gives."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -32,7 +33,7 @@ class Dataset:
 
     def add(self, source: str, series: Sequence[Series], notes: Iterable[str]) -> None:
         self.series += series
-        self.notices.append(f"{source}: {'; '.join([_extent(series), *notes])}")
+        self.notices.append(f"{source}: {'; '.join([_extent(series), *notes, *_twins(series)])}")
 
     def extend(self, other: "Dataset") -> None:
         self.series += other.series
@@ -54,6 +55,16 @@ def listed(names: Sequence[str], most: int = 4) -> str:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def _twins(series: Sequence[Series]) -> list[str]:
+    """A note on the first two names that differ only in case or spacing."""
+    seen: dict[str, str] = {}
+    for one in series:
+        plain = "".join(unicodedata.normalize("NFKC", one.name).casefold().split())
+        if seen.setdefault(plain, one.name) != one.name:
+            return [f"{quoted(seen[plain])} and {quoted(one.name)} taken as different series"]
+    return []
 
 
 def _extent(series: Sequence[Series]) -> str:

@@ -41,8 +41,9 @@ def _separator(start: bytes) -> str:
         return sum(len(cell) for cell in cells if is_number(cell) or is_date(cell))
 
     scores = {separator: understood(separator) for separator in "\t;|,"}
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best] or understood(" ") < 6 else " "
+    if any(scores.values()):
+        return max(scores, key=scores.__getitem__)
+    return " " if understood(" ") >= 6 else max(",;\t", key="".join(lines).count)
 
 
 def _whole_records(chunks: Iterator[bytes]) -> Iterator[bytes]:

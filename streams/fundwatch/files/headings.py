@@ -7,7 +7,17 @@ _PERCENT = re.compile(r"\s*(?:[(\[](?:in )?(?:%|percent|pct)[)\]]|\sin %|\s%)$",
 
 # Each in order of preference, as `word` spells them.
 DATE = (
-    *("date", "enddate", "periodend", "monthend", "asofdate", "navdate", "valuationdate"),
+    *(
+        "date",
+        "enddate",
+        "end",
+        "to",
+        "periodend",
+        "monthend",
+        "asofdate",
+        "navdate",
+        "valuationdate",
+    ),
     *("tradedate", "datetime", "timestamp", "period", "month", "dates", "asof", "datum", "time"),
 )
 NAME = (
@@ -19,10 +29,15 @@ RETURN = (
     *("return", "returns", "ret", "totalreturn", "netreturn", "monthlyreturn", "weeklyreturn"),
     *("dailyreturn", "simplereturn", "performance", "ror", "rateofreturn", "rendite"),
 )
+LOG_RETURN = ("logreturn", "logreturns", "logret")
 PRICE = (
     *("adjclose", "adjustedclose", "closeadj", "adjusted", "adjprice", "adjustedprice", "adjnav"),
     *("price", "prices", "nav", "navpershare", "close", "closelast", "closeprice", "closingprice"),
     *("last", "lastprice", "pxlast", "level", "kurs"),
+)
+NO_NAME = frozenset(
+    {"remark", "remarks", "comment", "comments", "note", "notes", "status", "source", "type"}
+    | {"currency", "ccy", "frequency", "freq", "unit", "units", "weekday", "day", "flag"}
 )
 BESIDE_PRICE = frozenset(
     {"open", "high", "low", "volume", "vol", "change", "chg", "dividend", "dividends", "openint"}

@@ -19,6 +19,8 @@ from fundwatch.files.cells import Indices, Texts, offsets_of, take, view
 _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
     | {"null", "none", "nd", "n/d", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "#null!"}
+    # A workbook gives its error cells as empty ones, so its export to CSV must mean the same.
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
 _SIGNS = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | {"’": "'"})
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK)"

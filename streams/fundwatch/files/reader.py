@@ -22,9 +22,9 @@ from fundwatch.files import limits, text, workbooks
 from fundwatch.files.cells import Progress, Table
 from fundwatch.files.dataset import Dataset, NoTableError, ReadOptions, listed, quoted
 from fundwatch.files.delimited import delimited_table
+from fundwatch.files.discovery import find_layout
 from fundwatch.files.headings import series_name
 from fundwatch.files.jsonlines import read_events
-from fundwatch.files.layout import find_layout
 from fundwatch.files.tables import read_table
 from fundwatch.periods import iso, period_dates
 from fundwatch.series import Series
@@ -33,9 +33,11 @@ _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|dat|json|jsonl|ndjson|xls[xm]?|parquet|pq|gz|zip))+$", re.IGNORECASE
 )
 _DEEPEST = 2
-_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
-_UNSUPPORTED = (RuntimeError, UnicodeDecodeError)
-"""From `zipfile`: a password, an unknown method, or a name that is not text."""
+_DAMAGED = (
+    *(zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError),
+    # From `zipfile`: a password, an unknown method, a name that is not text, an impossible offset.
+    *(RuntimeError, ValueError, OverflowError),
+)
 
 
 def read_files(
@@ -116,7 +118,9 @@ class _Source:
         if magic.startswith(b"\x1f\x8b") or magic in (b"PK\x03\x04", b"PK\x05\x06"):
             try:
                 return self._zip(room) if magic.startswith(b"PK") else self._gzip(room)
-            except (*_DAMAGED, *_UNSUPPORTED) as error:
+            except InputError:
+                raise
+            except _DAMAGED as error:
                 raise InputError(f"it is damaged, cut short or has a password ({error})") from None
         if magic == b"\xd0\xcf\x11\xe0":
             limits.within(size, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")

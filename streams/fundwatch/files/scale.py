@@ -30,6 +30,7 @@ _SURELY_A_PRICE = 20
 _CASH_IN_PERCENT: dict[Frequency | None, float] = {"daily": 0.2, "weekly": 0.6}
 _FEW = 6
 _SAMPLE = 256
+_AS_RETURNS = "--values returns with --units percent or --units decimal"
 _UNITS_FLAGS = "pass --units percent or --units decimal"
 
 
@@ -144,8 +145,7 @@ def _kinds(samples: Sequence[Sample], options: ReadOptions, has_returns: bool) -
         doubts = [max(unclear, key=lambda s: s.size)] if large else []
     if doubts:
         raise InputError(
-            f"{doubts[0].shown()} may be prices or returns: pass --values prices, "
-            "or --values returns with --units percent or --units decimal"
+            f"{doubts[0].shown()} may be prices or returns: pass --values prices, or {_AS_RETURNS}"
         )
     return [kind or default for kind in own]
 
@@ -166,6 +166,12 @@ def _units(samples: Sequence[Sample]) -> Units:
         for sample in samples:
             if _is_too_large(sample, sample.size / middle.size):
                 raise _mixed(sample, middle)
+        if middle.count < 2 * _FEW and middle.size > 0.25 and middle.values.max() >= 1:
+            raise InputError(f"{middle.shown()} may be in percent or decimal: pass {_AS_RETURNS}")
+        # A quiet fund in percent has two decimals; nobody rounds decimal returns to those.
+        steps = np.unique(middle.values)
+        if middle.count >= 4 * _FEW and len(steps) > 2 * _FEW and (steps.round(2) == steps).all():
+            raise _unclear(middle)
         return "decimal"
     impossible = any(sample.values.min() <= -1 for sample in samples)
     few = sum(sample.count for sample in samples) < 3 and middle.typical < 1

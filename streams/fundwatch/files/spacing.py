@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fundwatch.periods import Days, Frequency
+from fundwatch.periods import Days, Frequency, to_date
 
 _GAPS: dict[Frequency, tuple[int, int]] = {"daily": (1, 4), "weekly": (5, 10), "monthly": (25, 35)}
 """The calendar days between neighbours, allowing for weekends and holidays."""
@@ -20,8 +20,18 @@ def shown_frequency(days: Days) -> Frequency | None:
     """The frequency at which at least half of the dates follow the one before."""
     shares = _shares(days)
     best = max(shares, key=shares.__getitem__)
+    if len(days) < 4 and best != "daily" and not _is_on_schedule(days, best):
+        return None  # A few daily values, across a holiday or sent as corrections.
     tied = sum(share == shares[best] for share in shares.values()) > 1
     return best if shares[best] >= 0.5 and not tied else None
+
+
+def _is_on_schedule(days: Days, frequency: Frequency) -> bool:
+    """Whether all fall on one weekday, or on one day of the month or at its turn."""
+    if frequency == "weekly":
+        return len(set(days % 7)) == 1
+    of_month = {to_date(day).day for day in days}
+    return len(of_month) == 1 or min(of_month) >= 26 or max(of_month) <= 4
 
 
 def is_regular(days: Days) -> bool:

@@ -15,7 +15,7 @@ from fundwatch.files.cells import Indices, Table
 from fundwatch.files.columns import Column, date_texts, split
 from fundwatch.files.dataset import NoTableError, ReadOptions, listed, quoted
 from fundwatch.files.dates import Dates, read_dates
-from fundwatch.files.layout import find_layout
+from fundwatch.files.discovery import find_layout
 from fundwatch.files.scale import Sample, Scale, scales
 from fundwatch.files.spacing import shown_frequency, unusable_spacing
 from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Days, Frequency, iso, period_dates

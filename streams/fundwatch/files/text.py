@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+_NOT_ASCII = re.compile("[^\0-\x7f]{4,}")
 _LEGACY_NOTE = "text that is not UTF-8 read as Windows-1252"
 
 
@@ -29,23 +30,22 @@ def chunks(file: IO[bytes], notes: list[str], progress: Progress | None = None) 
     encoding = _wide_encoding(file.read(400))
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     file.seek(0)
-    rest = b""
-    while True:
+    rest, ended = b"", False
+    while not ended:
         raw = file.read(CHUNK_BYTES)
+        ended = len(raw) < CHUNK_BYTES
         try:
-            data = rest + (decoder.decode(raw, not raw).encode() if decoder else raw)
+            data = rest + (decoder.decode(raw, ended).encode() if decoder else raw)
         except UnicodeError:
             raise InputError(f"not valid {encoding}: the file is damaged or cut short") from None
         # A last carriage return may be the first half of a line end.
-        cut = (data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1) if raw else len(data)
+        cut = len(data) if ended else data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
         chunk, rest = data[:cut], data[cut:]
         limits.within(len(rest), limits.MAX_LINE_BYTES, "bytes in a line")
         if chunk:
             yield _normal(chunk, notes)
-        if not raw:
-            return
         if progress:
-            progress(file.tell() / max(size, file.tell()))
+            progress(file.tell() / max(size, file.tell(), 1))
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -66,17 +66,26 @@ def _normal(chunk: bytes, notes: list[str]) -> bytes:
     if not chunk.isascii():
         # Files that were joined end to end have byte-order marks in the middle too.
         text = chunk.decode(errors="surrogateescape").replace("\ufeff", "")
-        text, legacy = _NOT_UTF8.subn(_western, text)
-        if legacy and _LEGACY_NOTE not in notes:
-            notes.append(_LEGACY_NOTE)
+        if _NOT_UTF8.search(text):
+            text = _western(text)
+            notes[:] = dict.fromkeys([*notes, _LEGACY_NOTE])
         chunk = text.encode()
     return chunk if chunk.endswith(b"\n") else chunk + b"\n"
 
 
-def _western(run: re.Match[str]) -> str:
-    raw = run[0].encode(errors="surrogateescape")
-    text = raw.decode("cp1252", errors="replace")
+def _western(text: str) -> str:
+    """Read the bytes that are not UTF-8 as Windows-1252."""
+
+    def raw(run: str) -> bytes:
+        return run.encode(errors="surrogateescape")
+
     # Western words have a few accents; other scripts in their code pages are nothing else.
-    if "\ufffd" in text or len("".join(text.split())) > 3:
-        raise InputError(f"the bytes {raw[:12]!r} are not UTF-8 or Windows-1252: save it as UTF-8")
-    return text
+    words = _NOT_ASCII.findall(text.replace("\udca0", " "))
+    foreign = next(filter(_NOT_UTF8.search, words), None)
+    try:
+        if foreign is None:
+            return _NOT_UTF8.sub(lambda run: raw(run[0]).decode("cp1252"), text)
+        sample = raw(foreign)
+    except UnicodeDecodeError as error:
+        sample = error.object
+    raise InputError(f"the bytes {sample[:12]!r} are not UTF-8 or Windows-1252: save it as UTF-8")

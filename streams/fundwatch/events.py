@@ -264,7 +264,7 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
         and len(date) == 10
         and (day := _plain_day(date)) is not None
     ):
-        found = Observation(series, day, frequency, value, False, received)  # type: ignore[arg-type]
+        found = Observation(series, day, frequency, value, False, received)
     else:
         event = _validated(ObservationEvent, fields)
         value = event.value if event.price is None else event.price

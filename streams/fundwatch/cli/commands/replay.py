@@ -49,7 +49,7 @@ def replay(
     from fundwatch.cli import replaying
     from fundwatch.config import Config
     from fundwatch.embedded import Embedded
-    from fundwatch.files.setup import automatic, verify
+    from fundwatch.setup import automatic, verify
 
     if config and benchmark:
         raise InputError("give --config or --benchmark, not both")

@@ -52,10 +52,6 @@ class _MonitorDecision(_Decision):
     monitor: str
 
 
-def today() -> int:
-    return to_day(dt.date.today())
-
-
 def answer(value: object, status: int = 200) -> web.Response:
     return web.Response(body=orjson.dumps(value), status=status, content_type="application/json")
 
@@ -106,7 +102,7 @@ async def _summary(request: web.Request) -> web.Response:
                 "monitors": len(fleet.entries),
                 "states": dict.fromkeys(STATES, 0) | fleet.states,
                 "open_alerts": len(fleet.open_alerts),
-                "silent_feeds": fleet.silent_feeds(today()),
+                "silent_feeds": fleet.silent_feeds(fleet.today()),
                 "latest": None if fleet.latest_day is None else iso(fleet.latest_day),
                 "false_alarms": asdict(fleet.false_alarms),
                 "simulated": bool(fleet.planted),
@@ -147,7 +143,8 @@ async def _actions(request: web.Request) -> web.Response:
 
 @routes.get("/api/feeds")
 async def _feeds(request: web.Request) -> web.Response:
-    fleet, day = request.app[SOURCE].snapshot, today()
+    fleet = request.app[SOURCE].snapshot
+    day = fleet.today()
     return await _list(
         request,
         lambda query: listing.feeds(fleet, query, day),

@@ -1,6 +1,7 @@
 """The pages. Each has an ETag, by which an open page learns cheaply that nothing has changed."""
 
 import asyncio
+import datetime as dt
 import secrets
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +10,7 @@ from urllib.parse import urlencode
 from aiohttp import web
 
 from fundwatch.console import listing
-from fundwatch.console.api import SOURCE, entry_of, today
+from fundwatch.console.api import SOURCE, entry_of
 from fundwatch.console.charts import charts_of
 from fundwatch.console.listing import Page, Query
 from fundwatch.console.rendering import render
@@ -33,7 +34,7 @@ def html(template: str, status: int = 200, **values: Any) -> web.Response:
 
 
 def _etag(request: web.Request, version: object) -> str:
-    etag = f'"{_PROCESS}-{today()}-{version}"'
+    etag = f'"{_PROCESS}-{dt.date.today()}-{version}"'
     if request.headers.get("If-None-Match", "").removeprefix("W/") == etag:
         raise web.HTTPNotModified
     return etag
@@ -50,7 +51,7 @@ async def _page(
 
     def respond() -> web.Response:
         query = Query.parse(request.query)
-        values = {"fleet": fleet, "query": query, "today": today(), "etag": etag}
+        values = {"fleet": fleet, "query": query, "today": fleet.today(), "etag": etag}
         values |= {"path": request.path, "link": monitor_url, "KINDS": KINDS}
         return html(template, 200, **values | values_of(fleet, query))
 
@@ -81,7 +82,7 @@ async def _feeds(request: web.Request) -> web.Response:
         request,
         "feeds.html",
         lambda f, q: {
-            "page": Page.of(listing.feeds(f, q, today()), q),
+            "page": Page.of(listing.feeds(f, q, f.today()), q),
             "states": listing.FEED_STATES,
             "silent_after": SILENT_AFTER_DAYS,
         },
@@ -104,11 +105,12 @@ async def _monitor(request: web.Request) -> web.Response:
 
     def values_of(_: Snapshot, query: Query) -> dict[str, Any]:
         record, query = entry.record(lines), query.model_copy(update={"size": _ALERTS_OF_MONITOR})
+        foremost = entry.foremost_alerts
         return {
             "entry": entry,
             "years": entry.years_scored(record),
             "charts": charts_of(record),
-            "page": Page.of(entry.alerts[::-1], query),
+            "page": Page.of([a for a in entry.alerts[::-1] if a not in foremost], query),
         }
 
     return await _page(request, "monitor.html", values_of, etag)

@@ -29,6 +29,7 @@ _TEMPLATES.filters |= {
         wording.moment,
         wording.number,
         wording.settings_in_force,
+        wording.with_minus,
     )
 }
 _TEMPLATES.globals |= {"STATES": wording.STATES, "DONE": wording.DONE, "presentation": presentation}

@@ -46,10 +46,10 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
     except web.HTTPError as error:
         status, reason = error.status, (error.text or "").removeprefix(f"{error.status}: ")
         headers = {k: error.headers[k] for k in ("Allow", "WWW-Authenticate") if k in error.headers}
-    except FundwatchError as error:
-        status, reason, headers = 503, str(error), {}
     except (InputError, web.RequestPayloadError) as error:
         status, reason, headers = 400, "; ".join(str(error).splitlines()), {}
+    except FundwatchError as error:
+        status, reason, headers = 503, str(error), {}
     if request.path.startswith("/api/"):
         response = api.answer({"error": reason}, status)
     else:

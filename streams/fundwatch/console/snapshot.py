@@ -1,5 +1,6 @@
 """The fleet at one moment. Nothing in it changes, so any thread may read it."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -80,8 +81,19 @@ class Entry:
 
     @property
     def foremost_alerts(self) -> list[AlertDict]:
-        """The latest few that are open, or else the latest alarm."""
-        return (self.status.open_alerts or self.alarms[-1:])[::-1][:3]
+        """The latest few that are open, or else the latest one."""
+        return (self.status.open_alerts or self.standing[-1:])[::-1][:3]
+
+    @property
+    def is_over_threshold(self) -> bool:
+        return (self.status.pressure or 0.0) >= 1
+
+    @property
+    def recent_rules(self) -> list[str]:
+        """Of the open alerts, or else of the notes that are as recent."""
+        start = iso((self.status.latest_day or 0) - self.status.settings.open_days)
+        notes = (a for a in self.standing if a["severity"] == "info" and a["date"] >= start)
+        return list(dict.fromkeys(alert["rule"] for alert in self.status.open_alerts or notes))
 
     @property
     def summary(self) -> str:
@@ -173,6 +185,11 @@ class Snapshot:
         statuses = {status.series: status for status in self.feed_statuses}
         readers = Counter(name for entry in self.entries.values() for name in entry.status.series)
         return [Feed(name, statuses.get(name), readers[name]) for name in sorted(readers)]
+
+    def today(self) -> int:
+        """By which feeds are silent. A simulated fleet lives on the day of its latest value."""
+        daily = (s.latest_day for s in self.feed_statuses if s.frequency == "daily")
+        return max(daily if self.planted else (), default=to_day(dt.date.today()))
 
     def silent_feeds(self, today: int) -> int:
         return sum(feed.is_silent(today) for feed in self.feeds)

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime as dt
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,7 @@ _LONGEST_SETTING = 2_000
 
 
 def date(value: int | str | dt.date | None) -> str:
-    """ "31 Jan 2024", from a day, an ISO date or a date."""
+    """As 31 Jan 2024."""
     if value is None:
         return "–"
     if isinstance(value, str):
@@ -53,12 +54,16 @@ def counted(amount: int, noun: str) -> str:
 
 
 def label(key: str) -> str:
-    """ "Beta drift" from `beta_drift`."""
     return key.replace("_", " ").capitalize()
 
 
+def with_minus(text: str) -> str:
+    """Negative decimals as the axes set them."""
+    return re.sub(r"(?<!\S)-(?=\d+\.\d)", "−", text)
+
+
 def settings_in_force(settings: Settings) -> dict[str, str]:
-    """Each key with its value, defaults included."""
+    """Each key with its value, the defaults that are plain values included."""
     values = settings.model_dump(mode="json", by_alias=True, exclude={"id"}, exclude_none=True)
     return {key: _shortened(_setting(value)) for key, value in values.items()}
 

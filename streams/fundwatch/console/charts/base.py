@@ -45,7 +45,7 @@ _THEME = {
         "color": GREY,
     },
     "colorway": PALETTE,
-    "margin": {"l": 60, "r": 16, "t": 10, "b": 28},
+    "margin": {"l": 68, "r": 16, "t": 10, "b": 28},
     "xaxis": _AXIS | {"showgrid": False, "showline": True, "linecolor": "#b8c0c9"},
     "yaxis": _AXIS | {"ticklabelstandoff": 6, "fixedrange": True},
     "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
@@ -71,7 +71,6 @@ class Record(Generic[S]):
 
     @property
     def period(self) -> str:
-        """ "day", "week" or "month"."""
         return PERIOD_NAME[self.settings.frequency]
 
     def column(self, name: str) -> Floats:
@@ -240,7 +239,8 @@ def time_layout(
         "yaxis": axis(y_title, y_format) | {"rangemode": "tozero" if from_zero else "normal"},
         "shapes": shapes,
         "annotations": [margin_label(v.value, v.label, v.color) for v in levels if v.label],
-        "margin": {"r": 16 + 6 * longest},
+        # Mostly the same, so that the dates of one chart lie above those of the next.
+        "margin": {"r": 12 + 6 * max(longest, 12) if longest else 16},
         "hovermode": "x unified",
         "showlegend": legend,
     }

@@ -113,17 +113,14 @@ def _page_plot(record: Record[CusumSettings]) -> Chart:
             " Beside each line are the mean years to reach it at information ratios of "
             f"{settings.good_ir:g} (a false alarm) and {settings.bad_ir:g}."
         )
+    lines = levels or [Level(limit, "Alarm")]
+    layout = time_layout(record, "Cusum statistic", levels=lines, episodes=alarms, from_zero=True)
+    layout["yaxis"]["showgrid"] = not levels
     return Chart(
         "Evidence of underperformance",
         caption,
         [line(record.dates, statistic, "Evidence"), alert_marks(alarms, record.dates, statistic)],
-        time_layout(
-            record,
-            "Cusum statistic",
-            levels=levels or [Level(limit, "Alarm")],
-            episodes=alarms,
-            from_zero=True,
-        ),
+        layout,
         wide=True,
     )
 

@@ -1,0 +1,85 @@
+"""The console and the report with 10,000 monitors, against a fleet of one page."""
+
+import statistics
+import tempfile
+import time
+import tomllib
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from fundwatch.config import Config
+from fundwatch.console.embedded_source import EmbeddedSource
+from fundwatch.console.report import write_report
+from fundwatch.embedded import Embedded
+from fundwatch.series import Series
+from fundwatch.simulated import last_periods
+from tests.benchmarks.timing import report
+from tests.support.console import CONFIG, served
+
+MONTHS = 120
+PAGES = {
+    "fleet page": ("/", {}),
+    "search": ("/", {"q": "fund 0004"}),
+    "sorted by name": ("/", {"sort": "-monitor"}),
+    "alert history": ("/alerts", {}),
+    "monitor page": ("/monitor", {"monitor": "m/FUND-00001"}),
+}
+
+
+@contextmanager
+def fleet_of(count, folder):
+    """Funds whose information ratio is 0.5, so every alarm is a false one."""
+    rng, days = np.random.default_rng(7), last_periods(MONTHS, "monthly", 20_000)
+    index = rng.normal(0.006, 0.04, MONTHS)
+    active = rng.normal(0.02 / 12, 0.04 / 12**0.5, (count, MONTHS))
+    series = [Series("INDEX", "monthly", days, np.expm1(index))]
+    series += [
+        Series(f"FUND-{n:05}", "monthly", days, r) for n, r in enumerate(np.expm1(index + active))
+    ]
+    with Embedded(folder / str(count)) as fleet:
+        fleet.engine.configure(Config.from_dict(tomllib.loads(CONFIG)))
+        fleet.load(series)
+        fleet.commit()
+        yield fleet
+
+
+def measure(console, path, query):
+    """Each request follows a change, as on a live fleet, so that nothing is cached."""
+    times = []
+    for _ in range(9):
+        event = {"series": "FUND-00002", "date": "2024-09-30", "return": 0.001 * len(times)}
+        console.post("/api/observations", event)
+        start = time.process_time()
+        page = console.get(path, **query)
+        times.append(time.process_time() - start)
+    return statistics.median(times), len(page.body)
+
+
+def main():
+    found = {}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for count in (50, 10_000):
+            with fleet_of(count, folder) as fleet:
+                write_report(fleet, folder / "report.html")
+                start = time.process_time()
+                write_report(fleet, folder / "report.html")
+                size = (folder / "report.html").stat().st_size
+                found[count] = {"report": (time.process_time() - start, size)}
+                with served(EmbeddedSource(fleet)) as console:
+                    found[count] |= {what: measure(console, *page) for what, page in PAGES.items()}
+                    rates = console.get("/api/summary").json()["false_alarms"]
+    for what, (seconds, size) in found[10_000].items():
+        few_seconds, few_size = found[50][what]
+        detail = f"{1000 * seconds:,.0f} ms against {1000 * few_seconds:,.0f} ms"
+        report(f"{what}, time with 10,000 monitors over 50", seconds / few_seconds, detail=detail)
+        if what in ("fleet page", "report"):
+            report(f"{what}, bytes", size / few_size, at_most=2, detail=f"{size / 1000:,.0f} kB")
+    seen, expected = rates["seen_in_last_year"], rates["expected_per_year"]
+    report("false alarms seen over expected", seen / expected, detail=f"{seen} to {expected:.0f}")
+
+
+if __name__ == "__main__":
+    main()

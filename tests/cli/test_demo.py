@@ -1,0 +1,57 @@
+import datetime as dt
+
+import pytest
+
+from fundwatch import simulated
+from fundwatch.cli import replaying
+from fundwatch.cli.demo import live, stage
+from fundwatch.embedded import Embedded
+from fundwatch.monitors import KINDS
+from fundwatch.periods import to_day
+from tests.support.cli import fundwatch, read_lines
+
+
+def test_once_writes_inputs_that_replay_to_the_same_results(tmp_path):
+    out, again = tmp_path / "demo", tmp_path / "again"
+    assert "simulated" in fundwatch("demo", "--once", "--out", out).err
+    assert "Simulated data" in (out / "report.html").read_text("utf-8")
+    assert {alert["kind"] for alert in read_lines(out / "alerts.jsonl")} == set(KINDS)
+    files = [out / name for name in ("returns.csv", "weekly.csv", "daily.csv")]
+    fundwatch("replay", *files, "--config", out / "fundwatch.toml", "--out", again, "--no-report")
+    for name in ("alerts.jsonl", "readings.jsonl"):
+        assert (again / name).read_bytes() == (out / name).read_bytes()
+
+
+def test_it_opens_on_every_method_firing():
+    demo = simulated.fleet(to_day(dt.date.today()))
+    with Embedded() as fleet:
+        replaying.run(fleet, demo.config, stage.history_and_live(demo.series)[0])
+        in_alarm = {status.settings.kind for status in fleet.statuses() if status.open_alerts}
+        # The covariance monitor's alerts are notes, which are never open.
+        assert in_alarm == set(KINDS) - {"covariance"}
+        assert "covariance" in {alert["kind"] for alert in fleet.alerts()}
+
+
+def test_the_stream_ends_where_the_files_do(tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "SECONDS_A_DAY", 0.05)
+    printed = fundwatch("demo", "--no-console", "--state", tmp_path).out
+    assert printed.count("FUND-03 has trailed") == 1
+    with Embedded(tmp_path) as fleet:
+        assert {feed.series: feed.latest_day for feed in fleet.engine.feeds()} == {
+            series.name: series.days[-1]
+            for series in simulated.fleet(to_day(dt.date.today())).series
+        }
+
+
+@pytest.mark.parametrize("name", ["returns.csv", "fundwatch.toml"])
+def test_it_leaves_a_users_files_alone(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    assert "not the demo's" in fundwatch("demo", "--once", "--out", tmp_path, status=2).err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_it_leaves_a_real_fleets_state_alone(tmp_path):
+    with Embedded(tmp_path) as fleet:
+        fleet.engine.configure(simulated.fleet(20_000, ["cusum"]).config)
+        fleet.commit()
+    assert "not the demo's" in fundwatch("demo", "--no-console", "--state", tmp_path, status=2).err

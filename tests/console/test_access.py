@@ -1,0 +1,87 @@
+import time
+
+import pytest
+
+from fundwatch.console import access
+from tests.support.cli import fundwatch
+
+TOKEN = "correct horse battery staple"
+EVENT = {"series": "A", "date": "2020-01-31", "return": 0.01}
+
+
+@pytest.fixture
+def guarded(start, monkeypatch):
+    monkeypatch.setenv("FUNDWATCH_TOKEN", TOKEN)
+    return start()
+
+
+@pytest.mark.parametrize("command", [["demo"], ["serve", "--state", "unused"]])
+def test_any_other_address_needs_a_token(command, monkeypatch):
+    assert "FUNDWATCH_TOKEN" in fundwatch(*command, "--host", "0.0.0.0", status=2).err
+    monkeypatch.setenv("FUNDWATCH_TOKEN", "short")
+    assert "at least 16" in fundwatch(*command, "--host", "0.0.0.0", status=2).err
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Origin": "https://other.example"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "script"},
+        {"Sec-Fetch-Site": "same-site", "Sec-Fetch-Dest": "iframe"},
+        {
+            "Host": "other.example",
+            "Origin": "http://other.example",
+            "Sec-Fetch-Site": "same-origin",
+        },
+        {"Host": "127.0.0.1.other.example"},
+    ],
+)
+def test_another_site_can_neither_write_nor_read(console, headers):
+    console.post("/api/observations", EVENT, headers, status=403)
+    console.get("/api/monitors", headers, status=403)
+    assert console.rows("monitors") == []
+
+
+def test_another_site_may_link_to_it_but_not_submit_a_form(console):
+    navigation = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
+    policy = console.get("/", navigation).headers["Content-Security-Policy"]
+    assert {"default-src 'none'", "script-src 'self'", "frame-ancestors 'none'"} < set(
+        policy.split("; ")
+    )
+    console.post("/api/observations", EVENT, navigation, status=403)
+    console.post("/api/observations", EVENT, {"Origin": console.url.rstrip("/")})
+
+
+def test_only_its_own_files_are_served(console):
+    assert b"plotly.js" in console.get("/static/plotly.min.js").body[:100]
+    console.get("/static/..%2Faccess.py", status=404)
+
+
+def test_the_token_guards_all_but_the_health_check(guarded):
+    guarded.get("/healthz")
+    for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer é"}):
+        guarded.get("/api/summary", headers, status=401)
+        guarded.post("/api/observations", EVENT, headers, status=401)
+        assert guarded.get("/alerts", headers, status=303).headers["Location"].startswith("/login")
+    guarded.get("/api/summary", {"Authorization": f"Bearer {TOKEN}", "Host": "console.example"})
+
+
+def test_signing_in(guarded):
+    form = b"token=" + TOKEN.replace(" ", "+").encode()
+    login = guarded.get("/alerts", status=303, q="a&b").headers["Location"]
+    assert "not the token" in guarded.post(login, b"token=wrong", status=401).text
+    answer = guarded.post(login, form, status=303)
+    assert answer.headers["Location"] == "/alerts?q=a%26b"
+    assert "HttpOnly" in answer.headers["Set-Cookie"]
+    cookie = {"Cookie": answer.headers["Set-Cookie"].partition(";")[0]}
+    guarded.post("/api/observations", EVENT, cookie)
+    guarded.post("/api/observations", EVENT, cookie | {"Origin": "null"}, status=403)
+    assert guarded.post("/login?next=//other.example", form, status=303).headers["Location"] == "/"
+
+
+def test_a_session_ends_with_its_time_or_its_token(guarded):
+    now = int(time.time())
+    for value in (access.session(TOKEN, now - 1), access.session("an earlier token", now + 999)):
+        guarded.get("/api/summary", {"Cookie": f"{access.COOKIE}={value}"}, status=401)

@@ -106,7 +106,7 @@ class Monitor(ABC, Generic[S, T]):
 
     Its output must be the same, bit for bit, however the periods are cut into calls, whenever its
     jobs finish, and across a save and load. So all that it remembers lives in `state`: a flat
-    dataclass of `codec` values, of bounded size, which the engine stores after any call.
+    dataclass (without slots) of `codec` values, of bounded size, stored after any call.
     """
 
     settings_type: ClassVar[type[Settings]]

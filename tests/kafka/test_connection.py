@@ -1,6 +1,7 @@
 import asyncio
 import socket
 
+import confluent_kafka
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.partitioner import DefaultPartitioner
@@ -13,8 +14,8 @@ from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.records import status_value
 from fundwatch.periods import to_day
-from tests.support.cli import free_port
-from tests.support.kafka import records, send
+from tests.support.cli import eventually, free_port
+from tests.support.kafka import records, running_broker, send
 
 
 def opened(options):
@@ -118,6 +119,32 @@ def test_a_topic_can_be_read_while_its_partitions_are_still_being_made(connectio
     assert records(connection, wide) == []
 
 
+def test_a_feed_that_uses_transactions_is_read_to_its_last_commit(connection):
+    topics.ensure(connection, [topics.RETURNS])
+    feed = confluent_kafka.Producer(connection.settings() | {"transactional.id": connection.prefix})
+    feed.init_transactions()
+    for value, end in [
+        (b"committed", feed.commit_transaction),
+        (b"aborted", feed.abort_transaction),
+        (b"open", feed.flush),
+    ]:
+        feed.begin_transaction()
+        feed.produce(connection.name("returns"), value, "key")
+        feed.flush()
+        end()
+    found = eventually(lambda: records(connection, topics.RETURNS), "the commit")
+    assert [message.value() for message in found] == [b"committed"]
+    feed.abort_transaction()
+
+
+@pytest.mark.parametrize(("ci", "outcome"), [("", pytest.skip), ("true", pytest.fail)])
+def test_without_java_tests_skip_or_under_ci_fail(ci, outcome, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("CI", ci)
+    with pytest.raises(outcome.Exception, match="needs Java 17"), running_broker(tmp_path):
+        pass
+
+
 def test_existing_topics_need_no_right_to_create(connection, log_in):
     writer = opened(log_in("Write"))
     with pytest.raises(FundwatchError, match="the right to create the topic"):
@@ -131,6 +158,9 @@ def test_existing_topics_need_no_right_to_create(connection, log_in):
     assert len(records(only_reads, topics.RETURNS)) == 1
     with pytest.raises(FundwatchError, match="the right to write"):
         send(only_reads, topics.RETURNS, [b"2"])
+    never_flushed = Producer(only_reads)
+    with pytest.raises(FundwatchError, match=r"the right to write to the topic .*returns"):
+        eventually(lambda: never_flushed.send(connection.name("returns"), None, b"3"), "a refusal")
 
 
 def test_aiokafka_gets_in_with_the_settings_for_faust(connection, log_in):

@@ -48,6 +48,6 @@ class Feed(Protocol):
         """Look for changes for up to `seconds`, and give the oldest. Call it every so often."""
 
     def done(self, changes: Sequence[Change]) -> None:
-        """For what the last call of `pending` gave."""
+        """For what the last call of `pending` gave, or the start of it."""
 
     def close(self) -> None: ...

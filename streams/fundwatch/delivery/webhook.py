@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from email.utils import mktime_tz, parsedate_tz
+from itertools import takewhile
 from threading import Event
 from typing import Self, get_args
 
@@ -24,6 +25,7 @@ from fundwatch.periods import to_day
 MAX_BACKOFF_SECONDS = 60
 MAX_RETRY_AFTER_SECONDS = 3_600
 ATTEMPTS_WITHOUT_FOLLOW = 3
+_LOOK_AHEAD = 500  # so that a backfill is passed over with few commits
 
 
 def slack_message(alert: AlertDict) -> dict[str, object]:
@@ -101,11 +103,11 @@ def deliver(
     while not stop.is_set() and (follow or not feed.drained):
         resting = time.monotonic() < retry_at
         # Asked while resting too: that is what keeps our place in a Kafka group.
-        changes = feed.pending(0 if resting else 0.2, limit=1)
+        changes = feed.pending(0 if resting else 0.2, limit=_LOOK_AHEAD)
         if resting:
             time.sleep(0.1)
-        elif changes and not webhook.wants(changes[0]):
-            feed.done(changes)
+        elif unwanted := list(takewhile(lambda change: not webhook.wants(change), changes)):
+            feed.done(unwanted)
         elif changes:
             name = changes[0].alert["id"]
             try:
@@ -114,7 +116,7 @@ def deliver(
                 cause, retry_after = str(error), ""
             else:
                 if 200 <= answer.status < 300:
-                    feed.done(changes)
+                    feed.done(changes[:1])
                     report(f"delivered {name} ({changes[0].alert['status']})")
                     failures = 0
                     continue

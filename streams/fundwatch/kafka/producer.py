@@ -1,7 +1,7 @@
 """Sending records, so that none fails unnoticed."""
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import confluent_kafka
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -25,6 +25,7 @@ class Producer:
         self._connection = connection
         self._failure: FundwatchError | None = None
         self._last_topic = connection.name("*")
+        self._undelivered: dict[KafkaError, Message] = {}
         settings = {
             "enable.idempotence": True,
             # As Java's and aiokafka's producers do.
@@ -35,7 +36,8 @@ class Producer:
             "message.timeout.ms": DELIVERY_SECONDS * 1000,
             # A record that arrives then costs no call into Python.
             "delivery.report.only.error": True,
-            "on_delivery": self._undelivered,
+            # No Python code, which could swallow a pending exception: see `_wait`.
+            "on_delivery": self._undelivered.__setitem__,
         }
         self._client = confluent_kafka.Producer(connection.settings() | settings | (more or {}))
 
@@ -61,8 +63,9 @@ class Producer:
             except BufferError:
                 self._wait(0.01)
             except KafkaException as exception:
+                if exception.args[0].code() == KafkaError._FATAL:
+                    self._wait(1)  # the cause is among the client's pending events
                 self._fail(exception.args[0], topic)
-                self._raise_any_failure()
 
     def send_all(self, topic: str, records: Iterable[tuple[str | bytes | None, bytes]]) -> None:
         """`send` for many keys and values, at less cost for each."""
@@ -79,23 +82,26 @@ class Producer:
             pass
 
     def _wait(self, seconds: float) -> int:
-        """Returns the number of records still on their way."""
+        """Returns the number of records still on their way, or raises the first failure."""
         left = 0
         try:
             left = self._client.flush(seconds)
-        except KafkaException as exception:
-            # A user who may write to no topic at all is refused before any record is sent.
-            self._fail(exception.args[0], self._last_topic)
-        self._raise_any_failure()
-        return left
-
-    def _undelivered(self, error: KafkaError, message: Message) -> None:
-        self._fail(error, message.topic())
-
-    def _fail(self, error: KafkaError, topic: str | None) -> None:
-        if self._failure is None:
-            self._failure = self._connection.failure(error, f"write to the topic {topic}")
-
-    def _raise_any_failure(self) -> None:
+        except (KafkaException, SystemError) as exception:
+            # A fatal error, such as having no right to write at all. The client goes on to report
+            # records with the exception pending, and Python wraps it in a SystemError each time.
+            cause: BaseException | None = exception
+            while cause is not None and not isinstance(cause, KafkaException):
+                cause = cause.__cause__
+            if cause is None:
+                raise
+            self._fail(cause.args[0], self._last_topic)
         if self._failure is not None:
             raise self._failure
+        for error, message in self._undelivered.items():
+            self._fail(error, message.topic())
+        return left
+
+    def _fail(self, error: KafkaError, topic: str | None) -> NoReturn:
+        if self._failure is None:
+            self._failure = self._connection.failure(error, f"write to the topic {topic}")
+        raise self._failure from None

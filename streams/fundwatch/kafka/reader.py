@@ -6,7 +6,14 @@ from contextlib import suppress
 from typing import Any, Self
 
 import orjson
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import (
+    Consumer,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    Message,
+    TopicPartition,
+)
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
 from fundwatch.events import Action, Alert, AlertDict, alert_order
@@ -92,7 +99,9 @@ class Reader:
         timeout, started = self._connection.timeout, time.monotonic()
         while True:
             try:
-                answers = self._admin.list_offsets(request, request_timeout=timeout)
+                answers = self._admin.list_offsets(
+                    request, request_timeout=timeout, isolation_level=IsolationLevel.READ_COMMITTED
+                )
                 return {place: answer.result().offset for place, answer in answers.items()}
             except KafkaException as exception:
                 error = exception.args[0]

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,11 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fundwatch_kernels._jit import Bools, Floats
 from fundwatch_kernels.weights._calibration import calibrate
 from fundwatch_kernels.weights._charts import Charts
-from fundwatch_kernels.weights._design import Chart, Design
-from fundwatch_kernels.weights._estimators import DECAY
+from fundwatch_kernels.weights._design import Chart, Design, Process
+from fundwatch_kernels.weights._estimators import DECAY, whiten
 from fundwatch_kernels.weights._screening import why_singular
 from fundwatch_kernels.weights._simulation import Progress
 from fundwatch_kernels.weights._watch import Stream, checked, watch
+
+Target: TypeAlias = Literal["equal", "dynamic"]
 
 MIN_PERIODS = 30
 """To be judged, after the training."""
@@ -29,7 +31,7 @@ _TABLE_11 = [
     *(Chart("q", "ppcusum", g) for g in (2.0, 3.0)),
     *_MAHALANOBIS,
 ]
-_TABLE_12 = [
+_TABLE_12: list[tuple[Chart, ...]] = [
     (Chart("w", "mcusum1", g), q) for g in (0.0, 1.0, 2.0, 3.0) for q in _MCUSUM1 + _MAHALANOBIS
 ]
 _PAPER_RUNS = 2_000
@@ -55,7 +57,7 @@ class Closing:
     relative to the volatility of staying invested, and their errors are paired.
     """
 
-    target: Literal["equal", "dynamic"]
+    target: Target
     signal: str
     closed: int
     performance: Performance
@@ -93,8 +95,8 @@ def _rolling_weights(returns: Floats, window: int, first: int) -> Floats:
 
 def _baselines(
     returns: Floats, names: Sequence[str], training: int, skipped: list[str]
-) -> dict[str, Floats]:
-    """The returns of section 5.1's five rules. The last is the dynamic target."""
+) -> tuple[dict[str, Floats], Floats]:
+    """The returns of section 5.1's five rules, and the weights of the last: the dynamic target."""
     judged = returns[training:]
     static, dynamic = {}, {}
     for window in (*(n for n in _WINDOWS if len(names) + 2 <= n < training), training):
@@ -116,36 +118,52 @@ def _baselines(
         "overall minimum variance (hindsight)": judged @ (overall / overall.sum()),
         **static,
         **dynamic,
-    }
+    }, weights
 
 
-def _paper_alarms(
-    deviations: Floats, training: int, arl: float, skipped: list[str], progress: Progress
-) -> dict[tuple[Chart, ...], Bools]:
-    """Tables 11 and 12: RiskMetrics' covariance, with thresholds as if that were known."""
-    k = deviations.shape[1]
-    designs = [(chart,) for chart in _TABLE_11] + (_TABLE_12 if training >= Design.window else [])
-    limits, distinct = {}, dict.fromkeys(chart for charts in designs for chart in charts)
-    for done, chart in enumerate(distinct):
+def _paper_thresholds(
+    assets: int, arl: float, skipped: list[str], progress: Progress
+) -> dict[Chart, float]:
+    """Each chart's alone, and as if the covariance were known."""
+    limits, charts = {}, dict.fromkeys([*_TABLE_11, *(w for w, _ in _TABLE_12)])
+    for done, chart in enumerate(charts, 1):
         try:
-            known = Design(k, (chart,), training=0)
+            known = Design(assets, (chart,), training=0)
             limits[chart] = calibrate(known, arl, runs=_PAPER_RUNS).thresholds[0]
         except ValueError as error:
             skipped.append(str(error))
-        progress(done / len(distinct))
-    both = (Chart("q"), Chart("w")) if training >= Design.window else (Chart("q"),)
-    shared = Design(k, both, "all", training=training, estimator="riskmetrics")
-    stretches = Stream.empty(shared, None).stretches(shared, deviations)
-    u = np.concatenate([stretch.u for stretch in stretches], axis=3)
-    alarms = {}
-    for charts in designs:
-        if all(chart in limits for chart in charts):
-            design = replace(shared, charts=charts)
-            # A singular window must not silence the charts that do not use it.
-            own = u[[shared.processes.index(process) for process in design.processes]]
-            running = Charts.at(design, [limits[chart] for chart in charts])
-            alarms[charts] = running.advance(own, running.memory(1))[0] > running.limit
-    return alarms
+        progress(done / len(charts))
+    return limits
+
+
+def _against(targets: Floats, deviations: Floats, training: int) -> dict[Process, Floats]:
+    """Section 5.2's processes, (k-1, periods): RiskMetrics' covariance, but the strategy's weights.
+
+    There is no w where the training is shorter than its window.
+    """
+    k, n = deviations.shape[1], Design.window
+    chart = Chart("w" if training >= n else "q")
+    design = Design(k, (chart,), training=training, estimator="riskmetrics")
+    q, w = np.empty((2, k - 1, len(targets)))
+    for stretch in Stream.empty(design, None).stretches(design, deviations):
+        factor, first = stretch.factor, stretch.first - training
+        span, white = slice(first, first + stretch.periods), np.empty((k, stretch.periods))
+        whiten(factor, stretch.tape, white, np.empty(stretch.periods))
+        held = (targets[span] * deviations[training:][span]).sum(axis=1)
+        q[:, span] = -white[:-1] * held / factor[-1, -1]
+        gap = factor[:-1, :-1].T @ (stretch.weights - targets[span]).T[:-1]
+        w[:, span] = stretch.u[0, 0] + math.sqrt(n - k - 1) / factor[-1, -1] * gap
+    return {"q": q, "w": w} if training >= n else {"q": q}
+
+
+def _alarms(
+    charts: tuple[Chart, ...], limits: dict[Chart, float], processes: dict[Process, Floats]
+) -> Bools:
+    design = Design(len(processes["q"]) + 1, charts, "all")
+    running = Charts.at(design, [limits[chart] for chart in charts])
+    u = np.array([processes[process][None] for process in design.processes])
+    alarmed: Bools = running.advance(u, running.memory(1))[0] > running.limit
+    return alarmed
 
 
 def _by_forecast_volatility(before: Floats, portfolio: Floats) -> Floats:
@@ -210,27 +228,30 @@ def backtest(
         )
     deviations = checked(returns, design, mean)
     skipped: list[str] = []
-    baselines = _baselines(returns, names, training, skipped)
+    baselines, dynamic = _baselines(returns, names, training, skipped)
     default = np.zeros(len(returns), dtype=np.bool_)
     default[watch(deviations, design, calibrate(design, arl).thresholds).alarms] = True
-    alarms = {design.charts: default[training:]} | _paper_alarms(
-        deviations, training, arl, skipped, lambda share: report(0.3 + 0.6 * share)
-    )
+    limits = _paper_thresholds(len(names), arl, skipped, lambda share: report(0.3 + 0.4 * share))
 
     series, plans = list(baselines.values()), []
-    first = _rolling_weights(returns[: training + 1], training, training)[0]
-    targets: list[tuple[Literal["equal", "dynamic"], int, Floats]] = [
-        ("equal", len(names), returns[:training].mean(axis=1)),
-        ("dynamic", len(series) - 1, returns[:training] @ first),
-    ]
-    for target, row, before in targets:
-        ranks = _by_forecast_volatility(before, series[row])
+    for target in get_args(Target):
+        equal = target == "equal"
+        weights = np.full_like(dynamic, 1 / len(names)) if equal else dynamic
+        processes = _against(weights, deviations, training)
+        alarms = {design.charts: default[training:]}
+        for charts in [(chart,) for chart in _TABLE_11] + ([] if equal else _TABLE_12):
+            if all(chart in limits and chart.process in processes for chart in charts):
+                alarms[charts] = _alarms(charts, limits, processes)
+        row = len(names) if equal else len(baselines) - 1
+        ranks = _by_forecast_volatility(returns[:training] @ weights[0], series[row])
         for charts, alarmed in alarms.items():
-            if target == "dynamic" or len(charts) == 1:
-                closed = np.concatenate(([False], alarmed[:-1]))
-                count = int(closed.sum())
-                plans.append((target, " and ".join(map(str, charts)), count, row, len(series)))
-                series += [series[row] * ~closed, series[row] * (ranks >= count)]
+            closed = np.concatenate(([False], alarmed[:-1]))
+            count = int(closed.sum())
+            plans.append((target, " and ".join(map(str, charts)), count, row, len(series)))
+            series += [series[row] * ~closed, series[row] * (ranks >= count)]
+        report(0.8 if equal else 0.9)
+    if training < Design.window:
+        skipped.append(f"the w charts: their window of {Design.window} is longer than the training")
     means, volatilities = _moments(np.array(series), periods_per_year, resamples, seed)
 
     def performance(row: int) -> Performance:

@@ -70,33 +70,34 @@ def _search(
     found = simulation.run_lengths(
         scales, _ANY_LEVEL, _PILOT_RUNS, expected=3 * arl, longest=math.ceil(3 * arl), stream=0
     )
-    planned = [runs // 10, runs] if runs >= 1_000 else [runs]
-    margin = 1 + 3.5 / math.sqrt(_PILOT_RUNS)
-    low, high = 0.0, 0.0
+    planned = [round(runs ** (2 / 3)), runs] if runs >= 1_000 else [runs]
+    count = _PILOT_RUNS
     for stream in range(1, 30):
         # Only the pilot is cheap where alarms never come, so hopeless designs stop after it.
         if found.mean[0] > arl * (3 if stream == 1 else 1):
             break
-        if found.ended[0] and (stream == 1 or found.mean[-1] > arl):
+        levels, margin = found.levels, 1 + 3.5 / math.sqrt(count)
+        low, high = found.level_for(arl / margin), found.level_above(arl * margin)
+        if found.mean[-1] <= arl:
+            high += max(high - levels[1], 1e-3 * high)
+        elif stream == 1 or found.resolves(arl):
             if not planned:
                 return found
-            low, high = found.level_for(arl / margin), found.level_for(arl * margin)
-            high, count = max(high, 1.001 * low, 1e-3), planned.pop(0)
-        else:
-            low, high = high * 0.98, high + max(high - low, 0.02 * high)
-        margin = 1 + 3.5 / math.sqrt(count)
+            count = planned.pop(0)
+        if low < levels[1] < high:  # between 0 and the first level nothing was measured
+            low = max(low, levels[1] - 2 * (high - levels[1]))
         found = simulation.run_lengths(
             scales,
-            np.concatenate(([0.0], np.linspace(low, high, 17)[low == 0 :])),
+            np.union1d(0.0, np.linspace(low, max(high, 1e-3), 33)),
             count,
             expected=arl,
-            longest=math.ceil(100 * arl),
+            longest=math.ceil(arl * (10 if planned else 100)),
             stream=stream,
             progress=None if planned else progress,
         )
     name = " with ".join(map(str, simulation.design.charts))
     if found.mean[0] <= arl:
-        raise ValueError(f"{name} cannot reach an ARL as long as {arl:g} at any threshold")
+        raise ValueError(f"{name} has no threshold with an ARL near {arl:g}")
     least = f"about {found.mean[0]:.0f}" if found.ended[0] > 10 else "far longer"
     raise ValueError(
         f"{name} cannot reach an ARL as short as {arl:g}: even at threshold 0 its ARL is {least}. "
@@ -170,7 +171,7 @@ def calibrate(
     level = found.level_for(arl)
     mean, error = found.at(level)
     # The curve's slope turns the ARL's error into the threshold's.
-    slope = (found.levels[-1] - found.levels[1]) / math.log(found.mean[-1] / found.mean[1] + 1e-9)
+    slope = found.slope()
     return Calibration(
         tuple(level * scale for scale in scales),
         tuple(float(slope * error / mean * scale) for scale in scales),

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from fundwatch_kernels._jit import Bools, Floats, kernel
+from fundwatch_kernels._jit import Floats, Ints, kernel
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._estimators import (
     SINGULAR,
@@ -17,9 +17,24 @@ from fundwatch_kernels.weights._estimators import (
     whiten,
 )
 
+_ONLY_PATH = np.zeros(1, dtype=np.int64)
 _EXACT = 1e-10
 _RETRY = 21
 """The periods after which an estimate that failed is tried again."""
+
+
+@kernel
+def _extend(tapes: Floats, paths: Ints, block: Floats, out: Floats) -> None:
+    """The end of each of `paths`, then its block. All moves forwards, so `out` may be `tapes`."""
+    kept = np.uint64(out.shape[2] - block.shape[2])
+    first = np.uint64(tapes.shape[2]) - kept
+    for path in range(len(paths)):
+        source = np.uint64(paths[path])
+        for i in range(out.shape[1]):
+            for t in range(kept):
+                out[path, i, t] = tapes[source, i, first + t]
+            for t in range(np.uint64(block.shape[2])):
+                out[path, i, kept + t] = block[path, i, t]
 
 
 @kernel
@@ -162,13 +177,20 @@ class Processes:
         self.factors[fresh] = np.eye(k)
         fit_tyler(self.tapes, tolerance, rows, weights, np.empty((k, k)), self.factors)
 
-    def take(self, block: Floats, keep: int) -> Floats:
+    def take(self, block: Floats, keep: int, going: Ints = _ONLY_PATH) -> Floats:
         """The processes, (processes, paths, k-1, periods), of the spreads that `room` allowed.
 
-        `keep` earlier periods stay on the tape, which must cover whatever looks back.
+        `keep` earlier periods stay on the tape, which must cover whatever looks back. Paths that
+        are not among `going` end here.
         """
         paths, k, periods = block.shape
-        self.tapes = np.concatenate((self.tapes[:, :, -keep:], block), axis=2) if keep else block
+        if paths < len(self.factors):
+            self.factors, self.sums = self.factors.take(going, 0), self.sums.take(going, 0)
+        earlier, self.tapes = self.tapes, block
+        if keep:
+            fits = earlier.shape[2] == keep + periods
+            self.tapes = earlier[:paths] if fits else np.empty((paths, k, keep + periods))
+            _extend(earlier, going, np.ascontiguousarray(block), self.tapes)
         self.due -= periods if self.due > 0 else 0
         names = self.design.processes
         out = np.empty((len(names), paths, k - 1, periods))
@@ -180,7 +202,3 @@ class Processes:
                 white, scale = np.empty((k, periods)), np.empty(periods)
                 _products(self.tapes, self.factors, name == "sign", white, scale, values)
         return out
-
-    def select(self, paths: Bools) -> None:
-        self.tapes, self.factors = self.tapes[paths], self.factors[paths]
-        self.sums = self.sums[paths]

@@ -15,19 +15,15 @@ import numpy as np
 from fundwatch_kernels._jit import Floats, Ints, kernel
 from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
 from fundwatch_kernels.weights._design import Design
+from fundwatch_kernels.weights._normal import fill_normal
 from fundwatch_kernels.weights._processes import Processes
 
 Progress = Callable[[float], None]
+_Draw = Callable[[int, int], Floats]
 
 _RUNS_A_PATH = 8
+_MOST_PATHS = 512
 _SHARD_NANOSECONDS = 3e7
-
-
-@kernel
-def _fill_normal(rng: np.random.Generator, out: Floats) -> None:
-    """The numbers of `rng.standard_normal`, in less than half of its time."""
-    for i in range(len(out)):
-        out[i] = rng.standard_normal()
 
 
 @kernel
@@ -71,8 +67,24 @@ class RunLengths:
 
     def level_for(self, arl: float) -> float:
         """Interpolated, and held at the ends."""
-        known = self.ended > 0
-        return float(np.interp(math.log(arl), np.log(self.mean[known]), self.levels[known]))
+        return float(np.interp(math.log(arl), np.log(self.mean), self.levels))
+
+    def level_above(self, arl: float) -> float:
+        """The first with a longer mean, or else the last."""
+        return float(self.levels[np.searchsorted(self.mean[:-1], arl, side="right")])
+
+    def resolves(self, arl: float) -> bool:
+        """Whether levels are close enough around `arl` to interpolate.
+
+        Where a statistic is bounded, as sign's can be, the mean soars just below the bound.
+        """
+        above = int(np.searchsorted(self.mean, arl, side="right"))
+        return bool(self.mean[above] < 1.25 * self.mean[above - 1])
+
+    def slope(self) -> float:
+        """Of the level against the log of the mean, over all levels but 0."""
+        rise = math.log(self.mean[-1] / self.mean[1])
+        return float(self.levels[-1] - self.levels[1]) / rise if rise else math.nan
 
     def at(self, level: float) -> tuple[float, float]:
         """The mean and its standard error."""
@@ -135,17 +147,18 @@ class Simulation:
         charts = Charts(self.design, scales, levels[-1])
         a_path = _RUNS_A_PATH if self._continues and runs >= 32 * _RUNS_A_PATH else 1
         paths = -(-runs // a_path)
-        size = int(np.clip(_SHARD_NANOSECONDS / (a_path * self.nanoseconds(expected)), 16, 512))
+        size = int(
+            np.clip(_SHARD_NANOSECONDS / (a_path * self.nanoseconds(expected)), 16, _MOST_PATHS)
+        )
         if self.design.renewal == 1:  # Python's work on each period needs many paths to share it
             size = max(size, 128)
         shards = -(-paths // size)
-        stride = int(np.clip(expected * a_path / 2, 8, 64))
+        stride = 16 * int(np.clip(expected * a_path / 40, 1, 4))  # whole vectors
 
         def shard(number: int) -> Ints:
-            rng = np.random.Generator(np.random.SFC64([self.seed, stream, number]))
             state = np.zeros(((paths + number) // shards, 3), dtype=np.int64)
             state[:, 2] = a_path
-            return self._shard(rng, charts, levels, state, stride, longest)
+            return self._shard(self._source(stream, number), charts, levels, state, stride, longest)
 
         totals = np.zeros((len(levels), 3))
         with ThreadPoolExecutor(self.threads or _cores()) as pool:
@@ -159,17 +172,23 @@ class Simulation:
         error = np.sqrt(np.maximum(squares / count - mean**2, 0) / count)
         return RunLengths(levels, ended.astype(np.int64), mean, error)
 
-    def _draw(self, rng: np.random.Generator, paths: int, periods: int) -> Floats:
-        if self.sample is not None:
-            picks = rng.integers(self.sample.shape[1], size=(paths, periods))
-            return np.ascontiguousarray(self.sample[:, picks].transpose(1, 0, 2))
-        out = np.empty((paths, self.design.assets, periods))
-        _fill_normal(rng, out.reshape(-1))
-        return out
+    def _source(self, *seed: int) -> _Draw:
+        bits = np.random.SFC64([self.seed, *seed])
+        rng, words = np.random.Generator(bits), bits.state["state"]["state"]
+
+        def draw(paths: int, periods: int) -> Floats:
+            if self.sample is not None:
+                picks = rng.integers(self.sample.shape[1], size=(paths, periods))
+                return np.ascontiguousarray(self.sample[:, picks].transpose(1, 0, 2))
+            out = np.empty((paths, self.design.assets, periods))
+            fill_normal(words, out.reshape(-1))
+            return out
+
+        return draw
 
     def _shard(
         self,
-        rng: np.random.Generator,
+        draw: _Draw,
         charts: Charts,
         levels: Floats,
         runs: Ints,
@@ -178,26 +197,25 @@ class Simulation:
     ) -> Ints:
         design = self.design
         known = None if design.training else np.eye(design.assets)
-        warm_up = self._draw(rng, len(runs), max(design.training, design.active_window))
+        warm_up = draw(len(runs), max(design.training, design.active_window))
         processes = Processes.start(design, warm_up, known, rough=True)
         refits = design.renewal and design.estimator != "riskmetrics"
         keep = max(design.training if refits else 0, design.active_window)
         memory = charts.memory(len(runs))
         totals = np.zeros((len(levels), 3), dtype=np.int64)
         elapsed = 0
-        while len(runs):
+        while len(going := runs[:, 2].nonzero()[0]):
+            if len(going) < len(runs):
+                runs, memory = runs.take(going, 0), memory.take(going, 0)
             # The last few paths take longer strides, or Python's share of the work would grow.
             periods = processes.room(stride if len(runs) > 32 else 128)
-            block = self._draw(rng, len(runs), periods)
+            block = draw(len(runs), periods)
             if self.change is not None:
                 changed = block[:, :, max(0, self.change_at - 1 - elapsed) :]
                 changed[:] = self.change @ changed
-            scores = charts.advance(processes.take(block, keep), memory)
+            scores = charts.advance(processes.take(block, keep, going), memory)
             _tally(scores, levels, self.change_at, longest, runs, totals)
             elapsed += periods
-            if not (going := runs[:, 2] > 0).all():
-                runs, memory = runs[going], memory[going]
-                processes.select(going)
         return totals
 
 

@@ -13,6 +13,8 @@ from fundwatch_kernels.weights._estimators import factor_of, spreads, weights_of
 from fundwatch_kernels.weights._processes import Processes
 
 _STRIDE = 128
+_LEAD = 60
+"""A chart often falls back to rest for a while after a change has begun."""
 _LEAST_HISTORY = 120
 """Kept even where nothing is estimated, to explain an alarm."""
 
@@ -113,13 +115,10 @@ class Shift:
 def explain(design: Design, stretch: Stretch, t: int, trace: Floats, signals: Bools) -> Shift:
     """The change behind the alarm in period `t` of a stretch, from the charts that `signals` marks.
 
-    It began within the longest excursion, at the point of the likeliest shift in the mean of sign.
+    It began at the likeliest shift in the mean of sign, within or shortly before their excursions.
     """
     k, history = design.assets, stretch.tape.shape[1] - stretch.periods
-    reach = max(
-        int(trace[t, c, LENGTH]) + (design.window - 1 if design.charts[c].process == "w" else 0)
-        for c in np.flatnonzero(signals)
-    )
+    reach = int(trace[t, signals, LENGTH].max()) + max(_LEAD, design.active_window)
     end = history + t + 1
     inverse = np.linalg.inv(stretch.factor)
     white = inverse @ np.ascontiguousarray(
@@ -128,7 +127,7 @@ def explain(design: Design, stretch: Stretch, t: int, trace: Floats, signals: Bo
     white *= np.sqrt(k / np.maximum((white * white).sum(axis=0), 1e-300))
     sums = np.cumsum(white[:-1] * white[-1], axis=1)
     lengths = np.arange(1, sums.shape[1] + 1)
-    # The half log-likelihood ratio of a few periods is mostly noise in k-1 directions.
+    # The likelihood ratio would divide by the length alone, and favour the noise of a few periods.
     periods = 1 + int(np.argmax((sums * sums).sum(axis=0) / (lengths + k)))
     # k imaginary in-control periods keep a short excursion from giving wild weights.
     moments = k * np.eye(k) + white[:, :periods] @ white[:, :periods].T

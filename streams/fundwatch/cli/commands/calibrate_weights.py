@@ -10,7 +10,7 @@ import typer
 from fundwatch.cli import reading
 from fundwatch.cli.app import calibrate
 from fundwatch.cli.options import Json
-from fundwatch.cli.terminal import print_json, print_table, progress
+from fundwatch.cli.terminal import print_json, print_table, progress, say
 from fundwatch.errors import InputError
 from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency
 
@@ -114,6 +114,8 @@ def weights(
         ]
     except ValueError as error:
         raise InputError(str(error)) from None
+    if design.active_window:
+        say("The ARL of w is the wait for the first false alarm. More follow close behind it.")
     if as_json:
         print_json(result)
     else:

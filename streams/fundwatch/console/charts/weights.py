@@ -41,11 +41,7 @@ def charts(record: Record[WeightsSettings]) -> list[Chart]:
 
 
 def _statistic(record: Record[WeightsSettings], alarms: list[AlertDict]) -> Chart:
-    settings, dates, design = (
-        record.settings,
-        record.dates,
-        record.settings.design(len(record.series)),
-    )
+    dates, design = record.dates, record.settings.design(len(record.series))
     statistic, threshold = record.column("statistic"), record.column("threshold")
     traces, levels = [], []
     if combined := len(design.charts) > 1:
@@ -55,23 +51,17 @@ def _statistic(record: Record[WeightsSettings], alarms: list[AlertDict]) -> Char
     else:
         traces.append(line(dates, statistic, str(design.charts[0]), width=1.2))
     if (threshold == threshold[0]).all():
-        levels.append(
-            Level(threshold[0], "Threshold" if combined else f"Threshold {threshold[0]:.3g}")
-        )
+        levels.append(Level(threshold[0], f"Alarm: {threshold[0]:.3g}"))
     else:
         traces.append(line(dates, threshold, "Threshold", Level.color, width=1, steps=True))
     rule = "Above the threshold it alarms and restarts"
     if combined:
         how = "any chart is above its" if design.combine == "any" else "all charts are above their"
         rule = f"When {how} threshold, all restart with an alarm"
-    expected = ""
-    if not settings.thresholds and not design.active_window:
-        chance = len(dates) / settings.calibrated_arl
-        expected = f" Alarms: {len(alarms)}, where chance alone would give about {chance:.1f}."
     return Chart(
         "Evidence that the weights have moved",
         f"It builds while returns keep favouring other weights than the targets. {rule}; shading "
-        f"runs from when the change probably began.{expected}",
+        "runs from when the change probably began.",
         [*traces, alert_marks(alarms, dates, statistic)],
         time_layout(
             record,

@@ -1,0 +1,35 @@
+"""Returns in which the minimum-variance weights never change."""
+
+import numpy as np
+
+BASKETS = {
+    "four stocks": ["JNJ", "KO", "PG", "XOM"],
+    "five stocks": ["AAPL", "BAC", "GE", "HD", "WMT"],
+    "ten stocks": ["AAPL", "BAC", "CVX", "GE", "HD", "JNJ", "JPM", "KO", "MSFT", "PFE"],
+    "five ETFs": ["MTUM", "QUAL", "SIZE", "USMV", "VLUE"],
+}
+
+
+def simulated(kind, periods, assets, seed):
+    """Daily log returns: `normal`, multivariate `t` (5), or `garch`: t with a common variance."""
+    rng = np.random.default_rng(seed)
+    deviations = np.linspace(0.008, 0.02, assets)
+    covariance = np.outer(deviations, deviations) * (0.4 + 0.6 * np.eye(assets))
+    shocks = rng.standard_normal((periods, assets))
+    if kind != "normal":
+        shocks *= np.sqrt(3 / rng.chisquare(5, (periods, 1)))
+    if kind == "garch":
+        variances, variance = [], 1.0
+        for square in (shocks[:, 0] ** 2).tolist():
+            variances.append(variance)
+            variance = 0.02 + (0.08 * square + 0.9) * variance
+        shocks *= np.sqrt(variances)[:, None]
+    return shocks @ np.linalg.cholesky(covariance).T
+
+
+def real(name):
+    """Daily log returns from the prices that skfolio ships, in time order."""
+    from skfolio.datasets import load_factors_dataset, load_sp500_dataset
+
+    prices = load_factors_dataset() if "ETF" in name else load_sp500_dataset()
+    return np.diff(np.log(prices[BASKETS[name]].to_numpy()), axis=0)

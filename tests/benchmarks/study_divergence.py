@@ -1,4 +1,4 @@
-"""The figures of docs/methods/divergence.md, in about five minutes.
+"""The figures of docs/methods/divergence.md, in about seven minutes.
 
 `python -m tests.benchmarks.study_divergence [paper] [fits] [simulated] [real]`
 """
@@ -20,6 +20,7 @@ from fundwatch_kernels.divergence import (
 )
 from fundwatch_kernels.divergence._bands import bands_of
 from fundwatch_kernels.divergence._fit import _standardised
+from fundwatch_kernels.divergence._paths import fits_of
 from tests.kernels.divergence import naive, real
 from tests.support.data import DATA
 
@@ -84,7 +85,7 @@ def _blocks(returns, length, rng):
 
 def _block_bands(returns, seed, whole_paths):
     rng = np.random.default_rng(seed)
-    found = fit_mixtures(Moments.of(returns), seed=rng)
+    found = fits_of(TrackRecord.of(returns), rng)
     if whole_paths:
         y = _blocks(returns, HORIZON, rng)
     else:

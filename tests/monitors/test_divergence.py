@@ -91,7 +91,7 @@ def test_a_late_alarm_waits_for_its_cross_validation():
     recent = since[: waited + 1]
     assert check.payload["recent"][:2] == pytest.approx([recent.mean(), recent.std()])
     assert check.payload["return"] == pytest.approx(np.prod(1 + RECORD) - 1)
-    assert alert["since"] >= "1997-02-28"
+    assert alert["since"] == alert["date"] == "1997-04-30"
     found = alert["details"]["cross_validation"]
     assert 0.5 < found["pd"] < alert["threshold"]
     assert not found["confirmed"]

@@ -251,8 +251,8 @@ _P75, _P95 = score_of(0.5), score_of(0.9)
 
 
 # A review's progress. The gaps are those of log wealth to the median: the latest, and the highest
-# and lowest before it, with the days that followed those. SUMS starts the sums of five powers of
-# the returns, taken about the first so that they lose no precision.
+# and lowest before it (after an allowance), with the days that followed those. SUMS starts the sums
+# of five powers of the returns, taken about the first so that they lose no precision.
 (
     PERIODS, WEALTH, PEAK, SPELL, BEGAN, GAP, HIGHEST, FELL_FROM, LOWEST, ROSE_FROM, FIRST, SUMS,
 ) = range(12)  # fmt: skip
@@ -270,13 +270,17 @@ def _follow(
 ) -> int:
     periods, median, spread, reach = table
     threshold, edge = limit
+    # As in a Cusum, a change is dated from where the gap began to outrun half of the steady drift
+    # that would reach the limit at the horizon.
+    allowance = _gap(spread, reach, _between(periods, periods[-1]), edge) / (2.0 * periods[-1])
     for i in range(len(returns)):
         if now[PERIODS] == 0.0:
             now[WEALTH], now[PEAK], now[BEGAN], now[FIRST] = 1.0, 1.0, days[i], returns[i]
-        if now[GAP] >= now[HIGHEST]:
-            now[HIGHEST], now[FELL_FROM] = now[GAP], days[i]
-        if now[GAP] <= now[LOWEST]:
-            now[LOWEST], now[ROSE_FROM] = now[GAP], days[i]
+        high, low = now[GAP] + allowance * now[PERIODS], now[GAP] - allowance * now[PERIODS]
+        if high >= now[HIGHEST]:
+            now[HIGHEST], now[FELL_FROM] = high, days[i]
+        if low <= now[LOWEST]:
+            now[LOWEST], now[ROSE_FROM] = low, days[i]
         power = 1.0
         for k in range(5):
             power *= returns[i] - now[FIRST]

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from fundwatch_kernels._jit import Floats
 from fundwatch_kernels.divergence._bands import Bands, bands_of
-from fundwatch_kernels.divergence._fit import fit_mixtures
-from fundwatch_kernels.divergence._paths import Paths, TrackRecord
+from fundwatch_kernels.divergence._paths import Paths, TrackRecord, fits_of
 
 MIN_PATHS, MAX_PATHS = 100, 200_000
 MAX_HORIZON = 10_000
@@ -64,7 +63,7 @@ def simulate_bands(
         raise ValueError("threshold must lie between 0 and 1")
     count = path_count(horizon, false_alarm_probability if threshold is None else None, paths)
     rng = np.random.default_rng(seed)
-    fits = fit_mixtures(record.moments, variant=variant, seed=rng)
+    fits = fits_of(record, rng, variant)
     draw = Paths(record, fits, count, rng).draw
     return bands_of(draw, fits, horizon, count, false_alarm_probability, threshold)
 
@@ -108,7 +107,7 @@ def cross_validate(
     if periods < 1 or paths < 1 or not cumulative_return >= -1:
         raise ValueError("periods and paths must be at least 1, and cumulative_return at least -1")
     rng = np.random.default_rng(seed)
-    source = Paths(recent, fit_mixtures(recent.moments, seed=rng), paths, rng)
+    source = Paths(recent, fits_of(recent, rng), paths, rng)
     wealth = np.ones(paths)
     with np.errstate(over="ignore"):
         for _ in range(periods):

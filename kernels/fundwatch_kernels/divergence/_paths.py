@@ -1,7 +1,7 @@
 """The returns that a manager who keeps to a track record might deliver."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,9 @@ from fundwatch_kernels.divergence._moments import MIN_RECORD, Moments
 MAX_AUTOCORRELATION = 0.8
 # A Gaussian can lose more than everything.
 WORST_RETURN = -0.99
+# A short record seldom shows its tails, and it is those without any that raise false alarms. So a
+# lower excess kurtosis than is usual in monthly returns is averaged with so many periods of that.
+_USUAL_KURTOSIS, _USUAL_PERIODS = 2.0, 40
 _POOL = 8192
 _LONGEST_RESAMPLE = 250
 # A resample that hardly varies would blow its path up without limit.
@@ -51,6 +54,15 @@ class TrackRecord:
         z = (sample - moments.mean) / moments.sd
         lag_one = float((z[1:] * z[:-1]).sum()) / len(z)
         return cls(moments, len(z), min(max(lag_one, 0.0), MAX_AUTOCORRELATION))
+
+
+def fits_of(record: TrackRecord, rng: np.random.Generator, variant: int = 1) -> Floats:
+    """The mixtures that a record's paths are drawn from."""
+    moments, excess = record.moments, record.moments.excess_kurtosis
+    if record.periods is not None and excess < _USUAL_KURTOSIS:
+        weight = _USUAL_PERIODS / (_USUAL_PERIODS + record.periods)
+        moments = replace(moments, excess_kurtosis=excess + weight * (_USUAL_KURTOSIS - excess))
+    return fit_mixtures(moments, variant=variant, seed=rng)
 
 
 @kernel
@@ -145,7 +157,8 @@ def simulate_paths(
 
     With y drawn from the fit, a return is mean + sd·(y - mean*)/sd*, where the starred values are
     those of a record of `record.periods` returns drawn for that path. So paths differ as far as
-    the truth may differ from the record. With probability `record.autocorrelation` a return
+    the truth may differ from the record. For the same reason an excess kurtosis below 2 is moved
+    towards 2, by the share 40/(40 + periods). With probability `record.autocorrelation` a return
     repeats the last one, which gives that autocorrelation and leaves the distribution alone.
 
     >>> returns = simulate_paths(TrackRecord(Moments(0.01, 0.02, -1.0, 3.0)), 36, 10_000)
@@ -155,5 +168,4 @@ def simulate_paths(
     if horizon < 1 or paths < 1:
         raise ValueError("horizon and paths must be at least 1")
     rng = np.random.default_rng(seed)
-    fits = fit_mixtures(record.moments, variant=variant, seed=rng)
-    return Paths(record, fits, paths, rng).draw(horizon)
+    return Paths(record, fits_of(record, rng, variant), paths, rng).draw(horizon)

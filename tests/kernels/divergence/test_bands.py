@@ -9,6 +9,7 @@ from fundwatch_kernels.divergence import (
     TrackRecord,
     cross_validate,
     detection,
+    mixture_moments,
     probability_of_divergence,
     simulate_bands,
     simulate_paths,
@@ -32,10 +33,18 @@ def test_paths_have_the_records_moments_and_autocorrelation():
 
 
 @pytest.mark.parametrize("periods", [15, 1000])
-def test_a_gaussian_records_uncertainty_gives_students_prediction_interval(periods):
+def test_a_gaussian_records_uncertainty_gives_nearly_students_prediction_interval(periods):
     means = simulate_paths(TrackRecord(Moments(0, 0.01), periods), 100, 40_000).mean(axis=0)
     scale = 0.01 * np.sqrt(periods / (periods - 1) * (1 / 100 + 1 / periods))
-    assert stats.kstest(means / scale, stats.t(periods - 1).cdf).statistic < 0.012
+    assert stats.kstest(means / scale, stats.t(periods - 1).cdf).statistic < 0.02
+
+
+@pytest.mark.parametrize(
+    ("stated", "periods", "fitted"), [(0, 60, 0.8), (0, 3960, 0.02), (0, None, 0), (5, 60, 5)]
+)
+def test_only_a_short_record_without_tails_is_given_some(stated, periods, fitted):
+    bands = simulate_bands(TrackRecord(Moments(0, 0.01, -0.2, stated), periods), 1)
+    assert mixture_moments(bands.fits)[:, 3] / 0.01**4 == pytest.approx(fitted + 3, rel=0.011)
 
 
 def test_a_look_up_equals_counting_the_paths_even_between_tabulated_periods():

@@ -44,6 +44,9 @@ def test_serve_shows_what_stands_on_the_topics(connection, on_kafka, tmp_path):
         assert web.get("/monitor", monitor="m/A").text.count('class="plot"') == 8
         assert "returns topic" in web.post("/api/observations", {}, status=404).text
 
+        send(connection, topics.ALERTS, [alert | {"monitor": "other", "id": "y"}], "other")
+        eventually(lambda: "config lacks" in web.get("/").text, "the warning")
+
         taken = web.post(f"/api/alerts/{alert['id']}/actions", {"action": "stop"}).json()
         assert list(documents(connection, topics.ACTIONS)) == [taken]
         assert (taken["monitor"], taken["date"]) == ("m/A", last["date"])

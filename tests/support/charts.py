@@ -9,7 +9,8 @@ from functools import cache
 import orjson
 
 from fundwatch import simulated
-from fundwatch.console.charts import Record, charts_of
+from fundwatch.console.charts import charts_of
+from fundwatch.console.charts.base import Record
 from fundwatch.console.rendering import STATIC, plotly_script, render
 from fundwatch.embedded import Embedded
 from fundwatch.periods import to_day

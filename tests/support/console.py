@@ -68,7 +68,7 @@ def served(source):
         with suppress(asyncio.CancelledError):
             async with asyncio.TaskGroup() as group:
                 group.create_task(source.run())
-                group.create_task(server.serve(source, door))
+                group.create_task(server.serve(source, door, lambda remark: None))
 
     thread = threading.Thread(target=lambda: asyncio.run(main()))
     thread.start()

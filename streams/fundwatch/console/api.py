@@ -105,6 +105,7 @@ async def _summary(request: web.Request) -> web.Response:
                 "silent_feeds": fleet.silent_feeds(fleet.today()),
                 "latest": None if fleet.latest_day is None else iso(fleet.latest_day),
                 "false_alarms": asdict(fleet.false_alarms),
+                "unlisted_monitors": fleet.unlisted,
                 "simulated": bool(fleet.planted),
                 "trouble": fleet.trouble or None,
             }

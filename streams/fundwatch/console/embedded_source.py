@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -50,7 +51,9 @@ class EmbeddedSource(Source):
             self._woken.clear()
             if done := [key for key, future in running.items() if future.done()]:
                 results = {key: running.pop(key).result() for key in done}
-                await self._change(partial(self._finish, results))
+                with suppress(FundwatchError):  # its cause is raised below
+                    await self._change(partial(self._finish, results))
+                continue
             if not asked:
                 asked.extend(j for j in await self._call(engine.jobs) if j.key not in running)
             while asked and len(running) < _JOBS_IN_HAND:

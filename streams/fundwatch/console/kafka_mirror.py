@@ -99,8 +99,13 @@ class Mirror:
                 kept = self._entry(name, settings, series)
             entries[name] = kept
         self._changed.clear()
+        unlisted = sum(
+            any(alert["status"] != "retracted" for alert in self._alerts[name].values())
+            for name in self._alerts.keys() - entries.keys()
+        )
         return replace(
             old,
+            unlisted=unlisted,
             entries=entries,
             feed_statuses=list(self._feeds.values()),
             rejections=list(self._rejections),

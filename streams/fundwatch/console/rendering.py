@@ -26,6 +26,7 @@ _TEMPLATES.filters |= {
         wording.counted,
         wording.date,
         wording.label,
+        wording.listed,
         wording.moment,
         wording.number,
         wording.settings_in_force,

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from urllib.parse import parse_qsl, urlencode
 
 from aiohttp import web
@@ -27,12 +28,13 @@ def application(source: Source, token: str | None = None) -> web.Application:
     return app
 
 
-async def serve(source: Source, door: access.Door) -> None:
+async def serve(source: Source, door: access.Door, say: Callable[[str], None]) -> None:
     """Until cancelled."""
     runner = web.AppRunner(application(source, door.token), access_log=None, shutdown_timeout=5)
     await runner.setup()
     try:
         await web.SockSite(runner, door.listener).start()
+        say(f"The console is at {door.url} (Ctrl-C ends it)")
         await asyncio.Event().wait()
     finally:
         await runner.cleanup()

@@ -10,7 +10,8 @@ from typing import Any, Literal, Self, TypeAlias
 
 import orjson
 
-from fundwatch.console.charts import Record, presentation
+from fundwatch.console.charts import presentation
+from fundwatch.console.charts.base import Record
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.status import FeedStatus, MonitorStatus
 from fundwatch.events import Action, AlertDict, Rejection, alert_order
@@ -146,6 +147,8 @@ class Snapshot:
     """The latest ones, oldest first."""
     planted: Sequence[str] = ()
     """What the demo planted. There is something only if the data is simulated."""
+    unlisted: int = 0
+    """Monitors that have alerts on the topics, and that this config does not know."""
     trouble: str = ""
     """Why it may be out of date."""
     version: int = field(default_factory=_versions.__next__, init=False)

@@ -60,5 +60,4 @@ def serve(
             if chosen is None:
                 raise InputError("--broker needs --config, the same as the workers'")
             source = KafkaSource(Connection.open(broker or "", prefix), chosen, say)
-        say(f"The console is at {door.url}")
-        serving.run(source, server.serve(source, door))
+        serving.run(source, server.serve(source, door, say))

@@ -50,17 +50,16 @@ async def feed(days: list[list[Series]], send: Callable[[list[Series]], Awaitabl
 
 async def show(source: Source, door: Door, meanwhile: Awaitable[None]) -> None:
     """Serve the console until cancelled."""
-    serving = asyncio.create_task(server.serve(source, door))
-    say(f"The console is at {door.url} (Ctrl-C ends the demo)")
+    task = asyncio.create_task(server.serve(source, door, say))
     if sys.stdout.isatty() and _has_display():
         # Starting a browser can block until it is closed.
         threading.Thread(target=webbrowser.open, args=[door.url], daemon=True).start()
     try:
         await meanwhile
-        await serving
+        await task
     finally:
-        serving.cancel()
-        await asyncio.wait([serving])
+        task.cancel()
+        await asyncio.wait([task])
 
 
 def _has_display() -> bool:

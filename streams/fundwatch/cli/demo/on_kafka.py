@@ -5,7 +5,6 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -60,7 +59,8 @@ def stream(connection: Connection, demo: simulated.Fleet, door: Door | None, wor
         workers = [stack.enter_context(_worker(connection, demo))] if worker else []
         publish(connection, history)
         source = KafkaSource(connection, demo.config, say)
-        feed = live.feed(days, partial(asyncio.to_thread, Publisher(connection).send_series))
+        publisher = Publisher(connection)
+        feed = live.feed(days, lambda day: asyncio.to_thread(publisher.send_series, day))
 
         async def feed_and_stay() -> None:
             await feed

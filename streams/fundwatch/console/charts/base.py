@@ -231,8 +231,9 @@ def time_layout(
         | {"line": {"color": level.color, "width": 1, "dash": level.dash}}
         for level in levels
     ]
-    shaded = [alert for alert in episodes if alert["since"]][-_MAX_MARKS:]
-    shapes += [shade | {"x0": alert["since"], "x1": alert["date"]} for alert in shaded]
+    # Alarms that go back to the same day are one episode.
+    ends = {alert["since"]: alert["date"] for alert in episodes if alert["since"]}
+    shapes += [shade | {"x0": since, "x1": ends[since]} for since in list(ends)[-_MAX_MARKS:]]
     longest = max((len(level.label) for level in levels), default=0)
     return {
         "xaxis": {"type": "date", "hoverformat": "%B %Y" if monthly else "%-d %B %Y"},

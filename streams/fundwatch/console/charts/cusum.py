@@ -179,10 +179,10 @@ def _regression(
     (fund, benchmark), rows = record.series, evenly(len(index))
     ends = np.array([index.min(), index.max()])
     fitted = found.alpha / record.settings.periods_per_year + found.beta * ends
-    dots = {"type": "scatter", "mode": "markers", "marker": {"color": tint(BLUE, 0.5), "size": 6}}
+    dots: Part = {"type": "scatter", "mode": "markers", "marker": {"color": tint(BLUE, 0.5)}}
     dots |= {"x": numbers(index[rows]), "y": numbers(portfolio[rows])}
     dots |= {"text": [record.dates[row] for row in rows], "hoverinfo": "x+y+text"}
-    fit = {"type": "scatter", "mode": "lines", "line": {"color": INK, "width": 1.2}}
+    fit: Part = {"type": "scatter", "mode": "lines", "line": {"color": INK, "width": 1.2}}
     fit |= {"x": numbers(ends), "y": numbers(fitted), "hoverinfo": "skip"}
     return Chart(
         "Portfolio against benchmark",
@@ -191,7 +191,7 @@ def _regression(
         [dots, fit],
         {
             "xaxis": axis(f"Return of {benchmark}", ".2%"),
-            "yaxis": axis(f"Return of {fund}", ".2%"),
+            "yaxis": axis(f"Return of {fund if len(fund) < 32 else 'the portfolio'}", ".2%"),
             "showlegend": False,
         },
         wide=True,

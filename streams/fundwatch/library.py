@@ -194,6 +194,7 @@ def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
             dataset.extend(read_frame(item, f"frame {number}" if items[1:] else "frame", options))
         else:
             raise TypeError(f"expected a pandas frame or series, or a path, not {type(item)}")
+    dataset.inherit_frequencies()
     return dataset
 
 

@@ -186,6 +186,7 @@ TWINS = {
         ]
     ),
     "year beside date": text([[*_HEAD, "Year"], *([*row, row[0][:4]] for row in _BODY)]),
+    "comments": "# Exported: 2006-01-05, 3 funds\n# " + text(wide()) + "# Checked, 1\n",
     "header repeated": text([_HEAD, *_BODY[:9], [], ["Page 2"], _HEAD, *_BODY[9:]]),
     "row repeated": text([*wide(), _BODY[3]]),
     "row counter": text([["", *_HEAD], *([n, *row] for n, row in enumerate(_BODY))]),

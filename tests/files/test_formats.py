@@ -53,8 +53,11 @@ def test_what_is_left_out_is_told(read, twin, note):
     assert note in read(TWINS[twin]).notices[0]
 
 
-def test_percent_is_exact_at_any_number_of_digits(read):
-    values = np.random.default_rng(1).normal(0, 0.01, 2000)
+@pytest.mark.parametrize("digits", [4, 12, 13, 20])
+def test_percent_is_exact_at_any_number_of_digits(read, digits):
+    values = np.array(
+        [round(x, digits) for x in np.random.default_rng(1).normal(0, 0.01, 999).tolist()]
+    )
     days = np.busday_offset("2010-01-04", np.arange(len(values)))
     cells = (Decimal(repr(value)).scaleb(2) for value in values.tolist())
     (series,) = read(

@@ -196,3 +196,12 @@ def test_the_last_price_in_a_period_is_its_close(read):
         "date,A\n2005-01-31,100\n2005-02-28,101\n2005-03-31,99\n2005-04-01,98\n2005-04-29,97\n"
     )
     assert read(content).series[0].values.tolist() == [100, 101, 99, 97]
+
+
+def test_a_frequency_is_inherited_only_where_there_is_one_that_fits(read):
+    rows = ["31,One", "31,Both", "31,Clash", "10,Clash", "31,New"]
+    dataset = read("date,series,return\n" + "".join(f"2005-01-{row},0.01\n" for row in rows))
+    earlier = [("One", "daily"), ("One", None), ("Both", "daily"), ("Both", "monthly")]
+    (notice,) = dataset.inherit_frequencies([*earlier, ("Clash", "monthly")])
+    assert "'One' taken as daily" in notice
+    assert dataset.feeds() == [("One", "daily"), ("Both", None), ("Clash", None), ("New", None)]

@@ -118,10 +118,14 @@ def test_a_drop_folder_sends_only_what_is_new(connection, on_kafka, tmp_path):
         partial.write_text(HISTORY.replace("-2%", "-3%") + "2024-04-30,4%,\n")
         partial.rename(tmp_path / "second.csv")
         watching.says("Sent 2 events of 1 series")
+        (tmp_path / "third.csv").write_text("date,B\n2024-05-31,1%\n")
+        watching.says("Sent 1 events")
         watching.stop()
     assert sum("bad.csv" in line for line in watching.err) == 1
     returned = [event["return"] for event in sent(connection) if event["series"] == "A"]
     assert returned == [0.015, -0.02, 0.0025, -0.03, 0.04]
+    # One date shows no frequency, so it takes that of the series so far.
+    assert {event.get("frequency") for event in sent(connection)} == {"monthly"}
 
 
 def test_standard_input_is_sent_line_by_line_and_bad_lines_are_kept(connection, on_kafka):

@@ -50,7 +50,8 @@ def test_short_and_cash_like_series_get_only_a_cusum():
     assert "No cusum reading yet for 'New': it needs 13 months" in remarks
     assert "divergence for 'Young', 'New': it needs 61 months, and there are at most 60" in remarks
     assert "Skipped all but cusum for 'Cash'" in remarks
-    assert "Skipped weights: it needs two or more daily series" in remarks
+    assert "Skipped weights: it needs two current series with 270 months in common" in remarks
+    assert "Skipped covariance: it needs two or more daily series" in remarks
 
 
 def test_each_fund_meets_the_benchmark_at_a_frequency_that_both_can_give():
@@ -68,6 +69,11 @@ def test_a_basket_leaves_out_newcomers_and_closed_funds():
     tables, remarks = watched(data)
     assert tables["weights"] == tables["covariance"] == ("daily", ["A", "B", "C"])
     assert "Skipped weights for 'New', 'Closed'" in remarks
+
+
+def test_weekly_series_get_weights_but_no_covariance():
+    tables, _ = watched([series(name, "weekly", 300) for name in ("A", "Index", "B")])
+    assert list(tables) == ["cusum", "exposure", "divergence", "weights"]
 
 
 def test_a_large_fleet_gets_no_heavy_method():

@@ -25,6 +25,14 @@ _FILES = typer.Argument(
 
 Files = Annotated[list[Path], _FILES]
 OptionalFiles = Annotated[list[Path] | None, _FILES]
+Benchmark = Annotated[
+    str | None,
+    typer.Option(
+        envvar="FUNDWATCH_BENCHMARK",
+        metavar="NAME",
+        help="In place of --config: watch every other series against this one.",
+    ),
+]
 Units = Annotated[
     Literal["decimal", "percent"] | None,
     typer.Option(
@@ -132,9 +140,9 @@ def aligned(
     wanted = set(names)
     series = [one for one in dataset.series if one.name in wanted]
     shown = [one.frequency for one in series if one.frequency]
-    frequency = frequency or min(shown, key=PERIODS_PER_YEAR.__getitem__, default=None)
-    if frequency is None:
+    if frequency is None and not shown:
         raise InputError(f"too few dates for {listed(names)} to show a frequency")
+    frequency = frequency or sorted(shown, key=PERIODS_PER_YEAR.__getitem__)[0]
     fed = {one.name for one in series if feeds(one.frequency, frequency)}
     for one in series:
         if one.name not in fed:

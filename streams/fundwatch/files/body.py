@@ -1,15 +1,26 @@
 """The rows under a header, block by block, as numbers and as codes for their dates and names."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fundwatch.errors import InputError
 from fundwatch.files import limits
-from fundwatch.files.cells import BLOCK_CELLS, Block, Indices, Table, Texts, texts_of, view
+from fundwatch.files.cells import (
+    BLOCK_CELLS,
+    Block,
+    Indices,
+    Table,
+    Texts,
+    offsets_of,
+    texts_of,
+    view,
+)
 from fundwatch.files.dataset import quoted
 from fundwatch.files.dates import is_date
 from fundwatch.files.headings import is_summary, is_unit
@@ -33,11 +44,14 @@ class Labels:
     def encode(self, cells: Texts) -> Indices:
         codes = pc.index_in(cells, value_set=self._known)
         if codes.null_count:
-            self.texts += pc.unique(cells.filter(codes.is_null())).to_pylist()
+            new = pc.unique(cells.filter(codes.is_null()))
+            self.texts += new.to_pylist()
             limits.within(len(self.texts), limits.MAX_LABELS, "different names or dates")
-            self._known = texts_of(self.texts)
+            self._known = pa.concat_arrays([self._known, new])
             codes = pc.index_in(cells, value_set=self._known)
-        return view(codes, np.int32).astype(np.min_scalar_type(len(self.texts)))
+        if len(self.texts) <= np.iinfo(np.uint16).max:
+            return view(codes.cast(pa.uint16(), safe=False), np.uint16)
+        return view(codes, np.int32)
 
 
 class Part(NamedTuple):
@@ -59,17 +73,24 @@ class Body:
     """Likewise, the cells with a percent sign."""
     unread: dict[int, tuple[int, str]] = field(default_factory=dict)
     """By field, the line and text of its first cell that is no number."""
+    longest: int = 0
+    """The bytes in the longest cell of values."""
     notes: dict[str, str] = field(default_factory=dict)
 
 
 def read_body(table: Table, layout: Layout, percent: bool) -> Body:
     reader = _Reader(layout, table.separator, percent)
     step = 1 + 2 * BLOCK_CELLS // len(layout.fields)
-    for block in table.blocks():
-        rows = np.flatnonzero(block.lines >= layout.first_line)
-        for start in range(0, len(rows), step):
-            if not reader.read(block, rows[start : start + step]):
-                return reader.body
+    blocks = table.blocks()
+    # A second core cuts the next block into cells while this one reads the numbers.
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(lambda: next(blocks, None))
+        while block := coming.result():
+            coming = pool.submit(lambda: next(blocks, None))
+            rows = np.arange(np.searchsorted(block.lines, layout.first_line), len(block.lines))
+            for start in range(0, len(rows), step):
+                if not reader.read(block, rows[start : start + step]):
+                    return reader.body
     return reader.body
 
 
@@ -95,8 +116,9 @@ class _Reader:
         names = self._codes(body.names, block, rows, layout.name, JOINT)
         labels, codes = (body.dates, dates) if layout.date else (body.names, names)
         self.is_key += map(self._is_key, labels.texts[len(self.is_key) :])
-        keyed = np.array(self.is_key)[codes]
+        keyed = np.ones(len(rows), bool) if all(self.is_key) else np.array(self.is_key)[codes]
         cells = block.take(rows, self.columns)
+        body.longest = max(body.longest, int(np.diff(offsets_of(cells)).max()))
         if not self.mark and keyed.any():
             self.mark = decimal_mark(block.take(rows[keyed], self.columns), self.separator)
             if self.mark == ",":
@@ -219,14 +241,17 @@ class _Reader:
         self, block: Block, rows: Indices, keyed: NDArray[np.bool_], cells: Texts, numbers: Numbers
     ) -> None:
         body, width = self.body, self.layout.width
-        for position in block.filled(rows[keyed], width):
+        for position in block.filled(rows[keyed], width) if block.widths.max() > width else ():
             if extra := next(filter(None, block.row(position)[width:]), None):
                 raise InputError(
                     f"line {block.lines[position]}: {quoted(extra)} lies past the last of the "
                     f"{width} columns: name its column, or quote cells that hold the separator"
                 )
-        short = rows[keyed & (block.widths[rows] <= self.columns[-1])]
-        if len(short) and self.layout.header.at(self.columns[-1]):
+        last = self.columns.max()
+        short = (
+            rows[keyed & (block.widths[rows] <= last)] if block.widths.min() <= last else rows[:0]
+        )
+        if len(short) and self.layout.header.at(last):
             note = f"cells missing at the end of rows such as line {block.lines[short[0]]}"
             body.notes.setdefault("short", note)
         bad = numbers.bad[keyed[numbers.bad // len(self.columns)]]

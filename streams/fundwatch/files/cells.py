@@ -77,9 +77,11 @@ class Block:
         return cls(cells, np.cumsum(widths) - widths, widths, np.array(lines, np.int32))
 
     def take(self, rows: Indices, columns: Sequence[int] | Indices) -> Texts:
-        """The cells row by row; those past the end of a short row are empty."""
-        wanted, widths = np.asarray(columns, np.int32), self.widths[rows]
-        positions = self.starts[rows, None].astype(np.int32) + wanted * np.int32(self.stride)
+        """The cells of ascending rows; those past the end of a short row are empty."""
+        whole = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        some = slice(rows[0], rows[-1] + 1) if whole else rows
+        wanted, widths = np.asarray(columns, np.int32), self.widths[some]
+        positions = np.add(self.starts[some, None], wanted * self.stride, dtype=np.int32)
         if positions.size and widths.min() <= wanted.max():
             positions[wanted >= widths[:, None]] = len(self.cells) - 1
         return take(self.cells, positions)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from fundwatch.errors import InputError
@@ -55,6 +56,7 @@ def split(body: Body, layout: Layout, stem: str) -> list[Column]:
         body.notes["text"] = f"left out {listed(names)} (no numbers)"
     if not body.parts:
         return []
+    pa.default_memory_pool().release_unused()  # The regrouped copy makes this the peak.
     found = _wide(body, layout) if layout.shape == "wide" else _by_name(body, layout, stem)
     merged: dict[tuple[str, str, str | None], list[Column]] = {}
     for column in found:
@@ -104,11 +106,10 @@ def _by_name(body: Body, layout: Layout, stem: str) -> Iterator[Column]:
         order = np.argsort(part.names, kind="stable")
         here = np.bincount(part.names, minlength=len(labels))
         starts -= here
-        places = np.empty(len(order), np.int64)
-        places[order] = np.repeat(starts - (np.cumsum(here) - here), here) + np.arange(len(order))
-        values[places], dates[places] = body.values.pop(), part.dates
+        places = np.repeat(starts - (np.cumsum(here) - here), here) + np.arange(len(order))
+        values[places], dates[places] = body.values.pop().take(order, 0), part.dates.take(order)
         if marked is not None:
-            marked[places] = body.marked.pop()
+            marked[places] = body.marked.pop()[order]
     if layout.shape == "long" and width == 2:
         values[~np.isnan(values[:, 0]), 1] = np.nan  # Of a return and a price, the return.
     for code in np.flatnonzero(counts).tolist():

@@ -3,11 +3,13 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from fundwatch.errors import InputError
-from fundwatch.periods import Frequency, iso
+from fundwatch.periods import Frequency, iso, period_dates
 from fundwatch.series import Series
 
 Units: TypeAlias = Literal["decimal", "percent"]
@@ -42,6 +44,32 @@ class Dataset:
     def feeds(self) -> list[tuple[str, Frequency | None]]:
         return list(dict.fromkeys((series.name, series.frequency) for series in self.series))
 
+    def inherit_frequencies(
+        self, earlier: Iterable[tuple[str, Frequency | None]] = ()
+    ) -> list[str]:
+        """Give a series that shows no frequency the only one that its name has here or `earlier`.
+
+        Otherwise a monthly monitor would take one new day for the whole month. Gives the notices
+        that it adds.
+        """
+        known: dict[str, set[Frequency]] = {}
+        for name, frequency in [*earlier, *self.feeds()]:
+            if frequency:
+                known.setdefault(name, set()).add(frequency)
+        heirs: dict[tuple[str, Frequency], list[str]] = {}
+        for position, one in enumerate(self.series):
+            if one.frequency is None and len(known.get(one.name, ())) == 1:
+                (frequency,) = known[one.name]
+                if np.diff(period_dates(one.days, frequency)).all():
+                    self.series[position] = replace(one, frequency=frequency)
+                    heirs.setdefault((one.source, frequency), []).append(one.name)
+        added = [
+            f"{source}: {listed(names)} taken as {frequency}, like the rest of the series"
+            for (source, frequency), names in heirs.items()
+        ]
+        self.notices += added
+        return added
+
 
 class NoTableError(InputError):
     """No dated values at all: fatal for a file, but natural for one sheet or a zip's read-me."""
@@ -72,7 +100,7 @@ def _extent(series: Sequence[Series]) -> str:
     groups = [
         f"{count:,} {frequency} series"
         if frequency
-        else f"{count:,} series at the monitor's frequency (too few dates to tell; see --frequency)"
+        else f"{count:,} series whose dates show no frequency (see --frequency)"
         for frequency, count in sorted(counts.items(), key=lambda item: item[0] or "~")
     ]
     first, last = min(one.days[0] for one in series), max(one.days[-1] for one in series)

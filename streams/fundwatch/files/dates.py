@@ -139,7 +139,7 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None, line_of: Callable[[i
     elif None in orders[True] or None in orders[False]:
         dayfirst = None in orders[False]
     elif orders[True] != orders[False]:
-        fitting = [order for order, days in orders.items() if is_regular(np.unique(days))]
+        fitting = [o for o, days in orders.items() if is_regular(np.unique(np.array(days, int)))]
         unclear = next(i for i, date in enumerate(written) if date.dayfirst != date.monthfirst)
         if len(fitting) == 1:
             dayfirst = fitting[0]

@@ -67,13 +67,14 @@ def _split_plainly(chunk: bytes, separator: str, line: int) -> Block | None:
     if separator == " ":
         return None
     data = np.frombuffer(chunk, np.uint8)
-    is_end = (data == ord(separator)) | (data == _LINE_FEED)
+    is_end = data == ord(separator)
+    is_end |= data == _LINE_FEED
     ends = np.flatnonzero(is_end)
     # Cells alternate with what lies between them, and an empty cell closes the block.
     offsets = np.empty(2 * len(ends) + 2, np.int32)
     offsets[0], offsets[-1] = 0, len(chunk)
     offsets[1:-1:2] = ends
-    offsets[2::2] = ends + 1
+    np.add(ends, 1, out=offsets[2::2], casting="unsafe")
     if b'"' in chunk:
         begins = offsets[:-2:2]
         inside = (data[begins] == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - begins > 1)
@@ -81,8 +82,8 @@ def _split_plainly(chunk: bytes, separator: str, line: int) -> Block | None:
             return None
         begins += inside
         offsets[1:-1:2] -= inside
-    last = np.flatnonzero(data[ends] == _LINE_FEED)
-    widths = np.diff(last, prepend=-1)
+    last = np.flatnonzero(data.take(ends) == _LINE_FEED).astype(np.int32)
+    widths = np.diff(last, prepend=np.int32(-1))
     lines = np.arange(line, line + len(last), dtype=np.int32)
     return Block(texts_between(chunk, offsets), 2 * (last + 1 - widths), widths, lines, stride=2)
 

@@ -28,6 +28,8 @@ from fundwatch.files.layout import (
 from fundwatch.files.numbers import is_number
 
 _HEAD_ROWS, _HEAD_CELLS = 150, 50_000
+_COMMENT = re.compile(r"# (?!date$)|#$|```", re.IGNORECASE)
+"""NumPy writes its header as a comment."""
 
 
 def find_layout(blocks: Iterable[Block], stem: str) -> Layout:
@@ -63,7 +65,7 @@ def _head(blocks: Iterable[Block]) -> list[Row]:
         for position in block.filled(np.arange(len(block.lines))):
             row = Row(int(block.lines[position]), block.row(position))
             cells += len(row.cells)
-            if any(row.cells) and not re.match(r"# |#$|```", row.at(0)):
+            if any(row.cells) and not _COMMENT.match(row.at(0)):
                 rows.append(row)
             if len(rows) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(rows) >= FEWEST_ROWS):
                 return rows

@@ -1,6 +1,6 @@
 """Numbers as people write them, each read as the double nearest to what it means.
 
-A percentage is parsed with its exponent lowered by two, never divided: 1.19 / 100 is not 0.0119.
+A percentage is never simply divided by 100: in doubles, 1.19 / 100 is not 0.0119.
 """
 
 import math
@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 
 from fundwatch.errors import InputError
 from fundwatch.files.cells import Indices, Texts, offsets_of, take, view
+
+EXACT_DIGITS = 15
+"""No two numbers of this many digits are read as the same double."""
 
 _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
@@ -115,7 +118,9 @@ def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
     if mark == ",":
         # A point may group thousands here, so it is made to fail the quick way.
         texts = pc.replace_substring(pc.replace_substring(texts, ".", "_"), ",", ".")
-    values = np.full(len(cells), np.nan)
+    # Arrow's pool can give freed blocks back to the system, which the C heap would keep.
+    values = np.frombuffer(pa.allocate_buffer(8 * len(cells)), np.float64)
+    values.fill(np.nan)
     shifted = marked | percent
     for wanted, suffix in ((easy & ~shifted, ""), (easy & shifted, "e-2")):
         if wanted.any():
@@ -132,6 +137,20 @@ def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
     marked[rest] = np.array([sign for _, sign in parsed])[codes]
     missing = np.array([is_missing(text) for text in spellings])[codes]
     return Numbers(values, marked, rest[np.isnan(values[rest]) & ~missing])
+
+
+def to_hundredths(values: NDArray[np.float64]) -> bool:
+    """Turn percentages written with up to `EXACT_DIGITS` into decimals, in place, if that is exact.
+
+    Such a number is a whole count of 1e-10, and dividing that count rounds only once.
+    """
+    if not np.fmax.reduce(np.abs(values)) < 10.0 ** (EXACT_DIGITS - 10):
+        return False
+    counts = np.rint(values * 1e10)
+    if not ((counts / 1e10 == values) | np.isnan(values)).all():
+        return False
+    np.divide(counts, 1e12, out=values)
+    return True
 
 
 def _cast(texts: Texts, wanted: NDArray[np.bool_], suffix: str, out: NDArray[np.float64]) -> None:

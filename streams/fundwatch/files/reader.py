@@ -64,6 +64,7 @@ def read_files(
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         advance(1)
+    dataset.inherit_frequencies()
     pa.default_memory_pool().release_unused()
     return dataset
 
@@ -229,8 +230,8 @@ def _check_sheets_agree(series: list[Series]) -> None:
     earlier: dict[tuple[str, str | None], list[Series]] = {}
     for one in series:
         for other in earlier.setdefault((one.name, one.frequency), []):
-            periods = [period_dates(each.days, one.frequency) for each in (one, other)]
-            both, here, there = np.intersect1d(*periods, return_indices=True)
+            own, others = (period_dates(each.days, one.frequency) for each in (one, other))
+            both, here, there = np.intersect1d(own, others, return_indices=True)
             differ = both[one.values[here] != other.values[there]]
             if len(differ) and one.source != other.source:
                 raise InputError(

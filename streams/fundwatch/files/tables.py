@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from dataclasses import dataclass
-from typing import NoReturn, cast
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from fundwatch.files.columns import Column, date_texts, split
 from fundwatch.files.dataset import NoTableError, ReadOptions, listed, quoted
 from fundwatch.files.dates import Dates, read_dates
 from fundwatch.files.discovery import find_layout
+from fundwatch.files.numbers import EXACT_DIGITS, to_hundredths
 from fundwatch.files.scale import Sample, Scale, scales
 from fundwatch.files.spacing import shown_frequency, unusable_spacing
 from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Days, Frequency, iso, period_dates
@@ -54,15 +55,16 @@ def read_table(
     timelines, dates = _timelines(columns, date_texts(body, layout), options, layout.shape)
     found = _scales(columns, timelines, options)
     signs = [column.marked is not None and column.marked.any() for column in columns]
-    if "percent" in found:
-        # Only the text says exactly what a percentage is as a decimal, so it is read again.
-        for column, scale in zip(columns, found, strict=True):
-            column.values = column.values[:0].copy() if scale == "percent" else column.values.copy()
+    percent = [position for position, scale in enumerate(found) if scale == "percent"]
+    if body.longest <= EXACT_DIGITS:
+        percent = [at for at in percent if signs[at] or not to_hundredths(columns[at].values)]
+    if percent:
+        # Only the text says exactly what these percentages are as decimals, so it is read again.
         again = split(read_body(table, layout, percent=True), layout, stem)
         if [len(c.dates) for c in again] != [len(c.dates) for c in columns]:
             raise InputError("it changed while it was being read")
-        for column, other, scale in zip(columns, again, found, strict=True):
-            column.values = other.values if scale == "percent" else column.values
+        for position in percent:
+            columns[position].values = again[position].values
     series = [
         _series(column, timeline, scale == "prices", source)
         for column, timeline, scale in zip(columns, timelines, found, strict=True)
@@ -144,7 +146,7 @@ def _timeline(column: Column, table_days: Days, frequency: Frequency | None) -> 
         if column.frequency not in PERIODS_PER_YEAR:
             problem = f"the frequency {quoted(column.frequency)} is not daily, weekly or monthly"
             _fail(column, cells[0], problem)
-        frequency = cast(Frequency, column.frequency)
+        frequency = column.frequency
     distinct = days[np.diff(days, prepend=days[0] - 1) > 0]
     in_order = bool((np.diff(cells) == 1).all())
     return _Timeline(

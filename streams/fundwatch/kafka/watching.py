@@ -120,6 +120,9 @@ class Sent:
     def __init__(self) -> None:
         self._rows: dict[tuple[str, Frequency | None], NDArray[Any]] = {}
 
+    def feeds(self) -> list[tuple[str, Frequency | None]]:
+        return list(self._rows)
+
     def news(self, series: Iterable[Series]) -> list[Series]:
         """The values that differ from those sent, which now count as sent.
 

@@ -1,7 +1,6 @@
 """Choosing monitors from the data alone: every method that it supports, at default settings."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from fundwatch.engine.alignment import feeds
 from fundwatch.errors import InputError
 from fundwatch.files.dataset import listed
 from fundwatch.files.profiles import Profile, profiles
+from fundwatch.monitors import monitor_class
 from fundwatch.periods import PERIOD_NAME, Days, Frequency
 from fundwatch.series import Series
 from fundwatch.setup.document import MonitorTable, Setup
@@ -20,16 +20,9 @@ MOST_FUNDS: dict[str, dict[Frequency, int]] = {
     "exposure": {"daily": 2_000, "weekly": 5_000, "monthly": 10_000},
     "divergence": {"daily": 100, "weekly": 400, "monthly": 1_500},
 }
-MOST_ASSETS = 30
+MOST_ASSETS = {"weights": 50, "covariance": 100}
 _STILL_REPORTING_DAYS = 45
-_WARM_UP: dict[str, Callable[[Any], int]] = {
-    "cusum": lambda settings: settings.periods_per_year,
-    "exposure": lambda settings: settings.training_periods,
-    "divergence": lambda settings: settings.record_periods,
-    "weights": lambda settings: settings.training,
-    "covariance": lambda settings: settings.window,
-}
-_LEAST_SCORED = {"weights": 20, "covariance": 20}
+_LEAST_SCORED = 20
 """Periods after its warm-up that make a basket worth watching."""
 
 
@@ -44,8 +37,8 @@ def automatic(series: Sequence[Series], benchmark: str) -> Setup:
     choice.cusum()
     choice.exposure()
     choice.divergence()
-    choice.basket("weights")
-    choice.basket("covariance")
+    choice.basket("weights", ("daily", "weekly", "monthly"))
+    choice.basket("covariance", ("daily",))  # Its window and horizon are tuned for days.
     if not choice.setup.tables:
         raise InputError("\n".join(["no method fits the data", *choice.setup.remarks]))
     return choice.setup
@@ -53,11 +46,11 @@ def automatic(series: Sequence[Series], benchmark: str) -> Setup:
 
 def _warm_up(kind: str, frequency: Frequency) -> int:
     """The periods that a kind takes, at its defaults, before its first reading."""
-    series = {"assets": "*"} if kind in _LEAST_SCORED else {"portfolio": "*"}
+    series = {"assets": "*"} if kind in MOST_ASSETS else {"portfolio": "*"}
     series |= {"benchmark": "any"} if kind in ("cusum", "exposure") else {}
     table = {"id": kind, "kind": kind, "frequency": frequency, **series}
     settings = Config.from_dict({"monitor": [table]}).monitors[0]
-    return int(_WARM_UP[kind](settings))
+    return monitor_class(kind).warm_up(settings) or 0
 
 
 def _common(one: Days, other: Days) -> Days:
@@ -178,38 +171,46 @@ class _Choice:
                 chosen[frequency] = enough
         self._add(kind, chosen)
 
-    def basket(self, kind: str) -> None:
-        """The daily funds that give the most returns on common days."""
-        daily = [fund for fund in self.risky if fund.frequency == "daily" and len(fund.days)]
-        if len(daily) < 2:
-            self._skip(kind, [], "it needs two or more daily series besides the benchmark")
+    def basket(self, kind: str, frequencies: Sequence[Frequency]) -> None:
+        """One portfolio of the funds that share a frequency and enough periods."""
+        groups = {
+            f: [p for p in self.risky if p.frequency == f and len(p.days)] for f in frequencies
+        }
+        frequency, funds = max(groups.items(), key=lambda group: len(group[1]))
+        if len(funds) < 2:
+            like = f"{frequency} series" if len(groups) == 1 else "series of one frequency"
+            self._skip(kind, [], f"it needs two or more {like} besides the benchmark")
             return
-        if len(daily) > MOST_ASSETS:
+        if len(funds) > MOST_ASSETS[kind]:
             reason = (
-                f"{len(daily):,} daily series are too many to take for one portfolio; "
-                "name its assets in a config"
+                f"{len(funds):,} series are too many to take for one portfolio; "
+                f"name up to {MOST_ASSETS[kind]} assets in a config"
             )
             self._skip(kind, [], reason)
             return
-        needed = _warm_up(kind, "daily") + _LEAST_SCORED[kind]
-        end = sorted(fund.days[-1] for fund in daily)[len(daily) // 2]
-        current = [fund for fund in daily if fund.days[-1] >= end - _STILL_REPORTING_DAYS]
-        members: list[Profile] = []
-        days, longest = None, 0
-        for fund in sorted(current, key=lambda fund: -len(fund.days)):
-            own = fund.periods("daily")
-            common = own if days is None else _common(days, own)
-            longest = max(longest, len(common) * bool(members))
-            # One newcomer must not cost the others most of their history.
-            worth = days is None or len(members) < 2 or 2 * len(common) >= len(days)
-            if days is None or (len(common) >= needed and worth):
-                members.append(fund)
-                days = common
+        needed = _warm_up(kind, frequency) + _LEAST_SCORED
+        members = _sharing(funds, frequency, needed)
         if len(members) < 2:
-            reason = f"it needs two series with {needed} days in common, and there are {longest}"
-            self._skip(kind, [], reason)
+            most = sorted(len(fund.periods(frequency)) for fund in funds)[-2]
+            periods = f"{needed} {PERIOD_NAME[frequency]}s"
+            lack = f", and there are at most {most}" if most < needed else ""
+            self._skip(kind, [], f"it needs two current series with {periods} in common{lack}")
             return
-        names = {fund.name for fund in members}
-        self._add(kind, {"daily": [fund for fund in daily if fund.name in names]}, "assets")
-        if others := [fund for fund in self.risky if fund.name not in names]:
-            self._skip(kind, others, "too few days in common with the others")
+        self._add(kind, {frequency: [fund for fund in funds if fund.name in members]}, "assets")
+        if others := [fund for fund in self.risky if fund.name not in members]:
+            self._skip(kind, others, f"too few {PERIOD_NAME[frequency]}s in common with the others")
+
+
+def _sharing(funds: list[Profile], frequency: Frequency, needed: int) -> set[str]:
+    """Those that still report and, taken longest first, leave enough periods in common."""
+    end = sorted(fund.days[-1] for fund in funds)[len(funds) // 2]
+    current = [fund for fund in funds if fund.days[-1] >= end - _STILL_REPORTING_DAYS]
+    first, *others = sorted(current, key=lambda fund: -len(fund.days))
+    members, days = {first.name}, first.periods(frequency)
+    for fund in others:
+        common = _common(days, fund.periods(frequency))
+        # One newcomer must not cost the others most of their history.
+        if len(common) >= needed and (len(members) < 2 or 2 * len(common) >= len(days)):
+            members.add(fund.name)
+            days = common
+    return members

@@ -23,14 +23,7 @@ _ROWS = 40
 def check(
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
-    benchmark: Annotated[
-        str | None,
-        typer.Option(
-            envvar="FUNDWATCH_BENCHMARK",
-            metavar="NAME",
-            help="In place of --config: show what `replay --benchmark` would run.",
-        ),
-    ] = None,
+    benchmark: reading.Benchmark = None,
     write_config: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Save the set-up for --benchmark as a commented config."),

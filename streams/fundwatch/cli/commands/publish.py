@@ -88,18 +88,22 @@ def _send(publisher: "Publisher", series: list["Series"]) -> None:
 def _watch(
     publisher: "Publisher", paths: list[Path], how: "ReadOptions", settle: float, stop: Event
 ) -> None:
+    from fundwatch.files import Dataset
     from fundwatch.kafka.watching import Sent, Watch
 
     watch, sent = Watch(paths, settle), Sent()
     say(f"Watching {', '.join(map(str, paths))}.")
     while not stop.wait(0.25):
-        series = []
+        dataset = Dataset()
         for path in watch.rested(time.monotonic()):
             try:
-                found = reading.read([path], how).series
+                found = reading.read([path], how)
             except InputError as error:
                 say(f"error: {error} (it will be read again when it changes)")
             else:
-                series += found if watch.is_unchanged(path) else []
-        if series:
-            _send(publisher, sent.news(series))
+                if watch.is_unchanged(path):
+                    dataset.extend(found)
+        if dataset.series:
+            for notice in dataset.inherit_frequencies(sent.feeds()):
+                say(notice)
+            _send(publisher, sent.news(dataset.series))

@@ -13,14 +13,7 @@ from fundwatch.errors import InputError
 def replay(
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
-    benchmark: Annotated[
-        str | None,
-        typer.Option(
-            envvar="FUNDWATCH_BENCHMARK",
-            metavar="NAME",
-            help="In place of --config: watch every other series against this one.",
-        ),
-    ] = None,
+    benchmark: reading.Benchmark = None,
     out: Annotated[
         Path, typer.Option(envvar="FUNDWATCH_OUT", metavar="DIR", help="The folder for results.")
     ] = Path("out"),
@@ -62,8 +55,11 @@ def replay(
     dataset = reading.read(
         files or [], reading.options(units, values, dayfirst, monthfirst, frequency)
     )
-    notices = list(dataset.notices)
     with Embedded(state) as fleet:
+        earlier = fleet.feeds()
+        for notice in dataset.inherit_frequencies(earlier):
+            say(notice)
+        notices = list(dataset.notices)
         if benchmark:
             setup = automatic([*fleet.series(), *dataset.series], benchmark)
             chosen = setup.config
@@ -73,7 +69,7 @@ def replay(
         chosen = chosen or fleet.engine.config
         if not chosen.monitors:
             raise InputError("there is nothing to monitor: give --benchmark or --config")
-        verify(chosen, [*fleet.feeds(), *dataset.feeds()])
+        verify(chosen, [*earlier, *dataset.feeds()])
         replaying.make_folder(out)
         replaying.run(fleet, chosen, dataset.series, taken)
         del dataset

@@ -136,4 +136,6 @@ def _state(status: MonitorStatus) -> str:
         return "stopped"
     if status.open_alerts:
         return ", ".join(dict.fromkeys(alert["rule"] for alert in status.open_alerts))
-    return "no reading yet" if status.latest_day is None else "no open alert"
+    if status.latest_day is None:
+        return "no reading yet"
+    return "past its threshold" if (status.pressure or 0) > 1 else "no open alert"

@@ -8,7 +8,7 @@ _WEEKS = 468
 _BETAS = (1.0, 0.9, 1.1, 0.8, 0.95)
 _RESIDUAL_VOLATILITY = 0.04
 # Weeks before the end.
-_GEARED, _BLEEDING, _RESTLESS = 28, 130, 90
+_GEARED, _BLEEDING, _RESTLESS = 18, 130, 90
 
 
 def scenario() -> Scenario:

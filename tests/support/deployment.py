@@ -1,7 +1,6 @@
 """The files of the compose stack, as Docker and Grafana would read them."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -10,6 +9,7 @@ import pytest
 import yaml
 
 from tests.support.data import ROOT
+from tests.support.missing import cannot_run
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = ROOT / "docker-compose.yml"
@@ -25,10 +25,6 @@ ALERTS = {rule["alert"] for rule in RULES if "alert" in rule}
 
 _AMTOOL = "prometheus-alertmanager"
 _PACKAGES = {"promtool": "prometheus", "amtool": _AMTOOL, "alertmanager": _AMTOOL}
-
-
-def cannot_run(reason):
-    (pytest.fail if os.environ.get("CI", "").lower() in ("true", "1") else pytest.skip)(reason)
 
 
 def tool(name):

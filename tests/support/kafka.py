@@ -1,13 +1,11 @@
 """Real Kafka for tests and benchmarks."""
 
-import os
 import secrets
 import ssl
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import orjson
-import pytest
 from confluent_kafka.admin import (
     AclBinding,
     AclOperation,
@@ -24,13 +22,14 @@ from deploy.local_kafka.broker import Broker, missing_tools
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader
 from tests.support.cli import eventually, free_port
+from tests.support.missing import cannot_run
 
 
 @contextmanager
 def running_broker(folder, quick=True, secure=False):
     """A broker of one's own, with `address`, `kill()` and `start()`."""
     if missing := missing_tools():
-        (pytest.fail if os.environ.get("CI", "").lower() in ("true", "1") else pytest.skip)(missing)
+        cannot_run(missing)
     ports = set()
     while len(ports) < 3:
         ports.add(free_port())

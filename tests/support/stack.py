@@ -20,7 +20,8 @@ import yaml
 
 from deploy.local_kafka.broker import Broker, missing_tools
 from tests.support.cli import eventually, free_port
-from tests.support.deployment import DEPLOY, cannot_run, mounts, services, tool, write_env
+from tests.support.deployment import DEPLOY, mounts, services, tool, write_env
+from tests.support.missing import cannot_run
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

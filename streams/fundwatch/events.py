@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
@@ -181,14 +182,27 @@ def is_open(alert: AlertDict, latest_day: int | None, open_days: int) -> bool:
     )
 
 
-def action_on(
-    alert: AlertDict, verb: Verb, latest_day: int | None, note: str | None, by: str | None
+def take_action(
+    verb: Verb,
+    about: AlertDict | str,
+    latest_day: int | None,
+    earlier: Iterable[Action],
+    *,
+    note: str | None = None,
+    by: str | None = None,
 ) -> Action:
-    """An action on an alert, taken now, given the day of its monitor's latest reading."""
-    # A notice about the data can be dated after the last reading.
-    date = alert["date"] if latest_day is None else max(alert["date"], iso(latest_day))
-    fields = {"action": verb, "monitor": alert["monitor"], "alert_id": alert["id"], "date": date}
-    return _validated(Action, fields | {"note": note, "by": by, "at": dt.datetime.now(dt.UTC)})
+    """An action taken now, on an alert or a named monitor, whose latest reading is given.
+
+    Actions apply by date. So it is dated no earlier than its alert, which can be a notice about
+    data after the last reading, nor than the monitor's `earlier` actions: a resume dated before
+    its stop would do nothing.
+    """
+    alert = {"monitor": about} if isinstance(about, str) else about
+    dates = [str(FIRST_DATE) if latest_day is None else iso(latest_day), alert.get("date", "")]
+    dates += [str(action.date) for action in earlier if action.monitor == alert["monitor"]]
+    fields = {"action": verb, "monitor": alert["monitor"], "alert_id": alert.get("id")}
+    fields |= {"note": note or None, "by": by or None, "at": dt.datetime.now(dt.UTC)}
+    return _validated(Action, fields | {"date": max(dates)})
 
 
 class Observation(NamedTuple):

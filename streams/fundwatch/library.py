@@ -23,7 +23,7 @@ try:
     import pandas as pd
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "fundwatch.replay needs pandas: pip install 'fundwatch[pandas]'", name="pandas"
+        "fundwatch.replay needs pandas: pip install pandas", name="pandas"
     ) from error
 
 from fundwatch.files.frames import read_frame

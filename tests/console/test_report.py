@@ -8,7 +8,7 @@ import pytest
 from fundwatch.config import Config
 from fundwatch.console import report
 from fundwatch.embedded import Embedded
-from fundwatch.events import action_on, parse_observation
+from fundwatch.events import parse_observation, take_action
 from tests.support.console import AWKWARD_NAMES, CONFIG, fleet_events
 
 
@@ -32,7 +32,7 @@ def written(tmp_path):
 def test_it_is_a_record(written):
     fleet = fleet_of(fleet_events(["Trailing"], ["Healthy"]))
     (alert,) = fleet.alerts()
-    fleet.engine.act(action_on(alert, "reset", None, "Met the manager", "Risk desk"))
+    fleet.engine.act(take_action("reset", alert, None, [], note="Met the manager", by="Risk desk"))
     page = written(fleet, "Read as percent.", sources=["custodian.xlsx"])
     words = " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
     for expected in (

@@ -5,7 +5,7 @@ from jsonschema import Draft7Validator
 from fundwatch.embedded import Embedded
 from fundwatch.engine.output import withdrawal_line
 from fundwatch.errors import InputError
-from fundwatch.events import action_on, parse_observation
+from fundwatch.events import parse_observation, take_action
 from fundwatch.kafka import schemas
 from fundwatch.kafka.publisher import events_of
 from fundwatch.kafka.records import alert_record
@@ -28,7 +28,7 @@ def test_the_committed_documents_are_current():
 
 def test_real_events_are_valid(tmp_path):
     (raised,) = score(tmp_path / "state", returns())
-    action = action_on(raised, "reset", None, "A note", "risk")
+    action = take_action("reset", raised, None, [], note="A note", by="risk")
     with Embedded(tmp_path / "state") as fleet:
         fleet.engine.act(action)
         (acknowledged,), readings = fleet.alerts(), fleet.engine.readings("equity")

@@ -20,15 +20,14 @@ from fundwatch.console.source import Source
 from fundwatch.console.wording import STATES
 from fundwatch.errors import InputError
 from fundwatch.events import (
-    FIRST_DATE,
     MAX_EVENT_BYTES,
     MAX_NAME_LENGTH,
     MAX_NOTE_LENGTH,
-    Action,
     AlertDict,
     Verb,
+    take_action,
 )
-from fundwatch.periods import iso, to_date, to_day
+from fundwatch.periods import iso
 
 MAX_REQUEST_BYTES = 16 << 20
 MAX_REQUEST_EVENTS = 100_000
@@ -197,17 +196,9 @@ async def _decision_of(request: web.Request) -> dict[str, Any]:
 async def _act(
     request: web.Request, entry: Entry, decision: _Decision, alert: AlertDict | None
 ) -> web.Response:
-    # Actions apply by date, so a new one must not be dated before its alert or an earlier action.
-    days = [entry.status.latest_day, alert and to_day(alert["date"])]
-    dates = [to_date(day) for day in days if isinstance(day, int)]
-    action = Action(
-        action=decision.action,
-        monitor=entry.name,
-        alert_id=alert["id"] if alert else None,
-        note=decision.note or None,
-        by=decision.by or None,
-        at=dt.datetime.now(dt.UTC),
-        date=max([FIRST_DATE, *dates, *(earlier.date for earlier in entry.actions)]),
+    about, latest_day = alert or entry.name, entry.status.latest_day
+    action = take_action(
+        decision.action, about, latest_day, entry.actions, note=decision.note, by=decision.by
     )
     await request.app[SOURCE].act(action)
     return answer(_dumped(action))

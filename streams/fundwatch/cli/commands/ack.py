@@ -74,18 +74,10 @@ def ack(
         print_json(action.model_dump(mode="json"))
 
 
-def _not_before(earlier: list["Action"], latest_day: int | None) -> int | None:
-    """Actions apply by date, so a resume dated before its stop would do nothing."""
-    from fundwatch.periods import to_day
-
-    days = [latest_day, *(to_day(action.date) for action in earlier)]
-    return max((day for day in days if day is not None), default=None)
-
-
 def _on_kafka(
     broker: str, prefix: str, identity: str, verb: "Verb", note: str | None, by: str | None
 ) -> "Action":
-    from fundwatch.events import action_on
+    from fundwatch.events import take_action
     from fundwatch.kafka.connection import Connection
     from fundwatch.kafka.producer import Producer
     from fundwatch.kafka.reader import read_actions, read_alerts, read_status
@@ -97,8 +89,7 @@ def _on_kafka(
     if (alert := alerts.get(identity)) is None:
         raise InputError(f"no alert has the id {identity!r}.{suggestion(identity, alerts)}")
     latest_day, _ = read_status(connection).get(alert["monitor"], (None, 0))
-    earlier = [action for action in read_actions(connection) if action.monitor == alert["monitor"]]
-    action = action_on(alert, verb, _not_before(earlier, latest_day), note, by)
+    action = take_action(verb, alert, latest_day, read_actions(connection), note=note, by=by)
     send_action(connection, producer, action)
     return action
 
@@ -107,7 +98,7 @@ def _in_state(
     state: Path, identity: str, verb: "Verb", note: str | None, by: str | None
 ) -> "Action":
     from fundwatch.embedded import Embedded
-    from fundwatch.events import action_on
+    from fundwatch.events import take_action
 
     Embedded(state, writer=False).close()  # a writer would create a mistyped folder
     with Embedded(state) as fleet:
@@ -116,7 +107,7 @@ def _in_state(
             raise InputError(f"the monitor {alert['monitor']!r} is no longer in the config")
         latest_day = fleet.engine.status(alert["monitor"]).latest_day
         earlier = fleet.engine.actions(alert["monitor"])
-        action = action_on(alert, verb, _not_before(earlier, latest_day), note, by)
+        action = take_action(verb, alert, latest_day, earlier, note=note, by=by)
         fleet.engine.act(action)
         fleet.run_jobs()
         fleet.commit()

@@ -1,12 +1,12 @@
 """Headless Chromium, which notes every script error and every request."""
 
-import os
 import shutil
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-import pytest
 from playwright.sync_api import Page, sync_playwright
+
+from tests.support.missing import cannot_run
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 
@@ -27,8 +27,7 @@ class Tab:
 def chromium(width=1280, height=900):
     names = ("chromium", "chromium-browser", "google-chrome")
     if not (path := next(filter(None, map(shutil.which, names)), None)):
-        stop = pytest.fail if os.environ.get("CI", "").lower() in ("true", "1") else pytest.skip
-        stop("needs Chromium on PATH, for instance from `apt-get install chromium`")
+        cannot_run("needs Chromium on PATH, for instance from `apt-get install chromium`")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET, timeout=180_000)
         tab = Tab(browser.new_page(viewport={"width": width, "height": height}))

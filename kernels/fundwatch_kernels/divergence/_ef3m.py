@@ -40,17 +40,26 @@ def _run(
     variant: int,
     tolerances: tuple[float, float],
     weights: tuple[float, float],
-    mu2: Floats,
+    step: float,
     p: Floats,
     best: Floats,
 ) -> bool:
-    """One run from the seeds `mu2` and `p`, which it uses up; the winner is written to `best`.
+    """One run from the seeds `p`, which it uses up; the winner is written to `best`.
 
     All the seeds take each iteration together, so that it compiles to vector instructions.
     """
     mean, skew, m4, m5 = target
     epsilon, most_off4 = tolerances
-    alive = len(p)
+    mu2, kept = np.empty(len(p)), np.uint64(0)
+    for i in range(len(p)):
+        # Most seeds start with a variance below zero: these are the signs of σ₁² and σ₂².
+        above, seed = (i + 1) * step, p[i]
+        q = 1.0 - seed
+        room = 3.0 * above * (seed - q * above * above)
+        lean = (seed - q) * q * above * above * above - skew * seed * seed
+        mu2[kept], p[kept] = mean + above, seed
+        kept += np.uint64((-room * seed < lean) & (lean < room * q))
+    alive = int(kept)
     next_mu2, next_p = np.empty(alive), np.empty(alive)
     least = np.inf
     for _ in range(MAX_ITERATIONS):
@@ -130,11 +139,10 @@ def ef3m(
     target = (mean, float(moments.skew), m4, m5[0] if m5 else 0.0)
     weights = (float(omega), (1 - omega) * sd * sd) if m5 else (1.0, 0.0)
     tolerances = (epsilon, FOURTH_MOMENT_TOLERANCE * (moments.excess_kurtosis + 3))
-    starts = mean + epsilon * search_range * np.arange(1, round(1 / epsilon) + 1)
+    step, seeds = epsilon * search_range, round(1 / epsilon)
     rng, fits = np.random.default_rng(seed), np.zeros((runs, 5))
     found = [
-        _run(target, variant, tolerances, weights, starts.copy(), rng.random(len(starts)), fit)
-        for fit in fits
+        _run(target, variant, tolerances, weights, step, rng.random(seeds), fit) for fit in fits
     ]
     fits[:, :4] *= sd
     return fits[found]

@@ -117,7 +117,7 @@ def _probability(record: Record[DivergenceSettings]) -> Chart:
     highest = max(_HIGHEST_PD, threshold)
     nines, alarms = -np.log10(1 - np.minimum(pd, highest)), record.alerts_of(_RULE)
     limit = Level(-math.log10(1 - threshold), f"Alarm: {100 * threshold:.4g}%")
-    layout = time_layout(record, "PD", levels=[limit], episodes=alarms, from_zero=True)
+    layout = time_layout(record, "Probability", levels=[limit], episodes=alarms, from_zero=True)
     ticks = np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
     layout["yaxis"] |= {
         "tickvals": numbers(-np.log10(1 - ticks)),

@@ -77,7 +77,9 @@ def _search(
         if found.mean[0] > arl * (3 if stream == 1 else 1):
             break
         levels, margin = found.levels, 1 + 3.5 / math.sqrt(count)
-        low, high = found.level_for(arl / margin), found.level_above(arl * margin)
+        # Only the highest level costs time, so the last round can afford more room below.
+        low = found.level_for(arl / margin ** (2 if stream > 1 else 1))
+        high = found.level_above(arl * margin)
         if found.mean[-1] <= arl:
             high += max(high - levels[1], 1e-3 * high)
         elif stream == 1 or found.resolves(arl):

@@ -41,7 +41,7 @@ def test_table_7(d1, d4, g_of_w, g_of_q, expected):
 
 @pytest.mark.parametrize("arl", [5, 120])
 def test_a_chart_without_memory_has_the_exact_threshold(arl):
-    # With two assets, sign is √2·sin(2θ) for a uniform angle θ, so the threshold nears its bound of 2.
+    # With two assets, sign is √2·sin(2θ) for a uniform angle θ: at most 2 when squared.
     design = Design(2, (Chart("sign", "mewma", smoothing=1),), training=0)
     found, exact = calibrate(design, arl, runs=20_000), 2 * math.cos(math.pi / 2 / arl) ** 2
     assert abs(found.thresholds[0] - exact) < 4 * found.threshold_errors[0] < 0.1 * (2 - exact)

@@ -7,10 +7,10 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import closing, suppress
 
 import orjson
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, TopicPartition
-from confluent_kafka.admin import OffsetSpec
+from confluent_kafka import KafkaException, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from fundwatch.kafka import topics
@@ -21,6 +21,18 @@ from tests.support.data import ROOT
 from tests.support.kafka import records, without_revision
 
 SESSION_SECONDS = 3
+
+
+def write_config(path, *tables):
+    """Of tables whose values are text, numbers and lists of them."""
+    keys = ("".join(f"{k} = {orjson.dumps(v).decode()}\n" for k, v in t.items()) for t in tables)
+    path.write_text("".join(f"[[monitor]]\n{lines}\n" for lines in keys))
+    return path
+
+
+def write_lines(path, documents):
+    path.write_bytes(b"".join(orjson.dumps(document) + b"\n" for document in documents))
+    return path
 
 
 class Worker:
@@ -116,43 +128,52 @@ class Workers:
         return self.started[-1]
 
 
-def offsets(connection, topic, which=None, admin=None):
-    """Where each partition ends, or with `OffsetSpec.earliest()` begins."""
-    admin, name = admin or connection.admin(), connection.name(topic.suffix)
-    count = topics.partition_count(connection, admin, topic)
-    asked = {TopicPartition(name, number): which or OffsetSpec.latest() for number in range(count)}
-    answers = admin.list_offsets(asked).items() if asked else ()
-    return {(name, place.partition): answer.result().offset for place, answer in answers}
+def _span(consumer, name):
+    partitions = consumer.list_topics(name, 10).topics[name].partitions
+    places = [TopicPartition(name, number) for number in partitions]
+    return {place: consumer.get_watermark_offsets(place, 10) for place in places}
 
 
-def is_settled(connection, admin):
-    """Whether all that was sent is routed under the latest config, answered and checkpointed."""
+def offsets(connection, topic, first=False):
+    """Where each partition ends or begins, by its number. Empty if there is no such topic."""
 
-    def done(group, *wanted):
-        (answer,) = admin.list_consumer_group_offsets(
-            [ConsumerGroupTopicPartitions(connection.name(group))]
-        ).values()
-        found = {(at.topic, at.partition): at for at in answer.result().topic_partitions}
-        ends = {k: v for t in wanted for k, v in offsets(connection, t, admin=admin).items()}
-        if group == "router" and any(k not in found or " - " in found[k].metadata for k in ends):
+    def answer():
+        with suppress(KafkaException):
+            return [_span(consumer, connection.name(topic.suffix))]
+
+    with closing(connection.consumer("reader")) as consumer:
+        (found,) = eventually(answer, "the topic's leaders")
+    return {place.partition: ends[not first] for place, ends in found.items()}
+
+
+def settle(connection, seconds=120, check=lambda: None):
+    """Wait until all that was sent is routed under the latest config, answered and checkpointed."""
+    # These never join their groups. An admin client could ask too, but crashes after an outage.
+    groups = {name: connection.consumer(name) for name in ("router", "monitor", "jobs")}
+
+    def done(group, topic):
+        ends = _span(groups[group], connection.name(topic.suffix))
+        committed = groups[group].committed(list(ends), 10) if ends else []
+        if group == "router" and any(" - " in (at.metadata or " - ") for at in committed):
             return None
-        behind = any(end > (found[k].offset if k in found else 0) for k, end in ends.items())
-        return None if behind else ends
+        return all(max(at.offset, 0) >= ends[at][1] for at in committed) and ends
+
+    def settled():
+        check()
+        with suppress(KafkaException):
+            return (
+                done("router", topics.RETURNS)
+                and done("router", topics.ACTIONS)
+                and (routed := done("monitor", inner.ROUTED))
+                and done("jobs", inner.JOBS)
+                and routed == done("monitor", inner.ROUTED)
+            )
 
     try:
-        return bool(
-            done("router", topics.RETURNS, topics.ACTIONS)
-            and (routed := done("monitor", inner.ROUTED))
-            and done("jobs", inner.JOBS)
-            and routed == offsets(connection, inner.ROUTED, admin=admin)
-        )
-    except KafkaException:
-        return False
-
-
-def settle(connection, seconds=120):
-    admin = connection.admin()
-    eventually(lambda: is_settled(connection, admin), "the workers to finish", seconds)
+        eventually(settled, "the workers to finish", seconds)
+    finally:
+        for consumer in groups.values():
+            consumer.close()
 
 
 def results(connection):
@@ -197,12 +218,13 @@ def conflicts(connection):
     return found
 
 
-def agree(connection, expected, seconds=120):
+def agree(connection, expected):
     """Wait until the workers have nothing left to do and the topics hold what is expected."""
-    deadline = time.monotonic() + seconds
-    settle(connection, seconds)
+    settle(connection)
+    # A worker that has only just started may have yet to bring its config.
+    deadline = time.monotonic() + 45
     while (wrong := differences(results(connection), expected)) and time.monotonic() < deadline:
         time.sleep(0.2)
-        settle(connection, seconds)
+        settle(connection)
     assert not wrong, f"{len(wrong)} differences: {wrong[:5]}"
     assert not conflicts(connection)

@@ -14,11 +14,11 @@ from fundwatch.kafka.producer import DELIVERY_SECONDS, Producer
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.faust_internals import App, Assignment
-from fundwatch.kafka.worker.log import RoutedLog
 from fundwatch.kafka.worker.outlet import Outlet
 from fundwatch.kafka.worker.plan import Control
 from fundwatch.kafka.worker.segments import Segments, newest_manifest, shard_of_key
 from fundwatch.kafka.worker.shard import Shard
+from fundwatch.kafka.worker.trimmer import Trimmer
 
 _T = TypeVar("_T")
 
@@ -33,14 +33,27 @@ _PATIENCE = 10
 """One engine call may take this many times `--stuck-seconds`, as a fleet's recomputation can."""
 
 
+async def _retried(request: Callable[..., Awaitable[_T]], *arguments: Any) -> _T:
+    """It outlasts an outage for as long as the other clients do."""
+    deadline = time.monotonic() + DELIVERY_SECONDS
+    while True:
+        try:
+            return await request(*arguments)
+        except errors.KafkaError as error:
+            passing = error.retriable or isinstance(error, errors.KafkaTimeoutError)
+            if not passing or time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(0.25)
+
+
 class Monitors:
     def __init__(self, context: Context, control: Control) -> None:
         self._context, self._control, self._plan = context, control, control.plan
         self._producer = Producer(context.connection)
-        self._log = RoutedLog(context)
         # The engines hold the GIL for most of their work, so more threads would gain nothing.
         self._engine_thread = ThreadPoolExecutor(1, "engine")
         self._shards: dict[int, Shard] = {}
+        self._confirmed: dict[int, int] = {}
         self._garbage: dict[int, list[bytes]] = {}
         self._serving: Assignment | None = None
         self._failure: BaseException | None = None
@@ -80,6 +93,7 @@ class Monitors:
             key_serializer="raw",
             value_serializer="raw",
         )
+        self._trimmer = Trimmer(self._context, app)
         raw = {"key_type": bytes, "value_type": bytes}
         self._table = app.Table(
             "state",
@@ -136,10 +150,9 @@ class Monitors:
         def call() -> _T:
             if self._failure is not None:
                 raise self._failure
-            if self._serving is not None:
-                self._context.health.beat("monitor", _PATIENCE)
             try:
-                return function(*arguments)
+                with self._context.health.busy("monitor", _PATIENCE):
+                    return function(*arguments)
             except Exception as error:
                 self._failure = error
                 raise
@@ -155,6 +168,8 @@ class Monitors:
         if not (assignment and shard and self._is_serving()) or self._context.stopping.is_set():
             return
         if message.offset == shard.position:
+            behind = self._context.behind
+            (behind.add if self._lag(message.partition) > 1 else behind.discard)(message.partition)
             await self._call(shard.apply, message.value)
         elif message.offset > shard.position:
             # Either Faust dropped some records, or they are gone.
@@ -170,8 +185,11 @@ class Monitors:
                 if time.monotonic() >= due:
                     cost = await self._checkpoint_all()
                     due = time.monotonic() + max(CHECKPOINT_SECONDS, cost / _CHECKPOINT_SHARE)
-                    await self._log.trim()
-                    await self._call(self._report)
+                    await self._trimmer.trim()
+                    # It also waits for the engines, so that a call that hangs is noticed.
+                    await self._call(lambda: None)
+                    context.metrics.lag.labels("monitor").set(sum(map(self._lag, self._shards)))
+                context.health.beat("monitor")
                 if time.monotonic() - repeated > _STATUS_SECONDS or not repeated:
                     for shard in self._shards.values():
                         await self._call(shard.repeat_status)
@@ -184,11 +202,8 @@ class Monitors:
             await self._call(lambda: None)  # lets the record in hand finish
             await self._checkpoint_all()
 
-    def _report(self) -> None:
-        ends = {number: self._app.highwater(number) for number in self._shards}
-        lags = (max((ends[n] or 0) - shard.position, 0) for n, shard in self._shards.items())
-        self._context.metrics.lag.labels("monitor").set(sum(lags))
-        self._context.health.beat("monitor")
+    def _lag(self, number: int) -> int:
+        return max((self._app.highwater(number) or 0) - self._shards[number].position, 0)
 
     async def _open(self, assignment: Assignment) -> None:
         """Serve an assignment whose table is recovered, unless it proves to be over."""
@@ -205,6 +220,7 @@ class Monitors:
                 del self._table.data[key]
         self._shards = {number: s for number, s in self._shards.items() if number in values}
         self._garbage = {}
+        self._context.behind.clear()
         self._context.metrics.overviews = [shard.overview for shard in self._shards.values()]
         for number in range(self._plan.shards):
             if number in values and not await self._open_shard(assignment, number, values[number]):
@@ -219,7 +235,7 @@ class Monitors:
         self, assignment: Assignment, number: int, values: dict[bytes, bytes]
     ) -> bool:
         # What we have read is whole only if no later owner was deleting from it meanwhile.
-        committed = await self._app.committed(number)
+        committed = await _retried(self._app.committed, number)
         if not await self._app.confirm(assignment, number, committed):
             return False
         shard = self._shards[number] = await self._call(self._recover, assignment, number, values)
@@ -230,6 +246,7 @@ class Monitors:
             )
         await self._check_log(assignment, number, shard.position)
         await self._call(shard.ask_for_jobs)
+        self._confirmed[number] = committed
         return True
 
     def _recover(self, assignment: Assignment, number: int, values: dict[bytes, bytes]) -> Shard:
@@ -242,20 +259,21 @@ class Monitors:
         return shard
 
     async def _check_log(self, assignment: Assignment, number: int, position: int) -> None:
-        first, end = await self._log.span(number)
-        if not first <= position <= end:
-            # A later owner may have trimmed it.
-            if await self._app.confirm(assignment, number, await self._app.committed(number)):
-                raise FundwatchError(
-                    f"shard {number} needs record {position:,} of {self._app.source},"
-                    f" which holds those from {first:,} to before {end:,}"
-                )
+        first, end = await _retried(self._app.span, number)
+        if first <= position <= end:
+            return
+        # No fault, if it was a later owner that trimmed it.
+        if await self._app.confirm(assignment, number, await _retried(self._app.committed, number)):
+            raise FundwatchError(
+                f"shard {number} needs record {position:,} of {self._app.source},"
+                f" which holds those from {first:,} to before {end:,}"
+            )
 
     async def _checkpoint_all(self) -> float:
         """Gives the seconds that it took from the engines."""
         cost = 0.0
         for number, shard in self._shards.items():
-            if shard.position > shard.store.position and self._serving and self._is_serving():
+            if shard.position > self._confirmed[number] and self._serving and self._is_serving():
                 cost += await self._checkpoint(self._serving, number, shard)
         return cost
 
@@ -279,26 +297,23 @@ class Monitors:
             if self._is_serving():
                 keys = self._table.data.keys() - needed
                 self._garbage[number] = [key for key in keys if shard_of_key(key) == number]
-            self._log.covered(number, checkpoint.position)
+            self._confirmed[number] = checkpoint.position
+            self._trimmer.covered(number, checkpoint.position)
             self._context.metrics.checkpointed.set_to_current_time()
         return float(cost)
 
     async def _write(self, number: int, values: Mapping[bytes, bytes | None]) -> None:
         """Change the table once its changelog has the change. A key's value is always the same."""
-        changelog, deadline = self._table.changelog_topic, time.monotonic() + DELIVERY_SECONDS
-        while True:
-            try:
-                sent = [
-                    await changelog.send(key=key, value=value, partition=number, force=True)
-                    for key, value in values.items()
-                ]
-                await asyncio.gather(*sent)
-                break
-            except errors.KafkaError as error:
-                passing = error.retriable or isinstance(error, errors.KafkaTimeoutError)
-                if not passing or time.monotonic() > deadline:
-                    raise
-                await asyncio.sleep(0.5)
+        changelog = self._table.changelog_topic
+
+        async def send() -> None:
+            sent = [
+                await changelog.send(key=key, value=value, partition=number, force=True)
+                for key, value in values.items()
+            ]
+            await asyncio.gather(*sent)
+
+        await _retried(send)
         for key, value in values.items():
             if value is None:
                 self._table.data.pop(key, None)

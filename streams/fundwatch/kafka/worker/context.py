@@ -17,3 +17,5 @@ class Context:
     say: Callable[[str], None]
     """A line for the operator."""
     stopping: threading.Event = field(default_factory=threading.Event)
+    behind: set[int] = field(default_factory=set)
+    """This worker's shards that have further records waiting."""

@@ -12,7 +12,9 @@ from typing import Any, TypeVar
 
 import faust
 from aiokafka import TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError
+from aiokafka.errors import CommitFailedError, IllegalStateError, LeaderNotAvailableError, for_code
+from aiokafka.protocol.admin import DeleteRecordsRequest
+from aiokafka.protocol.commit import OffsetFetchRequest
 from faust.tables.manager import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
@@ -20,6 +22,7 @@ from faust.types import TP
 
 _T = TypeVar("_T")
 _FETCH_SECONDS = 0.2
+_DELETE_MS = 5000
 
 
 @dataclass(eq=False)
@@ -68,9 +71,36 @@ class App(faust.App):  # type: ignore[misc]
         except (AssertionError, IllegalStateError):
             return None  # no longer ours
 
+    async def span(self, partition: int) -> tuple[int, int]:
+        """The offsets of the input's first record and of the next to come."""
+        consumer, place = self.consumer._thread._consumer, TopicPartition(self.source, partition)
+        first = await self._in_thread(consumer.beginning_offsets([place]))
+        return first[place], (await self._in_thread(consumer.end_offsets([place])))[place]
+
     async def committed(self, partition: int) -> int:
-        place = TopicPartition(self.source, partition)
-        return await self._in_thread(self.consumer._thread._consumer.committed(place)) or 0
+        """aiokafka's own would take the error of a coordinator that is loading for "none"."""
+        coordinator = self.consumer._thread._consumer._coordinator
+
+        async def fetch() -> int:
+            await coordinator.ensure_coordinator_known()
+            request = OffsetFetchRequest(self.conf.id, [(self.source, [partition])])
+            answer = await coordinator._send_req(request)
+            if code := answer.error_code or answer.topics[0][1][0][-1]:
+                raise for_code(code)()
+            return max(int(answer.topics[0][1][0][1]), 0)
+
+        return await self._in_thread(fetch())
+
+    async def delete_before(self, partition: int, offset: int) -> None:
+        """Faust has no call for it. The consumer's client knows the leader."""
+        client = self.consumer._thread._consumer._client
+        leader = client.cluster.leader_for_partition(TopicPartition(self.source, partition))
+        if leader is None or leader < 0:
+            raise LeaderNotAvailableError
+        request = DeleteRecordsRequest([(self.source, [(partition, offset)])], _DELETE_MS)
+        answer = await self._in_thread(client.send(leader, request))
+        if code := answer.topics[0][1][0][2]:
+            raise for_code(code)()
 
     async def confirm(self, assignment: Assignment, partition: int, offset: int) -> bool:
         """Commit an offset. True proves that the group had formed no later assignment.
@@ -96,7 +126,7 @@ class App(faust.App):  # type: ignore[misc]
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, loop))
 
     async def leave(self) -> None:
-        """Leave the group, so that others take over at once. `stop` would first idle for seconds."""
+        """Leave the group, so that others take over at once. `stop` first idles for seconds."""
         await self._fetcher.stop()
         await self._in_thread(self.consumer._thread._consumer.stop())
 

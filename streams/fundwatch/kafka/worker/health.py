@@ -3,7 +3,8 @@
 import socket
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from http.server import ThreadingHTTPServer
 from typing import Any
 
@@ -18,17 +19,30 @@ class Health:
     def __init__(self, roles: Iterable[str], seconds: float) -> None:
         self._seconds = seconds
         self._deadlines: dict[str, float | None] = dict.fromkeys(roles)
+        self._excused: dict[str, float] = {}
 
     def beat(self, role: str, patience: float = 1) -> None:
         """`patience` multiplies the time allowed until the next."""
         self._deadlines[role] = time.monotonic() + patience * self._seconds
 
+    @contextmanager
+    def busy(self, role: str, patience: float) -> Iterator[None]:
+        """Time spent in here does not count against the role, up to `patience` times its own."""
+        start = time.monotonic()
+        self._excused[role] = start + patience * self._seconds
+        yield
+        if (deadline := self._deadlines[role]) is not None:
+            now = time.monotonic()
+            self._deadlines[role] = min(deadline + now - start, now + self._seconds)
+        del self._excused[role]
+
     def states(self) -> dict[str, str]:
-        now = time.monotonic()
-        return {
-            role: "starting" if deadline is None else "ok" if now < deadline else "stuck"
-            for role, deadline in self._deadlines.items()
-        }
+        return {role: self._state(role) for role in self._deadlines}
+
+    def _state(self, role: str) -> str:
+        if (deadline := self._deadlines[role]) is None:
+            return "starting"
+        return "ok" if time.monotonic() < self._excused.get(role, deadline) else "stuck"
 
     def is_ok(self) -> bool:
         return set(self.states().values()) == {"ok"}

@@ -17,7 +17,7 @@ from fundwatch.engine.jobs import run_job
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
-from fundwatch.kafka.worker.member import Member
+from fundwatch.kafka.worker.member import Member, place_of
 from fundwatch.monitors.base import MAX_JOB_BYTES
 
 TICK_SECONDS = 0.25
@@ -82,7 +82,7 @@ class PeriodicWorker:
         return start
 
     def _accept(self, message: Message) -> None:
-        partition, offset = message.partition() or 0, message.offset() or 0
+        _, partition, offset = place_of(message)
         what = f"record {offset} of {self._topic}, partition {partition},"
         shard, key, kind, name, packed = inner.unpack(message.value(), what)
         self._positions[partition] = offset + 1

@@ -10,6 +10,11 @@ from fundwatch.kafka.reader import raise_if_lasting, take
 from fundwatch.kafka.topics import Topic
 
 
+def place_of(message: Message) -> tuple[str, int, int]:
+    """Its topic, partition and offset, which only an error's message lacks."""
+    return message.topic() or "", message.partition() or 0, message.offset() or 0
+
+
 class Member:
     """Reads nothing of a new assignment until `place` has said where each partition starts.
 

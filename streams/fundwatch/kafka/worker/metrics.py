@@ -53,7 +53,7 @@ class Metrics(Collector):
         self.job_seconds = Histogram(
             "fundwatch_job_duration_seconds",
             "The time that a job took.",
-            ("kind", "job"),
+            ("kind", "task"),
             registry=registry,
             buckets=_JOB_SECONDS,
         )

@@ -64,7 +64,7 @@ def compressed(config: Config) -> bytes:
 
 
 class Control:
-    """Follows the config topic. One thread calls `poll`, and any may read `plan`."""
+    """Follows the config topic. It belongs to one thread, but any may read `plan`."""
 
     plan: Plan
 
@@ -78,7 +78,7 @@ class Control:
         """Tells the other workers what this one was started with."""
         self._admin = connection.admin()
         self._plans: dict[str, None] = {}
-        self._heard = self._asked = 0.0
+        self._heard = 0.0
 
         topics.ensure(connection, [inner.CONFIG])
         self._reader = Reader(connection, [inner.CONFIG])
@@ -105,11 +105,10 @@ class Control:
         if self.plan is not before and self.stale:
             self._warn()
         self._may_publish &= self.stale
-        now = time.monotonic()
+
+    def roll_back_if_due(self) -> None:
         # A worker that has only just published needs a moment to join its groups.
-        settled = now - self._heard > self._connection.session_timeout
-        if self._may_publish and settled and now - self._asked > 1:
-            self._asked = now
+        if self._may_publish and time.monotonic() - self._heard > self._connection.session_timeout:
             try:
                 abandoned = _client_id(self.plan.digest) not in self._members()
             except FundwatchError:

@@ -19,6 +19,8 @@ from fundwatch.kafka.worker.router import Router
 DRAIN_SECONDS = 25
 """Within the 30 that orchestrators commonly allow."""
 _PROBE_SECONDS = 1.0
+_PROBE_TIMEOUT = 3.0
+_STEADY_ANSWERS = 5
 
 
 class Worker:
@@ -38,7 +40,7 @@ class Worker:
         self._control: Control | None = None
         self._admin = connection.admin()
         self._probe: Future[object] | None = None
-        self._probed = 0.0
+        self._probed, self._answers = 0.0, 0
 
     def listen(self, host: str, ports: Sequence[int]) -> int:
         context = self._context
@@ -93,15 +95,25 @@ class Worker:
             context.metrics.shards.set(control.plan.shards)
             context.metrics.epoch.set(control.plan.epoch)
             context.metrics.stale.set(control.stale)
-        # The clients wait for an absent broker in silence, and look idle meanwhile.
+        # librdkafka has crashed when asked about groups while their broker was starting.
+        if self._probe_broker() and control and self._answers >= _STEADY_ANSWERS:
+            control.roll_back_if_due()
+
+    def _probe_broker(self) -> bool:
+        """Whether it has just answered. The clients wait for an absent one in silence."""
         self._admin.poll(0)
-        if self._probe is not None and self._probe.done():
-            if self._probe.exception() is None:
-                context.health.beat("broker")
-            self._probe = None
-        if self._probe is None and time.monotonic() - self._probed > _PROBE_SECONDS:
-            self._probe = self._admin.describe_cluster(request_timeout=5)
-            self._probed = time.monotonic()
+        if self._probe is None:
+            if time.monotonic() - self._probed > _PROBE_SECONDS:
+                self._probe = self._admin.describe_cluster(request_timeout=_PROBE_TIMEOUT)
+                self._probed = time.monotonic()
+            return False
+        if not self._probe.done():
+            return False
+        answered, self._probe = self._probe.exception() is None, None
+        self._answers = self._answers + 1 if answered else 0
+        if answered:
+            self._context.health.beat("broker")
+        return answered
 
 
 def _start(name: str, role: Callable[[], None]) -> Future[None]:

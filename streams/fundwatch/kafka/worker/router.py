@@ -18,13 +18,14 @@ from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
-from fundwatch.kafka.worker.member import Member
+from fundwatch.kafka.worker.member import Member, place_of
 from fundwatch.kafka.worker.plan import Control
 from fundwatch.kafka.worker.routes import Routes
 from fundwatch.rejections import rejection
 
 MAX_BATCH = 100_000
 _COMMIT_SECONDS = 1.0
+_LONGEST_YIELD = 1.0
 
 
 @dataclass
@@ -68,6 +69,7 @@ class Router:
     def _serve(self) -> None:
         context, member, committed = self._context, self._member, 0.0
         while self._control.plan is self._plan and not context.stopping.is_set():
+            self._yield_to_shards()
             messages = member.take(0.1, MAX_BATCH)
             member.place(self._start)
             if messages:
@@ -78,6 +80,12 @@ class Router:
             if time.monotonic() - committed > _COMMIT_SECONDS:
                 self._commit()
                 committed = time.monotonic()
+
+    def _yield_to_shards(self) -> None:
+        """A monitor scores ten days for little more than one, so a wait makes up for itself."""
+        deadline = time.monotonic() + _LONGEST_YIELD
+        while self._context.behind and time.monotonic() < deadline:
+            time.sleep(0.005)
 
     def _start(self, committed: TopicPartition, first: int, end: int) -> int:
         routes, epoch, reported = (committed.metadata or "- - 0").split()
@@ -121,8 +129,7 @@ class Router:
         self._producer.send(self._routed, None, record, partition=shard)
 
     def _reject(self, message: Message, reason: str) -> None:
-        topic, partition, offset = message.topic(), message.partition(), message.offset()
-        assert topic is not None and partition is not None and offset is not None
+        topic, partition, offset = place_of(message)
         if offset >= self._cursors[topic, partition].reported:
             origin = {"topic": topic, "partition": partition, "offset": offset}
             record = rejection(reason, origin, message.value()).model_dump_json().encode()

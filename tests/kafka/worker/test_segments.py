@@ -1,0 +1,144 @@
+import random
+from functools import cache
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fundwatch.errors import FundwatchError
+from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker.segments import Segments
+
+ORIGIN = 7
+KEYS = [f"key/{n}" for n in range(12)]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _small_records():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(inner, "RECORD_BYTES", 600)
+        yield
+
+
+@cache
+def writes_at(offset):
+    """What the engine writes for a record: always the same, as its log decides."""
+    rng = random.Random(offset)
+    sizes = [None, 0, 5, 40, 40, 200, 2000]
+    chosen = {key: rng.choice(sizes) for key in rng.sample(KEYS, rng.randint(1, 4))}
+    return {key: None if size is None else rng.randbytes(size) for key, size in chosen.items()}
+
+
+def merged(start, stop):
+    return {key: value for at in range(start, stop) for key, value in writes_at(at).items()}
+
+
+def assert_holds_its_position(store):
+    expected = {k: v for k, v in merged(0, store.position).items() if v is not None}
+    assert {f"key/{name}": store.get(f"key/{name}") for name in store.names("key/")} == expected
+    assert all(store.get(key) is None for key in KEYS if key not in expected)
+
+
+class Group:
+    def __init__(self, fenced):
+        self.table, self.generation, self.committed, self.fenced = {}, 0, 0, fenced
+
+    def confirm(self, generation, position):
+        if generation != self.generation and self.fenced:
+            return False
+        self.committed = position
+        return True
+
+    def owner(self):
+        """The agent's steps. Any number of owners, frozen and woken, may be between any two."""
+        self.generation += 1
+        generation = self.generation
+        yield
+        seen = dict(self.table)
+        yield
+        if not self.confirm(generation, self.committed):
+            return
+        store = Segments(0, ORIGIN, seen)
+        assert store.position >= self.committed
+        assert_holds_its_position(store)
+        store.begin(generation, seen)
+        while True:
+            stop = store.position + 1 + generation % 3
+            checkpoint = store.checkpoint(merged(store.position, stop), stop)
+            for part in (checkpoint.segments, checkpoint.manifest):
+                yield
+                assert all(self.table.setdefault(k, v) == v for k, v in part.items())
+                seen |= part
+            yield
+            if self.confirm(generation, stop):
+                yield
+                for key in seen.keys() - store.table_keys():
+                    self.table.pop(key, None)
+                    del seen[key]
+
+
+def interleave(seed, fenced):
+    rng, group, owners = random.Random(seed), Group(fenced), []
+    for _ in range(25):
+        if not owners or rng.random() < 0.3:
+            owners.append(group.owner())
+        owner = rng.choice(owners[-3:])
+        for _ in range(rng.randint(1, 12)):
+            next(owner, None)
+    assert_holds_its_position(store := Segments(0, ORIGIN, group.table))
+    assert store.position >= group.committed
+
+
+def test_no_interleaving_of_old_and_new_owners_damages_the_state():
+    for seed in range(300):
+        interleave(seed, fenced=True)
+
+
+def test_some_do_where_old_owners_may_delete():
+    with pytest.raises((FundwatchError, AssertionError)):
+        list(map(interleave, range(300), [False] * 300))
+
+
+def stored(store, table, writes):
+    checkpoint = store.checkpoint(writes, store.position + 1)
+    table |= checkpoint.segments | checkpoint.manifest
+    for key in table.keys() - store.table_keys():
+        del table[key]
+    return checkpoint
+
+
+@given(st.lists(st.dictionaries(st.text(max_size=9), st.none() | st.binary(max_size=1500))))
+def test_any_keys_and_values_come_back_in_parts_of_bounded_size(checkpoints):
+    store, table, expected = Segments(3, ORIGIN, {}), {}, {}
+    for writes in checkpoints:
+        parts = stored(store, table, writes).segments.values()
+        assert all(len(part) <= inner.RECORD_BYTES for part in parts)
+        expected |= writes
+        store = Segments(3, ORIGIN, table)
+        store.begin(1, table)
+    assert {key: store.get(key) for key in expected} == expected
+
+
+def test_garbage_and_the_cost_of_a_checkpoint_stay_bounded_as_history_grows():
+    store, table, written = Segments(0, ORIGIN, {}), {}, []
+    for day in range(1, 2000):
+        writes = {"tail": bytes(300), f"block/{day}": bytes(20 + day % 50)}
+        written.append(sum(map(len, stored(store, table, writes).segments.values())))
+        assert store.size() < 2 * (320 + 90 * day)
+    assert len(table) < 4 * store.size() / inner.RECORD_BYTES + 20
+    assert sum(written[-500:]) < 1.1 * sum(written[:500]) < 500 * 700
+
+
+def test_state_that_is_incomplete_foreign_or_newer_is_refused(monkeypatch):
+    store, table = Segments(0, ORIGIN, {}), {}
+    stored(store, table, {"large": bytes(2000)})
+    for lost in table.keys() - {store.manifest}:
+        with pytest.raises(FundwatchError, match=f"lacks its part {lost.decode()}"):
+            Segments(0, ORIGIN, {key: value for key, value in table.items() if key != lost})
+    with pytest.raises(FundwatchError, match="an earlier config topic"):
+        Segments(0, ORIGIN + 1, table)
+    with monkeypatch.context() as later:
+        later.setattr(inner, "FORMAT", inner.FORMAT + 1)
+        stored(store, table, {})
+    with pytest.raises(FundwatchError, match="upgrade fundwatch"):
+        Segments(0, ORIGIN, table)

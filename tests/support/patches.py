@@ -1,0 +1,166 @@
+"""The command, with faults or defects put in from outside.
+
+python -m tests.support.patches NAME[:ARGUMENT],... worker ...
+"""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from fundwatch.cli.main import main
+from fundwatch.engine import history, rows
+from fundwatch.kafka.worker import agent, faust_internals, jobs, outlet, segments, shard, trimmer
+
+
+def _around(owner, name):
+    """Replace a function by the decorated one, which is given the original first."""
+
+    def replace(wrapper):
+        original = getattr(owner, name)
+        setattr(owner, name, lambda *arguments, **more: wrapper(original, *arguments, **more))
+
+    return replace
+
+
+def quick_trims():
+    trimmer.TRIM_SECONDS = 1.0
+
+
+def aimed_freezes():
+    """After SIGUSR1 the worker freezes in mid-checkpoint, the worst moment to wake from.
+
+    SIGUSR2 calls that off.
+    """
+    armed = []
+    signal.signal(signal.SIGUSR1, lambda *_: armed.append(True))
+    signal.signal(signal.SIGUSR2, lambda *_: armed.clear())
+
+    @_around(agent.Monitors, "_write")
+    async def _(write, *arguments):
+        if armed:
+            armed.clear()
+            os.kill(os.getpid(), signal.SIGSTOP)
+        await write(*arguments)
+
+
+def die_before(step):
+    """As kill -9 does, before `segments`, `manifest` or `commit` of a checkpoint with readings."""
+    writes = []
+
+    def die_at(reached):
+        if writes and reached == step:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    @_around(outlet.Outlet, "readings")
+    def _(readings, *arguments):
+        writes.append(True)
+        readings(*arguments)
+
+    @_around(agent.Monitors, "_write")
+    async def _(write, self, number, values):
+        die_at("manifest" if segments.newest_manifest(values) in values else "segments")
+        await write(self, number, values)
+
+    @_around(faust_internals.App, "confirm")
+    async def _(confirm, *arguments):
+        die_at("commit")
+        return await confirm(*arguments)
+
+
+def jobs_wait_for(path):
+    @_around(jobs, "run_job")
+    def _(run, packed):
+        while not Path(path).exists():
+            time.sleep(0.05)
+        return run(packed)
+
+
+def first_job_fails():
+    calls = []
+    outlet.ASK_AGAIN_SECONDS = 1.0
+
+    @_around(jobs, "run_job")
+    def _(run, packed):
+        calls.append(packed)
+        if calls[0] is packed:
+            raise MemoryError("simulated")
+        return run(packed)
+
+
+def jobs_answer_twice():
+    @_around(jobs.PeriodicWorker, "_answer")
+    def _(answer, *arguments):
+        answer(*arguments)
+        answer(*arguments)
+
+
+def engine_hangs_on(series):
+    agent._PATIENCE = 1
+
+    @_around(shard.Shard, "apply")
+    def _(apply, self, record):
+        while series.encode() in record:
+            time.sleep(1)
+        apply(self, record)
+
+
+def engine_fails_on(series):
+    @_around(shard.Shard, "apply")
+    def _(apply, self, record):
+        if series.encode() in record:
+            raise ZeroDivisionError("simulated")
+        apply(self, record)
+
+
+def faust_drops_a_record():
+    dropped = []
+
+    @_around(agent.Monitors, "_take")
+    async def _(take, self, message):
+        if dropped or b"rows" not in message.value[:8]:
+            await take(self, message)
+        else:
+            dropped.append(message)
+            print("dropped a record", flush=True)
+
+
+def no_fence():
+    """As in a plain table: all owners write under the same keys, and the last write stands."""
+
+    def last_written(values):
+        return next((key for key in reversed(values) if key.endswith(b"manifest")), None)
+
+    agent.newest_manifest = segments.newest_manifest = last_written
+
+    @_around(segments.Segments, "begin")
+    def _(begin, self, generation, values):
+        serial = segments._parse(self.manifest)[0].serial if self.manifest else 0
+        self._name = segments.Name(1, 1, serial)
+
+    @_around(faust_internals.App, "confirm")
+    async def _(confirm, *arguments):
+        await confirm(*arguments)
+        return True
+
+
+def no_idempotence():
+    """An event that is read a second time, as happens only after a fault, counts twice."""
+
+    @_around(history.History, "merge")
+    def _(merge, self, new):
+        self.blocks.load(rows.BEFORE_ALL * rows.KEYS_PER_DAY)
+        again = np.isin(new[:, rows.ORDER], self.blocks.rows[:, rows.ORDER])
+        new[again, rows.VALUE] *= 2
+        new[again, rows.AS_OF] += 1
+        return merge(self, new)
+
+
+if __name__ == "__main__":
+    for patch in sys.argv[1].split(","):
+        name, *given = patch.split(":", 1)
+        globals()[name](*given)
+    main(sys.argv[2:])

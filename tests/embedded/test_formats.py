@@ -1,0 +1,56 @@
+"""State that any release stored opens whole, and goes on as if it had been made today."""
+
+import tarfile
+from contextlib import closing
+
+import orjson
+import pytest
+
+from fundwatch.console.source import DemoMark
+from fundwatch.delivery.feed import changes_at_all
+from fundwatch.embedded import Embedded
+from fundwatch.embedded.alert_feed import StateFeed
+from fundwatch.engine.store import FORMAT
+from fundwatch.monitors import KINDS
+from tests.embedded import sample
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def state(request, tmp_path):
+    with tarfile.open(sample.SAMPLES / f"format-{request.param}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def test_all_that_was_stored_is_there(state):
+    alerts = orjson.loads((state / "alerts.json").read_bytes())
+    with Embedded(state) as fleet:
+        assert fleet.alerts(retracted=True) == alerts
+        assert [len(series.days) for series in fleet.series()] == [sample.STORED] * 3
+        assert {status.settings.kind for status in fleet.statuses()} == set(KINDS)
+        assert fleet.engine.actions("cusum/F1")[0].note == "Kept"
+        assert fleet.engine.status("divergence/F2").waiting
+        assert fleet.rejections()[0].original_base64 == "/w=="
+    with closing(StateFeed(state, "desk", changes_at_all)) as feed:
+        assert [change.alert for change in feed.pending(0)] == alerts[-1:]
+    assert DemoMark.in_folder(state).planted == ["Nothing."]
+
+
+def test_its_monitors_go_on_from_their_stored_state(state):
+    with Embedded(state) as old, Embedded() as new:
+        old.load(sample.series(sample.STORED, sample.MONTHS))
+        old.run_jobs()
+        new.engine.configure(old.engine.config)
+        new.engine.act(*old.engine.actions("cusum/F1"))
+        new.load(old.series())
+        new.run_jobs()
+        assert [(a["id"], a["status"]) for a in old.alerts()] == [
+            (a["id"], a["status"]) for a in new.alerts()
+        ]
+        for name in new.engine.monitors():
+            resumed, fresh = (
+                {key: x for key, x in fleet.engine.status(name).latest.items() if x is not None}
+                for fleet in (old, new)
+            )
+            # Another processor may have rounded the stored fits otherwise.
+            assert resumed == pytest.approx(fresh, rel=1e-4, abs=1e-7)

@@ -70,4 +70,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder))
         with tarfile.open(SAMPLES / f"format-{FORMAT}.tar.xz", "x:xz") as archive:
-            archive.add(folder, ".", filter=lambda entry: entry.replace(uname="", gname=""))
+            archive.add(folder, ".")

@@ -63,7 +63,9 @@ class Feed:
         self.connection, self.day = Connection(broker, prefix), 0
         topics.ensure(self.connection)
         offsets(self.connection, topics.READINGS)  # waits for its leaders
-        self.producer, self._admin = Producer(self.connection), self.connection.admin()
+        # Kafka's default, and all that plain Faust can read as it is installed.
+        self.producer = Producer(self.connection, {"compression.type": "none"})
+        self._admin = self.connection.admin()
         self.topic, readings = self.connection.name("returns"), self.connection.name("readings")
         self._ends = {TopicPartition(readings, number): OffsetSpec.latest() for number in range(4)}
 
@@ -84,7 +86,7 @@ class Feed:
         return sum(end.result().offset for end in self._admin.list_offsets(self._ends).values())
 
     def wait(self, count=None):
-        deadline = time.monotonic() + 300
+        deadline = time.monotonic() + 90
         while self.readings() < (count or self.day * FUNDS):
             assert time.monotonic() < deadline, f"{self.connection.prefix} has stopped"
             time.sleep(0.005)

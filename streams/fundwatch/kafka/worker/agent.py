@@ -94,7 +94,7 @@ class Monitors:
             value_serializer="raw",
         )
         self._trimmer = Trimmer(self._context, app)
-        raw = {"key_type": bytes, "value_type": bytes}
+        raw: dict[str, Any] = {"key_type": bytes, "value_type": bytes}
         self._table = app.Table(
             "state",
             changelog_topic=app.topic(
@@ -203,7 +203,7 @@ class Monitors:
             await self._checkpoint_all()
 
     def _lag(self, number: int) -> int:
-        return max((self._app.highwater(number) or 0) - self._shards[number].position, 0)
+        return max(self._app.highwater(number) - self._shards[number].position, 0)
 
     async def _open(self, assignment: Assignment) -> None:
         """Serve an assignment whose table is recovered, unless it proves to be over."""

@@ -39,8 +39,10 @@ class Assignment:
     """Where partitions are to be read from next."""
 
 
-class App(faust.App):  # type: ignore[misc]
+class App(faust.App):
     """An app with one input topic."""
+
+    consumer: Any
 
     def __init__(self, *arguments: Any, source: str, **settings: Any) -> None:
         super().__init__(*arguments, TableManager=_Tables, **settings)
@@ -63,13 +65,15 @@ class App(faust.App):  # type: ignore[misc]
         thread = self.consumer._thread
         coordinator = thread._consumer and thread._consumer._coordinator
         kept = getattr(coordinator, "_pending_exception", None)
-        return self.crash_reason or thread.crash_reason or kept  # type: ignore[no-any-return]
+        failure: BaseException | None = self.crash_reason or thread.crash_reason or kept
+        return failure
 
-    def highwater(self, partition: int) -> int | None:
+    def highwater(self, partition: int) -> int:
+        """Where the input ended at the latest fetch, or 0."""
         try:
-            return self.consumer.highwater(TP(self.source, partition))  # type: ignore[no-any-return]
+            return int(self.consumer.highwater(TP(self.source, partition)) or 0)
         except (AssertionError, IllegalStateError):
-            return None  # no longer ours
+            return 0  # no longer ours
 
     async def span(self, partition: int) -> tuple[int, int]:
         """The offsets of the input's first record and of the next to come."""
@@ -131,7 +135,9 @@ class App(faust.App):  # type: ignore[misc]
         await self._in_thread(self.consumer._thread._consumer.stop())
 
 
-class _Recovery(Recovery):  # type: ignore[misc]
+class _Recovery(Recovery):
+    app: App
+
     async def on_recovery_completed(self, generation_id: int = 0) -> None:
         """Faust would declare the end of a rebalance that has only just begun."""
         assignment = self.app.assignment
@@ -140,7 +146,7 @@ class _Recovery(Recovery):  # type: ignore[misc]
             assignment.recovered = True
 
 
-class _Tables(TableManager):  # type: ignore[misc]
+class _Tables(TableManager):
     async def on_start(self) -> None:
         """Without the second that Faust sleeps first."""
         self._recovery = _Recovery(self.app, self, beacon=self.beacon, loop=self.loop)
@@ -148,7 +154,7 @@ class _Tables(TableManager):  # type: ignore[misc]
         await self._recovery.start()
 
 
-class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
+class _Thread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
         # Faust fixes 1.5 s, which a partition that was left out of a fetch would have to wait.
@@ -159,7 +165,10 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         """The failure is reported in one line, not as a traceback."""
 
 
-class _Consumer(driver.Consumer):  # type: ignore[misc]
+class _Consumer(driver.Consumer):
+    app: App
+    can_resume_flow: Any
+
     def __init__(self, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self._fetching = asyncio.Lock()
@@ -180,8 +189,8 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         async with self._fetching:
             active = self._wanted(self._get_active_partitions())
             assignment = self.app.assignment
-            for tp in active if assignment else ():
-                if tp.topic == self.app.source and tp.partition in assignment.seeks:
+            for tp in active:
+                if assignment and tp.topic == self.app.source and tp.partition in assignment.seeks:
                     self._read_offset.pop(tp, None)
                     await self._thread.call_thread(
                         self._seek_if_assigned, tp, assignment.seeks.pop(tp.partition)
@@ -199,7 +208,7 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
             return {TP(self.app.source, partition) for partition in assignment.served}
         return {tp for tp in active if tp.topic != self.app.source}
 
-    def _seek_if_assigned(self, tp: TP, offset: int) -> None:
+    async def _seek_if_assigned(self, tp: TP, offset: int) -> None:
         if tp in self.assignment():
             self._thread.seek(tp, offset)
 
@@ -218,5 +227,5 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         """Its warnings are about Faust's own commits, and it can crash in a rebalance."""
 
 
-class _Transport(driver.Transport):  # type: ignore[misc]
+class _Transport(driver.Transport):
     Consumer = _Consumer

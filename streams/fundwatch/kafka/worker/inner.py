@@ -63,7 +63,7 @@ def unpack(record: bytes | None, what: str) -> list[Any]:
         raise FundwatchError(
             f"{what} has format {version}, and this release reads up to {FORMAT}: upgrade fundwatch"
         )
-    return fields
+    return list(fields)
 
 
 def rows_records(series: Mapping[str, Sequence[float]], limit: int) -> Iterator[bytes]:

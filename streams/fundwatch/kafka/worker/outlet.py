@@ -19,6 +19,8 @@ from fundwatch.rejections import rejection
 ASK_AGAIN_SECONDS = 30.0
 """The wait for a job's result doubles with each request, up to `_LONGEST_WAIT`."""
 _LONGEST_WAIT = 960.0
+_HELD_BYTES = 1 << 20
+"""Readings are handed over in bursts: one by one, they keep waking the client's thread."""
 
 
 class Outlet(Sink):
@@ -26,10 +28,10 @@ class Outlet(Sink):
 
     def __init__(self, shard: int, context: Context, producer: Producer) -> None:
         self._shard, self._context, self._producer = shard, context, producer
-        self._readings = self._name(topics.READINGS)
+        self._readings: list[tuple[str, bytes]] = []
+        self._room = _HELD_BYTES
         self._alerts: list[AlertDict] = []
         self._asked: dict[str, tuple[float, float]] = {}
-        self._count = 0
         self.alerted: set[str] = set()
         """The monitors that have ever had an alert. The status topic has these."""
         self.moved: set[str] = set()
@@ -42,8 +44,11 @@ class Outlet(Sink):
 
     def readings(self, monitor: str, lines: list[bytes]) -> None:
         ending = self._ending
-        self._producer.send_all(self._readings, [(monitor, line[:-1] + ending) for line in lines])
-        self._count += len(lines)
+        for line in lines:
+            self._readings.append((monitor, line[:-1] + ending))
+            self._room -= len(line)
+            if self._room < 0:
+                self._send_readings()
         if monitor in self.alerted:
             self.moved.add(monitor)
 
@@ -59,13 +64,18 @@ class Outlet(Sink):
         return {alert["monitor"] for alert in self._alerts}
 
     def release(self) -> None:
-        """Send the alerts, which were held so that the status that dates them could go first."""
+        """Send what is held. Alerts are, so that the status that dates them can go first."""
         metrics, prefix = self._context.metrics, self._context.connection.prefix
         for alert in self._alerts:
             self._producer.send(self._name(topics.ALERTS), *alert_record(prefix, alert))
             metrics.alerts.labels(alert["kind"], alert["status"]).inc()
-        metrics.readings.inc(self._count)
-        self._alerts, self._count = [], 0
+        self._alerts = []
+        self._send_readings()
+
+    def _send_readings(self) -> None:
+        self._producer.send_all(self._name(topics.READINGS), self._readings)
+        self._context.metrics.readings.inc(len(self._readings))
+        self._readings, self._room = [], _HELD_BYTES
 
     def status(self, statuses: Iterable[MonitorStatus]) -> None:
         topic = self._name(topics.STATUS)

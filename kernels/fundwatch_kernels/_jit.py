@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled, and the types that they share."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Progress: TypeAlias = Callable[[float], None]
+"""Called with the share done, from 0 to 1."""
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -31,3 +33,8 @@ def kernel(function: _F) -> _F:
 def inlined(function: _F) -> _F:
     """Like `kernel`, for a small step that is merged into the loop that calls it."""
     return _compile(function, inline="always")
+
+
+def reordered(function: _F) -> _F:
+    """Like `kernel`, but sums may be reordered, without which they do not vectorise."""
+    return _compile(function, fastmath={"reassoc"})

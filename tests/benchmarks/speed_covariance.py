@@ -3,7 +3,7 @@
 from fundwatch_kernels.covariance import remove
 from tests.benchmarks.timing import cpu_seconds, report
 from tests.kernels.covariance import naive
-from tests.kernels.covariance.stocks import stock_returns
+from tests.kernels.covariance.real import stock_returns
 
 
 def main():

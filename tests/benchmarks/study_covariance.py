@@ -3,14 +3,14 @@
 import numpy as np
 
 from fundwatch_kernels.covariance import backtest, remove
-from tests.kernels.covariance.stocks import ERAS, planted_outliers, stock_returns
+from tests.kernels.covariance.real import ERAS, planted_outliers, stock_returns
 
 
 def rivals(era):
     result = backtest(stock_returns(*era))
     print(f"{era}: {result.forecasts} forecasts, {result.mean_removed:.1f} days removed")
     for name, method in result.methods.items():
-        print(f"  {name}:", *(f"{key} {value:.4g}" for key, value in method._asdict().items()))
+        print(f"  {name}:", *(f"{key} {value:.4g}" for key, value in vars(method).items()))
 
 
 def planted(era):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fundwatch_kernels.exposure import calibration, fit, ranking, rolling_ols, rules, track
+from fundwatch_kernels.exposure import fit, rolling_ols, track
+from fundwatch_kernels.exposure.internal import calibration, ranking, rules
 from tests.kernels.exposure import real
 
 RUNS = 2000
@@ -92,7 +93,7 @@ def real_alarms():
                         excess = rng.permutation(excess)
                     fitted = fit(*excess[:training].T, year)
                     parameters = rules.alert_to_change(fitted.parameters, year)
-                    band = rules.Band.around(fitted.ols_beta, fitted.ols_beta_se)
+                    band = rules.Band.around(fitted.ols_beta, fitted.ols_beta_error)
                     past = excess[:training], missed[:training]
                     memory = rules.begin(design(year), parameters, band, *past)
                     _, alarms = rules.watch(design(year), memory, excess, missed[training:])
@@ -111,7 +112,7 @@ def deciles():
         ):
             if row.realised == "ols_beta" and row.averaged_over == 1:
                 how = f"refit {refit}, {row.ranked_by}{', restricted' * row.restricted}"
-                print(f"{how}: {row.spread:.1%} ± {row.spread_se:.1%}, {row.periods} months")
+                print(f"{how}: {row.spread:.1%} ± {row.spread_error:.1%}, {row.periods} months")
 
 
 if __name__ == "__main__":

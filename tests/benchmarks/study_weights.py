@@ -46,7 +46,7 @@ def paper():
     misses("Table 6", limits, 0.02)
     if (path := DATA / "expected" / "weights-arl.csv").exists():
         cells = [
-            (design, run_length(design, thresholds(design), change, runs=20_000).mean, arl)
+            (design, run_length(design, thresholds(design), change, runs=20_000).arl, arl)
             for design, change, arl in tables.cells(path)
         ]
         misses("Tables 2 and 4", cells, 0.05)
@@ -56,14 +56,14 @@ def paper():
     for d1, d4, chart, window, delay in tables.TABLE_3:
         design = tables.known(chart, window=window)
         found = delays(design, thresholds(design), tables.study_one(d1, d4), runs=40_000)[1]
-        worst.append((f"{chart}, d1 {d1}, d4 {d4}", found.mean, delay))
+        worst.append((f"{chart}, d1 {d1}, d4 {d4}", found.arl, delay))
     misses("Table 3", worst, 0.05)
     combined = [
-        (cell, run_length(*tables.combined(*cell[2:]), tables.study_one(*cell[:2])).mean, arl)
+        (cell, run_length(*tables.combined(*cell[2:]), tables.study_one(*cell[:2])).arl, arl)
         for *cell, arl in tables.TABLE_7
     ]
     misses("Table 7", combined, 0.05)
-    print(f"Equation 17's in-control ARL: {run_length(*tables.combined(2.0, 1.0)).mean:.1f}")
+    print(f"Equation 17's in-control ARL: {run_length(*tables.combined(2.0, 1.0)).arl:.1f}")
 
 
 def default(assets, process="sign"):
@@ -96,7 +96,7 @@ def false_alarms():
         row(assets, f"{thresholds(design)[0]:.2f}", *found)
     for assets in (4, 10, 20):
         naive = thresholds(Design(assets, (Chart("q"),), training=0))
-        length = run_length(default(assets, "q"), naive, runs=4_000).mean
+        length = run_length(default(assets, "q"), naive, runs=4_000).arl
         print(f"q at {assets} assets, calibrated as if the covariance were known: {length:.0f}")
 
 
@@ -115,7 +115,7 @@ def bootstrapped(returns, window=250):
 def side_by_side():
     designs = [default(4, process) for process in PROCESSES]
     row("", *PROCESSES)
-    row("First false alarm", *(f"{run_length(d, thresholds(d), seed=1).mean:.0f}" for d in designs))
+    row("First false alarm", *(f"{run_length(d, thresholds(d), seed=1).arl:.0f}" for d in designs))
     for seed, kind in enumerate(("normal", "t", "garch")):
         returns = markets.simulated(kind, 500_000, 4, seed)
         row(f"Between false alarms, {kind}", *(between_alarms(d, returns) for d in designs))
@@ -132,7 +132,7 @@ def side_by_side():
     }
     for name, after in changes.items():
         found = [run_length(d, thresholds(d), (paper_covariance(), after)) for d in designs]
-        row(f"Days to an alarm, {name}", *(f"{length.mean:.1f}" for length in found))
+        row(f"Days to an alarm, {name}", *(f"{length.arl:.1f}" for length in found))
     for name, returns in (
         ("t", markets.simulated("t", 40_000, 4, 0)),
         ("four stocks, shuffled", np.vstack(shuffles(markets.real("four stocks"), 42_000))),

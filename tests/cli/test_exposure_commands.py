@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fundwatch_kernels.exposure import ranking
+from fundwatch_kernels.exposure.internal import ranking
 from tests.kernels.exposure import real
 from tests.support.cli import fundwatch
 

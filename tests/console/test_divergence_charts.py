@@ -27,7 +27,7 @@ def test_each_review_fans_out_from_zero_and_the_alarm_lies_outside(record):
 
 def test_pd_is_above_its_line_only_at_the_alarm(record):
     chart = charts_of(record)[1]
-    (trace,), level = named(chart, "PD"), chart.layout["shapes"][0]["y0"]
+    (trace,), level = named(chart, "Probability of divergence"), chart.layout["shapes"][0]["y0"]
     assert trace["customdata"] == pytest.approx(record.column("pd"), rel=1e-4)
     above = [day for day, y in zip(trace["x"], trace["y"], strict=True) if y > level]
     assert above == [record.alerts[0]["date"]]

@@ -9,12 +9,12 @@ from fundwatch import codec
 from fundwatch.config import Config
 from fundwatch.errors import InputError
 from fundwatch.events import MAX_NAME_LENGTH
-from fundwatch.monitors import covariance
-from fundwatch.monitors.covariance import Covariance, CovarianceState
+from fundwatch.monitors.covariance import CovarianceMonitor
+from fundwatch.monitors.covariance.monitor import CovarianceState
 from fundwatch.periods import iso
 from fundwatch_kernels.covariance import backtest
 from tests.kernels.covariance import naive
-from tests.kernels.covariance.stocks import stock_returns
+from tests.kernels.covariance.real import stock_returns
 
 DAYS = np.busday_offset("2020-01-01", np.arange(3000)).astype(np.int64)
 
@@ -25,7 +25,7 @@ def settings(**keys):
 
 
 def monitor(assets, **keys):
-    return Covariance(settings(**keys), tuple(f"S{number}" for number in range(assets)))
+    return CovarianceMonitor(settings(**keys), tuple(f"S{number}" for number in range(assets)))
 
 
 def calm(periods, assets):
@@ -59,7 +59,7 @@ def test_readings_are_the_papers_forecasts_of_log_returns():
     readings, _ = run(monitor(5), np.expm1(logs))
     expected, _ = naive.remove(logs)
     assert [reading["date"] for reading in readings] == [iso(day) for day in DAYS[199:330:20]]
-    assert readings[0]["date"] == iso(DAYS[Covariance.warm_up(settings())])
+    assert readings[0]["date"] == iso(DAYS[CovarianceMonitor.warm_up(settings())])
     assert readings[-1]["removed"]
     for start, reading, forecast in zip(range(0, 130, 20), readings, expected, strict=True):
         removed, mean, matrix, factors = forecast
@@ -164,7 +164,7 @@ def test_equal_weights_stand_in_when_the_optimiser_fails(monkeypatch):
 
     watch, returns = monitor(4), calm(280, 4)
     with monkeypatch.context() as patch:
-        patch.setattr(covariance, "optimal_weights", fail)
+        patch.setattr("fundwatch.monitors.covariance.monitor.optimal_weights", fail)
         readings, findings = run(watch, returns[:260])
     assert len(of_rule(findings, "data_quality")) == 1
     assert readings[-1]["weights"] == [0.25] * 4
@@ -188,7 +188,7 @@ def test_a_reset_clears_the_factors_but_scores_the_forecast_that_was_published()
 @pytest.mark.parametrize(("assets", "window"), [(100, 480), (39, 1260)])
 def test_the_largest_reading_alert_and_state_are_under_half_a_kafka_record(assets, window):
     names = tuple(f"{number:€>{MAX_NAME_LENGTH}}" for number in range(assets))
-    watch = Covariance(
+    watch = CovarianceMonitor(
         settings(assets=names, window=window, limit=0, max_removed=window - 2), names
     )
     readings, findings = run(watch, calm(window + 79, assets))

@@ -7,11 +7,12 @@ import pytest
 from fundwatch import codec
 from fundwatch.config import Config
 from fundwatch.errors import InputError
-from fundwatch.monitors import exposure
-from fundwatch.monitors.exposure import ExposureMonitor, ExposureState
+from fundwatch.monitors.exposure import ExposureMonitor, alerts, gaps, jobs
+from fundwatch.monitors.exposure.monitor import ExposureState
 from fundwatch.periods import PERIODS_PER_YEAR, to_day
 from fundwatch.simulated import last_periods
-from fundwatch_kernels.exposure import Parameters, calibration, rolling_ols, rules
+from fundwatch_kernels.exposure import Parameters, rolling_ols
+from fundwatch_kernels.exposure.internal import calibration, rules
 from tests.kernels.exposure import naive
 
 KNOWN = Parameters(0.93, 0.04, -0.036, 0.85, 0.043, 0.012, -0.0009)
@@ -101,7 +102,7 @@ def test_known_parameters_give_filterpys_numbers_on_excess_returns_across_holes(
 def test_holidays_are_not_missing_periods():
     dates = ["2023-12-22", "2023-12-27", "2024-01-04", "2024-01-15", "2024-01-16"]
     days = np.array([to_day(date) for date in dates])
-    assert exposure.missed_periods(days, "daily").tolist() == [0, 0, 6, 0]
+    assert gaps.missed_periods(days, "daily").tolist() == [0, 0, 6, 0]
 
 
 def test_readings_start_after_training_and_their_statistics_are_as_defined():
@@ -194,7 +195,7 @@ def test_refits_start_from_the_last_parameters_and_move_neither_band_nor_beta():
     run = Run(fund, market, refit=52)
     assert len(run.jobs) == 6
     assert run.jobs[0]["start"] is None
-    assert run.jobs[1]["start"] == list(exposure._fit(run.jobs[0])["parameters"])
+    assert run.jobs[1]["start"] == list(jobs.make_fit(run.jobs[0])["parameters"])
     assert np.ptp(run.columns["beta_high"]) == 0
     assert abs(run.columns["predicted_beta"][1:] - run.columns["beta"][:-1]).max() < 0.005
     assert len(run.of("beta_drift")) == 1
@@ -204,15 +205,13 @@ def test_a_fit_sees_the_holes_in_its_window():
     fund, market = steady(240)
     fund[100:120] = np.nan
     (job,) = Run(fund, market).jobs
-    expected = exposure.fit(fund[:228], market[:228], 52).parameters
-    assert exposure._fit(job)["parameters"] == pytest.approx(expected, rel=1e-4)
+    expected = jobs.fit(fund[:228], market[:228], 52).parameters
+    assert jobs.make_fit(job)["parameters"] == pytest.approx(expected, rel=1e-4)
 
 
 def test_failed_fits_say_what_is_used_instead_once_per_episode(monkeypatch):
-    fit, problems = exposure.fit, iter(["it diverged", "again", None, "it stalled", "again"])
-    monkeypatch.setattr(
-        exposure, "fit", lambda *a, **k: fit(*a, **k)._replace(problem=next(problems))
-    )
+    fit, problems = jobs.fit, iter(["it diverged", "again", None, "it stalled", "again"])
+    monkeypatch.setattr(jobs, "fit", lambda *a, **k: fit(*a, **k)._replace(problem=next(problems)))
     run = Run(*steady(208 + 50), refit=10)
     first, later = run.of("data_quality")
     assert "it diverged. The fallback is in use: the linear model" in first.message
@@ -248,7 +247,7 @@ def test_the_state_stays_small():
 def test_the_false_alarm_rates_that_users_are_told_are_the_measured_ones(frequency):
     table = settings(frequency=frequency)
     found = calibration.measure(table.design, calibration.Fund(), turbulent=True, runs=400, seed=7)
-    for told, rule in zip(exposure.FALSE_ALARMS[frequency], found.values(), strict=True):
+    for told, rule in zip(alerts.FALSE_ALARMS[frequency], found.values(), strict=True):
         assert rule.false_alarm_probability == pytest.approx(told, abs=3 * (told / 400) ** 0.5)
     total = sum(rule.false_alarms_per_year for rule in found.values())
     assert ExposureMonitor.false_alarms_per_year(table) == pytest.approx(total, rel=0.25)

@@ -1,21 +1,21 @@
 """Hellström's out-of-sample study, with two rivals that the paper did not try."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels._jit import Floats, Progress
 from fundwatch_kernels.covariance._portfolio import optimal_weights, score
 from fundwatch_kernels.covariance._remove import checked_table, remove
 
 _METHODS = ("remove", "naive", "ledoit_wolf", "ewma", "equal_weights")
 
 
-class Performance(NamedTuple):
+@dataclass(frozen=True)
+class Performance:
     """One method's means over all forecasts; decimal and per period. NaN where undefined."""
 
     rmse: float
@@ -35,7 +35,8 @@ class Performance(NamedTuple):
     """The same for equal weights, which no optimiser has fitted to the forecast's errors."""
 
 
-class Backtest(NamedTuple):
+@dataclass(frozen=True)
+class Backtest:
     """The result of `backtest`."""
 
     forecasts: int
@@ -75,7 +76,7 @@ def backtest(
     max_removed: int | None = None,
     risk_tolerance: float = 0.5,
     decay: float = 0.97,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Backtest:
     """Score Remove and its rivals out of sample, as in Hellström's tables 124 and 125.
 
@@ -125,8 +126,8 @@ def backtest(
         )
         for method, own in columns.items()
     }
-    methods["equal_weights"] = methods["equal_weights"]._replace(
-        rmse=math.nan, gain=math.nan, closer=math.nan
+    methods["equal_weights"] = replace(
+        methods["equal_weights"], rmse=math.nan, gain=math.nan, closer=math.nan
     )
     return Backtest(len(removed), sum(removed) / len(removed), max(removed), methods)
 

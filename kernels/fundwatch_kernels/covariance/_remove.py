@@ -84,8 +84,6 @@ def remove(
     [(200, []), (220, [150])]
     """
     table = checked_table(returns)
-    if max_removed is None:
-        max_removed = window // 4
     check_design(window, horizon, limit, max_removed)
     if contamination is None:
         contamination = np.zeros(len(table))
@@ -97,7 +95,8 @@ def remove(
         and np.isfinite(contamination).all()
     ):
         raise ValueError("contamination must be a writable float64 array, finite for each period")
-    return _forecasts(table, contamination, window, horizon, limit, max_removed)
+    most = window // 4 if max_removed is None else max_removed
+    return _forecasts(table, contamination, window, horizon, limit, most)
 
 
 def checked_table(returns: ArrayLike) -> Floats:
@@ -111,7 +110,7 @@ def checked_table(returns: ArrayLike) -> Floats:
     return table
 
 
-def check_design(window: int, horizon: int, limit: float, max_removed: int) -> None:
+def check_design(window: int, horizon: int, limit: float, max_removed: int | None) -> None:
     if horizon < 2:
         raise ValueError("horizon must be at least 2: a covariance needs two periods")
     if window <= horizon:
@@ -121,7 +120,7 @@ def check_design(window: int, horizon: int, limit: float, max_removed: int) -> N
         )
     if not 0 <= limit < math.inf:
         raise ValueError("limit must be finite and not negative")
-    if not 0 <= max_removed <= window - 2:
+    if max_removed is not None and not 0 <= max_removed <= window - 2:
         raise ValueError(f"max_removed must be from 0 to {window - 2}, to leave two periods")
 
 

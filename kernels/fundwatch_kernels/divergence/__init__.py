@@ -5,17 +5,17 @@ manager's cumulative return is looked up in them as a probability of divergence.
 """
 
 from fundwatch_kernels.divergence._bands import Bands
-from fundwatch_kernels.divergence._divergence import (
+from fundwatch_kernels.divergence._ef3m import ef3m
+from fundwatch_kernels.divergence._fit import direct_mixture, fit_mixtures, symmetric_mixture
+from fundwatch_kernels.divergence._moments import Moments, mixture_moments
+from fundwatch_kernels.divergence._paths import TrackRecord, simulate_paths
+from fundwatch_kernels.divergence._probability import (
     Detection,
     cross_validate,
     detection,
     probability_of_divergence,
     simulate_bands,
 )
-from fundwatch_kernels.divergence._ef3m import ef3m
-from fundwatch_kernels.divergence._fit import direct_mixture, fit_mixtures, symmetric_mixture
-from fundwatch_kernels.divergence._moments import Moments, mixture_moments
-from fundwatch_kernels.divergence._paths import TrackRecord, simulate_paths
 
 __all__ = [
     "Bands",

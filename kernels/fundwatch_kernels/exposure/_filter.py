@@ -46,10 +46,11 @@ class Track(NamedTuple):
     """The prediction's error over its standard deviation; NaN where the period is missing."""
 
 
-def track(fund: ArrayLike, market: ArrayLike, parameters: Parameters) -> Track:
+def track(portfolio: ArrayLike, benchmark: ArrayLike, parameters: Parameters) -> Track:
     """Follow alpha and beta with the extended Kalman filter of Wahlberg (2007), equation 2.17.
 
-    `fund` and `market` are excess log returns of shape (n,). From x = 0 and P = σ_η²/(1 - a²):
+    `portfolio` and `benchmark` are excess log returns of shape (n,).
+    From x = 0 and P = σ_η²/(1 - a²):
 
         predict   x ← a·x,  P ← a²·P + σ_η²
         update    H = c + 2e·x + u,  S = H²·P + σ_ε²,  v = y - (k + c·x + e·x² + (d + x)·u)
@@ -69,17 +70,19 @@ def track(fund: ArrayLike, market: ArrayLike, parameters: Parameters) -> Track:
         and parameters.sigma_eps > 0
     ):
         raise ValueError("parameters must be finite, with 0 ≤ a < 1, sigma_eta ≥ 0, sigma_eps > 0")
-    y, u = paired(fund, market)
+    y, u = paired(portfolio, benchmark)
     out = np.empty((len(Track._fields), len(y)))
     _track(y, u, np.array(parameters, dtype=np.float64), out)
     return Track(*out)
 
 
-def paired(fund: ArrayLike, market: ArrayLike) -> tuple[Floats, Floats]:
+def paired(portfolio: ArrayLike, benchmark: ArrayLike) -> tuple[Floats, Floats]:
     """Writable copies, so that each kernel is compiled once whatever it is given."""
-    y, u = np.array(fund, dtype=np.float64), np.array(market, dtype=np.float64)
+    y, u = np.array(portfolio, dtype=np.float64), np.array(benchmark, dtype=np.float64)
     if y.ndim != 1 or y.shape != u.shape:
-        raise ValueError(f"fund and market must both have shape (n,), not {y.shape} and {u.shape}")
+        raise ValueError(
+            f"portfolio and benchmark need one shape (n,), not {y.shape} and {u.shape}"
+        )
     if np.isinf(y).any() or np.isinf(u).any():
         raise ValueError("returns must be finite, or NaN where a period is missing")
     return y, u

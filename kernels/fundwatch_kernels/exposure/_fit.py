@@ -35,15 +35,15 @@ class Fit(NamedTuple):
     parameters: Parameters
     ols_beta: float
     """Of ordinary least squares on the same periods."""
-    ols_beta_se: float
+    ols_beta_error: float
     """Its standard error, robust to changing volatility (HC3)."""
     problem: str | None
     """Why the fit failed. The parameters are then the fallback."""
 
 
 def fit(
-    fund: ArrayLike,
-    market: ArrayLike,
+    portfolio: ArrayLike,
+    benchmark: ArrayLike,
     periods_per_year: int,
     *,
     model: Model = "linear",
@@ -77,7 +77,7 @@ def fit(
         raise ValueError(f"model must be in {get_args(Model)} and method in {get_args(Method)}")
     if periods_per_year <= 0:
         raise ValueError("periods_per_year must be positive")
-    y, u = paired(fund, market)
+    y, u = paired(portfolio, benchmark)
     static = _Static.of(y, u)
     weeks = 52 / periods_per_year
     a = 0.95**weeks
@@ -110,7 +110,7 @@ def fit(
     else:
         problem = "the search did not converge"
     chosen = static.parameters(centre) if problem else parameters
-    return Fit(chosen, static.beta, static.beta_se, problem)
+    return Fit(chosen, static.beta, static.beta_error, problem)
 
 
 class _Static(NamedTuple):
@@ -118,7 +118,7 @@ class _Static(NamedTuple):
 
     alpha: float
     beta: float
-    beta_se: float
+    beta_error: float
     noise: float
     market: float
 

@@ -22,11 +22,11 @@ class Regression(NamedTuple):
     beta: Floats
 
 
-def rolling_ols(fund: ArrayLike, market: ArrayLike, window: int) -> Regression:
-    """Regress the fund on the market over the `window` periods before each one.
+def rolling_ols(portfolio: ArrayLike, benchmark: ArrayLike, window: int) -> Regression:
+    """Regress the portfolio on the benchmark over the `window` periods before each one.
 
     Both have shape (n,). Periods with NaN in either are passed over, so a window always holds
-    `window` pairs. The result is NaN before there are that many, and while the market is flat.
+    `window` pairs. The result is NaN before there are that many, and while the benchmark is flat.
 
     >>> market = np.array([0.01, -0.02, 0.03, 0.01])
     >>> rolling_ols(0.001 + 1.5 * market, market, window=3).beta.round(6)
@@ -34,7 +34,7 @@ def rolling_ols(fund: ArrayLike, market: ArrayLike, window: int) -> Regression:
     """
     if window < 2:
         raise ValueError("window must be at least 2")
-    y, u = paired(fund, market)
+    y, u = paired(portfolio, benchmark)
     out = np.empty((2, len(y)))
     _rolling(y, u, int(window), out)
     return Regression(*out)

@@ -8,13 +8,12 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fundwatch_kernels._jit import Bools, Floats
+from fundwatch_kernels._jit import Bools, Floats, Progress
 from fundwatch_kernels.weights._calibration import calibrate
 from fundwatch_kernels.weights._charts import Charts
 from fundwatch_kernels.weights._design import Chart, Design, Process
 from fundwatch_kernels.weights._estimators import DECAY, whiten
 from fundwatch_kernels.weights._screening import why_singular
-from fundwatch_kernels.weights._simulation import Progress
 from fundwatch_kernels.weights._watch import Stream, checked, watch
 
 Target: TypeAlias = Literal["equal", "dynamic"]

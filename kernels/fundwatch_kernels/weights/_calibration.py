@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels._jit import Floats, Progress
 from fundwatch_kernels.weights._charts import Charts
 from fundwatch_kernels.weights._design import MAX_ARL, Design
 from fundwatch_kernels.weights._estimators import factor_of, spreads
 from fundwatch_kernels.weights._screening import require_covariance
-from fundwatch_kernels.weights._simulation import Progress, RunLengths, Simulation
+from fundwatch_kernels.weights._simulation import RunLengths, Simulation
 
 MIN_RUNS, MAX_RUNS = 100, 10_000_000
 CHANGE_POINTS = (1, 2, 5, 10, 15, 20, 25, 30)
@@ -37,8 +37,8 @@ class Calibration:
 class RunLength:
     """The mean number of periods up to and including an alarm; infinite beyond 30,000."""
 
-    mean: float
-    error: float
+    arl: float
+    arl_error: float
     change_at: int = 1
     """The first period counted, which is the first after the change if there is one."""
 
@@ -118,7 +118,7 @@ def _balance(simulation: Simulation, arl: float, runs: int) -> tuple[float, ...]
     first = thresholds(arl * len(alone) if design.combine == "any" else arl)
     level = _search(simulation, first, arl, runs).level_for(arl)
     lengths = [
-        _measure(one, (level * threshold,), runs).mean
+        _measure(one, (level * threshold,), runs).arl
         for one, threshold in zip(alone, first, strict=True)
     ]
     try:
@@ -236,7 +236,7 @@ def run_length(
     It is the in-control ARL, or the out-of-control one if the covariance goes from `change[0]` to
     `change[1]` just as monitoring starts. The other arguments are those of `calibrate`.
 
-    >>> round(run_length(Design(4, training=0), [4.91], runs=5000).mean, -1)
+    >>> round(run_length(Design(4, training=0), [4.91], runs=5000).arl, -1)
     120.0
     """
     matrix = None if change is None else _change(design, *change)
@@ -262,7 +262,7 @@ def delays(
 
     >>> doubled = np.eye(4), np.diag([4.0, 1, 1, 1])
     >>> first, worst = delays(Design(4, training=0), [4.91], doubled, runs=1000)
-    >>> first.mean <= worst.mean < 120
+    >>> first.arl <= worst.arl < 120
     True
     """
     matrix, found = _change(design, *change), []
@@ -270,6 +270,6 @@ def delays(
         simulation = Simulation(design, seed, threads, change=matrix, change_at=at)
         part = _part(progress, done / len(CHANGE_POINTS), (done + 1) / len(CHANGE_POINTS))
         found.append(_measure(simulation, thresholds, runs, 0.25 if at == 1 else 0.1, part))
-        if math.isinf(found[-1].mean):
+        if math.isinf(found[-1].arl):
             break
-    return found[0], max((d for d in found if not math.isnan(d.mean)), key=lambda d: d.mean)
+    return found[0], max((d for d in found if not math.isnan(d.arl)), key=lambda d: d.arl)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, _compile, kernel
+from fundwatch_kernels._jit import Floats, kernel, reordered
 
 SINGULAR = 1e-10
 """A pivot below this share of the total variance is rounding error."""
@@ -44,7 +44,8 @@ def factor_of(covariance: Floats) -> Floats:
     return factor
 
 
-def _scatter(rows: Floats, weights: Floats, out: Floats) -> None:
+@reordered  # the order depends on the length alone, which is a setting
+def scatter(rows: Floats, weights: Floats, out: Floats) -> None:
     """The lower triangle of Σ weight·x·xᵀ over the columns x of `rows`."""
     for i in range(rows.shape[0]):
         # Four sums at a time share their loads; at the row's end the last one is repeated.
@@ -58,10 +59,6 @@ def _scatter(rows: Floats, weights: Floats, out: Floats) -> None:
                 third += weighted * rows[c, t]
                 fourth += weighted * rows[d, t]
             out[i, a], out[i, b], out[i, c], out[i, d] = first, second, third, fourth
-
-
-# Only reordered sums vectorise. Their order depends on their length alone, which is a setting.
-scatter = _compile(_scatter, fastmath={"reassoc"})
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from fundwatch_kernels._jit import Floats, Ints, kernel
 from fundwatch_kernels.weights._estimators import factor_of
+from fundwatch_kernels.wording import listed
 
 STUCK_AFTER = 10
 """The periods in a row for which an asset must repeat itself, or another, to count as stuck."""
@@ -69,10 +70,3 @@ def require_covariance(returns: Floats, names: Sequence[str]) -> None:
         factor_of(np.cov(returns, rowvar=False))
     except ValueError:
         raise ValueError(f"the covariance is singular: {why_singular(returns, names)}") from None
-
-
-def listed(names: Sequence[str]) -> str:
-    """As in "A, B and C"; long lists are cut short."""
-    if len(names) > 6:
-        names = [*names[:5], f"{len(names) - 5} more"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

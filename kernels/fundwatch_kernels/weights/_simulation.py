@@ -12,13 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Ints, kernel
+from fundwatch_kernels._jit import Floats, Ints, Progress, kernel
 from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._normal import fill_normal
 from fundwatch_kernels.weights._processes import Processes
 
-Progress = Callable[[float], None]
 _Draw = Callable[[int, int], Floats]
 
 _RUNS_A_PATH = 8

@@ -8,6 +8,7 @@ import typer
 
 from fundwatch.cli.terminal import progress, say
 from fundwatch.errors import InputError
+from fundwatch.periods import PERIODS_PER_YEAR
 
 if TYPE_CHECKING:
     import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
     from fundwatch.files import Dataset, ReadOptions
     from fundwatch.periods import Days, Frequency
+    from fundwatch.series import Series
 
 _PANEL = "Where a file is ambiguous"
 _FILES = typer.Argument(
@@ -113,11 +115,19 @@ def pick(dataset: "Dataset", entries: Iterable[str]) -> list[str]:
     picked: list[str] = []
     for entry in entries:
         found = [entry] if entry in known else sorted(matching(entry, known))
+        if not found and "," in entry:  # a list in one flag; a name may have commas, so only now
+            found = pick(dataset, [part.strip() for part in entry.split(",")])
         if not found:
             problem = "matches" if is_pattern(entry) else "is called"
             raise InputError(f"no series {problem} {entry!r}.{hint(entry, known)}")
         picked += found
     return list(dict.fromkeys(picked))
+
+
+def coarsest(series: Iterable["Series"]) -> "Frequency | None":
+    """Of the frequencies that the series show."""
+    shown = [one.frequency for one in series if one.frequency]
+    return sorted(shown, key=PERIODS_PER_YEAR.__getitem__)[0] if shown else None
 
 
 class Aligned(NamedTuple):
@@ -134,15 +144,13 @@ def aligned(
     """The periods that a monitor of these series would score; by default at their coarsest."""
     from fundwatch.engine.alignment import aligned_returns, feeds
     from fundwatch.files.dataset import listed
-    from fundwatch.periods import PERIODS_PER_YEAR
 
     names = pick(dataset, entries)
     wanted = set(names)
     series = [one for one in dataset.series if one.name in wanted]
-    shown = [one.frequency for one in series if one.frequency]
-    if frequency is None and not shown:
+    frequency = frequency or coarsest(series)
+    if frequency is None:
         raise InputError(f"too few dates for {listed(names)} to show a frequency")
-    frequency = frequency or sorted(shown, key=PERIODS_PER_YEAR.__getitem__)[0]
     fed = {one.name for one in series if feeds(one.frequency, frequency)}
     for one in series:
         if one.name not in fed:
@@ -154,3 +162,16 @@ def aligned(
     if not len(days):
         raise InputError(f"there is no whole {frequency} period with returns of {listed(names)}")
     return Aligned(names, frequency, days, returns)
+
+
+def basket(
+    dataset: "Dataset", assets: Sequence[str] | None, frequency: "Frequency | None", most: int
+) -> Aligned:
+    """The series of `--assets`, by default all."""
+    names = pick(dataset, assets or ["*"])
+    if not 2 <= len(names) <= most:
+        raise InputError(
+            f"the study needs from 2 to {most} series, not {len(names):,}: "
+            "choose them with --assets"
+        )
+    return aligned(dataset, names, frequency)

@@ -1,4 +1,8 @@
-"""The kinds of monitor. Kind `x` is the class `MONITOR` of the module `fundwatch.monitors.x`."""
+"""The kinds of monitor. Kind `x` is the class `MONITOR` of `fundwatch.monitors.x`.
+
+Each is laid out alike: `settings` (its config keys), `monitor` (its state and step), `alerts` (what
+it says) and, where it has heavy work, `jobs`.
+"""
 
 from functools import cache
 from importlib import import_module

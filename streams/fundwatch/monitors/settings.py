@@ -17,6 +17,11 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def _at_most_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} say the same thing: keep one")
+
 
 def is_pattern(name: str) -> bool:
     """Only `*` and `?` are special: brackets are common in the names of share classes."""
@@ -98,7 +103,7 @@ class FundSettings(Settings):
         return self.id if plain else f"{self.id}/{series}"
 
 
-def _listed(value: Any) -> Any:
+def _as_tuple(value: Any) -> Any:
     return (value,) if isinstance(value, str) else value
 
 
@@ -108,7 +113,7 @@ class BasketSettings(Settings):
     With a pattern the number of assets is known only from the data, so the monitor checks it too.
     """
 
-    assets: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)]
+    assets: Annotated[tuple[Name, ...], BeforeValidator(_as_tuple), Field(min_length=1)]
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -144,9 +149,7 @@ class ChartLimit(Table):
 
     @model_validator(mode="after")
     def _only_one(self) -> Self:
-        given = [key for key in ChartLimit.model_fields if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise ValueError(f"{' and '.join(given)} say the same thing: keep one")
+        self._at_most_one(*ChartLimit.model_fields)
         return self
 
     def target_arl(self, periods_per_year: int, default: float) -> float:

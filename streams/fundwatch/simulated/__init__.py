@@ -9,7 +9,7 @@ import numpy as np
 
 from fundwatch.config import Config
 from fundwatch.monitors import KINDS
-from fundwatch.periods import PERIODS_PER_YEAR, Days, Frequency, period_date
+from fundwatch.periods import PERIODS_PER_YEAR, Days, Frequency, period_date, period_dates
 from fundwatch.series import Series
 from fundwatch_kernels._jit import Floats
 
@@ -55,7 +55,8 @@ def last_periods(count: int, frequency: Frequency, today: int) -> Days:
     now = np.datetime64(today, "D")
     if frequency == "daily":
         return np.busday_offset(now, back, roll="forward").astype(np.int64)
-    return (now.astype("datetime64[M]") + back + 1).astype("datetime64[D]").astype(np.int64) - 1
+    months = now.astype("datetime64[M]") + back
+    return period_dates(months.astype("datetime64[D]").astype(np.int64), frequency)
 
 
 def fleet(today: int, kinds: Sequence[str] = KINDS) -> Fleet:

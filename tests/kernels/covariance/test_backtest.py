@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from fundwatch_kernels.covariance import backtest
 from fundwatch_kernels.covariance._backtest import ewma, ledoit_wolf
 from tests.kernels.covariance import naive
-from tests.kernels.covariance.stocks import stock_returns
+from tests.kernels.covariance.real import stock_returns
 
 
 @pytest.mark.parametrize(("era", "least"), [((1990, 1999), 0.09), ((2000, 2022), 0.12)])
@@ -38,7 +38,8 @@ def test_the_table_equals_one_made_from_the_literal_loop():
 
     result = backtest(returns, window=60)
     own = result.methods["remove"]
-    assert result[:3] == (12, means.removed, table.removed.max())
+    assert (result.forecasts, result.mean_removed) == (12, means.removed)
+    assert result.most_removed == table.removed.max()
     assert own.gain == pytest.approx(1 - means.own_rmse / means.naive_rmse)
     assert own.closer == (table.own_rmse < table.naive_rmse).mean()
     assert own.risk_adjusted_return == pytest.approx(means.own_adjusted)

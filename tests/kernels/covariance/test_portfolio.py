@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from fundwatch_kernels.covariance import Moments, optimal_weights, score
 from tests.kernels.covariance import naive
-from tests.kernels.covariance.stocks import stock_returns
+from tests.kernels.covariance.real import stock_returns
 
 
 def moments(rows):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fundwatch_kernels.covariance import log_returns, remove
 from tests.kernels.covariance import naive
-from tests.kernels.covariance.stocks import ERAS, planted_outliers, stock_returns
+from tests.kernels.covariance.real import ERAS, planted_outliers, stock_returns
 
 
 def fat_tailed(periods, assets, seed=0):

@@ -4,21 +4,18 @@ from functools import cache
 
 import numpy as np
 
+from fundwatch.periods import PERIODS_PER_YEAR
+from tests.support.real import french_returns, period_ends, prices
+
 
 @cache
 def series(name):
     """A table of returns with a column for each series, from the test dependencies."""
     if name == "French portfolios":
-        from linearmodels.datasets import french
-
-        return french.load().drop(columns=["dates", "RF"]).to_numpy()
-    from skfolio import datasets
-
+        return french_returns().drop(columns="RF").to_numpy()
     what, frequency = name.split(", ")
-    prices = datasets.load_sp500_dataset() if what == "stocks" else datasets.load_factors_dataset()
-    if frequency != "daily":
-        prices = prices.resample("W-FRI" if frequency == "weekly" else "ME").last()
-    return prices.pct_change().iloc[1:].to_numpy()
+    closes = period_ends(prices(what.lower()), PERIODS_PER_YEAR[frequency])
+    return closes.pct_change().iloc[1:].to_numpy()
 
 
 def windows(table, length, count, rng):

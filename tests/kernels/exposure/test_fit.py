@@ -4,7 +4,8 @@ from scipy import optimize
 from scipy.special import logit
 from statsmodels.regression.linear_model import OLS
 
-from fundwatch_kernels.exposure import Parameters, fit, rolling_ols, rules, track
+from fundwatch_kernels.exposure import Parameters, fit, rolling_ols, track
+from fundwatch_kernels.exposure.internal import rules
 from tests.kernels.exposure import naive, real
 
 TRUE = Parameters(0.95, 0.06, 0.004, 0.9, 0.005, 0.006, 0.0003)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fundwatch_kernels.exposure import ranking
+from fundwatch_kernels.exposure.internal import ranking
 from tests.kernels.exposure import naive
 
 PROCEDURE = ranking.Procedure(12, 36, 0, "full", "likelihood")
@@ -66,14 +66,14 @@ def test_a_standing_is_the_forecast_of_a_fit_made_now():
     assert [now.predicted_alpha, now.ols_alpha] == pytest.approx(then.alpha[:, -1])
     assert [now.predicted_beta, now.ols_beta] == pytest.approx(then.beta[:, -1])
     _, covariance = np.polyfit(market[-37:-1], fund[-37:-1], 1, cov=True)
-    assert now.ols_alpha_se == pytest.approx(12 * covariance[1, 1] ** 0.5)
+    assert now.ols_alpha_error == pytest.approx(12 * covariance[1, 1] ** 0.5)
 
 
 def test_without_skill_the_spread_is_as_large_as_its_standard_error_says():
     ratios = np.array(
         [
             [
-                outcome.spread / outcome.spread_se
+                outcome.spread / outcome.spread_error
                 for outcome in study(*universe(4, 160, skill=0, seed=seed), 4)[1]
                 if outcome.realised == "ols_beta" and not outcome.restricted
             ]

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tests.support.real import prices
+
 BASKETS = {
     "four stocks": ["JNJ", "KO", "PG", "XOM"],
     "five stocks": ["AAPL", "BAC", "GE", "HD", "WMT"],
@@ -29,7 +31,5 @@ def simulated(kind, periods, assets, seed):
 
 def real(name):
     """Daily log returns from the prices that skfolio ships, in time order."""
-    from skfolio.datasets import load_factors_dataset, load_sp500_dataset
-
-    prices = load_factors_dataset() if "ETF" in name else load_sp500_dataset()
-    return np.diff(np.log(prices[BASKETS[name]].to_numpy()), axis=0)
+    closes = prices("etfs" if "ETF" in name else "stocks")[BASKETS[name]]
+    return np.diff(np.log(closes.to_numpy()), axis=0)

@@ -21,7 +21,7 @@ def test_a_sample_of_tables_2_and_4():
     for design, change, expected in random.Random(0).sample(cells, 12):
         thresholds = calibrate(design, runs=10_000).thresholds
         found = run_length(design, thresholds, change, runs=10_000)
-        assert found.mean == pytest.approx(expected, rel=0.05), design
+        assert found.arl == pytest.approx(expected, rel=0.05), design
 
 
 @pytest.mark.parametrize(("d1", "d4", "chart", "window", "expected"), tables.TABLE_3[1:3])
@@ -29,14 +29,14 @@ def test_table_3(d1, d4, chart, window, expected):
     design = tables.known(chart, window=window)
     thresholds = calibrate(design, runs=10_000).thresholds
     first, worst = delays(design, thresholds, tables.study_one(d1, d4), runs=5_000)
-    assert worst.mean == pytest.approx(expected, rel=0.05)
-    assert worst.mean > first.mean
+    assert worst.arl == pytest.approx(expected, rel=0.05)
+    assert worst.arl > first.arl
 
 
 @pytest.mark.parametrize(("d1", "d4", "g_of_w", "g_of_q", "expected"), tables.TABLE_7[::3])
 def test_table_7(d1, d4, g_of_w, g_of_q, expected):
     found = run_length(*tables.combined(g_of_w, g_of_q), tables.study_one(d1, d4), runs=5_000)
-    assert found.mean == pytest.approx(expected, rel=0.05)
+    assert found.arl == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize("arl", [5, 120])
@@ -107,7 +107,7 @@ def test_combined_charts_share_the_false_alarms_evenly(combine):
     charts = Chart("w", "mcusum1"), Chart("q", "mewma")
     found = calibrate(Design(4, charts, combine, training=0), runs=10_000)
     first, second = (
-        run_length(tables.known(chart), [threshold], runs=4_000).mean
+        run_length(tables.known(chart), [threshold], runs=4_000).arl
         for chart, threshold in zip(charts, found.thresholds, strict=True)
     )
     assert first == pytest.approx(second, rel=0.2)
@@ -141,4 +141,4 @@ def test_an_arl_out_of_reach_names_its_cause(design, arl, cause):
 
 def test_a_change_that_never_alarms_has_an_infinite_delay():
     calm = paper_covariance(), paper_covariance([0.1] * 4)
-    assert delays(tables.known(Chart("q")), [6.0], calm)[1].mean == math.inf
+    assert delays(tables.known(Chart("q")), [6.0], calm)[1].arl == math.inf

@@ -1,16 +1,14 @@
-"""`fundwatch backtest weights`."""
-
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fundwatch.cli import reading
+from fundwatch.cli import options, reading
 from fundwatch.cli.app import backtest
-from fundwatch.cli.options import Json
+from fundwatch.cli.studies import flags
+from fundwatch.cli.studies.output import backtest_head
 from fundwatch.cli.terminal import print_json, print_table, progress, say
-from fundwatch.errors import InputError
-from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency, iso
+from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR
 
 if TYPE_CHECKING:
     from fundwatch_kernels.weights import Backtest, Performance
@@ -22,18 +20,14 @@ _TARGETS = {"equal": "Equal weights", "dynamic": "Dynamic minimum variance"}
 @backtest.command()
 def weights(
     files: reading.Files,
-    assets: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A name or pattern; repeat for more. Default: all."),
-    ] = None,
+    assets: flags.Assets = None,
     training: Annotated[int, typer.Option(help="Periods behind the target weights.")] = 250,
     arl: Annotated[float, typer.Option(help="Each chart's periods between false alarms.")] = 120,
     mean: Annotated[float, typer.Option(help="The log return assumed for each period.")] = 0.0,
     resamples: Annotated[int, typer.Option(help="Of the bootstrap.")] = 2_000,
-    frequency: Annotated[
-        Frequency | None, typer.Option(help="Of the study. Default: the coarsest of the series.")
-    ] = None,
-    as_json: Json = False,
+    seed: flags.Seed = 0,
+    frequency: flags.StudyFrequency = None,
+    json: options.Json = False,
     units: reading.Units = None,
     values: reading.Values = None,
     dayfirst: reading.DayFirst = False,
@@ -43,30 +37,29 @@ def weights(
     import numpy as np
 
     from fundwatch_kernels import weights as kernels
+    from fundwatch_kernels.weights.internal import MAX_ASSETS
 
     dataset = reading.read(files, reading.options(units, values, dayfirst, monthfirst))
-    data = reading.aligned(dataset, assets or ["*"], frequency)
-    with progress("Backtesting") as done:
-        try:
-            result = kernels.backtest(
-                np.log1p(data.returns),
-                data.names,
-                periods_per_year=PERIODS_PER_YEAR[data.frequency],
-                training=training,
-                arl=arl,
-                mean=mean,
-                resamples=resamples,
-                progress=done,
-            )
-        except ValueError as error:
-            raise InputError(str(error)) from None
+    data = reading.basket(dataset, assets, frequency, MAX_ASSETS)
+    with progress("Backtesting") as done, flags.as_input_error():
+        result = kernels.backtest(
+            np.log1p(data.returns),
+            data.names,
+            periods_per_year=PERIODS_PER_YEAR[data.frequency],
+            training=training,
+            arl=arl,
+            mean=mean,
+            resamples=resamples,
+            seed=seed,
+            progress=done,
+        )
     for reason in result.skipped:
         say(f"Skipped {reason}.")
-    start, end = iso(int(data.days[training])), iso(int(data.days[-1]))
-    if as_json:
-        print_json({"assets": data.names, "start": start, "end": end} | asdict(result))
+    head = backtest_head(data, training, -1)
+    if json:
+        print_json(head | asdict(result))
     else:
-        _print(result, PERIOD_NAME[data.frequency], f"{start} to {end}")
+        _print_tables(result, PERIOD_NAME[data.frequency], f"{head['start']} to {head['end']}")
 
 
 def _moments(p: "Performance") -> tuple[str, str, str]:
@@ -77,7 +70,7 @@ def _moments(p: "Performance") -> tuple[str, str, str]:
     )
 
 
-def _print(result: "Backtest", period: str, span: str) -> None:
+def _print_tables(result: "Backtest", period: str, span: str) -> None:
     print_table(
         ("Always invested", *_MOMENTS),
         [(name, *_moments(performance)) for name, performance in result.baselines.items()],

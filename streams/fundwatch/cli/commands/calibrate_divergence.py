@@ -5,7 +5,10 @@ import typer
 
 from fundwatch.cli import options
 from fundwatch.cli.app import calibrate
+from fundwatch.cli.studies import flags
+from fundwatch.cli.studies.output import calibration_head, cell
 from fundwatch.cli.terminal import print_json, print_table
+from fundwatch.errors import InputError
 from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency
 
 _USUAL_RETURN = _USUAL_VOLATILITY = 0.1
@@ -15,6 +18,7 @@ _CHANGES = ((-0.5, 1.0), (-1.0, 1.0), (-2.0, 1.0), (0.0, 2.0))
 
 @calibrate.command()
 def divergence(
+    context: typer.Context,
     frequency: Annotated[Frequency, typer.Option(help="Of the returns.")] = "monthly",
     track_record: Annotated[
         int | None,
@@ -25,10 +29,15 @@ def divergence(
         float | None, typer.Option(help="In a review; 0.05.")
     ] = None,
     threshold: Annotated[float | None, typer.Option(help="Test the paper's fixed PD.")] = None,
+    moments: Annotated[
+        str | None, typer.Option(help="As in the config; or singly, by the next five.")
+    ] = None,
     mean: Annotated[float | None, typer.Option(help="Per period; 10% a year.")] = None,
     sd: Annotated[float | None, typer.Option(help="Per period; 10% a year.")] = None,
-    skew: Annotated[float, typer.Option(help="Of one period's return.")] = 0.0,
-    excess_kurtosis: Annotated[float, typer.Option(help="Of one period's return.")] = 0.0,
+    skew: Annotated[float | None, typer.Option(help="Of one period's return; 0.")] = None,
+    excess_kurtosis: Annotated[
+        float | None, typer.Option(help="Of one period's return; 0.")
+    ] = None,
     hyperskew: Annotated[float | None, typer.Option(help="The standardised fifth moment.")] = None,
     autocorrelation: Annotated[float | None, typer.Option(help="At lag one; 0.")] = None,
     paths: Annotated[int | None, typer.Option(help="Simulated; 10,000 or more.")] = None,
@@ -36,51 +45,54 @@ def divergence(
     json: options.Json = False,
 ) -> None:
     """Divergence from a track record: the threshold on PD, and whom it catches how soon."""
-    from fundwatch.config import validated
-    from fundwatch.monitors._divergence_jobs import bands_job, make_bands
-    from fundwatch.monitors._divergence_settings import DEFAULT_RECORD, DivergenceSettings
+    from fundwatch.monitors.divergence.jobs import bands_job, make_bands
+    from fundwatch.monitors.divergence.settings import (
+        DEFAULT_RECORD,
+        DivergenceSettings,
+        StatedMoments,
+    )
     from fundwatch_kernels.divergence import Bands, detection
 
     year = PERIODS_PER_YEAR[frequency]
-    table = dict.fromkeys(("id", "kind", "portfolio"), "divergence") | {
-        "frequency": frequency,
-        "moments": {
-            "mean": _USUAL_RETURN / year if mean is None else mean,
-            "sd": _USUAL_VOLATILITY / math.sqrt(year) if sd is None else sd,
-            "skew": skew,
-            "excess_kurtosis": excess_kurtosis,
-            "hyperskew": hyperskew,
-            "periods": DEFAULT_RECORD[frequency] if track_record is None else track_record,
-        },
-        "autocorrelation": autocorrelation,
-        "horizon": horizon,
-        "false_alarm_probability": false_alarm_probability,
-        "threshold": threshold,
-        "paths": paths,
-        "variant": variant,
-    }
-    settings = validated(DivergenceSettings, table, "calibrate divergence")
+    stated = flags.parsed("moments", moments) if moments else {}
+    if not isinstance(stated, dict):
+        raise InputError("--moments must be a table, such as {mean = 0.008, sd = 0.02}")
+    singly = {key: context.params.get(key) for key in StatedMoments.model_fields}
+    singly["periods"] = track_record
+    stated |= {key: value for key, value in singly.items() if value is not None}
+    if not moments:  # as in the config, a table without `periods` is exact
+        usual = {"mean": _USUAL_RETURN / year, "sd": _USUAL_VOLATILITY / math.sqrt(year)}
+        stated = usual | {"periods": DEFAULT_RECORD[frequency]} | stated
+    table = context.params | {"moments": stated, "track_record": None}
+    settings = flags.settings_of(DivergenceSettings, table, "calibrate divergence")
     assert settings.moments is not None
     record = settings.adopt(settings.moments.record)
-    bands = Bands(**make_bands(bands_job(settings, record).payload)["bands"])
-    healthy = detection(bands, record)
     per_sharpe = record.moments.sd / math.sqrt(year)
-    changed = {
-        (sharpe, factor): detection(bands, record, drift=sharpe * per_sharpe, volatility=factor)
-        for sharpe, factor in _CHANGES
-    }
+    with flags.as_input_error():
+        bands = Bands(**make_bands(bands_job(settings, record).payload)["bands"])
+        healthy = detection(bands, record)
+        changed = {
+            (sharpe, factor): detection(
+                bands, record, drift=sharpe * per_sharpe, volatility_factor=factor
+            )
+            for sharpe, factor in _CHANGES
+        }
 
     if json:
         delays = [
-            {"sharpe_change": sharpe, "volatility_factor": factor} | vars(found)
+            {
+                "sharpe_change": sharpe,
+                "volatility_factor": factor,
+                "detection_probability": found.probability,
+                "median_delay": found.median_delay,
+                "arl": found.arl,
+            }
             for (sharpe, factor), found in changed.items()
         ]
         print_json(
-            {
-                "threshold": bands.threshold,
-                "arl": healthy.arl,
+            calibration_head(bands.threshold, healthy.arl, frequency)
+            | {
                 "false_alarm_probability": healthy.probability,
-                "frequency": frequency,
                 "track_record": record.periods,
                 "horizon": bands.horizon,
                 "delays": delays,
@@ -92,11 +104,12 @@ def divergence(
         for (sharpe, _), found in changed.items()
     }
     unit = PERIOD_NAME[frequency]
+    known = f"a {record.periods}-{unit}" if record.periods else "an exact"
     print_table(
         ("A manager who", f"Alarms in {bands.horizon} {unit}s", f"Median {unit}s, if so"),
         [
-            (who, f"{found.probability:.1%}", f"{found.median_delay:g}".replace("nan", "-"))
+            (who, f"{found.probability:.1%}", cell(found.median_delay, "g"))
             for who, found in managers.items()
         ],
-        title=f"Threshold {bands.threshold:.5g} after a {record.periods}-{unit} record (simulated)",
+        title=f"Threshold {bands.threshold:.5g} after {known} record (simulated)",
     )

@@ -5,12 +5,15 @@ import typer
 
 from fundwatch.cli import options
 from fundwatch.cli.app import calibrate
+from fundwatch.cli.studies import flags
+from fundwatch.cli.studies.output import calibration_head, cell
 from fundwatch.cli.terminal import print_json, print_table, progress
 from fundwatch.periods import PERIOD_NAME, Frequency
 
 
 @calibrate.command()
 def exposure(
+    context: typer.Context,
     frequency: Annotated[Frequency, typer.Option(help="Of the returns.")] = "weekly",
     training: Annotated[
         int | None, typer.Option(help="Periods to fit on; 500 days, 208 weeks or 60 months.")
@@ -33,24 +36,20 @@ def exposure(
         float, typer.Option(min=-1, max=1, help="The yearly alpha to catch, after one of 0.")
     ] = -0.08,
     runs: Annotated[int, typer.Option(min=10, max=100_000, help="Funds to simulate.")] = 2000,
-    seed: Annotated[int, typer.Option(min=0, help="Of the random numbers.")] = 0,
+    seed: flags.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """The three exposure rules: how often steady funds trip them, and how soon changed ones do."""
-    from fundwatch.config import validated
-    from fundwatch.monitors._exposure_settings import ExposureSettings
-    from fundwatch_kernels.exposure.calibration import DETECTION_YEARS, YEARS, Fund, measure
+    from fundwatch.monitors.exposure import ExposureSettings
+    from fundwatch_kernels.exposure.internal import calibration
 
-    names = dict.fromkeys(("id", "kind", "portfolio", "benchmark"), "exposure")
-    keys = {"frequency": frequency, "training": training, "model": model, "fit": fit}
-    limits = {"beta_band": beta_band, "alpha_floor": alpha_floor}
-    settings = validated(ExposureSettings, {**names, **keys, **limits}, "calibrate exposure")
-    fund = Fund(residual_volatility, market_volatility, beta_step, changed_alpha)
+    settings = flags.settings_of(ExposureSettings, context.params, "calibrate exposure")
+    fund = calibration.Fund(residual_volatility, market_volatility, beta_step, changed_alpha)
 
     found = {}
     for returns in ("normal", "turbulent"):
-        with progress(f"Simulating {returns} returns") as show:
-            found[returns] = measure(
+        with progress(f"Simulating {returns} returns") as done, flags.as_input_error():
+            found[returns] = calibration.measure(
                 settings.design,
                 fund,
                 turbulent=returns == "turbulent",
@@ -59,16 +58,15 @@ def exposure(
                 band=beta_band,
                 model=model,
                 method=fit,
-                progress=show,
+                progress=done,
             )
 
     if json:
         yearly = sum(rule.false_alarms_per_year for rule in found["normal"].values())
+        arl = settings.periods_per_year / yearly if yearly else math.inf
         print_json(
-            {
-                "threshold": settings.design.tuning.observed_sds,
-                "arl": settings.periods_per_year / yearly if yearly else None,
-                "frequency": frequency,
+            calibration_head(settings.design.tuning.observed_sds, arl, frequency)
+            | {
                 "runs": runs,
                 "fund": fund._asdict(),
                 "rules": [
@@ -88,9 +86,9 @@ def exposure(
         (
             "Rule",
             "Returns",
-            f"False alarm in {YEARS} years",
+            f"False alarm in {calibration.YEARS} years",
             "Change",
-            f"Caught in {DETECTION_YEARS} years",
+            f"Caught in {calibration.DETECTION_YEARS} years",
             f"Median {PERIOD_NAME[frequency]}s",
         ),
         [
@@ -100,7 +98,7 @@ def exposure(
                 f"{each[name].false_alarm_probability:.1%}",
                 change,
                 f"{each[name].detection_probability:.1%}",
-                "-" if math.isnan(delay := each[name].median_delay) else f"{delay:.0f}",
+                cell(each[name].median_delay, ".0f"),
             )
             for name, change in changes.items()
             for returns, each in found.items()

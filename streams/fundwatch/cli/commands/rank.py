@@ -4,7 +4,7 @@ import typer
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.app import STUDY, app, backtest
-from fundwatch.periods import Frequency
+from fundwatch.cli.studies import flags
 
 
 @app.command(rich_help_panel=STUDY)
@@ -16,14 +16,12 @@ def rank(
     ],
     portfolio: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A fund or a pattern; repeatable. By default, all."),
+        typer.Option(metavar="NAME", help="A name or pattern; repeat for more. Default: all."),
     ] = None,
     risk_free: Annotated[
         str | None, typer.Option(metavar="NAME", help="Taken off the funds and the market.")
     ] = None,
-    frequency: Annotated[
-        Frequency | None, typer.Option(help="To compound to. By default, the series' coarsest.")
-    ] = None,
+    frequency: flags.StudyFrequency = None,
     training: Annotated[
         int | None, typer.Option(help="Periods to fit on; 500 days, 208 weeks or 60 months.")
     ] = None,
@@ -42,7 +40,7 @@ def rank(
     json: options.Json = False,
 ) -> None:
     """Rank funds by predicted alpha, and test out of sample whether such rankings have paid."""
-    from fundwatch.cli import ranking
+    from fundwatch.cli.studies import ranking
 
     dataset = reading.read(files, reading.options(units, values, dayfirst, monthfirst))
     keys = {"training": training, "model": model, "fit": fit, "refit": refit}

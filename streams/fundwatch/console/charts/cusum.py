@@ -28,7 +28,7 @@ from fundwatch.monitors.cusum import CusumSettings
 from fundwatch.periods import to_day
 from fundwatch_kernels._jit import Floats
 from fundwatch_kernels.cusum import Evidence, evidence, threshold_table
-from fundwatch_kernels.cusum.calibration import MAX_YEARS
+from fundwatch_kernels.cusum.internal import MAX_YEARS
 
 QUESTION = "Has this manager stopped adding value?"
 

@@ -27,7 +27,7 @@ from fundwatch.console.charts.base import (
     time_layout,
     tint,
 )
-from fundwatch.monitors._divergence_settings import DivergenceSettings
+from fundwatch.monitors.divergence import DivergenceSettings
 from fundwatch.periods import iso, to_date, to_day
 from fundwatch_kernels._jit import Floats
 
@@ -54,7 +54,7 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
             "The fall from the review's highest value.",
             -record.column("drawdown"),
             -record.column("drawdown_band"),
-            time_layout(record, "From the peak", ".1%", legend=True, from_zero=True),
+            time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
         ),
         _against_band(
             record,
@@ -62,7 +62,9 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
             f"The {period}s since the review's highest value.",
             record.column("periods_under_water"),
             record.column("under_water_band"),
-            time_layout(record, f"{period.capitalize()}s", ".0f", legend=True, from_zero=True),
+            time_layout(
+                record, f"{period.capitalize()}s since the peak", ".0f", legend=True, from_zero=True
+            ),
         ),
     ]
 
@@ -89,7 +91,7 @@ def _fan(record: Record[DivergenceSettings]) -> Chart:
         lower, p05, p25, median, p75, p95, upper, realised = np.insert(table[:, rows], 0, 0, axis=1)
         traces = [
             *band(dates, p05, p95, "90% of paths", GREY, 0.14),
-            *band(dates, p25, p75, "50%", GREY, 0.22),
+            *band(dates, p25, p75, "50% of paths", GREY, 0.22),
             line(dates, median, "Median", GREY, width=1, dash="dot"),
             line(dates, upper, "Alarm limit", RED, width=1, dash="dash") | {"showlegend": False},
             line(dates, lower, "Alarm limit", RED, width=1, dash="dash"),
@@ -117,13 +119,15 @@ def _probability(record: Record[DivergenceSettings]) -> Chart:
     highest = max(_HIGHEST_PD, threshold)
     nines, alarms = -np.log10(1 - np.minimum(pd, highest)), record.alerts_of(_RULE)
     limit = Level(-math.log10(1 - threshold), f"Alarm: {100 * threshold:.4g}%")
-    layout = time_layout(record, "Probability", levels=[limit], episodes=alarms, from_zero=True)
+    layout = time_layout(
+        record, "Share of paths less extreme", levels=[limit], episodes=alarms, from_zero=True
+    )
     ticks = np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
     layout["yaxis"] |= {
         "tickvals": numbers(-np.log10(1 - ticks)),
         "ticktext": [f"{100 * tick:g}%" for tick in ticks],
     }
-    trace = line(record.dates, nines, "PD")
+    trace = line(record.dates, nines, "Probability of divergence")
     shown = dict(zip(record.dates, numbers(pd), strict=True))
     trace |= {"customdata": [shown[day] for day in trace["x"]]}
     trace |= {"hovertemplate": "%{customdata:.2%}"}

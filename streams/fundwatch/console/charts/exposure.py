@@ -19,7 +19,7 @@ from fundwatch.console.charts.base import (
     time_layout,
     tint,
 )
-from fundwatch.monitors._exposure_settings import ExposureSettings
+from fundwatch.monitors.exposure import ExposureSettings
 
 QUESTION = "Is this fund still taking the market risk, and earning the alpha, that was expected?"
 

@@ -1,0 +1,166 @@
+"""Thresholds and run lengths, by simulating the chart with its own tracking-error estimator.
+
+The threshold does not steer a path until it is crossed, so one set of paths gives the average run
+length (ARL) at every threshold up to the highest.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from fundwatch_kernels._jit import Floats, kernel
+from fundwatch_kernels.cusum import _recursion as r
+from fundwatch_kernels.cusum._design import Design, parameters_of
+
+MAX_YEARS = 100
+_STEPS = 30_000_000
+_PILOT_PATHS = 400
+_LEVELS = 200
+_SEED = 2003
+
+
+@dataclass(frozen=True)
+class Calibration:
+    threshold: float
+    arl: float
+    """The mean number of scored periods to an alarm."""
+    arl_error: float
+    """Its standard error from the simulation."""
+
+
+@kernel
+def _passages(
+    generator: np.random.Generator,
+    parameters: Floats,
+    drift: float,
+    top: float,
+    paths: int,
+    patience: int,
+) -> Floats:
+    """Sums of the first-passage times, and of their squares, at levels from 0 to `top`.
+
+    Active returns are normal with unit variance. A path that outlasts `patience` counts as that.
+    """
+    sums = np.zeros((2, _LEVELS + 1))
+    periods = int(parameters[r.PERIODS])
+    for _ in range(paths):
+        squares = 0.0
+        for _ in range(periods):
+            squares += (drift + generator.standard_normal()) ** 2
+        scale = last_scale = math.sqrt(squares / periods)
+        mean, statistic, reached, level, time = drift, 0.0, 0, 0.0, 0.0
+        while reached <= _LEVELS:
+            time += 1
+            active = drift + generator.standard_normal()
+            ratio = r.current_ratio(active, scale, last_scale, parameters)
+            last_scale = scale
+            scale, mean = r.next_scale(active, scale, mean, parameters)
+            statistic = max(0.0, statistic - ratio + parameters[r.REFERENCE])
+            while reached <= _LEVELS and (statistic > level or time >= patience):
+                sums[0, reached] += time
+                sums[1, reached] += time * time
+                reached += 1
+                level = top * reached / _LEVELS
+    return sums
+
+
+def _curve(design: Design, ir: float, top: float, paths: int) -> tuple[Floats, Floats, Floats]:
+    """Levels, and the ARL at each with its standard error."""
+    periods = design.periods_per_year
+    sums = _passages(
+        np.random.default_rng(_SEED),
+        parameters_of(design),
+        ir / math.sqrt(periods),
+        top,
+        paths,
+        20 * MAX_YEARS * periods,
+    )
+    mean, square = sums / paths
+    return np.linspace(0, top, _LEVELS + 1), mean, np.sqrt((square - mean**2).clip(0) / paths)
+
+
+def _paths(design: Design, arl: float, steps: int = _STEPS) -> int:
+    return int(min(max(steps / (arl + design.periods_per_year), steps / 10_000), 400_000))
+
+
+def _scale_free(design: Design) -> Design:
+    """Run lengths hardly depend on how the estimator starts, so such designs share them."""
+    return replace(design, tracking_error=None, initial_mean=0.0)
+
+
+def calibrate(design: Design, arl: float) -> Calibration:
+    """The threshold at which a good manager raises an alarm once in `arl` periods, on average.
+
+    The simulation is seeded, and takes about half a second.
+
+    >>> round(calibrate(Design(), arl=84).threshold)
+    25
+    """
+    return _calibrate(_scale_free(design), float(arl))
+
+
+@lru_cache(maxsize=1024)
+def _calibrate(design: Design, arl: float) -> Calibration:
+    if not 1 < arl <= MAX_YEARS * design.periods_per_year:
+        raise ValueError(
+            f"the time between false alarms must be from 2 periods to {MAX_YEARS} years"
+        )
+    top = design.periods_per_year**0.5
+    while (pilot := _curve(design, design.good_ir, top, _PILOT_PATHS))[1][-1] < 1.25 * arl:
+        top *= 1.25
+    top = float(np.interp(1.25 * arl, pilot[1], pilot[0]))
+    levels, arls, errors = _curve(design, design.good_ir, top, _paths(design, arl))
+    if arls[0] >= arl:
+        raise ValueError(
+            f"even a threshold of 0 gives {arls[0]:.1f} periods between false alarms, "
+            f"so {arl:g} cannot be reached"
+        )
+    # Further digits are noise, and could differ from one machine to another.
+    threshold = float(f"{np.interp(arl, arls, levels):.4g}")
+    return Calibration(threshold, arl, float(np.interp(arl, arls, errors)))
+
+
+def run_length(design: Design, threshold: float, information_ratio: float) -> Calibration:
+    """The mean number of periods to an alarm for a manager of this annual information ratio.
+
+    >>> round(run_length(Design(), threshold=24.66, information_ratio=-0.5).arl)
+    25
+    """
+    return _run_length(_scale_free(design), float(threshold), float(information_ratio))
+
+
+@lru_cache(maxsize=1024)
+def _run_length(design: Design, threshold: float, ir: float) -> Calibration:
+    if not (0 < threshold < math.inf and math.isfinite(ir)):
+        raise ValueError("the threshold must be positive, and the information ratio finite")
+    rough = _curve(design, ir, threshold, _PILOT_PATHS // 4)[1][-1]
+    if rough > 2 * MAX_YEARS * design.periods_per_year:
+        raise ValueError(
+            f"at an information ratio of {ir:g}, a threshold of {threshold:g} is crossed less "
+            f"than once in {MAX_YEARS} years"
+        )
+    _, arls, errors = _curve(design, ir, threshold, _paths(design, rough, _STEPS // 3))
+    return Calibration(threshold, float(arls[-1]), float(errors[-1]))
+
+
+def threshold_table(design: Design, years: Sequence[float] = (2, 3, 4, 5, 6, 7)) -> Floats:
+    """The vignette's Table 1 for any design, and the lines of its Page plot.
+
+    A row for each time between false alarms: the threshold, and the mean number of periods to
+    cross it at `good_ir` and at `bad_ir`.
+    """
+    return _threshold_table(_scale_free(design), tuple(years)).copy()
+
+
+@lru_cache(maxsize=64)
+def _threshold_table(design: Design, years: tuple[float, ...]) -> Floats:
+    wanted = np.array(years) * design.periods_per_year
+    top = calibrate(design, wanted.max()).threshold
+    paths = _paths(design, wanted.max(), _STEPS // 4)
+    levels, good, _ = _curve(design, design.good_ir, top, paths)
+    thresholds = np.where(wanted == wanted.max(), top, np.interp(wanted, good, levels))
+    bad = _curve(design, design.bad_ir, top, paths)[1]
+    return np.column_stack((thresholds, wanted, np.interp(thresholds, levels, bad)))

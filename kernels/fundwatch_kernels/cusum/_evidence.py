@@ -1,0 +1,86 @@
+"""The series behind the vignette's charts, beyond those of the chart itself."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.cusum import _recursion as r
+from fundwatch_kernels.cusum._chart import paired
+from fundwatch_kernels.cusum._design import Design, initial_state, parameters_of
+
+_HUBER = 1.345
+_NORMAL_MAD = 0.6745
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays have an entry for each period. The slopes of the two sums are annual rates per year,
+    so a protractor's line for a rate x rises by x in `periods_per_year` periods."""
+
+    annual_active_return: Floats
+    """The sum of the last year's log active returns; NaN before a year has passed."""
+    excess_volatility: Floats
+    """The portfolio's robust annual volatility less the benchmark's."""
+    cumulative_active_return: Floats
+    cumulative_information_ratio: Floats
+    alpha: float
+    """The annualised intercept of Huber's regression of portfolio returns on benchmark returns."""
+    beta: float
+
+
+def evidence(
+    design: Design, portfolio: ArrayLike, benchmark: ArrayLike, information_ratio: ArrayLike
+) -> Evidence:
+    """From simple returns, and the chart's `information_ratio` for the same periods.
+
+    Both volatilities start from the first year's root mean square: this is for charts, not alarms.
+    """
+    returns = paired(portfolio, benchmark)
+    ratios = np.nan_to_num(np.asarray(information_ratio, dtype=np.float64))
+    if not len(returns) or ratios.shape != (len(returns),):
+        raise ValueError("needs one or more periods, and an information ratio for each")
+    periods = design.periods_per_year
+    logs = np.log1p(returns)
+    total = np.cumsum(logs[:, 0] - logs[:, 1])
+    annual = np.full(len(total), np.nan)
+    annual[periods - 1 :] = total[periods - 1 :] - np.append(0, total)[:-periods]
+    intercept, beta = _huber_line(returns[:, 1], returns[:, 0])
+    return Evidence(
+        annual_active_return=annual,
+        excess_volatility=_volatility(design, returns[:, 0]) - _volatility(design, returns[:, 1]),
+        cumulative_active_return=total,
+        cumulative_information_ratio=np.cumsum(ratios) / periods,
+        alpha=intercept * periods,
+        beta=beta,
+    )
+
+
+def _volatility(design: Design, returns: Floats) -> Floats:
+    periods = design.periods_per_year
+    first_year = np.sqrt(periods * np.mean(np.log1p(returns[:periods]) ** 2))
+    start = replace(design, tracking_error=float(np.clip(first_year, 1e-4, 0.99)), initial_mean=0.0)
+    parameters = parameters_of(start).copy()
+    parameters[r.STALE_AFTER] = np.inf
+    against_nothing = np.column_stack((returns, np.zeros(len(returns))))
+    labels = np.zeros(len(returns))
+    out, _ = r.advance(against_nothing, labels, parameters, np.inf, False, initial_state(start))
+    volatility: Floats = out[r.TRACKING_ERROR]
+    return volatility
+
+
+def _huber_line(x: Floats, y: Floats) -> tuple[float, float]:
+    """Iteratively reweighted least squares, with the scale from the median absolute residual."""
+    design, weights = np.column_stack((np.ones(len(x)), x)), np.ones(len(x))
+    for _ in range(50):
+        root = np.sqrt(weights)
+        line = np.linalg.lstsq(design * root[:, None], y * root)[0]
+        misses = np.abs(y - design @ line)
+        limit = _HUBER * np.median(misses) / _NORMAL_MAD
+        if limit < 1e-15:
+            break
+        weights, previous = limit / np.maximum(misses, limit), weights
+        if np.abs(weights - previous).max() < 1e-9:
+            break
+    return float(line[0]), float(line[1])

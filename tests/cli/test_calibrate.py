@@ -1,0 +1,26 @@
+"""What `calibrate` does alike for every kind."""
+
+import pytest
+
+from tests.support.cli import fundwatch
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "cusum --arl 24",
+        "weights --assets 4 --training 0 --process q --chart mewma --smoothing 0.1 --runs 1000",
+        "exposure --runs 50",
+        "divergence --horizon 12",
+    ],
+)
+def test_the_json_has_a_threshold_and_its_false_alarms(flags):
+    (found,) = fundwatch("calibrate", *flags.split(), "--frequency", "monthly", "--json").lines()
+    assert found["threshold"] > 0
+    assert found["false_alarm_years"] == pytest.approx(found["arl"] / 12)
+    assert found["frequency"] == "monthly"
+
+
+def test_a_kind_without_alarms_points_to_its_backtest():
+    ran = fundwatch("calibrate", "covariance", "--assets", 4, "--json", status=2)
+    assert "fundwatch backtest covariance" in ran.err

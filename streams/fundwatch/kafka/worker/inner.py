@@ -10,7 +10,7 @@ A record is a MessagePack array that starts with `FORMAT`. On `ROUTED` its kind 
 | `ready` | an epoch, a source, the counts of sources, and for source 0 the compressed config |
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -18,7 +18,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from fundwatch import codec
-from fundwatch.engine.rows import WIDTH, Batch
+from fundwatch.engine.rows import WIDTH, Batch, Rows
 from fundwatch.errors import FundwatchError
 from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
 
@@ -66,30 +66,29 @@ def unpack(record: bytes | None, what: str) -> list[Any]:
     return list(fields)
 
 
-def rows_records(series: Mapping[str, Sequence[float]], limit: int) -> Iterator[bytes]:
-    """From each series' rows, laid end to end."""
-    names: list[str] = []
-    counts: list[int] = []
-    cells: list[float] = []
+def rows_records(batch: Batch, limit: int) -> Iterator[bytes]:
+    parts: dict[str, Rows] = {}
     room = RECORD_BYTES
-    for name, own in series.items():
+    for name, rows in batch.items():
         # At worst four bytes a character, and MessagePack's own.
         overhead = 4 * len(name) + 8
-        while own:
-            if room < overhead + _ROW_BYTES:
-                yield pack("rows", limit, names, counts, np.array(cells, "<f8").tobytes())
-                names, counts, cells, room = [], [], [], RECORD_BYTES
-            count = min(len(own) // WIDTH, (room - overhead) // _ROW_BYTES)
-            names.append(name)
-            counts.append(count)
-            cells += own[: count * WIDTH]
-            own = own[count * WIDTH :]
-            room -= overhead + count * _ROW_BYTES
-    if names:
-        yield pack("rows", limit, names, counts, np.array(cells, "<f8").tobytes())
+        while overhead + rows.nbytes > room:
+            if fitting := max(room - overhead, 0) // _ROW_BYTES:
+                parts[name], rows = rows[:fitting], rows[fitting:]
+            yield _rows_record(parts, limit)
+            parts, room = {}, RECORD_BYTES
+        parts[name] = rows
+        room -= overhead + rows.nbytes
+    if parts:
+        yield _rows_record(parts, limit)
 
 
-def batch_from(names: Sequence[str], counts: Sequence[int], cells: bytes) -> Batch:
+def _rows_record(batch: Batch, limit: int) -> bytes:
+    cells = np.concatenate(list(batch.values()), dtype="<f8").tobytes()
+    return pack("rows", limit, list(batch), list(map(len, batch.values())), cells)
+
+
+def batch_from(names: Sequence[str], counts: Sequence[int], cells: bytes) -> dict[str, Rows]:
     rows = np.frombuffer(cells, "<f8").astype(np.float64).reshape(-1, WIDTH)
     spans = pairwise(accumulate(counts, initial=0))
     return {name: rows[start:stop] for name, (start, stop) in zip(names, spans, strict=True)}

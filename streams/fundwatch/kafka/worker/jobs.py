@@ -59,7 +59,7 @@ class PeriodicWorker:
     def run(self) -> None:
         context, member, committed = self._context, self._member, 0.0
         while not context.stopping.is_set():
-            for message in member.take(_BUSY_TICK_SECONDS if self._held else TICK_SECONDS, 0):
+            for message in member.take(_BUSY_TICK_SECONDS if self._held else TICK_SECONDS):
                 self._accept(message)
             member.place(self._start)
             progressed = not self._ended.empty()

@@ -70,13 +70,10 @@ class Member:
         )
         self._unplaced, self.placed = None, True
 
-    def take(self, seconds: float, most: int) -> list[Message]:
-        """What has come, up to about `most` records."""
-        found = messages = take(self.consumer, seconds)
-        while messages and len(found) < most:
-            messages = self.consumer.consume(most - len(found), 0)
-            found += messages
-        if errors := [error for message in found if (error := message.error()) is not None]:
+    def take(self, seconds: float) -> list[Message]:
+        """What has come, as soon as anything has."""
+        found = take(self.consumer, seconds)
+        if errors := [error for error in map(Message.error, found) if error is not None]:
             for error in errors:
                 raise_if_lasting(self._connection, error, self._doing)
             found = [message for message in found if message.error() is None]

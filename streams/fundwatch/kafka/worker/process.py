@@ -1,6 +1,7 @@
 """One worker: its roles, each in a thread, and the main thread that watches over them."""
 
 import gc
+import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Sequence
@@ -61,6 +62,8 @@ class Worker:
         context, ready = self._context, False
         # A batch is many objects and no cycles, and each full collection walks the whole fleet.
         gc.set_threshold(_GC_ALLOCATIONS)
+        # An event passes through five threads, and each may have to wait this long for its turn.
+        sys.setswitchinterval(0.001)
         running = [_start(name, role) for name, role in self._build().items()]
         while not context.stopping.is_set():
             self._watch()

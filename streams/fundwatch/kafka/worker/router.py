@@ -8,22 +8,26 @@ reported, so its monitors are recomputed once, on whole series.
 import time
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import compress
+from operator import itemgetter
 
+import numpy as np
 from confluent_kafka import Message, TopicPartition
 
-from fundwatch.engine.rows import row_of
+from fundwatch.engine.rows import Rows
 from fundwatch.errors import InputError
-from fundwatch.events import parse_action, parse_observation
+from fundwatch.events import parse_action
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker.batch import Gathered
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.member import Member, place_of
 from fundwatch.kafka.worker.plan import Control
 from fundwatch.kafka.worker.routes import Routes
 from fundwatch.rejections import rejection
 
-MAX_BATCH = 100_000
+MAX_BATCH = 250_000
 _COMMIT_SECONDS = 1.0
 _LONGEST_YIELD = 1.0
 
@@ -70,10 +74,8 @@ class Router:
         context, member, committed = self._context, self._member, 0.0
         while self._control.plan is self._plan and not context.stopping.is_set():
             self._yield_to_shards()
-            messages = member.take(0.1, MAX_BATCH)
+            self._route()
             member.place(self._start)
-            if messages:
-                self._route(messages)
             if member.placed:
                 self._advance()
                 context.health.beat("router")
@@ -97,33 +99,47 @@ class Router:
         )
         return position
 
-    def _route(self, messages: list[Message]) -> None:
-        rows: dict[str, list[float]] = defaultdict(list)
-        returns, actions = self._returns, 0
-        for message in messages:
-            try:
-                if message.topic() == returns:
-                    event = parse_observation(message.value(), message.timestamp()[1] * 1000)
-                    order = message.offset() << inner.PARTITION_BITS | message.partition()  # type: ignore[operator]
-                    rows[event[0]] += row_of(event, order)
-                else:
-                    actions += 1
-                    self._route_action(message)
-            except InputError as error:
-                self._reject(message, str(error))
-        by_shard: dict[int, dict[str, list[float]]] = defaultdict(dict)
-        for series, cells in rows.items():
+    def _route(self) -> None:
+        """All that has come, as one batch."""
+        gathered, taken = Gathered(), 0
+        while taken < MAX_BATCH and (messages := self._member.take(0 if taken else 0.1)):
+            self._gather(messages, gathered)
+            taken += len(messages)
+        by_shard: dict[int, dict[str, Rows]] = defaultdict(dict)
+        for series, rows in gathered.by_series().items():
             for shard in self._routes.shards(series):
-                by_shard[shard][series] = cells
-        for shard, own in by_shard.items():
-            for record in inner.rows_records(own, self._plan.max_series):
+                by_shard[shard][series] = rows
+        for shard, batch in by_shard.items():
+            for record in inner.rows_records(batch, self._plan.max_series):
                 self._producer.send(self._routed, None, record, partition=shard)
+
+    def _gather(self, messages: list[Message], gathered: Gathered) -> None:
+        returns = list(compress(messages, map(self._returns.__eq__, map(Message.topic, messages))))
+        offsets, partitions = (
+            np.fromiter(map(field, returns), np.int64)
+            for field in (Message.offset, Message.partition)
+        )
+        milliseconds = np.fromiter(map(itemgetter(1), map(Message.timestamp, returns)), np.float64)
+        gathered.add(
+            list(map(Message.value, returns)),
+            milliseconds * 1000,
+            offsets << inner.PARTITION_BITS | partitions,
+            lambda index, reason: self._reject(returns[index], reason),
+        )
         events = self._context.metrics.events
-        events.labels(topics.RETURNS.suffix).inc(len(messages) - actions)
-        events.labels(topics.ACTIONS.suffix).inc(actions)
+        events.labels(topics.RETURNS.suffix).inc(len(returns))
+        if len(returns) < len(messages):
+            events.labels(topics.ACTIONS.suffix).inc(len(messages) - len(returns))
+            for message in messages:
+                if message.topic() != self._returns:
+                    self._route_action(message)
 
     def _route_action(self, message: Message) -> None:
-        shard = inner.shard_of(parse_action(message.value()).monitor, self._plan.shards)
+        try:
+            shard = inner.shard_of(parse_action(message.value()).monitor, self._plan.shards)
+        except InputError as error:
+            self._reject(message, str(error))
+            return
         place = message.partition(), message.offset()
         record = inner.pack("action", self._plan.max_series, message.value(), *place)
         self._producer.send(self._routed, None, record, partition=shard)

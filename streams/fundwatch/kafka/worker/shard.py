@@ -86,7 +86,7 @@ class Shard:
         self._outlet.release()
 
     def _observe(self, limit: int, names: list[str], counts: list[int], cells: bytes) -> None:
-        batch = dict(inner.batch_from(names, counts, cells))
+        batch = inner.batch_from(names, counts, cells)
         for name in [name for name in names if name not in self._series]:
             if len(self._series) < limit:
                 self._series.add(name)

@@ -1,0 +1,88 @@
+"""The router's rows, and the records that carry them."""
+
+import numpy as np
+import orjson
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fundwatch.config import Config
+from fundwatch.engine.rows import row_of
+from fundwatch.errors import FundwatchError, InputError
+from fundwatch.events import MAX_EVENT_BYTES, parse_observation
+from fundwatch.kafka.worker import batch, inner, plan
+from fundwatch.kafka.worker.routes import Routes
+from fundwatch.periods import to_day
+from tests.kafka.worker import funds
+
+NOW = to_day("2025-01-15") * 86_400_000_000
+ODD_VALUES = [None, True, 0, 1, -1.0, 1e7, 0.5, "", "x" * 201, "weekly", "2025-03-31", [], {}]
+ODD_VALUES += ["2024-02-30", "2024-01-31T10:00:00Z"]
+ODD_EVENTS = [None, b"", b"{", b"[1, 2, 3]", b'"abc"', b"1", b"{}"]
+
+
+def assert_read_as_one_by_one(events):
+    received = NOW + 1000.0 * np.arange(len(events))
+    gathered, found = batch.Gathered(), {}
+    gathered.add(events, received, np.arange(len(events)), found.__setitem__)
+    rows, reasons = {}, {}
+    for index, raw in enumerate(events):
+        try:
+            observation = parse_observation(raw, int(received[index]))
+            rows.setdefault(observation.series, []).append(row_of(observation, index))
+        except InputError as error:
+            reasons[index] = str(error)
+    assert found == reasons
+    np.testing.assert_equal(gathered.by_series(), {name: np.array(r) for name, r in rows.items()})
+
+
+@pytest.mark.parametrize("frequency", [{}, {"frequency": "monthly"}])
+def test_the_quick_way_takes_and_rejects_what_the_parser_does(frequency):
+    plain = [{k: e[k] for k in ("series", "date", "return")} | frequency for e in funds.EVENTS[:30]]
+    events = list(map(orjson.dumps, plain))
+    assert batch._all_plain(events, np.full(30, float(NOW)), np.arange(30)) is not None
+    assert_read_as_one_by_one(events)
+    for odd in [*ODD_EVENTS, events[0] + b" " * MAX_EVENT_BYTES]:
+        assert_read_as_one_by_one(events * 20 + [odd, *events])
+    for field in ("series", "date", "return", "frequency", "price", "as_of", "note"):
+        for value in ODD_VALUES:
+            changed = [orjson.dumps(event | {field: value}) for event in plain]
+            assert_read_as_one_by_one(changed)
+            assert_read_as_one_by_one([changed[0], *events])
+
+
+@given(st.dictionaries(st.text(min_size=1, max_size=200), st.sampled_from([1, 7, 15_990, 40_000])))
+def test_rows_are_cut_into_records_of_bounded_size(counts):
+    sent = {name: np.arange(4.0 * count).reshape(-1, 4) for name, count in counts.items()}
+    arrived = {}
+    for record in inner.rows_records(sent, 9):
+        assert len(record) < inner.RECORD_BYTES + 100
+        kind, limit, *fields = inner.unpack(record, "a record")
+        assert (kind, limit) == ("rows", 9)
+        for name, rows in inner.batch_from(*fields).items():
+            arrived.setdefault(name, []).append(rows)
+    assert arrived.keys() == sent.keys()
+    assert all(np.array_equal(np.concatenate(arrived[name]), sent[name]) for name in sent)
+
+
+@pytest.mark.parametrize("stray", [None, b"{}", b"\xc1", b"\x91\xa1x"])
+def test_a_stray_record_is_named(stray):
+    with pytest.raises(FundwatchError, match="record 5 was not written by a fundwatch worker"):
+        inner.unpack(stray, "record 5")
+
+
+def test_a_series_goes_to_the_shards_of_its_monitors():
+    basket = {"id": "basket", "kind": "covariance", "frequency": "daily"}
+    tables = [
+        funds.CUSUM,
+        funds.CUSUM | {"id": "one", "portfolio": "BOND-1", "benchmark": "BONDS"},
+        funds.CUSUM | {"id": "some", "portfolio": ["BOND-2", "FUND-1"], "benchmark": "BONDS"},
+        basket | {"assets": ["BOND-1", "STOCK-*"]},
+    ]
+    config = Config.from_dict({"monitor": tables})
+    routes = Routes(plan.Plan(0, 0, 16, (1, 1), 9, plan.compressed(config)))
+    catalog = ["FUND-1", "FUND-2", "BOND-1", "BOND-2", "BONDS", "STOCK-1", "UNWATCHED"]
+    for series in catalog:
+        readers = (name for name, _, used in config.members(catalog) if series in used)
+        assert set(routes.shards(series)) == {inner.shard_of(name, 16) for name in readers}
+    assert set(routes.shards("INDEX")) == set(range(16))

@@ -104,6 +104,26 @@ def test_calibrate_shows_what_a_narrow_band_and_a_low_floor_trade():
     assert after["alpha_below_floor"]["median_delay"] is None
 
 
+def test_calibrate_uses_known_parameters_as_given():
+    table = "{a = 0.98, sigma_eta = 0.02, c = 0, d = 0.6, e = 0, sigma_eps = 0.004, k = 0}"
+    (found, right), (_, understated) = (
+        calibrated("--parameters", table, *flags) for flags in ([], ["--residual-volatility", 0.08])
+    )
+    assert found["fund"]["residual_volatility"] == pytest.approx(0.004 * 52**0.5)
+    assert right["beta_drift"]["false_alarm_probability"] < 0.05
+    assert right["model_break"]["false_alarm_probability"] < 0.05
+    assert understated["model_break"]["false_alarm_probability"] == 1
+
+
+def test_calibrate_shows_that_refits_absorb_a_change():
+    once, never_due, often = (
+        calibrated("--frequency", "monthly", "--training", 12, "--refit", n)[1]["model_break"]
+        for n in (0, 36, 6)
+    )
+    assert once == never_due
+    assert often["detection_probability"] < once["detection_probability"] - 0.1
+
+
 def test_calibrate_prints_a_table_and_refuses_bad_flags():
     assert (
         "Median months"

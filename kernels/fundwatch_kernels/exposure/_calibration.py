@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Progress
+from fundwatch_kernels._jit import Floats, Ints, Progress
 from fundwatch_kernels.exposure import _rules as rules
+from fundwatch_kernels.exposure._filter import Parameters
 from fundwatch_kernels.exposure._fit import Method, Model, fit
 
 YEARS = 3
@@ -50,14 +51,17 @@ def measure(
     band: tuple[float, float] | None = None,
     model: Model = "linear",
     method: Method = "likelihood",
+    refit: int = 0,
+    known: Parameters | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Performance]:
     """Fit each of `runs` funds on `design.ols_window` periods, then watch it, steady and changed.
 
     Returns are normal or, if `turbulent`, Student's t with GARCH volatility. A given `band` is
-    taken as centred on the fund's true beta.
+    taken as centred on the fund's true beta, and so is the d of `known` parameters, which take the
+    place of training.
     """
-    year, training = design.periods_per_year, design.ols_window
+    year, training = design.periods_per_year, 0 if known else design.ols_window
     length = training + YEARS * year
     later = np.arange(length) >= training
     none_missed = np.zeros(length, dtype=np.int64)
@@ -65,23 +69,39 @@ def measure(
     rng = np.random.default_rng(seed)
     false_alarms = np.empty((runs, len(rules.RULES)))
     delays = np.empty_like(false_alarms)
+
+    def watched(memory: Floats, parameters: Parameters, excess: Floats) -> Ints:
+        """The alarms after the training. As in the monitor, a failed refit changes nothing."""
+        parts, step = [], refit or length
+        for start in range(training, length, step):
+            if start > training:
+                y, u = excess[start - training : start].T
+                again = fit(y, u, year, model=model, method=method, start=parameters)
+                if not again.problem:
+                    parameters = again.parameters
+                    rules.adopt(memory, rules.alert_to_change(parameters, year))
+            stop = start + step
+            parts.append(rules.watch(design, memory, excess[:stop], none_missed[start:stop])[1])
+        return np.hstack(parts)
+
     for run in range(runs):
         if run % _BATCH == 0:
             shocks = _shocks(rng, (length, _BATCH, 2), year, turbulent) / math.sqrt(year)
-            if progress:
-                progress(run / runs)
+        if progress:
+            progress(run / runs)
         noise = fund.residual_volatility * shocks[:, run % _BATCH, 0]
         market = fund.market_volatility * shocks[:, run % _BATCH, 1]
         steady = np.column_stack([market + noise, market])
-        fitted = fit(steady[:training, 0], market[:training], year, model=model, method=method)
-        trained = rules.begin(
-            design,
-            rules.alert_to_change(fitted.parameters, year),
-            given or rules.Band.around(fitted.ols_beta, fitted.ols_beta_error),
-            steady[:training],
-            none_missed[:training],
-        )
-        _, alarms = rules.watch(design, trained.copy(), steady, none_missed[training:])
+        if known:
+            parameters = in_use = known._replace(d=1.0)
+            usual = rules.Band.around(1.0)
+        else:
+            fitted = fit(steady[:training, 0], market[:training], year, model=model, method=method)
+            parameters, in_use = fitted.parameters, rules.alert_to_change(fitted.parameters, year)
+            usual = rules.Band.around(fitted.ols_beta, fitted.ols_beta_error)
+        past = steady[:training], none_missed[:training]
+        trained = rules.begin(design, in_use, given or usual, *past)
+        alarms = watched(trained.copy(), parameters, steady)
         false_alarms[run] = np.count_nonzero(alarms, axis=1)
         changes: tuple[Floats | float, ...] = (
             fund.beta_step * market,
@@ -91,7 +111,7 @@ def measure(
         for rule, change in enumerate(changes):
             changed = steady.copy()
             changed[:, 0] += change * later
-            _, alarms = rules.watch(design, trained.copy(), changed, none_missed[training:])
+            alarms = watched(trained.copy(), parameters, changed)
             delays[run, rule] = 1 + np.argmax(alarms[rule] > 0) if alarms[rule].any() else np.inf
     medians = np.median(delays, axis=0)
     return {

@@ -116,7 +116,7 @@ def pick(dataset: "Dataset", entries: Iterable[str]) -> list[str]:
     for entry in entries:
         found = [entry] if entry in known else sorted(matching(entry, known))
         if not found and "," in entry:  # a list in one flag; a name may have commas, so only now
-            found = pick(dataset, [part.strip() for part in entry.split(",")])
+            found = pick(dataset, [part.strip() for part in entry.split(",") if part.strip()])
         if not found:
             problem = "matches" if is_pattern(entry) else "is called"
             raise InputError(f"no series {problem} {entry!r}.{hint(entry, known)}")

@@ -40,6 +40,9 @@ def cusum(
         float | None, typer.Option(help="Per period. It moves no threshold.")
     ] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Smooth a falling estimate.")] = False,
+    reset: Annotated[
+        str | None, typer.Option(help="auto or manual. It moves no threshold.")
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """The manager Cusum: its threshold, and how soon it alarms for good and bad managers."""

@@ -10,6 +10,8 @@ from fundwatch.cli.studies.output import calibration_head, cell
 from fundwatch.cli.terminal import print_json, print_table, progress
 from fundwatch.periods import PERIOD_NAME, Frequency
 
+_USUAL_VOLATILITY = 0.04
+
 
 @calibrate.command()
 def exposure(
@@ -18,18 +20,21 @@ def exposure(
     training: Annotated[
         int | None, typer.Option(help="Periods to fit on; 500 days, 208 weeks or 60 months.")
     ] = None,
-    model: Annotated[Literal["linear", "full"], typer.Option(help="To fit.")] = "linear",
+    model: Annotated[Literal["linear", "full"] | None, typer.Option(help="To fit; linear.")] = None,
     fit: Annotated[
         Literal["likelihood", "least_squares"], typer.Option(help="How to fit it.")
     ] = "likelihood",
+    refit: Annotated[int, typer.Option(help="Periods between fits; 0 fits once.")] = 0,
+    parameters: Annotated[str | None, typer.Option(help="Known ones, as in the config.")] = None,
     beta_band: Annotated[
         tuple[float, float] | None,
         typer.Option(metavar="LOW HIGH", help="With the fund's true beta in the middle."),
     ] = None,
     alpha_floor: Annotated[float, typer.Option(help="Per year.")] = -0.02,
     residual_volatility: Annotated[
-        float, typer.Option(min=0.001, max=1, help="The simulated fund's, per year.")
-    ] = 0.04,
+        float | None,
+        typer.Option(min=0.001, max=1, help="The fund's, per year; 0.04, or the known sigma_eps."),
+    ] = None,
     market_volatility: Annotated[float, typer.Option(min=0.001, max=1, help="Per year.")] = 0.16,
     beta_step: Annotated[float, typer.Option(min=-10, max=10, help="The change to catch.")] = 0.4,
     changed_alpha: Annotated[
@@ -43,7 +48,11 @@ def exposure(
     from fundwatch.monitors.exposure import ExposureSettings
     from fundwatch_kernels.exposure.internal import calibration
 
-    settings = flags.settings_of(ExposureSettings, context.params, "calibrate exposure")
+    table = context.params | {"parameters": flags.parsed("parameters", parameters)}
+    settings = flags.settings_of(ExposureSettings, table, "calibrate exposure")
+    if residual_volatility is None:
+        known, root = settings.known, math.sqrt(settings.periods_per_year)
+        residual_volatility = known.sigma_eps * root if known else _USUAL_VOLATILITY
     fund = calibration.Fund(residual_volatility, market_volatility, beta_step, changed_alpha)
 
     found = {}
@@ -56,8 +65,10 @@ def exposure(
                 runs=runs,
                 seed=seed,
                 band=beta_band,
-                model=model,
+                model=settings.model,
                 method=fit,
+                refit=refit,
+                known=settings.known,
                 progress=done,
             )
 

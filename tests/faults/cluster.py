@@ -95,16 +95,19 @@ class Cluster:
         self.wait_until_ready()
         victim, deadline = self._any(), time.monotonic() + 3
         victim.process.send_signal(signal.SIGUSR1)
-        stopped = os.WSTOPPED | os.WNOHANG
+        self.check()
+        stopped = os.WSTOPPED | os.WEXITED | os.WNOHANG | os.WNOWAIT
         while not os.waitid(os.P_PID, victim.process.pid, stopped):
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline:  # it has nothing to checkpoint
                 victim.process.send_signal(signal.SIGUSR2)
                 victim.freeze()
             time.sleep(0.02)
-        self._wake_late(victim)
+            self.check()
+        # Long enough for the next owner to delete what this one's checkpoint builds on.
+        self._wake_late(victim, least=3)
 
-    def _wake_late(self, victim):
-        time.sleep(SESSION_SECONDS + self._rng.uniform(1, 4))
+    def _wake_late(self, victim, least=1):
+        time.sleep(SESSION_SECONDS + self._rng.uniform(least, least + 2))
         victim.wake()
 
     def kill_broker(self):

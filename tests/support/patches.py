@@ -13,7 +13,16 @@ import numpy as np
 
 from fundwatch.cli.main import main
 from fundwatch.engine import history, rows
-from fundwatch.kafka.worker import agent, faust_internals, jobs, outlet, segments, shard, trimmer
+from fundwatch.kafka.worker import (
+    agent,
+    faust_internals,
+    jobs,
+    outlet,
+    segments,
+    shard,
+    state_table,
+    trimmer,
+)
 
 
 def _around(owner, name):
@@ -39,7 +48,7 @@ def aimed_freezes():
     signal.signal(signal.SIGUSR1, lambda *_: armed.append(True))
     signal.signal(signal.SIGUSR2, lambda *_: armed.clear())
 
-    @_around(agent.Monitors, "_write")
+    @_around(state_table.StateTable, "write")
     async def _(write, *arguments):
         if armed:
             armed.clear()
@@ -60,7 +69,7 @@ def die_before(step):
         writes.append(True)
         readings(*arguments)
 
-    @_around(agent.Monitors, "_write")
+    @_around(state_table.StateTable, "write")
     async def _(write, self, number, values):
         die_at("manifest" if segments.newest_manifest(values) in values else "segments")
         await write(self, number, values)

@@ -34,7 +34,7 @@ def test_healthz_fails_while_the_broker_is_away(own_broker, tmp_path):
 @pytest.mark.parametrize(
     ("defect", "fault", "faults", "finding"),
     [
-        ("no_fence", "freeze_in_checkpoint", 12, "the state of shard"),
+        ("no_fence", "freeze_in_checkpoint", 20, "the state of shard"),
         ("no_idempotence", "kill_all", 3, "wrong reading"),
     ],
 )

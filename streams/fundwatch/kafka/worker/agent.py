@@ -2,22 +2,23 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from aiokafka import errors
-from confluent_kafka import KafkaError
 
 from fundwatch.errors import FundwatchError
-from fundwatch.kafka.producer import DELIVERY_SECONDS, Producer
+from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
-from fundwatch.kafka.worker.faust_internals import App, Assignment
+from fundwatch.kafka.worker.faust_app import RAW, explained, new_app, retried
+from fundwatch.kafka.worker.faust_internals import Assignment
 from fundwatch.kafka.worker.outlet import Outlet
 from fundwatch.kafka.worker.plan import Control
-from fundwatch.kafka.worker.segments import Segments, newest_manifest, shard_of_key
+from fundwatch.kafka.worker.segments import Checkpoint, Segments, newest_manifest
 from fundwatch.kafka.worker.shard import Shard
+from fundwatch.kafka.worker.state_table import StateTable
 from fundwatch.kafka.worker.trimmer import Trimmer
 
 _T = TypeVar("_T")
@@ -25,25 +26,10 @@ _T = TypeVar("_T")
 CHECKPOINT_SECONDS = 1.0
 _CHECKPOINT_SHARE = 0.1
 """Checkpoints come less often than that where they would take more of the engine's time."""
-MAX_QUEUED = 32
-"""Records between the fetch and the engine."""
 _SWEEP_SECONDS = 2.0
 _STATUS_SECONDS = 3600.0
 _PATIENCE = 10
 """One engine call may take this many times `--stuck-seconds`, as a fleet's recomputation can."""
-
-
-async def _retried(request: Callable[..., Awaitable[_T]], *arguments: Any) -> _T:
-    """It outlasts an outage for as long as the other clients do."""
-    deadline = time.monotonic() + DELIVERY_SECONDS
-    while True:
-        try:
-            return await request(*arguments)
-        except errors.KafkaError as error:
-            passing = error.retriable or isinstance(error, errors.KafkaTimeoutError)
-            if not passing or time.monotonic() > deadline:
-                raise
-        await asyncio.sleep(0.25)
 
 
 class Monitors:
@@ -54,7 +40,7 @@ class Monitors:
         self._engine_thread = ThreadPoolExecutor(1, "engine")
         self._shards: dict[int, Shard] = {}
         self._confirmed: dict[int, int] = {}
-        self._garbage: dict[int, list[bytes]] = {}
+        self._garbage: dict[int, set[bytes]] = {}
         self._serving: Assignment | None = None
         self._failure: BaseException | None = None
 
@@ -64,66 +50,28 @@ class Monitors:
         asyncio.set_event_loop(loop)
         try:
             loop.run_until_complete(self._main())
-        except errors.KafkaError as error:
-            raise self._explained(error) from None
-
-    def _build(self) -> None:
-        connection, name = self._context.connection, self._context.connection.name
-        session = connection.session_timeout
-        self._app = app = App(
-            name("monitor"),
-            source=name(inner.ROUTED.suffix),
-            **connection.faust_settings(),
-            broker_client_id=self._control.client_id,
-            broker_session_timeout=session,
-            broker_heartbeat_interval=min(session / 3, 1),
-            broker_request_timeout=max(connection.timeout, 2 * session),
-            broker_rebalance_timeout=1.5 * session,
-            broker_max_poll_interval=86_400,
-            consumer_max_fetch_size=2 << 20,
-            producer_request_timeout=connection.timeout,
-            producer_max_request_size=1 << 20,
-            store="memory://",
-            table_standby_replicas=0,
-            stream_buffer_maxsize=MAX_QUEUED,
-            stream_wait_empty=False,
-            topic_allow_declare=False,
-            topic_disable_leader=True,
-            web_enabled=False,
-            key_serializer="raw",
-            value_serializer="raw",
-        )
-        self._trimmer = Trimmer(self._context, app)
-        raw: dict[str, Any] = {"key_type": bytes, "value_type": bytes}
-        self._table = app.Table(
-            "state",
-            changelog_topic=app.topic(
-                name(inner.STATE.suffix), acks=False, allow_empty=True, **raw
-            ),
-            on_changelog_event=self._recovering,
-            recovery_buffer_size=MAX_QUEUED,
-            **raw,
-        )
-        app.agent(app.topic(app.source, acks=False, **raw), name="shards")(self._agent)
-        app.timer(_SWEEP_SECONDS, name="jobs")(self._sweep)
+        except (errors.KafkaError, TimeoutError) as error:
+            raise explained(self._context.connection, error) from None
 
     async def _main(self) -> None:
-        self._build()
-        tasks = [asyncio.create_task(work) for work in (self._start(), self._keep())]
-        while not tasks[1].done():
-            await asyncio.wait(tasks[1:], timeout=0.05)
-            if failure := self._failure or self._app.failure():
+        connection = self._context.connection
+        app = self._app = new_app(connection, self._control.client_id)
+        self._table = StateTable(app, connection.name(inner.STATE.suffix), self._recovering)
+        self._trimmer = Trimmer(self._context, app)
+        app.agent(app.topic(app.source, acks=False, **RAW), name="shards")(self._agent)
+        app.timer(_SWEEP_SECONDS, name="jobs")(self._sweep)
+        starting, keeping = asyncio.ensure_future(app.start()), asyncio.create_task(self._keep())
+        while not keeping.done():
+            await asyncio.wait([keeping], timeout=0.05)
+            if failure := self._failure or app.failure():
                 raise failure
-            if tasks[0].done():
-                tasks[0].result()
-        tasks[1].result()
-        if self._serving is not None:
-            await self._app.leave()
-
-    async def _start(self) -> None:
-        await self._app.start()
+            if starting.done():
+                starting.result()
+        keeping.result()
+        await app.leave()
 
     async def _recovering(self, event: Any) -> None:
+        # The first recovery counts as starting.
         if self._serving is not None:
             self._context.health.beat("monitor")
 
@@ -209,15 +157,10 @@ class Monitors:
         """Serve an assignment whose table is recovered, unless it proves to be over."""
         if assignment.partitions != assignment.changelogs:
             raise FundwatchError(
-                f"{self._app.source} and {self._table.changelog_topic.get_topic_name()} have"
-                " different numbers of partitions: give both the same count"
+                f"{self._app.source} and the topic of its state have different numbers of"
+                " partitions: give both the same count"
             )
-        values: dict[int, dict[bytes, bytes]] = {number: {} for number in assignment.partitions}
-        for key, value in list(self._table.data.items()):
-            if (own := values.get(shard_of_key(key))) is not None:
-                own[key] = value
-            else:
-                del self._table.data[key]
+        values = self._table.keep_only(assignment.partitions)
         self._shards = {number: s for number, s in self._shards.items() if number in values}
         self._garbage = {}
         self._context.behind.clear()
@@ -235,7 +178,7 @@ class Monitors:
         self, assignment: Assignment, number: int, values: dict[bytes, bytes]
     ) -> bool:
         # What we have read is whole only if no later owner was deleting from it meanwhile.
-        committed = await _retried(self._app.committed, number)
+        committed = await retried(self._app.committed, number)
         if not await self._app.confirm(assignment, number, committed):
             return False
         shard = self._shards[number] = await self._call(self._recover, assignment, number, values)
@@ -259,11 +202,11 @@ class Monitors:
         return shard
 
     async def _check_log(self, assignment: Assignment, number: int, position: int) -> None:
-        first, end = await _retried(self._app.span, number)
+        first, end = await retried(self._app.span, number)
         if first <= position <= end:
             return
         # No fault, if it was a later owner that trimmed it.
-        if await self._app.confirm(assignment, number, await _retried(self._app.committed, number)):
+        if await self._app.confirm(assignment, number, await retried(self._app.committed, number)):
             raise FundwatchError(
                 f"shard {number} needs record {position:,} of {self._app.source},"
                 f" which holds those from {first:,} to before {end:,}"
@@ -278,7 +221,7 @@ class Monitors:
         return cost
 
     async def _checkpoint(self, assignment: Assignment, number: int, shard: Shard) -> float:
-        def timed() -> Any:
+        def timed() -> tuple[Checkpoint, set[bytes], float]:
             start = time.thread_time()
             return shard.checkpoint(), shard.store.table_keys(), time.thread_time() - start
 
@@ -286,46 +229,16 @@ class Monitors:
         checkpoint, needed, cost = await self._call(timed)
         # 2. The segments are stored. The last checkpoint's garbage goes with them, so that the
         #    changelog ends in a record that compaction keeps: Faust's recovery waits for it.
-        await self._write(
-            number, checkpoint.segments | dict.fromkeys(self._garbage.pop(number, ()))
-        )
+        deletions = dict.fromkeys(self._garbage.pop(number, ()))
+        await self._table.write(number, checkpoint.segments | deletions)
         # 3. The manifest makes them the state.
-        await self._write(number, checkpoint.manifest)
+        await self._table.write(number, checkpoint.manifest)
         # 4. The offset is committed, which only the shard's owner can do.
         if await self._app.confirm(assignment, number, checkpoint.position):
             # 5. Only now may what the checkpoint replaces be deleted.
             if self._is_serving():
-                keys = self._table.data.keys() - needed
-                self._garbage[number] = [key for key in keys if shard_of_key(key) == number]
+                self._garbage[number] = self._table.keys_of(number) - needed
             self._confirmed[number] = checkpoint.position
             self._trimmer.covered(number, checkpoint.position)
             self._context.metrics.checkpointed.set_to_current_time()
-        return float(cost)
-
-    async def _write(self, number: int, values: Mapping[bytes, bytes | None]) -> None:
-        """Change the table once its changelog has the change. A key's value is always the same."""
-        changelog = self._table.changelog_topic
-
-        async def send() -> None:
-            sent = [
-                await changelog.send(key=key, value=value, partition=number, force=True)
-                for key, value in values.items()
-            ]
-            await asyncio.gather(*sent)
-
-        await _retried(send)
-        for key, value in values.items():
-            if value is None:
-                self._table.data.pop(key, None)
-            else:
-                self._table.data[key] = value
-
-    def _explained(self, error: Exception) -> FundwatchError:
-        connection = self._context.connection
-        names = [connection.name(topic.suffix) for topic in (inner.ROUTED, inner.STATE)]
-        doing = f"read {names[0]}, and read and write {names[1]}, in the group {self._app.conf.id}"
-        if isinstance(error, errors.KafkaConnectionError | errors.KafkaTimeoutError):
-            code = KafkaError._TRANSPORT
-        else:
-            code = getattr(error, "errno", None) or KafkaError.UNKNOWN
-        return connection.failure(KafkaError(code, repr(error)), doing)
+        return cost

@@ -6,15 +6,23 @@ nothing: the agent says where each partition is to be read from, and commits for
 
 import asyncio
 from collections.abc import Coroutine, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any, TypeVar
 
 import faust
 from aiokafka import TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError, LeaderNotAvailableError, for_code
+from aiokafka.errors import (
+    CommitFailedError,
+    IllegalStateError,
+    KafkaError,
+    LeaderNotAvailableError,
+    for_code,
+)
 from aiokafka.protocol.admin import DeleteRecordsRequest
 from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.protocol.group import LeaveGroupRequest
 from faust.tables.manager import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
@@ -23,6 +31,7 @@ from faust.types import TP
 _T = TypeVar("_T")
 _FETCH_SECONDS = 0.2
 _DELETE_MS = 5000
+_LEAVE_SECONDS = 2
 
 
 @dataclass(eq=False)
@@ -60,11 +69,14 @@ class App(faust.App):
     def _create_directories(self) -> None:
         """Nothing is kept on disk, and the working folder may be read-only."""
 
+    def _coordinator(self) -> Any:
+        """None until the consumer has started."""
+        return getattr(self.consumer._thread._consumer, "_coordinator", None)
+
     def failure(self) -> BaseException | None:
         """What crashed a service, or the error that aiokafka keeps for a fetch that never comes."""
         thread = self.consumer._thread
-        coordinator = thread._consumer and thread._consumer._coordinator
-        kept = getattr(coordinator, "_pending_exception", None)
+        kept = getattr(self._coordinator(), "_pending_exception", None)
         failure: BaseException | None = self.crash_reason or thread.crash_reason or kept
         return failure
 
@@ -83,7 +95,7 @@ class App(faust.App):
 
     async def committed(self, partition: int) -> int:
         """aiokafka's own would take the error of a coordinator that is loading for "none"."""
-        coordinator = self.consumer._thread._consumer._coordinator
+        coordinator = self._coordinator()
 
         async def fetch() -> int:
             await coordinator.ensure_coordinator_known()
@@ -130,9 +142,21 @@ class App(faust.App):
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, loop))
 
     async def leave(self) -> None:
-        """Leave the group, so that others take over at once. `stop` first idles for seconds."""
-        await self._fetcher.stop()
-        await self._in_thread(self.consumer._thread._consumer.stop())
+        """Leave the group, so that others take over at once, before the process ends.
+
+        Faust's `stop` idles for seconds, and aiokafka's fails in the midst of a rebalance.
+        """
+        coordinator = self._coordinator()
+
+        async def leave() -> None:
+            coordinator._coordination_task.cancel()
+            request = LeaveGroupRequest(self.conf.id, coordinator.member_id)
+            await coordinator._client.send(coordinator.coordinator_id, request)
+
+        if coordinator and coordinator.member_id and coordinator.coordinator_id is not None:
+            # Failing that, the session runs out.
+            with suppress(KafkaError, TimeoutError):
+                await asyncio.wait_for(self._in_thread(leave()), _LEAVE_SECONDS)
 
 
 class _Recovery(Recovery):

@@ -59,15 +59,16 @@ class PeriodicWorker:
     def run(self) -> None:
         context, member, committed = self._context, self._member, 0.0
         while not context.stopping.is_set():
-            for message in member.take(_BUSY_TICK_SECONDS if self._held else TICK_SECONDS):
+            idle = not self._held
+            for message in member.take(TICK_SECONDS if idle else _BUSY_TICK_SECONDS):
                 self._accept(message)
             member.place(self._start)
             progressed = not self._ended.empty()
             while not self._ended.empty():
                 self._end(self._ended.get())
             self._hold_back(len(self._held) >= MAX_HELD)
-            if member.placed and (progressed or not self._held):
-                context.health.beat("jobs", _PATIENCE)
+            if member.placed and (progressed or idle):
+                context.health.beat("jobs", _PATIENCE if self._held else 1)
             if time.monotonic() - committed > _COMMIT_SECONDS:
                 self._commit()
                 self._measure()

@@ -1,0 +1,58 @@
+"""The Faust table that holds the shards' segments and manifests."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+from typing import Any
+
+from fundwatch.kafka.worker.faust_app import MAX_QUEUED, RAW, retried
+from fundwatch.kafka.worker.faust_internals import App
+from fundwatch.kafka.worker.segments import shard_of_key
+
+
+class StateTable:
+    def __init__(
+        self, app: App, topic: str, on_recovered: Callable[[Any], Awaitable[None]]
+    ) -> None:
+        """`on_recovered` is called for each record that a recovery reads."""
+        self._table = app.Table(
+            "state",
+            changelog_topic=app.topic(topic, acks=False, allow_empty=True, **RAW),
+            on_changelog_event=on_recovered,
+            recovery_buffer_size=MAX_QUEUED,
+            **RAW,
+        )
+
+    def keep_only(self, shards: Iterable[int]) -> dict[int, dict[bytes, bytes]]:
+        """Forget the other shards' values, and give a copy of these shards'."""
+        values: dict[int, dict[bytes, bytes]] = {shard: {} for shard in shards}
+        for key, value in list(self._table.data.items()):
+            if (own := values.get(shard_of_key(key))) is not None:
+                own[key] = value
+            else:
+                del self._table.data[key]
+        return values
+
+    def keys_of(self, shard: int) -> set[bytes]:
+        return {key for key in self._table.data if shard_of_key(key) == shard}
+
+    async def write(self, shard: int, values: Mapping[bytes, bytes | None]) -> None:
+        """Change the table once its changelog has the change; None deletes.
+
+        Assigning to the table would not wait, and would only log a failure. A key's value is
+        always the same, so sending one again does no harm.
+        """
+        changelog = self._table.changelog_topic
+
+        async def send() -> None:
+            sent = [
+                await changelog.send(key=key, value=value, partition=shard, force=True)
+                for key, value in values.items()
+            ]
+            await asyncio.gather(*sent)
+
+        await retried(send)
+        for key, value in values.items():
+            if value is None:
+                self._table.data.pop(key, None)
+            else:
+                self._table.data[key] = value

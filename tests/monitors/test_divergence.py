@@ -195,3 +195,13 @@ def test_pressure_is_one_at_the_threshold_and_low_for_a_typical_pd():
 def test_settings_that_cannot_work_name_the_cause(keys, cause):
     with pytest.raises(InputError, match=cause):
         config(**keys)
+
+
+def test_a_run_of_zero_returns_is_reported_once_and_still_scored():
+    events = feed(RECORD, STEADY[:2], np.zeros(5), STEADY[:2])
+    rig = Rig(config(), events[:63])
+    for each in events[63:]:
+        rig.restart().send([each])
+    readings, alerts = rig.results()
+    assert len(readings) == 9
+    assert [(a["rule"], a["date"]) for a in alerts] == [("data_quality", readings[4]["date"])]

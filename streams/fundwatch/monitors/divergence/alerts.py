@@ -3,7 +3,7 @@
 from fundwatch.events import Severity
 from fundwatch.monitors.base import Finding, Payload, data_quality
 from fundwatch.monitors.divergence.settings import DivergenceSettings
-from fundwatch.periods import PERIOD_NAME, spoken
+from fundwatch.periods import PERIOD_NAME, Frequency, spoken
 from fundwatch_kernels._jit import Floats
 from fundwatch_kernels.divergence.internal import bands as b
 
@@ -57,6 +57,14 @@ def _percentages(*values: float) -> list[str]:
         (n for n in range(1, 6) if len({round(100 * v, n) for v in values}) == len(values)), 6
     )
     return [f"{value:.{decimals}%}" for value in values]
+
+
+def stale_feed(frequency: Frequency, fund: str, day: int, periods: int) -> Finding:
+    return data_quality(
+        day,
+        f"{fund} has returned exactly zero for {periods} {PERIOD_NAME[frequency]}s in a row, so its "
+        "price may be stale. The zeros are scored, and can raise an alarm.",
+    )
 
 
 def constant_record(fund: str, day: int, cause: str) -> Finding:

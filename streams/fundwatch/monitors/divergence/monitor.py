@@ -10,6 +10,7 @@ import numpy as np
 from fundwatch.monitors.base import Column, Finding, Job, Monitor, Payload, Results, Scored
 from fundwatch.monitors.divergence import alerts, jobs
 from fundwatch.monitors.divergence.settings import MAX_RECORD, DivergenceSettings
+from fundwatch.monitors.stale import STALE_AFTER, run_lengths
 from fundwatch.periods import Days, spoken, to_day
 from fundwatch_kernels._jit import Floats
 from fundwatch_kernels.divergence import Bands, Moments, TrackRecord
@@ -34,6 +35,8 @@ class DivergenceState:
     constant: float | None = None
     """The return of a constant record, while it goes on repeating."""
     failed: bool = False
+    zeros: int = 0
+    """Scored periods in a row that returned exactly zero."""
 
 
 class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
@@ -66,9 +69,22 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
             findings.append(self._give_up(int(days[start]), result["error"]))
             return Scored(len(days), findings=findings)
         scored = self._review(days[start:], values[start:], result, results)
+        stale = self._stale(scored.days, values[start : start + scored.consumed])
         scored.consumed += start
-        scored.findings = [*findings, *scored.findings]
+        scored.findings = [*findings, *scored.findings, *stale]
         return scored
+
+    def _stale(self, days: Days, values: Floats) -> list[Finding]:
+        """They are scored all the same: a late catch-up leaves the cumulative return right."""
+        if not len(days):
+            return []
+        run, limit = (
+            run_lengths(values == 0, self.state.zeros),
+            STALE_AFTER[self.settings.frequency],
+        )
+        self.state.zeros = int(run[-1])
+        fund, frequency = self.series[0], self.settings.frequency
+        return [alerts.stale_feed(frequency, fund, int(day), limit) for day in days[run == limit]]
 
     def _gather(self, days: Days, values: Floats, findings: list[Finding]) -> int:
         """Add to the track record, and close it if it is complete. Returns the periods taken."""

@@ -11,6 +11,7 @@ from fundwatch.monitors.base import Finding, Monitor, Payload, Results, Scored, 
 from fundwatch.monitors.exposure import alerts, jobs
 from fundwatch.monitors.exposure.gaps import missed_periods
 from fundwatch.monitors.exposure.settings import ExposureSettings
+from fundwatch.monitors.stale import STALE_AFTER, run_lengths
 from fundwatch.periods import PERIOD_NAME, Days, Frequency
 from fundwatch_kernels._jit import Floats, Ints
 from fundwatch_kernels.exposure import Parameters
@@ -18,7 +19,6 @@ from fundwatch_kernels.exposure.internal import rules
 
 FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.10, "weekly": 0.135, "monthly": 0.092}
 
-_STALE_AFTER: dict[Frequency, int] = {"daily": 5, "weekly": 3, "monthly": 3}
 _NEVER = -1
 
 
@@ -82,10 +82,8 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
         if np.count_nonzero(returns[:, :2]) == 2 * len(days):
             state.zeros = 0
             return days, returns
-        zero = (returns[:, 0] == 0) | (returns[:, 1] == 0)
-        count = np.arange(1, len(days) + 1)
-        run = count - np.maximum.accumulate(np.where(zero, -state.zeros, count))
-        state.zeros, limit = int(run[-1]), _STALE_AFTER[frequency]
+        run = run_lengths((returns[:, 0] == 0) | (returns[:, 1] == 0), state.zeros)
+        state.zeros, limit = int(run[-1]), STALE_AFTER[frequency]
         for t in np.flatnonzero(run == limit):
             name = self.series[int(returns[t, 0] != 0)]
             findings.append(alerts.stale_feed(frequency, name, int(days[t]), limit))

@@ -126,4 +126,4 @@ sys.modules["pandas"] = None
 fundwatch.replay
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert ran.stderr.endswith("needs pandas: pip install 'fundwatch[pandas]'\n"), ran.stderr
+    assert ran.stderr.endswith("needs pandas: pip install pandas\n"), ran.stderr

@@ -242,7 +242,7 @@ def _object(raw: bytes | None) -> dict[str, Any]:
         fields = orjson.loads(raw)
     except orjson.JSONDecodeError as error:
         hint = " (NaN and Infinity are not numbers)" if b"NaN" in raw or b"Infinity" in raw else ""
-        raise InputError(f"not JSON{hint}: {error}") from None
+        raise InputError(f"not JSON{hint}: it goes wrong at character {error.pos + 1}") from None
     if type(fields) is not dict:
         raise InputError("the event is not a JSON object")
     return fields

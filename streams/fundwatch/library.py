@@ -188,6 +188,7 @@ def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
     items = data if isinstance(data, list | tuple) else [data]
     dataset = Dataset()
     for number, item in enumerate(items, 1):
+        options = options.after(dataset.habits)
         if isinstance(item, str | os.PathLike):
             dataset.extend(read_files([Path(item)], options))
         elif isinstance(item, pd.DataFrame | pd.Series):

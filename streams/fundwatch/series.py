@@ -1,6 +1,7 @@
 """A series as a file or a frame gives it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,3 +25,14 @@ class Series:
     """Microseconds since 1970, where the input states them."""
     source: str = ""
     """Where it came from, for messages."""
+
+
+class Habit(NamedTuple):
+    """How the last sizeable table wrote a series: a guide to files too short to show it."""
+
+    frequency: Frequency | None
+    scale: str
+    """`decimal`, `percent` or `prices`."""
+    size: float
+    """The last price, or the median absolute return as a decimal."""
+    dayfirst: bool | None

@@ -58,10 +58,12 @@ def test_a_flag_outranks_another_sources_variable(state, monkeypatch):
     assert statuses(fundwatch("alerts", "--state", state)) == ["raised"]
 
 
-def test_the_table_keeps_ids_whole_and_names_harmless():
+@pytest.mark.parametrize(("columns", "line"), [("300", 1), ("80", -1)])
+def test_the_table_keeps_ids_whole_and_names_harmless(monkeypatch, columns, line):
+    monkeypatch.setenv("COLUMNS", columns)
     hostile = alert("eq/\x1b[2J" + "long" * 40)
     lines = list(_table([hostile]))
-    assert lines[1].endswith(hostile["id"])
+    assert lines[line].endswith(hostile["id"])
     assert "has trailed" in " ".join(" ".join(lines[2:]).split())
     assert all(line.isprintable() for line in lines)
 

@@ -69,7 +69,7 @@ def test_the_written_config_gives_the_results_of_the_automatic_one(tmp_path):
     [
         ("", "give the files"),
         ("funds.csv --write-config x.toml", "needs --benchmark"),
-        ("funds.csv --benchmark Index --config watch.toml", "keep one"),
+        ("funds.csv --benchmark Index --config watch.toml", "exactly one"),
         ("funds.csv --benchmark Index --write-config funds.csv", "would overwrite the input"),
         ("funds.csv --benchmark Index --write-config no/x.toml", "No such file"),
         ("funds.csv --dayfirst --monthfirst", "contradict each other"),

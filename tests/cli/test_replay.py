@@ -170,3 +170,10 @@ def test_calibrate_goes_both_ways():
     assert back["arl"] == pytest.approx(84, rel=0.01)
     assert "Months to an alarm" in fundwatch("calibrate", "cusum").out
     assert "good_ir must" in fundwatch("calibrate", "cusum", "--bad-ir", 1, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("portfolio", "advice"), [("10001", 'write it in quotes, as "10001"'), ("[]", "list is empty")]
+)
+def test_a_portfolio_that_is_no_name_is_explained(replay, portfolio, advice):
+    assert advice in replay("unread.csv", config=MONITOR.replace('"Parvest"', portfolio), status=2)

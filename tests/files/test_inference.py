@@ -5,7 +5,8 @@ import pytest
 
 from fundwatch.errors import InputError
 from fundwatch.files import ReadOptions
-from fundwatch.files.scale import Sample, scales
+from fundwatch.files.sample import Sample
+from fundwatch.files.scale import scales
 from fundwatch.periods import iso
 from tests.files.samples import text
 
@@ -58,6 +59,7 @@ def test_ordinary_numbers_need_no_flag(read, columns, reading):
         ({"Cash": [0.22, 0.25, 0.23]}, "--units"),
         ({"return": [0.22, 0.25, 0.23]}, "--units"),
         ({"Cash": CASH * 100}, "--units"),
+        ({"Pasted": np.append(FUND * 100, OTHER[:12])}, "part is in percent"),
         ({"Cash": CASH * 10}, "--units"),
         ({"A": [0.5]}, "--units"),
         ({"A": [0.012], "B": [-1.3]}, "--units"),
@@ -119,10 +121,17 @@ def test_real_series_are_never_misread_and_seldom_refused():
                 samples = [Sample("A", frequency, column, None, False) for column in table.T]
                 tried += 1
                 try:
-                    assert set(scales(samples, ReadOptions(), False)) == {truth}, table[:5]
+                    assert set(scales(samples, ReadOptions(), False)[0]) == {truth}, table[:5]
                 except InputError:
                     asked += 1
     assert asked < 0.06 * tried
+
+
+def test_a_quiet_daily_fund_in_percent_is_not_taken_for_a_wild_one(read, refused):
+    days = np.busday_offset("2021-01-04", np.arange(300))
+    returns = np.random.default_rng(0).normal(0.03 / 252, 0.002 / 252**0.5, 300).round(6)
+    assert "--units" in refused(text([["date", "A"], *zip(days, returns * 100, strict=True)]))
+    assert told(read(text([["date", "A"], *zip(days, returns, strict=True)]))) == "decimal returns"
 
 
 def days_of(read, dates, **options):

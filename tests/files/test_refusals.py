@@ -89,8 +89,12 @@ def test_a_flag_that_the_file_contradicts_is_an_error(refused):
 def test_a_missing_file_and_a_folder_are_input_errors(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: No such file"):
         read_files([tmp_path / "absent.csv"])
-    with pytest.raises(InputError, match="Is a directory"):
+    with pytest.raises(InputError, match=r"a folder: name its files, as in .*\*\.csv"):
         read_files([tmp_path])
+
+
+def test_a_config_is_not_taken_for_data(refused):
+    assert "--config" in refused('[[monitor]]\nid = "a"\n', "watch.toml")
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,29 @@ def check(frequency="monthly", **keys):
     [("monthly", "FUND-A"), ("weekly", "*-W"), ("daily", ["NEW", "BOTH"])],
 )
 def test_daily_and_unstated_values_feed_any_monitor(frequency, portfolio):
-    assert check(frequency, portfolio=portfolio) is None
+    assert check(frequency, portfolio=portfolio) == []
+
+
+@pytest.mark.parametrize(
+    ("portfolio", "sent", "awaited"),
+    [
+        ("FUND-A", ["FUND-A"], "'R2500'"),
+        ("FUND-*", ["R2500"], "'FUND-*'"),
+        ("*", ["R2500"], "'*'"),
+        (["FUND-A", "FUND-B"], ["FUND-A", "R2500"], "'FUND-B'"),
+        ("FUND-A", ["FUND-A", "Small caps"], None),
+        ("*", ["FUND-A", "R 2500"], None),
+    ],
+)
+def test_a_series_may_come_later_unless_it_may_be_here_by_another_name(portfolio, sent, awaited):
+    table = {"id": "m", "kind": "cusum", "frequency": "monthly", "benchmark": "R2500"}
+    config = Config.from_dict({"monitor": [table | {"portfolio": portfolio}]})
+    feeds = [(name, "monthly") for name in sent]
+    if awaited:
+        (remark,) = verify(config, feeds, more_to_come=True)
+        assert remark.startswith(f"Waiting for {awaited},")
+    with pytest.raises(InputError):
+        verify(config, feeds, more_to_come=not awaited)
 
 
 @pytest.mark.parametrize(

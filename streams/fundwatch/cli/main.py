@@ -10,7 +10,7 @@ import typer
 
 from fundwatch.cli import commands
 from fundwatch.cli.app import app
-from fundwatch.cli.terminal import say
+from fundwatch.cli.terminal import prepare_streams, say
 from fundwatch.errors import FundwatchError, InputError
 
 for _module in pkgutil.iter_modules(commands.__path__):
@@ -37,7 +37,14 @@ def _options(
     """Watch managers and portfolios for change, at a false-alarm rate that you choose."""
 
 
+def _explained(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    prepare_streams()
     try:
         app(arguments, prog_name="fundwatch")
     except BrokenPipeError:
@@ -45,6 +52,6 @@ def main(arguments: list[str] | None = None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (FundwatchError, OSError) as error:
-        for line in str(error).splitlines():
+        for line in _explained(error).splitlines():
             say(f"error: {line}")
         sys.exit(2 if isinstance(error, InputError) else 1)

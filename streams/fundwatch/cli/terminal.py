@@ -1,5 +1,7 @@
 """Output for people: results on standard output, remarks and progress on standard error."""
 
+import io
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,13 +9,25 @@ from contextlib import contextmanager
 
 import orjson
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+_SHORT_CELL = 12
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+−±]?[\d.,]+\s?[%x×]?( ± [\d.,]+%?)?|-?")
+
+
+def prepare_streams() -> None:
+    """Let no name fail to print, whatever the locale can spell, nor a closed stream stop a run."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.TextIOWrapper(io.FileIO(os.devnull, "w"), "utf-8", "replace"))
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def plain(text: object) -> str:
@@ -37,13 +51,28 @@ def print_json(value: object) -> None:
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
     """Columns of numbers, formatted by the caller, are aligned on the right."""
     cells = [[plain(cell) for cell in row] for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for position, name in enumerate(header):
-        numeric = all(_NUMBER.fullmatch(row[position]) for row in cells)
-        table.add_column(Text(plain(name)), justify="right" if numeric else "left", overflow="fold")
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    columns = list(zip(map(plain, header), *cells, strict=True))
+    spare = console.width - sum(max(map(cell_len, column)) for column in columns)
+    gaps = len(columns) - 1
+    padding = (0, int(spare >= 2 * gaps), 0, int(spare >= 3 * gaps))
+    table = Table(box=box.SIMPLE_HEAD, padding=padding, pad_edge=False, show_edge=False)
+    least = gaps
+    for name, *values in columns:
+        numeric = all(map(_NUMBER.fullmatch, values))
+        width = max(map(cell_len, [*name.split(), *values, " "]))
+        # Where room is short, long names and headings fold, but never a date or a number.
+        fixed = spare < gaps and (numeric or width <= _SHORT_CELL)
+        least += width if fixed else min(width, _SHORT_CELL)
+        table.add_column(
+            Text(name),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            width=width if fixed else None,
+        )
     for row in cells:
         table.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else 200)
+    console.width = max(console.width, least)
     if title:
         console.print(Text(plain(title), style="bold"))
     console.print(table)

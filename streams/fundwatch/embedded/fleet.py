@@ -3,7 +3,7 @@
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Self
@@ -22,7 +22,7 @@ from fundwatch.errors import InputError, suggestion
 from fundwatch.events import AlertDict, Observation, Rejection, alert_order
 from fundwatch.monitors.base import Job
 from fundwatch.periods import Frequency
-from fundwatch.series import Series
+from fundwatch.series import Habit, Series
 
 MAX_REJECTIONS = 1_000
 _BATCH_ROWS = 500_000
@@ -54,7 +54,7 @@ class Embedded:
     exception, close it and open it again. Any thread may use it, but one at a time.
 
     Beside the engine's keys it stores `clock` (the last time of receipt, and the count of values
-    received, which rank the next) and `rejected/N`.
+    received, which rank the next), `habits` and `rejected/N`.
     """
 
     def __init__(
@@ -109,6 +109,15 @@ class Embedded:
         """Take events that were parsed with `now` as their time of receipt."""
         self.engine.observe(batch_of(observations, self._count))
         self._count += len(observations)
+
+    def habits(self) -> dict[str, Habit]:
+        """How earlier files wrote each series."""
+        stored = orjson.loads(self._store.get("habits") or b"{}")
+        return {name: Habit(*fields) for name, fields in stored.items()}
+
+    def remember(self, habits: Mapping[str, Habit]) -> None:
+        if habits:
+            self._store.write({"habits": orjson.dumps({**self.habits(), **habits}, default=list)})
 
     def reject(self, rejections: Iterable[Rejection]) -> None:
         """Keep the latest `MAX_REJECTIONS` for the console."""

@@ -4,6 +4,7 @@ Numbers pass through their shortest text, which is exact for doubles and gives a
 0.0119 the value that was meant.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any
 
@@ -17,6 +18,7 @@ from fundwatch.files import limits
 from fundwatch.files.cells import BLOCK_CELLS, Block, Progress, Table, Texts, texts_of
 
 _LONGEST_LABEL = 256
+_PAIR = re.compile(r"\('(.*)', '(.*)'\)")
 
 
 def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
@@ -32,14 +34,37 @@ def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise _unreadable(error) from None
-    # pandas stores an index without a name under one of its own making.
-    header = ["" if name.startswith("__index_level_") else name for name in names]
-    return columnar_table(
-        [header],
-        about.num_rows,
-        lambda rows: (batch.columns for batch in parquet.iter_batches(rows, use_threads=False)),
-        progress,
-    )
+
+    def batches(rows: int) -> Iterator[list[Any]]:
+        for batch in parquet.iter_batches(rows, use_threads=False):
+            yield list(map(_plain, batch.schema, batch.columns))
+
+    return columnar_table(_header(names), about.num_rows, batches, progress)
+
+
+def _header(names: Sequence[str]) -> list[list[str]]:
+    """pandas makes up a name for an unnamed index, and writes two levels of names as a pair."""
+    names = ["" if name.startswith("__index_level_") else name for name in names]
+    pairs = [_PAIR.fullmatch(name) for name in names]
+    if not any(pairs):
+        return [names]
+    return [
+        [pair[level] if pair else name for pair, name in zip(pairs, names, strict=True)]
+        for level in (1, 2)
+    ]
+
+
+def _plain(field: Any, column: Any) -> Any:
+    """pandas stores a period as its number, counted from 1970."""
+    if isinstance(column, pa.ExtensionArray):  # Only once pandas has registered its types.
+        about, column = repr(getattr(field.type, "freq", None)), column.storage
+    else:
+        about = (field.metadata or {}).get(b"ARROW:extension:metadata", b"").decode(errors="ignore")
+    unit = re.search(r"""['"]([MD])['"]""", about)
+    if not unit or column.type != pa.int64():
+        return column
+    periods = np.array(column.to_pylist(), f"datetime64[{unit[1]}]")
+    return texts_of(periods.astype(str).tolist())
 
 
 def columnar_table(

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from fundwatch.errors import InputError
 from fundwatch.periods import Frequency, iso, period_dates
-from fundwatch.series import Series
+from fundwatch.series import Habit, Series
 
 Units: TypeAlias = Literal["decimal", "percent"]
 Values: TypeAlias = Literal["returns", "prices"]
@@ -24,6 +24,12 @@ class ReadOptions:
     values: Values | None = None
     dayfirst: bool | None = None
     frequency: Frequency | None = None
+    habits: Mapping[str, Habit] = field(default_factory=dict)
+    """By series, from earlier files."""
+
+    def after(self, habits: Mapping[str, Habit]) -> "ReadOptions":
+        """For the files that follow those which showed these habits."""
+        return replace(self, habits={**self.habits, **habits})
 
 
 @dataclass
@@ -32,6 +38,7 @@ class Dataset:
     """In the order given, so the later stands. Each has ascending days, one for a period."""
     notices: list[str] = field(default_factory=list)
     """A line for each file or sheet, with all that was inferred or left out."""
+    habits: dict[str, Habit] = field(default_factory=dict)
 
     def add(self, source: str, series: Sequence[Series], notes: Iterable[str]) -> None:
         self.series += series
@@ -40,6 +47,7 @@ class Dataset:
     def extend(self, other: "Dataset") -> None:
         self.series += other.series
         self.notices += other.notices
+        self.habits |= other.habits
 
     def feeds(self) -> list[tuple[str, Frequency | None]]:
         return list(dict.fromkeys((series.name, series.frequency) for series in self.series))

@@ -1,6 +1,7 @@
 """The layout of a table with a date on each row: wide, long, or one series."""
 
 from functools import partial
+from itertools import permutations
 
 from fundwatch.errors import InputError
 from fundwatch.files import headings
@@ -82,14 +83,10 @@ def dated_layout(rows: list[Row], date: tuple[int, ...], dated: list[int], stem:
     columns = [c for c in range(layout.width) if c not in date and not _counts(layout, body, c)]
     field = partial(_field, header, units)
 
-    if [word(row.at(date[0])) for row in above[:2]] == ["ticker", "price"]:
-        # yfinance: a row of fields above a row of tickers.
-        close = named(above[1], headings.PRICE, columns)
-        if close is not None:
-            alike = [column for column in columns if above[1].at(column) == above[1].at(close)]
-            layout.fields = [field(column)._replace(values="prices") for column in alike]
-            layout.notes = [f"from {above[1].at(close)!r}"]
-            return layout
+    if closes := _closes(above, columns):
+        layout.fields, heading = closes
+        layout.notes = [f"from {heading!r}"]
+        return layout
 
     sorted_out = columns[:_WIDEST_LONG_TABLE]
     texts = [column for column in sorted_out if is_text(body, column)]
@@ -120,6 +117,7 @@ def dated_layout(rows: list[Row], date: tuple[int, ...], dated: list[int], stem:
     known = {*headings.RETURN, *headings.PRICE, *headings.BESIDE_PRICE}
     single = named(header, (*headings.RETURN, *headings.PRICE), numeric)
     if single is not None and known >= set(words) and words.count(word(header.at(single))) == 1:
+        stem = _titled(rows[:first]) or stem
         layout.fields = [field(single)._replace(label=stem)]
         layout.notes = [f"named {stem!r}, from the column {header.at(single)!r}"]
     elif words in ([""], ["value"]):
@@ -128,6 +126,37 @@ def dated_layout(rows: list[Row], date: tuple[int, ...], dated: list[int], stem:
     else:
         layout.fields = list(map(field, columns))
     return layout
+
+
+def _closes(above: list[Row], columns: list[int]) -> tuple[list[Field], str] | None:
+    """Of a download with several fields for each ticker: the best price of each, and its heading.
+
+    yfinance writes a row of fields and a row of tickers, in either order; quantmod `SPY.Close`.
+    """
+    spellings = [[row.at(c).rpartition(".")[::2] for c in columns] for row in above[:1]]
+    for tickers, fields in permutations(above[:2], 2):
+        spellings.append([(tickers.at(column), fields.at(column)) for column in columns])
+    known = {*headings.PRICE, *headings.BESIDE_PRICE}
+    for pairs in spellings:
+        if not all(ticker and word(part) in known for ticker, part in pairs):
+            continue
+        parts = Row(0, [part for _, part in pairs])
+        best = named(parts, headings.PRICE, range(len(pairs)))
+        if best is not None and len(set(parts.cells)) > 1:
+            chosen = [
+                Field(column, headings.series_name(ticker), "prices")
+                for column, (ticker, part) in zip(columns, pairs, strict=True)
+                if part == parts.at(best)
+            ]
+            if len(chosen) == len({ticker for ticker, _ in pairs}):
+                return chosen, parts.at(best)
+    return None
+
+
+def _titled(rows: list[Row]) -> str:
+    """The name in a title row such as `Security,SPX Index`, which Bloomberg writes."""
+    titles = (row.at(1) for row in rows if word(row.at(0)) == "security")
+    return headings.series_name(next(titles, ""))
 
 
 def _headers(rows: list[Row], date: tuple[int, ...], first: int) -> tuple[list[Row], int]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from fundwatch.errors import InputError
 from fundwatch.events import FIRST_DATE, LAST_DATE
+from fundwatch.files.habits import AS_BEFORE, FEW
 from fundwatch.files.spacing import is_regular
 from fundwatch.periods import Days, to_day
 
@@ -114,11 +115,18 @@ class Dates(NamedTuple):
     days: Days
     are_months: bool
     """No date names a day, so each value covers a month."""
+    dayfirst: bool | None
+    """None where no date depends on the order."""
     note: str | None
 
 
-def read_dates(texts: Sequence[str], dayfirst: bool | None, line_of: Callable[[int], int]) -> Dates:
-    """The days of a table's different date cells, under one order of day and month."""
+def read_dates(
+    texts: Sequence[str], dayfirst: bool | None, usual: bool | None, line_of: Callable[[int], int]
+) -> Dates:
+    """The days of a table's different date cells, under one order of day and month.
+
+    `dayfirst` is the user's word, and `usual` the order of the series' earlier files.
+    """
     written = [date for text in texts if (date := parse_date(text))]
     forms = {date.form for date in written}
     orders = {True: [d.dayfirst for d in written], False: [d.monthfirst for d in written]}
@@ -127,6 +135,7 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None, line_of: Callable[[i
         return f"line {line_of(position)}: {texts[position].strip()!r}"
 
     note = "dates as spreadsheet serial numbers" if "serial" in forms else None
+    reason = ""
     if dayfirst is not None:
         if None in orders[dayfirst]:
             flag = "--dayfirst" if dayfirst else "--monthfirst"
@@ -141,8 +150,11 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None, line_of: Callable[[i
     elif orders[True] != orders[False]:
         fitting = [o for o, days in orders.items() if is_regular(np.unique(np.array(days, int)))]
         unclear = next(i for i, date in enumerate(written) if date.dayfirst != date.monthfirst)
-        if len(fitting) == 1:
+        # A few scattered corrections can look regular in the wrong order.
+        if len(fitting) == 1 and (usual is None or len(written) >= FEW):
             dayfirst = fitting[0]
+        elif usual is not None:
+            dayfirst, reason = usual, AS_BEFORE
         elif re.match(r"\s*\d+\.\d+\.", texts[unclear]):
             dayfirst = True  # No country writes the month first with points.
         else:
@@ -150,6 +162,7 @@ def read_dates(texts: Sequence[str], dayfirst: bool | None, line_of: Callable[[i
                 f"{place(unclear)} can be read day first or month first, and the other dates "
                 "do not settle it: pass --dayfirst or --monthfirst"
             )
-    if "either" in forms and dayfirst is not None:
-        note = f"dates {'day' if dayfirst else 'month'} first"
-    return Dates(np.array(orders[bool(dayfirst)], np.int64), forms == {"month"}, note)
+    days = np.array(orders[bool(dayfirst)], np.int64)
+    if "either" not in forms or dayfirst is None:
+        return Dates(days, forms == {"month"}, None, note)
+    return Dates(days, False, dayfirst, f"dates {'day' if dayfirst else 'month'} first{reason}")

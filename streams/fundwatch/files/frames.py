@@ -42,13 +42,12 @@ def read_frame(data: Any, source: str, options: ReadOptions) -> Dataset:
     def in_rows(text: str) -> str:
         return re.sub(r"\bline (\d+)", lambda m: f"row {int(m[1]) - len(header) - 1}", text)
 
-    dataset = Dataset()
     try:
         table = columnar_table(header, len(data), batches, lambda share: None)
-        series, notes = read_table(table, stem, source, options)
+        dataset = read_table(table, stem, source, options)
     except InputError as error:
         raise InputError(f"{source}: {in_rows(str(error))}") from None
-    dataset.add(source, series, map(in_rows, notes))
+    dataset.notices = list(map(in_rows, dataset.notices))
     return dataset
 
 

@@ -22,6 +22,7 @@ EXACT_DIGITS = 15
 _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
     | {"null", "none", "nd", "n/d", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "#null!"}
+    | {"\\n", "#n/a field not applicable", "#n/a invalid security"}
     # A workbook gives its error cells as empty ones, so its export to CSV must mean the same.
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )

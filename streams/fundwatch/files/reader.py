@@ -8,6 +8,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
+from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -51,14 +52,17 @@ def read_files(
     """
     paths = list(paths)
     dataset = Dataset()
+    options = options or ReadOptions()
+    how = replace(options, habits=ChainMap(dataset.habits, dict(options.habits)))
     for done, path in enumerate(paths):
         name = "stdin" if str(path) == "-" else os.fsencode(path).decode(errors="replace")
         advance = _part(progress or (lambda share: None), done, len(paths))
         try:
             with _opened(path) as file:
-                dataset.extend(
-                    _Source(file, name, _stem(name), options or ReadOptions(), advance).read()
-                )
+                dataset.extend(_Source(file, name, _stem(name), how, advance).read())
+        except IsADirectoryError:
+            inside = PurePath(name, "*.csv")
+            raise InputError(f"{name}: this is a folder: name its files, as in {inside}") from None
         except OSError as error:
             raise InputError(f"{name}: {error.strerror or error}") from None
         except InputError as error:
@@ -135,12 +139,12 @@ class _Source:
         return self._text()
 
     def _table(self, table: Table) -> Dataset:
-        dataset = Dataset()
-        dataset.add(self.name, *read_table(table, self.stem, self.name, self.options))
-        return dataset
+        return read_table(table, self.stem, self.name, self.options)
 
     def _text(self) -> Dataset:
         start = next(text.chunks(self.file, []), b"")
+        if re.search(rb"(?m)^\[\[monitor\]\]", start):
+            raise NoTableError("this is a config, not data: put --config before it")
         if re.match(rb'\s*\[\s*[{\["]', start):
             raise InputError("this is a JSON array: write JSON lines, one event on each line")
         if re.match(rb"\s*<(!doctype|html|\?xml|table)", start, re.IGNORECASE):

@@ -13,11 +13,13 @@ from fundwatch.errors import InputError
 from fundwatch.files.body import read_body
 from fundwatch.files.cells import Indices, Table
 from fundwatch.files.columns import Column, date_texts, split
-from fundwatch.files.dataset import NoTableError, ReadOptions, listed, quoted
+from fundwatch.files.dataset import Dataset, NoTableError, ReadOptions, listed, quoted
 from fundwatch.files.dates import Dates, read_dates
 from fundwatch.files.discovery import find_layout
+from fundwatch.files.habits import AS_BEFORE, habit_of, usual_frequency, usual_order
 from fundwatch.files.numbers import EXACT_DIGITS, to_hundredths
-from fundwatch.files.scale import Sample, Scale, scales
+from fundwatch.files.sample import Sample
+from fundwatch.files.scale import Scale, scales
 from fundwatch.files.spacing import shown_frequency, unusable_spacing
 from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Days, Frequency, iso, period_dates
 from fundwatch.series import Series
@@ -41,10 +43,8 @@ class _Timeline:
     """Positions in `days` whose period the next one shares."""
 
 
-def read_table(
-    table: Table, stem: str, source: str, options: ReadOptions
-) -> tuple[list[Series], list[str]]:
-    """The series, and notes on what was inferred. A lone unnamed series is called `stem`."""
+def read_table(table: Table, stem: str, source: str, options: ReadOptions) -> Dataset:
+    """A lone unnamed series is called `stem`."""
     layout = find_layout(table.blocks(), stem)
     body = read_body(table, layout, percent=False) if layout.fields else None
     columns = split(body, layout, stem) if body else []
@@ -53,7 +53,7 @@ def read_table(
     for column in columns:
         _check_name(column)
     timelines, dates = _timelines(columns, date_texts(body, layout), options, layout.shape)
-    found = _scales(columns, timelines, options)
+    found, by_habit = _scales(columns, timelines, options)
     signs = [column.marked is not None and column.marked.any() for column in columns]
     percent = [position for position, scale in enumerate(found) if scale == "percent"]
     if body.longest <= EXACT_DIGITS:
@@ -70,8 +70,14 @@ def read_table(
         for column, timeline, scale in zip(columns, timelines, found, strict=True)
     ]
     shown = ["percent" if sign else scale for sign, scale in zip(signs, found, strict=True)]
-    notes = [_scale_note(columns, shown), dates.note, *layout.notes, *body.notes.values()]
-    return series, [*filter(None, notes), *table.notes]
+    scale_note = _scale_note(columns, shown) + AS_BEFORE * by_habit
+    notes = [scale_note, dates.note, *layout.notes, *body.notes.values(), *table.notes]
+    dataset = Dataset()
+    dataset.add(source, series, filter(None, notes))
+    for one, scale in zip(series, found, strict=True):
+        if habit := habit_of(one, scale, dates.dayfirst):
+            dataset.habits[one.name] = habit
+    return dataset
 
 
 def _fail(column: Column, cell: int, problem: str) -> NoReturn:
@@ -96,11 +102,13 @@ def _timelines(
     columns: list[Column], texts: list[str], options: ReadOptions, shape: str
 ) -> tuple[list[_Timeline], Dates]:
     # Columns are told apart by which dates they have values for, and most have the same.
-    patterns: dict[tuple[bytes, bytes, str], Column] = {}
+    patterns: dict[tuple[bytes, bytes, str, Frequency | None], Column] = {}
     owners = []
     for column in columns:
         key = column.dates.tobytes(), np.packbits(np.isnan(column.values)).tobytes()
-        owners.append(id(patterns.setdefault((*key, column.frequency), column)))
+        habit = options.habits.get(column.name)
+        frequencies = column.frequency, habit.frequency if habit else None
+        owners.append(id(patterns.setdefault((*key, *frequencies), column)))
     is_used = np.zeros(len(texts), bool)
     for column in patterns.values():
         is_used[column.dates[~np.isnan(column.values)]] = True
@@ -110,7 +118,8 @@ def _timelines(
         column = next(column for column in columns if used[position] in column.dates)
         return int(column.lines()[column.dates == used[position]][0])
 
-    dates = read_dates([texts[code] for code in used], options.dayfirst, line_of)
+    usual = usual_order(options.habits.get(column.name) for column in columns)
+    dates = read_dates([texts[code] for code in used], options.dayfirst, usual, line_of)
     latest = int(dates.days.argmax())
     if dates.days[latest] > time.time() // 86_400 + events.MAX_DAYS_AHEAD:
         raise InputError(
@@ -133,6 +142,11 @@ def _timelines(
                     "weekly or monthly. If each covers one such period, say which with --frequency"
                 )
             timeline.frequency = common if known <= {common} else None
+        if timeline.frequency and not (stated or column.frequency):
+            habit = options.habits.get(column.name)
+            timeline.frequency = usual_frequency(
+                column.name, timeline.days, timeline.frequency, habit
+            )
         periods = period_dates(timeline.days, timeline.frequency)
         timeline.repeats = np.flatnonzero(periods[1:] == periods[:-1])
     return [timelines[owner] for owner in owners], dates
@@ -157,8 +171,10 @@ def _timeline(column: Column, table_days: Days, frequency: Frequency | None) -> 
     )
 
 
-def _scales(columns: list[Column], timelines: list[_Timeline], options: ReadOptions) -> list[Scale]:
-    """Series with percent signs count as decimal, which is how their cells were read."""
+def _scales(
+    columns: list[Column], timelines: list[_Timeline], options: ReadOptions
+) -> tuple[list[Scale], bool]:
+    """As `scales`. Series with percent signs count as decimal, which is how they were read."""
     samples: dict[int, Sample] = {}
     for position, (column, timeline) in enumerate(zip(columns, timelines, strict=True)):
         if np.isinf(column.values).any():
@@ -177,13 +193,14 @@ def _scales(columns: list[Column], timelines: list[_Timeline], options: ReadOpti
                 )
             continue
         values, field = column.values[timeline.cells], column.field
+        habit = options.habits.get(column.name)
         samples[position] = Sample(
-            column.name, timeline.frequency, values, field.values, field.percent
+            column.name, timeline.frequency, values, field.values, field.percent, habit
         )
     with np.errstate(all="ignore"):
-        found = scales(list(samples.values()), options, len(samples) < len(columns))
+        found, by_habit = scales(list(samples.values()), options, len(samples) < len(columns))
     by_position = dict(zip(samples, found, strict=True))
-    return [by_position.get(at, options.units or "decimal") for at in range(len(columns))]
+    return [by_position.get(at, options.units or "decimal") for at in range(len(columns))], by_habit
 
 
 def _series(column: Column, timeline: _Timeline, is_price: bool, source: str) -> Series:

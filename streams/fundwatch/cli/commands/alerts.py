@@ -156,11 +156,14 @@ def _print(found: Sequence["AlertDict"]) -> None:
 
 
 def _table(found: Sequence["AlertDict"]) -> Iterator[str]:
-    """A row is never folded, so that its id can be copied; its message goes under it."""
+    """An id is never folded, so that it can be copied: if need be it goes under its message."""
     columns = ("date", "severity", "status", "monitor", "id")
     rows = [[name.title() for name in columns], *([plain(a[c]) for c in columns] for a in found)]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    width = min(shutil.get_terminal_size().columns, 120)
+    room = shutil.get_terminal_size().columns
+    fits = sum(widths) + 2 * (len(widths) - 1) <= room
     for row, message in zip(rows, ["", *(alert["message"] for alert in found)], strict=True):
-        yield "  ".join(map(str.ljust, row, widths)).rstrip()
-        yield from textwrap.wrap(plain(message), width, initial_indent="  ", subsequent_indent="  ")
+        yield "  ".join(map(str.ljust, row if fits else row[:-1], widths)).rstrip()
+        yield from (f"  {line}" for line in textwrap.wrap(plain(message), min(room, 120) - 2))
+        if message and not fits:
+            yield f"  Id: {row[-1]}"

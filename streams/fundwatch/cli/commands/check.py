@@ -9,6 +9,7 @@ import typer
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.app import FILES, app
+from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import plain, print_table
 from fundwatch.errors import InputError
 
@@ -21,6 +22,7 @@ _ROWS = 40
 
 @app.command(rich_help_panel=FILES)
 def check(
+    context: typer.Context,
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
     benchmark: reading.Benchmark = None,
@@ -39,7 +41,8 @@ def check(
 ) -> None:
     """Say how files and a config are read, and which series each monitor gets."""
     if config and benchmark is not None:
-        raise InputError("--config and --benchmark both choose the monitors: keep one")
+        by_config = one_of(context, "config", "benchmark") == "config"
+        config, benchmark = (config, None) if by_config else (None, benchmark)
     if write_config and benchmark is None:
         raise InputError("--write-config needs --benchmark NAME, from which the set-up is made")
     if not files and not config:

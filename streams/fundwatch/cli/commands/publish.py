@@ -103,6 +103,7 @@ def _watch(
             else:
                 if watch.is_unchanged(path):
                     dataset.extend(found)
+                    how = how.after(found.habits)
         if dataset.series:
             for notice in dataset.inherit_frequencies(sent.feeds()):
                 say(notice)

@@ -5,12 +5,14 @@ import typer
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.app import FILES, app
+from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import say
 from fundwatch.errors import InputError
 
 
 @app.command(rich_help_panel=FILES)
 def replay(
+    context: typer.Context,
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
     benchmark: reading.Benchmark = None,
@@ -45,17 +47,18 @@ def replay(
     from fundwatch.setup import automatic, verify
 
     if config and benchmark:
-        raise InputError("give --config or --benchmark, not both")
+        by_config = one_of(context, "config", "benchmark") == "config"
+        config, benchmark = (config, None) if by_config else (None, benchmark)
     if not (config or benchmark or state):
         raise InputError("say what to monitor: --benchmark NAME, or --config FILE")
     if not (files or state):
         raise InputError("name the files to replay")
     chosen = Config.load(config) if config else None
     taken = replaying.read_actions(actions) if actions else []
-    dataset = reading.read(
-        files or [], reading.options(units, values, dayfirst, monthfirst, frequency)
-    )
+    how = reading.options(units, values, dayfirst, monthfirst, frequency)
     with Embedded(state) as fleet:
+        dataset = reading.read(files or [], how.after(fleet.habits()))
+        fleet.remember(dataset.habits)
         earlier = fleet.feeds()
         for notice in dataset.inherit_frequencies(earlier):
             say(notice)
@@ -69,7 +72,9 @@ def replay(
         chosen = chosen or fleet.engine.config
         if not chosen.monitors:
             raise InputError("there is nothing to monitor: give --benchmark or --config")
-        verify(chosen, [*earlier, *dataset.feeds()])
+        for remark in verify(chosen, [*earlier, *dataset.feeds()], more_to_come=bool(state)):
+            notices.append(remark)
+            say(remark)
         replaying.make_folder(out)
         replaying.run(fleet, chosen, dataset.series, taken)
         del dataset

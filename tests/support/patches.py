@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -80,12 +79,8 @@ def die_before(step):
         return await confirm(*arguments)
 
 
-def jobs_wait_for(path):
-    @_around(jobs, "run_job")
-    def _(run, packed):
-        while not Path(path).exists():
-            time.sleep(0.05)
-        return run(packed)
+def jobs_never_end():
+    jobs.run_job = lambda packed: time.sleep(3600)
 
 
 def first_job_fails():

@@ -22,7 +22,7 @@ def kinds(documents):
 def test_cusums_flow_while_a_job_is_late_and_its_worker_is_killed(connection, workers, tmp_path):
     config, expected = funds.set_up(tmp_path, funds.CUSUM, DIVERGENCE, events=EVENTS)
     assert kinds(expected[1]) == {"cusum", "divergence"}
-    slow = workers.start(config, patches=[f"jobs_wait_for:{tmp_path / 'never'}"]).ready()
+    slow = workers.start(config, patches=["jobs_never_end"]).ready()
     funds.publish(connection, [event for event in EVENTS if "BOND" in event["series"]])
     eventually(lambda: slow.metric("monitors_waiting") == 2, "the monitors to wait")
     eventually(lambda: slow.metric("jobs_running") + slow.metric("jobs_queued") >= 2, "the jobs")
@@ -35,6 +35,10 @@ def test_cusums_flow_while_a_job_is_late_and_its_worker_is_killed(connection, wo
 
     slow.kill()
     workers.start(config, *STREAMING)
+    # SIGTERM waits for no job, and leaves it to the next worker too.
+    stopped = workers.start(config, "--role", "jobs", patches=["jobs_never_end"])
+    eventually(lambda: stopped.metric("jobs_running"), "the job to begin again")
+    stopped.stop()
     periodic = workers.start(config, "--role", "jobs", patches=["jobs_answer_twice"])
     agree(connection, expected)
     assert periodic.metric("job_duration_seconds_count", kind="divergence", task="bands") >= 2

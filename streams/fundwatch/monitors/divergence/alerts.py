@@ -62,8 +62,8 @@ def _percentages(*values: float) -> list[str]:
 def stale_feed(frequency: Frequency, fund: str, day: int, periods: int) -> Finding:
     return data_quality(
         day,
-        f"{fund} has returned exactly zero for {periods} {PERIOD_NAME[frequency]}s in a row, so its "
-        "price may be stale. The zeros are scored, and can raise an alarm.",
+        f"{fund} has returned exactly zero for {periods} {PERIOD_NAME[frequency]}s in a row, "
+        "so its price may be stale. The zeros are scored, and can raise an alarm.",
     )
 
 

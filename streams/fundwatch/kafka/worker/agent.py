@@ -40,6 +40,7 @@ class Monitors:
         self._engine_thread = ThreadPoolExecutor(1, "engine")
         self._shards: dict[int, Shard] = {}
         self._confirmed: dict[int, int] = {}
+        """Each shard's committed offset, in the order of their turns to be checkpointed."""
         self._garbage: dict[int, set[bytes]] = {}
         self._serving: Assignment | None = None
         self._failure: BaseException | None = None
@@ -131,8 +132,10 @@ class Monitors:
             assignment = self._app.assignment
             if self._is_serving():
                 if time.monotonic() >= due:
-                    cost = await self._checkpoint_all()
-                    due = time.monotonic() + max(CHECKPOINT_SECONDS, cost / _CHECKPOINT_SHARE)
+                    # The shards take turns, so that no event waits for all of their checkpoints.
+                    cost = await self._checkpoint_some(1)
+                    turn = CHECKPOINT_SECONDS / max(len(self._shards), 1)
+                    due = time.monotonic() + max(turn, cost / _CHECKPOINT_SHARE)
                     await self._trimmer.trim()
                     # It also waits for the engines, so that a call that hangs is noticed.
                     await self._call(lambda: None)
@@ -148,7 +151,7 @@ class Monitors:
             await asyncio.sleep(0.02)
         if self._is_serving():
             await self._call(lambda: None)  # lets the record in hand finish
-            await self._checkpoint_all()
+            await self._checkpoint_some(len(self._shards))
 
     def _lag(self, number: int) -> int:
         return max(self._app.highwater(number) - self._shards[number].position, 0)
@@ -162,7 +165,7 @@ class Monitors:
             )
         values = self._table.keep_only(assignment.partitions)
         self._shards = {number: s for number, s in self._shards.items() if number in values}
-        self._garbage = {}
+        self._confirmed, self._garbage = {}, {}
         self._context.behind.clear()
         self._context.metrics.overviews = [shard.overview for shard in self._shards.values()]
         for number in range(self._plan.shards):
@@ -212,12 +215,14 @@ class Monitors:
                 f" which holds those from {first:,} to before {end:,}"
             )
 
-    async def _checkpoint_all(self) -> float:
-        """Gives the seconds that it took from the engines."""
+    async def _checkpoint_some(self, most: int) -> float:
+        """Of those that have waited longest. Gives the seconds that it took from the engines."""
         cost = 0.0
-        for number, shard in self._shards.items():
-            if shard.position > self._confirmed[number] and self._serving and self._is_serving():
-                cost += await self._checkpoint(self._serving, number, shard)
+        changed = [n for n, offset in self._confirmed.items() if self._shards[n].position > offset]
+        for number in changed[:most]:
+            if self._serving and self._is_serving():
+                self._confirmed[number] = self._confirmed.pop(number)
+                cost += await self._checkpoint(self._serving, number, self._shards[number])
         return cost
 
     async def _checkpoint(self, assignment: Assignment, number: int, shard: Shard) -> float:

@@ -29,7 +29,7 @@ from fundwatch.rejections import rejection
 
 MAX_BATCH = 250_000
 _COMMIT_SECONDS = 1.0
-_LONGEST_YIELD = 1.0
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.03, 1.0
 
 
 @dataclass
@@ -54,6 +54,7 @@ class Router:
         self._producer = Producer(connection, inner.UNCOMPRESSED | {"linger.ms": 0})
         self._cursors: dict[tuple[str, int], _Cursor] = {}
         self._committed: list[tuple[int, str]] = []
+        self._routed_at = 0.0
 
     def run(self) -> None:
         while not self._context.stopping.is_set():
@@ -73,7 +74,7 @@ class Router:
     def _serve(self) -> None:
         context, member, committed = self._context, self._member, 0.0
         while self._control.plan is self._plan and not context.stopping.is_set():
-            self._yield_to_shards()
+            self._let_events_gather()
             self._route()
             member.place(self._start)
             if member.placed:
@@ -83,11 +84,13 @@ class Router:
                 self._commit()
                 committed = time.monotonic()
 
-    def _yield_to_shards(self) -> None:
-        """A monitor scores ten days for little more than one, so a wait makes up for itself."""
-        deadline = time.monotonic() + _LONGEST_YIELD
-        while self._context.behind and time.monotonic() < deadline:
-            time.sleep(0.005)
+    def _let_events_gather(self) -> None:
+        """A record costs as much as twenty events, and a monitor scores ten days for little more
+        than one. So under load a wait makes up for itself; after a lull there is none."""
+        while (waited := time.monotonic() - self._routed_at) < _LONGEST_WAIT:
+            if waited > _SHORTEST_WAIT and not self._context.behind:
+                break
+            time.sleep(0.01)
 
     def _start(self, committed: TopicPartition, first: int, end: int) -> int:
         routes, epoch, reported = (committed.metadata or "- - 0").split()
@@ -105,6 +108,7 @@ class Router:
         while taken < MAX_BATCH and (messages := self._member.take(0 if taken else 0.1)):
             self._gather(messages, gathered)
             taken += len(messages)
+            self._routed_at = time.monotonic()
         by_shard: dict[int, dict[str, Rows]] = defaultdict(dict)
         for series, rows in gathered.by_series().items():
             for shard in self._routes.shards(series):

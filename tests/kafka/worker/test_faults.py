@@ -31,15 +31,12 @@ def test_healthz_fails_while_the_broker_is_away(own_broker, tmp_path):
         worker.ready()
 
 
-@pytest.mark.parametrize(
-    ("defect", "fault", "faults", "finding"),
-    [
-        ("no_fence", "freeze_in_checkpoint", 20, "the state of shard"),
-        ("no_idempotence", "kill_all", 3, "wrong reading"),
-    ],
-)
-def test_it_goes_red_with_a_safeguard_taken_out(
-    connection, tmp_path, defect, fault, faults, finding
-):
-    wrong = fault_run(connection, None, tmp_path, faults, 1, ["cusum"], [fault], [defect])
-    assert any(finding in line for line in wrong), wrong
+def test_it_goes_red_without_the_fence(connection, tmp_path):
+    # About one such freeze in five does harm, in one of several ways, and the run ends there.
+    menu = ["freeze_in_checkpoint"]
+    assert fault_run(connection, None, tmp_path, 30, 1, ["cusum"], menu, ["no_fence"])
+
+
+def test_it_goes_red_without_the_idempotent_apply(connection, tmp_path):
+    wrong = fault_run(connection, None, tmp_path, 3, 1, ["cusum"], ["kill_all"], ["no_idempotence"])
+    assert any(line.startswith("wrong reading") for line in wrong), wrong

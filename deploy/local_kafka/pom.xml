@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Nothing is built: this only names the jars that the launcher beside it runs. -->
-<project xmlns="http://maven.apache.org/POM/4.0.0">
+<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>fundwatch</groupId>
   <artifactId>local-kafka</artifactId>

@@ -36,6 +36,7 @@ def iso(day: int) -> str:
     return to_date(day).isoformat()
 
 
+@lru_cache(maxsize=1 << 16)
 def spoken(day: int, frequency: Frequency) -> str:
     """A period as a message names it: "August 2007" or "3 August 2007"."""
     date = to_date(day)

@@ -24,7 +24,7 @@ test-core: $(VENV)/.installed-test
 	$(BIN)/pytest -q tests kernels streams --doctest-modules --ignore tests/kafka
 
 test-kafka: $(VENV)/.installed-test
-	$(BIN)/pytest -q tests/kafka -p no:cacheprovider
+	$(BIN)/pytest -q tests/kafka -p no:cacheprovider -n 2 --dist loadfile
 
 kafka:
 	$(PYTHON) deploy/local_kafka/broker.py

@@ -15,7 +15,8 @@ MAX_STARTS = 250
 _At: TypeAlias = int | np.uint64
 """An index. Unsigned ones spare numba its check for negative ones."""
 
-_TURNS = 16
+_GROUP = 64
+"""Paths that are stepped together."""
 _MCUSUM1, _MCUSUM2, _PPCUSUM, _MAHALANOBIS, _MEWMA = range(5)
 # A chart's memory is a row of these scalars and then a vector, all zero at a restart. ppcusum
 # has a further row for each start that can still matter, and counts them in _AGE.
@@ -35,61 +36,98 @@ def _sum_scale(b: float, n: int) -> float:
 
 
 @inlined
-def _add(memory: Floats, path: _At, row: _At, u: Floats, t: _At, keep: float, add: float) -> float:
-    """Make the row's vector keep·vector + add·u, and give its squared norm."""
-    square = 0.0
-    for i in range(u.shape[1]):
-        total = keep * memory[path, row, _VECTOR + i] + add * u[path, i, t]
-        memory[path, row, _VECTOR + i] = total
-        square += total * total
-    return square
-
-
-@inlined
-def _distance(u: Floats, path: _At, t: _At) -> float:
-    """‖u‖² less its in-control mean."""
-    square = 0.0
-    for i in range(u.shape[1]):
-        square += u[path, i, t] * u[path, i, t]
-    return square - int(u.shape[1])
-
-
-@inlined
-def _pursue(memory: Floats, path: _At, row: _At, u: Floats, t: _At, g: float, n: int) -> float:
-    """ppcusum's step. The best start's length is left in the row, less the period just taken."""
-    first, count = np.int64(row) + 1, int(memory[path, row, _AGE])
-    for i in range(memory.shape[2]):
-        memory[path, first + count, i] = 0.0
+def _pursue(
+    starts: Floats, path: _At, first: int, count: int, u: Floats, lane: int, g: float, n: int
+) -> tuple[float, float, int]:
+    """ppcusum's step on one path: its value, the best start's length, and the starts kept."""
+    for i in range(starts.shape[2]):
+        starts[path, first + count, i] = 0.0
     value, length, kept = 0.0, 1.0, first
     for start in range(first + (count == MAX_STARTS), first + count + 1):
         here, there = np.uint64(start), np.uint64(kept)
         square = 0.0
-        for i in range(u.shape[1]):
-            total = memory[path, here, _VECTOR + i] + u[path, i, t]
-            memory[path, there, _VECTOR + i] = total
+        for i in range(len(u)):
+            total = starts[path, here, _VECTOR + i] + u[i, lane]
+            starts[path, there, _VECTOR + i] = total
             square += total * total
-        b = memory[path, there, _LENGTH] = memory[path, here, _LENGTH] + 1.0
+        b = starts[path, there, _LENGTH] = starts[path, here, _LENGTH] + 1.0
         term = math.sqrt(square * _sum_scale(b, n)) - 0.5 * g * b
         if term > value:
             value, length = term, b
         # By the triangle inequality, a later start always beats one that has hit 0.
         kept += term > 0.0
-    memory[path, row, _AGE], memory[path, row, _LENGTH] = kept - first, length - 1.0
-    return value
+    return value, length, kept - first
+
+
+# The four other charts step every path of a group, and leave the statistic in `value`. The path is the
+# last axis of `row`, `u` and `value`, so that each loop over it runs on the vector units.
 
 
 @inlined
-def _ewma_variance(memory: Floats, path: _At, row: _At, smoothing: float, n: int) -> float:
-    """The exact one, which for w needs the covariance of the last Z with this period's u."""
-    decay, lag = 1.0 - smoothing, memory[path, row, _AGE]
-    if lag < n:
-        power = decay * memory[path, row, _POWER] if lag > 1.0 else lag
-        memory[path, row, _LAGGED] += smoothing * power * (n - 1 - lag) / (n - 1)
-        memory[path, row, _POWER], memory[path, row, _AGE] = power, lag + 1.0
-    variance: float = decay * decay * memory[path, row, _VALUE]
-    variance += smoothing * (smoothing + 2.0 * decay * memory[path, row, _LAGGED])
-    memory[path, row, _VALUE] = variance
-    return variance
+def _mcusum1(row: Floats, u: Floats, g: float, n: int, value: Floats) -> None:
+    for i in range(len(u)):
+        for at in range(len(value)):
+            total = row[_VECTOR + i, at] = (
+                min(row[_LENGTH, at], 1.0) * row[_VECTOR + i, at] + u[i, at]
+            )
+            value[at] += total * total
+    for at in range(len(value)):
+        b = row[_LENGTH, at] + 1.0
+        value[at] = math.sqrt(value[at] * _sum_scale(b, n)) - 0.5 * g * b
+
+
+@inlined
+def _mcusum2(row: Floats, u: Floats, g: float, value: Floats) -> None:
+    _add_squares(u, value)
+    for at in range(len(value)):
+        total = row[_VALUE, at] + (value[at] - len(u))
+        value[at] = row[_VALUE, at] = max(0.0, total - g * g / 2)
+
+
+@inlined
+def _mahalanobis(row: Floats, u: Floats, smoothing: float, value: Floats) -> None:
+    _add_squares(u, value)
+    for at in range(len(value)):
+        row[_VALUE, at] = (1.0 - smoothing) * row[_VALUE, at] + smoothing * (value[at] - len(u))
+        value[at] = row[_VALUE, at] + len(u)
+
+
+@inlined
+def _mewma(row: Floats, u: Floats, smoothing: float, n: int, value: Floats) -> None:
+    """Over the exact variance, which for w needs the covariance of the last Z with this u."""
+    decay = 1.0 - smoothing
+    for i in range(len(u)):
+        for at in range(len(value)):
+            total = row[_VECTOR + i, at] = decay * row[_VECTOR + i, at] + smoothing * u[i, at]
+            value[at] += total * total
+    for at in range(len(value) if n else 0):
+        lag = row[_AGE, at]
+        if lag < n:
+            power = decay * row[_POWER, at] if lag > 1.0 else lag
+            row[_LAGGED, at] += smoothing * power * (n - 1 - lag) / (n - 1)
+            row[_POWER, at], row[_AGE, at] = power, lag + 1.0
+    for at in range(len(value)):
+        added = smoothing * (smoothing + 2.0 * decay * row[_LAGGED, at])
+        row[_VALUE, at] = decay * decay * row[_VALUE, at] + added
+        value[at] /= row[_VALUE, at]
+
+
+@inlined
+def _add_squares(u: Floats, value: Floats) -> None:
+    for i in range(len(u)):
+        for at in range(len(value)):
+            value[at] += u[i, at] * u[i, at]
+
+
+@kernel
+def _exchange(rows: Floats, lane: int, memory: Floats, path: int, layout: Ints, out: bool) -> None:
+    """Copy a path's rows into a lane of its group, or out of it."""
+    for chart in range(len(layout)):
+        for i in range(rows.shape[1]):
+            if out:
+                memory[path, layout[chart, 3], i] = rows[chart, i, lane]
+            else:
+                rows[chart, i, lane] = memory[path, layout[chart, 3], i]
 
 
 @kernel
@@ -100,54 +138,68 @@ def _advance(
     every: bool,
     limit: float,
     memory: Floats,
+    owners: Ints,
     scores: Floats,
     trace: Floats,
 ) -> None:
-    _, paths, p, periods = processes.shape
-    for path in range(paths):
-        for period in range(periods):
-            scores[path, period] = math.inf if every else 0.0
-        for source in range(len(processes)):
-            for period in range(periods):
-                scores[path, period] += 0.0 * processes[source, path, 0, period]  # passes NaN on
-    # A period waits for the last one's square root, so a few paths take turns.
-    for turn in range(-(-paths // _TURNS) * periods):
-        first, t = np.uint64(turn // periods * _TURNS), np.uint64(turn % periods)
-        last = np.uint64(min(first + _TURNS, paths))
-        for chart in range(len(layout)):
-            scheme, n, row = layout[chart, 0], layout[chart, 1], np.uint64(layout[chart, 3])
-            u, parameter = processes[layout[chart, 2]], parameters[chart, 0]
-            scale, rest = parameters[chart, 1], p if scheme >= _MAHALANOBIS else 0
-            for path in range(first, last):
-                score = scores[path, t]
-                if math.isnan(score):
-                    continue
+    """A group of paths at a time, each in a lane of `rows`, which stands in for `memory`."""
+    sources, paths, p, periods = processes.shape
+    for first in range(0, paths, _GROUP):
+        lanes, owner = min(_GROUP, paths - first), owners[first:]
+        rows, now = np.empty((len(layout), _VECTOR + p, lanes)), np.empty((sources, p, lanes))
+        value, score, missing = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+        for at in range(lanes):
+            _exchange(rows, at, memory, owner[at], layout, False)
+        for t in range(periods):
+            for at in range(lanes):
+                score[at], missing[at] = math.inf if every else 0.0, 0.0
+            for source in range(sources):
+                for i in range(p):
+                    for at in range(lanes):
+                        now[source, i, at] = processes[source, np.uint64(first + at), i, t]
+                for at in range(lanes):
+                    missing[at] += 0.0 * now[source, 0, at]
+            for at in range(lanes):
+                if math.isnan(missing[at]):  # it steps with the others, and is then put back
+                    _exchange(rows, at, memory, owner[at], layout, True)
+            for chart in range(len(layout)):
+                scheme, n = layout[chart, 0], layout[chart, 1]
+                row, u = rows[chart], now[layout[chart, 2]]
+                parameter, scale = parameters[chart, 0], parameters[chart, 1]
+                for at in range(lanes):
+                    value[at] = 0.0
                 if scheme == _MCUSUM1:
-                    b = memory[path, row, _LENGTH]
-                    square = _add(memory, path, row, u, t, min(b, 1.0), 1.0)
-                    value = math.sqrt(square * _sum_scale(b + 1, n)) - 0.5 * parameter * (b + 1)
+                    _mcusum1(row, u, parameter, n, value)
                 elif scheme == _MCUSUM2:
-                    value = memory[path, row, _VALUE] + _distance(u, path, t)
-                    value = memory[path, row, _VALUE] = max(0.0, value - parameter * parameter / 2)
-                elif scheme == _PPCUSUM:
-                    value = _pursue(memory, path, row, u, t, parameter, n)
+                    _mcusum2(row, u, parameter, value)
                 elif scheme == _MAHALANOBIS:
-                    value = (1.0 - parameter) * memory[path, row, _VALUE]
-                    value = memory[path, row, _VALUE] = value + parameter * _distance(u, path, t)
-                    value += p
+                    _mahalanobis(row, u, parameter, value)
+                elif scheme == _MEWMA:
+                    _mewma(row, u, parameter, n, value)
                 else:
-                    square = _add(memory, path, row, u, t, 1.0 - parameter, parameter)
-                    value = square / _ewma_variance(memory, path, row, parameter, n)
-                value, length = max(0.0, value), memory[path, row, _LENGTH] + 1.0
-                memory[path, row, _LENGTH] = length * (value > rest)
-                if len(trace):
-                    trace[t, chart, STATISTIC], trace[t, chart, LENGTH] = value, length
-                scores[path, t] = min(score, value / scale) if every else max(score, value / scale)
-        for path in range(first, last):
-            if scores[path, t] > limit:
-                for chart in range(len(layout)):
-                    for i in range(_VECTOR + p):
-                        memory[path, layout[chart, 3], i] = 0.0
+                    for at in range(lanes):
+                        if not math.isnan(missing[at]):
+                            path, count = np.uint64(owner[at]), int(row[_AGE, at])
+                            value[at], length, row[_AGE, at] = _pursue(
+                                memory, path, layout[chart, 3] + 1, count, u, at, parameter, n
+                            )
+                            row[_LENGTH, at] = length - 1.0
+                if len(trace) and not math.isnan(missing[0]):
+                    trace[t, chart, STATISTIC] = max(0.0, value[0])
+                    trace[t, chart, LENGTH] = row[_LENGTH, 0] + 1.0
+                rest = p if scheme >= _MAHALANOBIS else 0
+                for at in range(lanes):
+                    row[_LENGTH, at] = (row[_LENGTH, at] + 1.0) * (value[at] > rest)
+                    ratio = max(0.0, value[at]) / scale
+                    score[at] = min(score[at], ratio) if every else max(score[at], ratio)
+            for at in range(lanes):
+                scores[np.uint64(first + at), t] = result = score[at] + missing[at]
+                if math.isnan(missing[at]):
+                    _exchange(rows, at, memory, owner[at], layout, False)
+                elif result > limit:
+                    rows[:, :, at] = 0.0
+        for at in range(lanes):
+            _exchange(rows, at, memory, owner[at], layout, True)
 
 
 _NO_TRACE = np.empty((0, 0, 2))
@@ -185,11 +237,25 @@ class Charts:
     def memory(self, paths: int) -> Floats:
         return np.zeros((paths, *self._shape))
 
-    def advance(self, u: Floats, memory: Floats, trace: Floats = _NO_TRACE) -> Floats:
+    def advance(
+        self, u: Floats, memory: Floats, trace: Floats = _NO_TRACE, owners: Ints | None = None
+    ) -> Floats:
         """The scores, (paths, periods). A period whose u is NaN scores NaN and changes nothing.
 
-        For one path, `trace` of (periods, charts, 2) is filled in.
+        For one path, `trace` of (periods, charts, 2) is filled in. `owners` gives each path's place
+        in `memory`, once some have ended.
         """
+        owners = np.arange(u.shape[1]) if owners is None else owners
         scores = np.empty((u.shape[1], u.shape[3]))
-        _advance(u, self._layout, self._parameters, self._every, self.limit, memory, scores, trace)
+        _advance(
+            u,
+            self._layout,
+            self._parameters,
+            self._every,
+            self.limit,
+            memory,
+            owners,
+            scores,
+            trace,
+        )
         return scores

@@ -5,13 +5,13 @@ whatever the covariance. A run ends at the highest threshold, and has by then pa
 """
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
+from fundwatch_kernels._cores import core_count
 from fundwatch_kernels._jit import Floats, Ints, Progress, kernel
 from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
 from fundwatch_kernels.weights._design import Design
@@ -23,6 +23,7 @@ _Draw = Callable[[int, int], Floats]
 _RUNS_A_PATH = 8
 _MOST_PATHS = 512
 _SHARD_NANOSECONDS = 3e7
+_LARGE_BLOCK = 16 << 20
 
 
 @kernel
@@ -159,8 +160,11 @@ class Simulation:
             state[:, 2] = a_path
             return self._shard(self._source(stream, number), charts, levels, state, stride, longest)
 
+        # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise a
+        # third of the time goes on page faults, for arrays that each stride asks for again.
+        np.empty(_LARGE_BLOCK, np.uint8)
         totals = np.zeros((len(levels), 3))
-        with ThreadPoolExecutor(self.threads or _cores()) as pool:
+        with ThreadPoolExecutor(self.threads or core_count()) as pool:
             for done, part in enumerate(pool.map(shard, range(shards)), 1):
                 totals += part
                 if progress:
@@ -200,23 +204,19 @@ class Simulation:
         processes = Processes.start(design, warm_up, known, rough=True)
         refits = design.renewal and design.estimator != "riskmetrics"
         keep = max(design.training if refits else 0, design.active_window)
-        memory = charts.memory(len(runs))
+        memory, owners = charts.memory(len(runs)), np.arange(len(runs))
         totals = np.zeros((len(levels), 3), dtype=np.int64)
         elapsed = 0
         while len(going := runs[:, 2].nonzero()[0]):
             if len(going) < len(runs):
-                runs, memory = runs.take(going, 0), memory.take(going, 0)
+                runs, owners = runs.take(going, 0), owners.take(going)
             # The last few paths take longer strides, or Python's share of the work would grow.
             periods = processes.room(stride if len(runs) > 32 else 128)
             block = draw(len(runs), periods)
             if self.change is not None:
                 changed = block[:, :, max(0, self.change_at - 1 - elapsed) :]
                 changed[:] = self.change @ changed
-            scores = charts.advance(processes.take(block, keep, going), memory)
+            scores = charts.advance(processes.take(block, keep, going), memory, owners=owners)
             _tally(scores, levels, self.change_at, longest, runs, totals)
             elapsed += periods
         return totals
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -177,3 +177,14 @@ def test_calibrate_goes_both_ways():
 )
 def test_a_portfolio_that_is_no_name_is_explained(replay, portfolio, advice):
     assert advice in replay("unread.csv", config=MONITOR.replace('"Parvest"', portfolio), status=2)
+
+
+def test_a_file_that_this_run_did_not_write_is_kept_and_pointed_out(replay, write, tmp_path):
+    months = [f"2020-{month:02},{(-1) ** month / 100},0.00{month}" for month in range(1, 9)]
+    file, config = write("r.csv", ["date,Parvest,RUS2500", *months]), MONITOR + AS_IN_R
+    readings, _ = replay(file, config=config)
+    flags = ["--config", tmp_path / "config.toml", "--out", tmp_path / "out", "--no-report"]
+    said = fundwatch("replay", file, *flags, "--no-readings").err
+    assert "readings.jsonl is from an earlier run" in said
+    assert "report.html" not in said
+    assert read_lines(tmp_path / "out" / "readings.jsonl") == readings != []

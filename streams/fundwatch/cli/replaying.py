@@ -1,7 +1,9 @@
 """The steps of a replay, which `demo --once` shares."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 from fundwatch.cli.terminal import plain, print_table, progress, say
@@ -43,6 +45,20 @@ def make_folder(out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
 
 
+@contextmanager
+def preparing(fleet: Embedded, config: Config | None) -> Iterator[None]:
+    """Meanwhile a second core calibrates. A failure there recurs when the monitor starts."""
+    # Stored monitors carry their thresholds.
+    wanted = config.monitors if config and not fleet.engine.monitors() else ()
+    pool = ThreadPoolExecutor(1)
+    try:
+        for settings in wanted:
+            pool.submit(monitor_class(settings.kind).prepare, settings)
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def run(
     fleet: Embedded, config: Config, series: Sequence[Series], actions: Sequence[Action] = ()
 ) -> None:
@@ -81,6 +97,9 @@ def write_outputs(
 
         written.append(out / "report.html")
         write_report(fleet, written[-1], notices, simulated=simulated, sources=sources)
+    for path in (out / "readings.jsonl", out / "report.html"):
+        if path not in written and path.exists():
+            say(f"{path} is from an earlier run.")
     return written
 
 

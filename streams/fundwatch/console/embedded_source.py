@@ -1,7 +1,6 @@
 """The console over the engine in this process."""
 
 import asyncio
-import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +17,7 @@ from fundwatch.errors import FundwatchError, InputError
 from fundwatch.events import Action, parse_observation
 from fundwatch.monitors.base import Job
 from fundwatch.rejections import rejection
+from fundwatch_kernels._cores import core_count
 
 _T = TypeVar("_T")
 # Enough that the cores stay busy during a commit.
@@ -38,7 +38,7 @@ class EmbeddedSource(Source):
         whole = Snapshot.in_engine(fleet.engine)
         super().__init__(replace(whole, rejections=fleet.rejections(), planted=planted))
         self._fleet = fleet
-        self._pool = ThreadPoolExecutor(os.cpu_count(), "job")
+        self._pool = ThreadPoolExecutor(core_count(), "job")
         self._woken = asyncio.Event()
         self._failure: Exception | None = None
 

@@ -1,6 +1,5 @@
 """Feeds the engine from files and events, runs its jobs, and commits its state."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -8,14 +7,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 import orjson
 
 from fundwatch.embedded.sqlite import SqliteStore
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.jobs import run_job
 from fundwatch.engine.output import Sink
-from fundwatch.engine.rows import Rows, batch_of, rows_of
+from fundwatch.engine.rows import batch_of, batches_of
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.engine.store import MemoryStore
 from fundwatch.errors import InputError, suggestion
@@ -23,9 +21,9 @@ from fundwatch.events import AlertDict, Observation, Rejection, alert_order
 from fundwatch.monitors.base import Job
 from fundwatch.periods import Frequency
 from fundwatch.series import Habit, Series
+from fundwatch_kernels._cores import core_count, one_ahead
 
 MAX_REJECTIONS = 1_000
-_BATCH_ROWS = 500_000
 
 Report = Callable[[float], None]
 
@@ -89,21 +87,13 @@ class Embedded:
         return int(self._received)
 
     def load(self, series: Sequence[Series], progress: Report = _ignore) -> None:
-        received = self.now()
-        parts: dict[str, list[tuple[Series, int]]] = {}
-        for part in series:
-            parts.setdefault(part.name, []).append((part, self._count))
-            self._count += len(part.days)
-        batch: dict[str, Rows] = {}
-        size = 0
-        for done, (name, pieces) in enumerate(parts.items(), 1):
-            batch[name] = np.concatenate([rows_of(part, received, at) for part, at in pieces])
-            size += len(batch[name])
-            if size >= _BATCH_ROWS or done == len(parts):
-                self.engine.observe(batch)
-                self._spill()
-                batch, size = {}, 0
-                progress(done / len(parts))
+        total, done = sum(len(part.days) for part in series), 0
+        for batch in one_ahead(batches_of(series, self.now(), self._count)):
+            self.engine.observe(batch)
+            self._spill()
+            done += sum(map(len, batch.values()))
+            progress(done / total if total else 1)
+        self._count += total
 
     def observe(self, observations: Sequence[Observation]) -> None:
         """Take events that were parsed with `now` as their time of receipt."""
@@ -137,7 +127,7 @@ class Embedded:
     def run_jobs(self, progress: Report = _ignore) -> None:
         """Run jobs on every core until no monitor waits."""
         asked = self._listener.asked = deque(self.engine.jobs())
-        cores, finished = os.cpu_count() or 1, 0
+        cores, finished = core_count(), 0
         running: dict[Future[bytes], str] = {}
         with ThreadPoolExecutor(cores) as pool:
             while asked or running:

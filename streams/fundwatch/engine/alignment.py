@@ -15,13 +15,24 @@ from fundwatch.engine.resampling import (
     TWO_DATES,
     by_day,
     by_period,
+    first_from,
+    parts_of,
 )
-from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL, DAILY, KEYS_PER_DAY, TAGS, Rows, rows_of
+from fundwatch.engine.rows import (
+    AFTER_ALL,
+    BEFORE_ALL,
+    DAILY,
+    KEYS_PER_DAY,
+    TAGS,
+    VALUE,
+    Rows,
+    batches_of,
+)
 from fundwatch.engine.store import MemoryStore
 from fundwatch.events import MAX_RETURN
 from fundwatch.periods import MAX_GAP, Days, Frequency
 from fundwatch.series import Series
-from fundwatch_kernels._jit import Bools, Floats, Ints, kernel
+from fundwatch_kernels._jit import Bools, Floats, Ints, inlined, kernel
 
 # The columns of `Aligned.notes`.
 SETTLED_BY, FLAW, CULPRIT = range(3)
@@ -51,8 +62,13 @@ def _follows_hole(previous: int, date: int, tag: int) -> bool:
     if previous == BEFORE_ALL:
         return False
     if tag == DAILY:
-        return weekdays_between(previous, date) > MAX_GAP
+        return date - previous > MAX_GAP and weekdays_between(previous, date) > MAX_GAP
     return bounds(previous, tag)[2] + 1 < bounds(date, tag)[0]
+
+
+@inlined
+def _is_possible(value: float) -> bool:
+    return -1 < value <= MAX_RETURN
 
 
 @kernel
@@ -98,7 +114,7 @@ def _join(own: Rows, width: int, previous: int, tag: int) -> tuple[Ints, Floats,
             returns[count, column] = value
             if own[at[column], TWO_DATES] and flaw < AMBIGUOUS:
                 flaw, culprit = AMBIGUOUS, column
-            elif not -1 < value <= MAX_RETURN and flaw < NO_RETURN:
+            elif not _is_possible(value) and flaw < NO_RETURN:
                 flaw, culprit = NO_RETURN, column
             settled = max(settled, int(own[at[column], SETTLED]))
             at[column] += 1
@@ -110,21 +126,64 @@ def _join(own: Rows, width: int, previous: int, tag: int) -> tuple[Ints, Floats,
     return days[:count], returns[:count], notes[:count], flawed
 
 
+@kernel
+def _plain_column(rows: Rows, size: int, after: int, days: Ints, out: Floats, column: int) -> bool:
+    """Copy a series, if after `after` it has a sound daily return on `days` and no other row."""
+    start = first_from(rows, size, after + 1)
+    if first_from(rows, size, days[-1] + 1) - start != len(days):
+        return False
+    plain = True
+    for t in range(len(days)):
+        day, tag, is_price = parts_of(rows, start + t)
+        value = out[t, column] = rows[start + t, VALUE] + 0.0
+        plain &= day == days[t] and tag <= DAILY and not is_price and _is_possible(value)
+    return plain
+
+
+@kernel
+def _plain_start(
+    rows: Rows, size: int, after: int, until: int, width: int
+) -> tuple[Ints, Floats, Ints, bool]:
+    """An `Aligned` of the first series' days, flawed unless that series is plain on them."""
+    start = first_from(rows, size, after + 1)
+    count = first_from(rows, size, until + 1) - start
+    days, returns = np.empty(count, dtype=np.int64), np.empty((count, width))
+    notes = np.zeros((count, 3), dtype=np.int64)
+    plain, previous = count > 0, after
+    for t in range(count):
+        day = days[t] = notes[t, SETTLED_BY] = parts_of(rows, start + t)[0]
+        plain &= day > previous and not _follows_hole(previous, day, DAILY)
+        previous = day
+    return days, returns, notes, not (plain and _plain_column(rows, size, after, days, returns, 0))
+
+
+def _in_step(histories: Sequence[History], after: int, until: int) -> Aligned | None:
+    """Daily returns on the same days need no matching, and most of a large fleet is such."""
+    blocks = histories[0].blocks
+    found = Aligned(*_plain_start(blocks.buffer, blocks.size, after, until, len(histories)))
+    if found.flawed:
+        return None
+    for column in range(1, len(histories)):
+        blocks = histories[column].blocks
+        if not _plain_column(blocks.buffer, blocks.size, after, found.days, found.returns, column):
+            return None
+    return found
+
+
 def align(histories: Sequence[History], frequency: Frequency, after: int) -> Aligned | None:
     """The common periods dated after `after`, which is one such period or `BEFORE_ALL`."""
     until = min([history.last_day for history in histories])
     if until <= after:
         return None
     tag = TAGS[frequency]
-    own = []
     for history in histories:
-        blocks = history.blocks
-        if tag == DAILY:
-            blocks.load(after * KEYS_PER_DAY)
-            own.append(by_day(blocks.buffer, blocks.size, after, until))
-        else:
-            blocks.load((after - LOOK_BACK) * KEYS_PER_DAY)
-            own.append(by_period(blocks.buffer, blocks.size, after, until, tag))
+        history.blocks.load((after if tag == DAILY else after - LOOK_BACK) * KEYS_PER_DAY)
+    if tag != DAILY:
+        own = [by_period(h.blocks.buffer, h.blocks.size, after, until, tag) for h in histories]
+    elif aligned := _in_step(histories, after, until):
+        return aligned
+    else:
+        own = [by_day(h.blocks.buffer, h.blocks.size, after, until) for h in histories]
     aligned = Aligned(*_join(np.concatenate(own), len(own), after, tag))
     return aligned if len(aligned.days) else None
 
@@ -134,12 +193,11 @@ def aligned_returns(
 ) -> tuple[Days, Floats]:
     """The periods that a monitor of these series would score, and a column of returns for each."""
     histories = {name: History(MemoryStore(), name) for name in names}
-    order = 0
-    for part in series:
-        if part.name in histories and len(part.days):
-            # Values that state no time rank as received now, so after those that state one.
-            histories[part.name].merge(rows_of(part, 2**53, order))
-            order += len(part.days)
+    wanted = [part for part in series if part.name in histories and len(part.days)]
+    # Values that state no time rank as received now, so after those that state one.
+    for batch in batches_of(wanted, 2**53, 0):
+        for name, rows in batch.items():
+            histories[name].merge(rows)
     aligned = align([histories[name] for name in names], frequency, BEFORE_ALL)
     if aligned is None:
         return np.empty(0, dtype=np.int64), np.empty((0, len(names)))

@@ -78,6 +78,13 @@ class Blocks:
             self._changed = self._offset + start
         return self.buffer[start:size]
 
+    def extend(self, rows: Rows) -> None:
+        """A long first load is kept as it is, not copied, until `save` lets go of it."""
+        if self.size or self._offset or len(rows) <= 2 * BLOCK:
+            self.resize(self.size, len(rows))[:] = rows
+        else:
+            self.buffer, self.size, self._changed = rows, len(rows), 0
+
     def save(self, writes: Writes) -> tuple[int, bytes]:
         """Add the changed blocks to `writes`, and return what the owner keeps as `saved`."""
         sealed = max(self._offset + self.size - 1, 0) // BLOCK

@@ -55,7 +55,7 @@ class History:
         self.last_day = self.last_key // KEYS_PER_DAY
         self.tags |= tags
         if follow_on:
-            self.blocks.resize(self.blocks.size, len(rows))[:] = rows
+            self.blocks.extend(rows)
             return lowest // KEYS_PER_DAY
         return self._revise(rows, self.blocks.find(lowest & ~1))
 

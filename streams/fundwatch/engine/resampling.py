@@ -30,7 +30,7 @@ LOOK_BACK = 45
 
 
 @kernel
-def _parts(rows: Rows, i: int) -> tuple[int, int, bool]:
+def parts_of(rows: Rows, i: int) -> tuple[int, int, bool]:
     """A row's day and tag, and whether it is a price."""
     key = int(rows[i, KEY])
     return key >> 3, key >> 1 & 3, key & 1 == 1
@@ -44,8 +44,8 @@ def _outranks(rows: Rows, i: int, j: int) -> bool:
 
 
 @kernel
-def _window(rows: Rows, size: int, day: int) -> tuple[int, Rows]:
-    """The first row from `day` on, and room for the result."""
+def first_from(rows: Rows, size: int, day: int) -> int:
+    """The first row from `day` on."""
     start, high = 0, size
     while start < high:
         middle = (start + high) // 2
@@ -53,6 +53,13 @@ def _window(rows: Rows, size: int, day: int) -> tuple[int, Rows]:
             start = middle + 1
         else:
             high = middle
+    return start
+
+
+@kernel
+def _window(rows: Rows, size: int, day: int) -> tuple[int, Rows]:
+    """That row, and room for the result."""
+    start = first_from(rows, size, day)
     return start, np.zeros((size - start + 1, 4))
 
 
@@ -62,18 +69,18 @@ def by_day(rows: Rows, size: int, after: int, until: int) -> Rows:
     i, out = _window(rows, size, after)
     count, last_day, last_price = 0, BEFORE_ALL, np.nan
     while i < size:
-        day = _parts(rows, i)[0]
+        day = parts_of(rows, i)[0]
         if day > until:
             break
         best = -1
-        while i < size and _parts(rows, i)[0] == day:
-            if _parts(rows, i)[1] <= DAILY and (best < 0 or _outranks(rows, i, best)):
+        while i < size and parts_of(rows, i)[0] == day:
+            if parts_of(rows, i)[1] <= DAILY and (best < 0 or _outranks(rows, i, best)):
                 best = i
             i += 1
         if best < 0 or np.isnan(rows[best, VALUE]):
             continue
         value, price = rows[best, VALUE], np.nan
-        if _parts(rows, best)[2]:
+        if parts_of(rows, best)[2]:
             price = value
             value = price / last_price - 1 if weekdays_between(last_day, day) <= MAX_GAP else np.nan
         last_day, last_price = day, price
@@ -89,14 +96,14 @@ def _own_value(rows: Rows, start: int, stop: int, tag: int) -> tuple[int, int]:
     """The row that gives a period's value outright, and how many rows claim to."""
     stated = -1
     for i in range(start, stop):
-        if _parts(rows, i)[1] == tag:
+        if parts_of(rows, i)[1] == tag:
             stated = i
     found, claims, replaced = -1, 0, False
     for i in range(start, stop):
-        day, row_tag, _ = _parts(rows, i)
+        day, row_tag, _ = parts_of(rows, i)
         if row_tag != UNSTATED or (stated >= 0 and _outranks(rows, stated, i)):
             continue
-        if i + 1 < stop and _parts(rows, i + 1)[:2] == (day, DAILY) and _outranks(rows, i + 1, i):
+        if i + 1 < stop and parts_of(rows, i + 1)[:2] == (day, DAILY) and _outranks(rows, i + 1, i):
             continue  # it was sent again as a daily value
         replaced = True
         if not np.isnan(rows[i, VALUE]):
@@ -112,7 +119,7 @@ def _what_follows(rows: Rows, start: int, size: int, tag: int, last_day: int) ->
     and whether what they skipped was only a holiday."""
     shown = AFTER_ALL
     for i in range(start, size):
-        day, row_tag, _ = _parts(rows, i)
+        day, row_tag, _ = parts_of(rows, i)
         holiday = weekdays_between(last_day, day) <= MAX_GAP
         if shown != AFTER_ALL and not holiday:
             break
@@ -134,12 +141,12 @@ def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
     count, last_day, last_price = 0, BEFORE_ALL, np.nan
     close, closed = np.nan, BEFORE_ALL
     while start < size:
-        first, date, last = bounds(_parts(rows, start)[0], tag)
+        first, date, last = bounds(parts_of(rows, start)[0], tag)
         if first > until:
             break
         stop, total, has_days = start, 0.0, False
-        while stop < size and _parts(rows, stop)[0] <= last:
-            day, row_tag, is_price = _parts(rows, stop)
+        while stop < size and parts_of(rows, stop)[0] <= last:
+            day, row_tag, is_price = parts_of(rows, stop)
             value = rows[stop, VALUE]
             stop += 1
             if row_tag != DAILY or np.isnan(value):
@@ -160,7 +167,7 @@ def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
             total = np.nan
         elif claims == 1:
             total = rows[own, VALUE] + 0.0  # never -0.0, which a repeat of 0.0 would not replace
-            if _parts(rows, own)[2]:
+            if parts_of(rows, own)[2]:
                 price = total
                 total = price / close - 1 if closed == first - 1 else np.nan
         elif not has_days:

@@ -1,6 +1,6 @@
 """The rows under a header, block by block, as numbers and as codes for their dates and names."""
 
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ from fundwatch.files.dates import is_date
 from fundwatch.files.headings import is_summary, is_unit
 from fundwatch.files.layout import YEAR, Layout, Row
 from fundwatch.files.numbers import Numbers, decimal_mark, is_missing, is_number, parse_numbers
+from fundwatch_kernels._cores import one_ahead
 
 JOINT = "\x1f"
 """Between a series' name and its frequency."""
@@ -81,12 +82,9 @@ class Body:
 def read_body(table: Table, layout: Layout, percent: bool) -> Body:
     reader = _Reader(layout, table.separator, percent)
     step = 1 + 2 * BLOCK_CELLS // len(layout.fields)
-    blocks = table.blocks()
     # A second core cuts the next block into cells while this one reads the numbers.
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(lambda: next(blocks, None))
-        while block := coming.result():
-            coming = pool.submit(lambda: next(blocks, None))
+    with closing(one_ahead(table.blocks())) as blocks:
+        for block in blocks:
             rows = np.arange(np.searchsorted(block.lines, layout.first_line), len(block.lines))
             for start in range(0, len(rows), step):
                 if not reader.read(block, rows[start : start + step]):

@@ -138,6 +138,10 @@ class Monitor(ABC, Generic[S, T]):
         """One of the monitor's own alarms was acknowledged. A latched chart restarts here."""
 
     @classmethod
+    def prepare(cls, settings: S) -> None:
+        """Work out early what needs no data. Any thread may call it, and none has to."""
+
+    @classmethod
     def warm_up(cls, settings: S) -> int | None:
         """The periods that pass before the first reading; None where the settings do not say."""
         return None

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,9 @@ from fundwatch.cli.app import FILES, app
 from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import say
 from fundwatch.errors import InputError
+
+_GC_ALLOCATIONS = 200_000
+"""A fleet is many objects and no cycles, and each full collection walks all of them."""
 
 
 @app.command(rich_help_panel=FILES)
@@ -41,6 +45,7 @@ def replay(
 
     With --state it continues from the last run, so the files need hold only what is new.
     """
+    gc.set_threshold(_GC_ALLOCATIONS)
     from fundwatch.cli import replaying
     from fundwatch.config import Config
     from fundwatch.embedded import Embedded
@@ -57,7 +62,8 @@ def replay(
     taken = replaying.read_actions(actions) if actions else []
     how = reading.options(units, values, dayfirst, monthfirst, frequency)
     with Embedded(state) as fleet:
-        dataset = reading.read(files or [], how.after(fleet.habits()))
+        with replaying.preparing(fleet, chosen):
+            dataset = reading.read(files or [], how.after(fleet.habits()))
         fleet.remember(dataset.habits)
         earlier = fleet.feeds()
         for notice in dataset.inherit_frequencies(earlier):

@@ -4,7 +4,6 @@ A request is committed only after its answer has been delivered, so a killed wor
 the next. A job that fails gets no answer, and its shard asks again later.
 """
 
-import os
 import time
 from collections import OrderedDict
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,6 +18,7 @@ from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.member import Member, place_of
 from fundwatch.monitors.base import MAX_JOB_BYTES
+from fundwatch_kernels._cores import core_count
 
 TICK_SECONDS = 0.25
 _BUSY_TICK_SECONDS = 0.005
@@ -44,7 +44,7 @@ class PeriodicWorker:
         self._context, connection = context, context.connection
         self._topic, self._routed = (connection.name(t.suffix) for t in (inner.JOBS, inner.ROUTED))
         self._producer = Producer(connection, inner.UNCOMPRESSED | {"linger.ms": 0})
-        self._pool = ThreadPoolExecutor(os.cpu_count(), "job")
+        self._pool = ThreadPoolExecutor(core_count(), "job")
         self._held: dict[str, _Held] = {}
         self._ended: SimpleQueue[str] = SimpleQueue()
         self._cache: OrderedDict[str, bytes] = OrderedDict()

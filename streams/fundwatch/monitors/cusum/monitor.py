@@ -44,15 +44,18 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         findings = []
         if not plain:
             events = out[r.EVENT]
-            for t in np.flatnonzero(events == r.ALARM):
+            for t in (events == r.ALARM).nonzero()[0].tolist():
                 day, period = int(days[t]), out[:, t].tolist()
                 findings.append(
                     alerts.underperformance(settings, self.series, day, period, state.threshold)
                 )
             for day in days[events == r.WENT_STALE].tolist():
                 findings.append(alerts.stale_feed(settings, self.series, day))
-            scored = np.flatnonzero(events <= r.ALARM)
-            days, returns, out = days[scored], returns.take(scored, 0), out.take(scored, 1)
+            scored = events <= r.ALARM
+            first = int(scored.argmax())
+            # After a warm-up the rest is usually whole, and a slice copies nothing.
+            rows = slice(first, None) if scored[first:].all() else scored
+            days, returns, out = days[rows], returns[rows], out[:, rows]
         columns: dict[str, Column] = {
             "active_return": out[r.ACTIVE],
             "tracking_error": out[r.TRACKING_ERROR],
@@ -70,6 +73,10 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
     def acknowledge(self) -> None:
         if self.state.chart[r.LATCHED]:
             self.reset()
+
+    @classmethod
+    def prepare(cls, settings: CusumSettings) -> None:
+        _ = settings.limit
 
     @classmethod
     def warm_up(cls, settings: CusumSettings) -> int:

@@ -59,8 +59,8 @@ def _pursue(
     return value, length, kept - first
 
 
-# The four other charts step every path of a group, and leave the statistic in `value`. The path is the
-# last axis of `row`, `u` and `value`, so that each loop over it runs on the vector units.
+# The four other charts step every path of a group, and leave the statistic in `value`. The path
+# is the last axis of `row`, `u` and `value`, so that each loop over it runs on the vector units.
 
 
 @inlined

@@ -15,10 +15,8 @@ RUN useradd --uid 10001 --user-group --create-home fundwatch
 USER 10001:10001
 WORKDIR /home/fundwatch
 # numba ignores a cache that it cannot write to, so the kernels go in the user's home.
-# Jobs already run one to a core, so BLAS needs no threads.
 ENV PATH=/opt/fundwatch/bin:$PATH \
     NUMBA_CACHE_DIR=/home/fundwatch/kernels \
-    OPENBLAS_NUM_THREADS=1 \
     PYTHONUNBUFFERED=1
 # The demo runs every method, which leaves their kernels compiled for this machine's processor.
 RUN fundwatch demo --once --out demo && rm -r demo

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
 import orjson
+import scipy.linalg  # noqa: F401  (a limit reaches only the copies of BLAS that are loaded)
+from threadpoolctl import threadpool_limits
 
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
@@ -169,9 +171,10 @@ def replay(
     except InputError as error:
         raise InputError(_in_keywords(str(error))) from None
     fleet = Embedded()
-    fleet.engine.configure(chosen)
-    fleet.load(dataset.series)
-    fleet.run_jobs()
+    with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
+        fleet.engine.configure(chosen)
+        fleet.load(dataset.series)
+        fleet.run_jobs()
     sources = list(dict.fromkeys(series.source for series in dataset.series))
     return Replay(fleet, sources, list(map(_in_keywords, notices)))
 

@@ -43,7 +43,8 @@ class Worker:
         patched = [sys.executable, "-m", "tests.support.patches", ",".join(patches)]
         where = ["--broker", connection.broker, "--prefix", connection.prefix, "--port", self.port]
         arguments = [*(patched if patches else COMMAND), "worker", "--config", config, *where]
-        settings = {"FUNDWATCH_SESSION_TIMEOUT": str(SESSION_SECONDS), "OPENBLAS_NUM_THREADS": "1"}
+        # Not the tests' own number of threads, which the results must not depend on.
+        settings = {"FUNDWATCH_SESSION_TIMEOUT": str(SESSION_SECONDS), "OPENBLAS_NUM_THREADS": "2"}
         with log.open("wb") as output:
             self.process = subprocess.Popen(
                 list(map(str, [*arguments, *options])),

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Annotated
 
 import typer
+from threadpoolctl import threadpool_limits
 
 from fundwatch.cli import commands
 from fundwatch.cli.app import app
@@ -43,8 +44,15 @@ def _explained(error: Exception) -> str:
     return str(error)
 
 
+def _use_one_blas_thread() -> None:
+    """Fits round differently on several, and jobs already run one to a core."""
+    threadpool_limits(1, "blas")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's own copy, which is loaded later
+
+
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
+    _use_one_blas_thread()
     try:
         app(arguments, prog_name="fundwatch")
     except BrokenPipeError:

@@ -18,9 +18,11 @@ benchmark = "Market"
 """
 LIBRARY = """
 import fundwatch, threadpoolctl, scipy.linalg
-before = threadpoolctl.threadpool_info()
+def threads():
+    return {(each["filepath"], each["num_threads"]) for each in threadpoolctl.threadpool_info()}
+before = threads()
 fundwatch.replay("returns.csv", "config.toml").readings.to_csv("readings.jsonl")
-assert threadpoolctl.threadpool_info()[: len(before)] == before
+assert before <= threads(), "the caller's own limits must be back"
 """
 COMMAND = "-m fundwatch replay returns.csv --config config.toml --out . --no-report"
 

@@ -33,7 +33,9 @@ class SqliteStore:
             raise
 
     def _connect(self, path: Path, timeout: float) -> sqlite3.Connection:
-        connection = sqlite3.connect(path, timeout, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            path, timeout=timeout, isolation_level=None, check_same_thread=False
+        )
         self._connections.append(connection)
         return connection
 

@@ -63,7 +63,7 @@ def test_series_in_step_align_as_any_others_do(monkeypatch):
 
 
 @pytest.mark.parametrize("batch_rows", [1, 300, 10_000])
-def test_histories_that_share_one_array_are_corrected_and_stored_apart(monkeypatch, batch_rows):
+def test_histories_that_keep_their_first_rows_are_corrected_and_stored(monkeypatch, batch_rows):
     monkeypatch.setattr(rows, "_BATCH_ROWS", batch_rows)
     table = {"id": "m", "kind": "cusum", "frequency": "daily", "portfolio": "F*", "benchmark": "B"}
     config = config_of(table | {"tracking_error": 0.1, "threshold": 40})

@@ -59,6 +59,26 @@ def _pursue(
     return value, length, kept - first
 
 
+@inlined
+def _ppcusum(
+    row: Floats,
+    u: Floats,
+    g: float,
+    n: int,
+    value: Floats,
+    memory: Floats,
+    first: int,
+    owner: Ints,
+    missing: Floats,
+) -> None:
+    """Path by path, since each has its own number of starts. They stay in `memory`."""
+    for at in range(len(value)):
+        if not math.isnan(missing[at]):
+            path, count = np.uint64(owner[at]), int(row[_AGE, at])
+            value[at], length, row[_AGE, at] = _pursue(memory, path, first, count, u, at, g, n)
+            row[_LENGTH, at] = length - 1.0
+
+
 # The four other charts step every path of a group, and leave the statistic in `value`. The path
 # is the last axis of `row`, `u` and `value`, so that each loop over it runs on the vector units.
 
@@ -177,13 +197,9 @@ def _advance(
                 elif scheme == _MEWMA:
                     _mewma(row, u, parameter, n, value)
                 else:
-                    for at in range(lanes):
-                        if not math.isnan(missing[at]):
-                            path, count = np.uint64(owner[at]), int(row[_AGE, at])
-                            value[at], length, row[_AGE, at] = _pursue(
-                                memory, path, layout[chart, 3] + 1, count, u, at, parameter, n
-                            )
-                            row[_LENGTH, at] = length - 1.0
+                    _ppcusum(
+                        row, u, parameter, n, value, memory, layout[chart, 3] + 1, owner, missing
+                    )
                 if len(trace) and not math.isnan(missing[0]):
                     trace[t, chart, STATISTIC] = max(0.0, value[0])
                     trace[t, chart, LENGTH] = row[_LENGTH, 0] + 1.0

@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import Annotated
 
 import typer
-from threadpoolctl import threadpool_limits
 
 from fundwatch.cli import commands
 from fundwatch.cli.app import app
+from fundwatch.cli.runtime import use_one_blas_thread
 from fundwatch.cli.terminal import prepare_streams, say
 from fundwatch.errors import FundwatchError, InputError
 
@@ -44,15 +44,9 @@ def _explained(error: Exception) -> str:
     return str(error)
 
 
-def _use_one_blas_thread() -> None:
-    """Fits round differently on several, and jobs already run one to a core."""
-    threadpool_limits(1, "blas")
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's own copy, which is loaded later
-
-
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
-    _use_one_blas_thread()
+    use_one_blas_thread()
     try:
         app(arguments, prog_name="fundwatch")
     except BrokenPipeError:

@@ -54,29 +54,30 @@ def batch_of(observations: Iterable[Observation], first_order: int) -> Batch:
     return {name: np.array(rows, dtype=np.float64) for name, rows in grouped.items()}
 
 
+def _rows_of(series: Series, received: int, first_order: int) -> Rows:
+    rows = np.empty((len(series.days), WIDTH))
+    days = period_dates(np.asarray(series.days, dtype=np.int64), series.frequency)
+    rows[:, KEY] = days * KEYS_PER_DAY + (TAGS[series.frequency] * 2 + series.is_price)
+    rows[:, VALUE] = series.values
+    rows[:, AS_OF] = received if series.as_of is None else series.as_of
+    rows[:, ORDER] = np.arange(first_order, first_order + len(rows))
+    return rows
+
+
 def batches_of(series: Sequence[Series], received: int, first_order: int) -> Iterator[Batch]:
     """Each name's rows are all in one batch. `received` ranks values that state no `AS_OF`."""
     named: dict[str, list[tuple[Series, int]]] = {}
     for part in series:
         named.setdefault(part.name, []).append((part, first_order))
         first_order += len(part.days)
-    spans: dict[str, slice] = {}
+    batch: dict[str, Rows] = {}
     size = 0
-    for done, (name, parts) in enumerate(named.items(), 1):
-        spans[name] = slice(size, size := size + sum(len(part.days) for part, _ in parts))
-        if size >= _BATCH_ROWS or done == len(named):
-            # One large array gets huge pages, and fills several times as fast as many small ones.
-            rows = np.empty((size, WIDTH))
-            _fill(rows, (part for each in spans for part in named[each]), received)
-            yield {each: rows[span] for each, span in spans.items()}
-            spans, size = {}, 0
-
-
-def _fill(room: Rows, parts: Iterable[tuple[Series, int]], received: int) -> None:
-    for part, order in parts:
-        rows, room = room[: len(part.days)], room[len(part.days) :]
-        days = period_dates(np.asarray(part.days, dtype=np.int64), part.frequency)
-        rows[:, KEY] = days * KEYS_PER_DAY + (TAGS[part.frequency] * 2 + part.is_price)
-        rows[:, VALUE] = part.values
-        rows[:, AS_OF] = received if part.as_of is None else part.as_of
-        rows[:, ORDER] = np.arange(order, order + len(rows), dtype=np.float64)
+    for name, parts in named.items():
+        pieces = [_rows_of(part, received, order) for part, order in parts]
+        batch[name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        size += len(batch[name])
+        if size >= _BATCH_ROWS:
+            yield batch
+            batch, size = {}, 0
+    if batch:
+        yield batch

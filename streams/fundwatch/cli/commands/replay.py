@@ -1,4 +1,3 @@
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -6,12 +5,10 @@ import typer
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.app import FILES, app
+from fundwatch.cli.runtime import collect_rarely
 from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import say
 from fundwatch.errors import InputError
-
-_GC_ALLOCATIONS = 200_000
-"""A fleet is many objects and no cycles, and each full collection walks all of them."""
 
 
 @app.command(rich_help_panel=FILES)
@@ -45,7 +42,7 @@ def replay(
 
     With --state it continues from the last run, so the files need hold only what is new.
     """
-    gc.set_threshold(_GC_ALLOCATIONS)
+    collect_rarely()
     from fundwatch.cli import replaying
     from fundwatch.config import Config
     from fundwatch.embedded import Embedded

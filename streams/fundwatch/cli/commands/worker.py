@@ -13,6 +13,7 @@ import typer
 
 from fundwatch.cli import options
 from fundwatch.cli.app import KAFKA, app
+from fundwatch.cli.runtime import collect_rarely
 from fundwatch.cli.terminal import say
 from fundwatch.errors import FundwatchError, InputError
 
@@ -106,6 +107,7 @@ def worker(
     )
     logging.captureWarnings(True)
     ready = f"Ready as {', '.join(roles)}, with /metrics and /healthz on http://{host}:{port}"
+    collect_rarely()
     _exit_after(lambda: running.run(lambda: say(ready)))
 
 

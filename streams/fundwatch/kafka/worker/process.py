@@ -1,6 +1,5 @@
 """One worker: its roles, each in a thread, and the main thread that watches over them."""
 
-import gc
 import sys
 import threading
 import time
@@ -20,7 +19,6 @@ from fundwatch.kafka.worker.router import Router
 
 DRAIN_SECONDS = 25
 """Within the 30 that orchestrators commonly allow."""
-_GC_ALLOCATIONS = 500_000
 _PROBE_SECONDS = 1.0
 _PROBE_TIMEOUT = 3.0
 _STEADY_ANSWERS = 5
@@ -60,8 +58,6 @@ class Worker:
     def run(self, on_ready: Callable[[], None]) -> None:
         """Until `stopping` is set or a role fails. Threads are left behind: end the process."""
         context, ready = self._context, False
-        # A batch is many objects and no cycles, and each full collection walks the whole fleet.
-        gc.set_threshold(_GC_ALLOCATIONS)
         # An event passes through five threads, and each may have to wait this long for its turn.
         sys.setswitchinterval(0.001)
         running = [_start(name, role) for name, role in self._build().items()]

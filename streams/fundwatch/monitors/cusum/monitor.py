@@ -44,7 +44,7 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         findings = []
         if not plain:
             events = out[r.EVENT]
-            for t in (events == r.ALARM).nonzero()[0].tolist():
+            for t in np.flatnonzero(events == r.ALARM):
                 day, period = int(days[t]), out[:, t].tolist()
                 findings.append(
                     alerts.underperformance(settings, self.series, day, period, state.threshold)

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint test-core test-kafka kafka bench
+.PHONY: install demo test lint test-core test-kafka docs kafka bench
 
 install: $(VENV)/.installed
 
@@ -25,6 +25,9 @@ test-core: $(VENV)/.installed-test
 
 test-kafka: $(VENV)/.installed-test
 	$(BIN)/pytest -q tests/kafka -p no:cacheprovider -n 2 --dist loadfile
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 kafka:
 	$(PYTHON) deploy/local_kafka/broker.py

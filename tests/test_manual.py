@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 import typer
 
+from docs.generate import generated
 from fundwatch.cli.main import app
 from fundwatch.config import Config
 from tests.support.cli import fundwatch
@@ -60,7 +61,8 @@ def test_commands_flags_and_targets_exist(page):
     for line in re.findall(r"(?:^|[ /])fundwatch ([^|#&>\n]+)", text, re.MULTILINE):
         command, words = typer.main.get_command(app), shlex.split(line)
         while hasattr(command, "commands") and not words[0].startswith("-"):
-            command = command.commands[words.pop(0)]
+            listed = command.commands[words.pop(0)]
+            command = listed.make_context(None, [], resilient_parsing=True).command
         known = {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)}
         assert {word for word in words if word.startswith("--")} <= known | {"--help"}, line
     for target in re.findall(r"^(?:\$ )?make ([a-z-]+)", text, re.MULTILINE):
@@ -68,6 +70,11 @@ def test_commands_flags_and_targets_exist(page):
     for module in re.findall(r"python -m (tests[\w.]+)", page.read_text()):
         path = ROOT / module.replace(".", "/")
         assert path.with_suffix(".py").exists() or (path / "__main__.py").exists(), module
+
+
+def test_the_generated_parts_are_up_to_date():
+    stale = [page.name for page, text in generated().items() if page.read_text("utf-8") != text]
+    assert stale == [], "run `make docs`"
 
 
 @each_page

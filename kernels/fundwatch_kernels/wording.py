@@ -1,10 +1,10 @@
-"""What the kernels' errors and the monitors' alerts say alike. Not public."""
+"""Lists of names in a message."""
 
 from collections.abc import Sequence
 
 
-def listed(names: Sequence[str]) -> str:
-    """As in "A, B and C"; long lists are cut short."""
-    if len(names) > 6:
-        names = [*names[:5], f"{len(names) - 5} more"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+def listed(names: Sequence[str], most: int = 5, before_last: str = " and ") -> str:
+    """As in "A, B and C". A list much longer than `most` ends in "and 12 more"."""
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most:,} more"
+    return before_last.join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -1,26 +1,11 @@
 """A streaming monitor for portfolio oversight.
 
-`replay` runs the monitors on a pandas frame. The mathematics alone is in `fundwatch_kernels`.
+`replay` runs the monitors on a pandas frame. A method of your own is written against
+`fundwatch.methods`, and checked by `fundwatch.testing`. The mathematics alone is in
+`fundwatch_kernels`. Every other module is private.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from fundwatch.errors import InputError
-
-if TYPE_CHECKING:
-    from fundwatch.library import Replay, replay
-
-__all__ = ["InputError", "Replay", "replay"]
-
-if not TYPE_CHECKING:  # Type checkers would take any misspelt name for a lazy one.
-
-    def __getattr__(name: str) -> object:
-        """Import the engine and pandas only when they are asked for."""
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from fundwatch import library
-
-        return getattr(library, name)
-
-    def __dir__() -> list[str]:
-        return __all__
+# The names are in `__init__.pyi`. Each is imported on first use, so that commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

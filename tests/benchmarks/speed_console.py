@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.config import Config
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.report import write_report
 from fundwatch.embedded import Embedded
-from fundwatch.series import Series
-from fundwatch.simulated import last_periods
+from fundwatch.model.series import Series
 from tests.benchmarks.timing import report
 from tests.support.console import CONFIG, served
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fundwatch.config import Config
 from fundwatch.engine.jobs import run_job
-from fundwatch.monitors.divergence.jobs import bands_job
+from fundwatch.methods.divergence.jobs import bands_job
 from fundwatch_kernels.divergence import Moments, TrackRecord, ef3m
 from tests.benchmarks.timing import cpu_seconds, report
 from tests.kernels.divergence import naive, real

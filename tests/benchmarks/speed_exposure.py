@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fundwatch.monitors.exposure import ExposureMonitor, ExposureSettings
+from fundwatch.methods.exposure.monitor import ExposureMonitor
+from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch_kernels.exposure import Parameters, fit, track
 from tests.benchmarks.timing import cpu_seconds, report
 from tests.kernels.exposure import naive

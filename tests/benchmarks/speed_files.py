@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from fundwatch.files import read_files
+from fundwatch.inputs import read_files
 from tests.benchmarks.timing import cpu_seconds, report
 
 DAYS = 2520

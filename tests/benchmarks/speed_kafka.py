@@ -24,13 +24,13 @@ import orjson
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import OffsetSpec
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.config import Config
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader, documents
-from fundwatch.periods import iso, to_day
-from fundwatch.simulated import last_periods
+from fundwatch.model.periods import iso, to_day
 from tests.benchmarks.timing import report
 from tests.support.data import ROOT
 from tests.support.kafka import running_broker

@@ -14,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from fundwatch.periods import to_day
-from fundwatch.simulated import last_periods
+from fundwatch.app.simulated import last_periods
+from fundwatch.model.periods import to_day
 from tests.benchmarks.timing import report
 from tests.support.cli import COMMAND
 

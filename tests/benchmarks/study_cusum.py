@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.embedded import Embedded
-from fundwatch.periods import PERIODS_PER_YEAR, to_day
-from fundwatch.series import Series
-from fundwatch.simulated import last_periods
-from tests.support.engine import config_of
+from fundwatch.model.periods import PERIODS_PER_YEAR, to_day
+from fundwatch.model.series import Series
+from fundwatch.testing.harness import config_of
 
 YEARS, AT_ONCE = 70, 500
 NOISES = {

@@ -4,7 +4,7 @@ import pytest
 
 from fundwatch.cli.commands.alerts import _table
 from fundwatch.embedded import Embedded
-from fundwatch.periods import iso
+from fundwatch.model.periods import iso
 from tests.support.alerts import Running, alert, receiving, returns, score
 from tests.support.cli import free_port, fundwatch
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from fundwatch.cli import reading
-from fundwatch.errors import InputError
-from fundwatch.files import read_files
-from tests.files import samples
+from fundwatch.inputs import read_files
+from fundwatch.model.errors import InputError
+from tests.inputs import samples
 from tests.support.cli import fundwatch, read_lines
 
 CONFIG = """

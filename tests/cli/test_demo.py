@@ -2,12 +2,12 @@ import datetime as dt
 
 import pytest
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.cli import replaying
 from fundwatch.cli.demo import live, stage
 from fundwatch.embedded import Embedded
-from fundwatch.monitors import KINDS
-from fundwatch.periods import to_day
+from fundwatch.methods.registry import kinds
+from fundwatch.model.periods import to_day
 from tests.support.cli import fundwatch, read_lines
 
 
@@ -15,7 +15,7 @@ def test_once_writes_inputs_that_replay_to_the_same_results(tmp_path):
     out, again = tmp_path / "demo", tmp_path / "again"
     assert "simulated" in fundwatch("demo", "--once", "--out", out).err
     assert "Simulated data" in (out / "report.html").read_text("utf-8")
-    assert {alert["kind"] for alert in read_lines(out / "alerts.jsonl")} == set(KINDS)
+    assert {alert["kind"] for alert in read_lines(out / "alerts.jsonl")} == set(kinds())
     files = [out / name for name in ("returns.csv", "weekly.csv", "daily.csv")]
     fundwatch("replay", *files, "--config", out / "fundwatch.toml", "--out", again, "--no-report")
     for name in ("alerts.jsonl", "readings.jsonl"):
@@ -28,7 +28,7 @@ def test_it_opens_on_every_method_firing():
         replaying.run(fleet, demo.config, stage.history_and_live(demo.series)[0])
         in_alarm = {status.settings.kind for status in fleet.statuses() if status.open_alerts}
         # The covariance monitor's alerts are notes, which are never open.
-        assert in_alarm == set(KINDS) - {"covariance"}
+        assert in_alarm == set(kinds()) - {"covariance"}
         assert "covariance" in {alert["kind"] for alert in fleet.alerts()}
 
 

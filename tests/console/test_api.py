@@ -7,12 +7,12 @@ import io
 import orjson
 import pytest
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.cli.demo.stage import config_text
 from fundwatch.console import api
 from fundwatch.embedded import Embedded
 from fundwatch.kafka.publisher import events_of
-from fundwatch.periods import to_day
+from fundwatch.model.periods import to_day
 from tests.support.charts import demo_records
 from tests.support.cli import eventually, fundwatch
 from tests.support.console import AWKWARD_NAMES, fleet_events, monthly_events

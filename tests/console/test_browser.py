@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from fundwatch.monitors import KINDS
+from fundwatch.methods.registry import kinds
 from tests.support.browser import chromium
 from tests.support.cli import fundwatch
 from tests.support.console import AWKWARD_NAMES, fleet_events, running
@@ -48,7 +48,7 @@ def test_from_the_demos_alert_to_a_note_that_outlasts_a_restart(tab, tmp_path):
         page.goto(f"{second.url}alerts?state=acknowledged")
         expect(page.locator(".decision")).to_contain_text("Acknowledged by Risk desk")
         expect(page.locator(".decision q")).to_have_text(NOTE)
-        for kind in KINDS:
+        for kind in kinds():
             page.goto(f"{second.url}alerts?kind={kind}")
             page.locator("tbody a").first.click()
             page.wait_for_url("**/monitor?*")

@@ -8,7 +8,7 @@ import pytest
 from fundwatch.config import Config
 from fundwatch.console import report
 from fundwatch.embedded import Embedded
-from fundwatch.events import parse_observation, take_action
+from fundwatch.model.events import parse_observation, take_action
 from tests.support.console import AWKWARD_NAMES, CONFIG, fleet_events
 
 

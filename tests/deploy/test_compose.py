@@ -7,7 +7,7 @@ import tomllib
 import pytest
 import yaml
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.cli.demo.stage import config_text
 from fundwatch.kafka.worker.process import DRAIN_SECONDS
 from tests.support.alerts import TODAY

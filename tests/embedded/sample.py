@@ -13,17 +13,16 @@ from pathlib import Path
 import numpy as np
 import orjson
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.console.source import DemoMark
 from fundwatch.delivery.feed import changes_at_all
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
 from fundwatch.engine.store import FORMAT
-from fundwatch.events import take_action
-from fundwatch.periods import to_day
-from fundwatch.rejections import rejection
-from fundwatch.series import Series
-from fundwatch.simulated import last_periods
-from tests.support.engine import config_of
+from fundwatch.model.events import Rejection, take_action
+from fundwatch.model.periods import to_day
+from fundwatch.model.series import Series
+from fundwatch.testing.harness import config_of
 
 SAMPLES = Path(__file__).with_name("samples")
 MONTHS, STORED = 130, 100
@@ -56,7 +55,7 @@ def write(state):
         fleet.engine.act(take_action("reset", alert, None, [], note="Kept", by="Risk desk"))
         # A correction of a track record, whose job is left waiting.
         fleet.load([replace(late, days=late.days[:1], values=np.array([0.05]))])
-        fleet.reject([rejection("not JSON", {"event": 1}, b"\xff")])
+        fleet.reject([Rejection.of("not JSON", {"event": 1}, b"\xff")])
         fleet.commit()
         (state / "alerts.json").write_bytes(orjson.dumps(fleet.alerts(retracted=True)))
     with closing(StateFeed(state, "desk", changes_at_all)) as feed:

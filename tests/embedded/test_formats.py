@@ -11,7 +11,7 @@ from fundwatch.delivery.feed import changes_at_all
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
 from fundwatch.engine.store import FORMAT
-from fundwatch.monitors import KINDS
+from fundwatch.methods.registry import kinds
 from tests.embedded import sample
 
 
@@ -27,7 +27,7 @@ def test_all_that_was_stored_is_there(state):
     with Embedded(state) as fleet:
         assert fleet.alerts(retracted=True) == alerts
         assert [len(series.days) for series in fleet.series()] == [sample.STORED] * 3
-        assert {status.settings.kind for status in fleet.statuses()} == set(KINDS)
+        assert {status.settings.kind for status in fleet.statuses()} == set(kinds())
         assert fleet.engine.actions("cusum/F1")[0].note == "Kept"
         assert fleet.engine.status("divergence/F2").waiting
         assert fleet.rejections()[0].original_base64 == "/w=="

@@ -8,14 +8,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.fleet import MAX_REJECTIONS
 from fundwatch.embedded.sqlite import STATE_FILE
 from fundwatch.engine.store import FORMAT
-from fundwatch.errors import FundwatchError, InputError
-from fundwatch.events import Rejection
-from fundwatch.series import Series
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.events import Rejection
+from fundwatch.model.series import Series
 from tests.support.cli import eventually
 from tests.support.data import ROOT
 

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from fundwatch.events import Action, alert_id
-from fundwatch.periods import period_date, to_date, to_day
-from tests.support.engine import Rig, config_of, event
+from fundwatch.model.events import Action, alert_id
+from fundwatch.model.periods import period_date, to_date, to_day
+from fundwatch.testing.harness import Harness, config_of, event
 
 START = to_day("2019-12-20")
 STEP = {"daily": 1, "weekly": 7, "monthly": 30}
@@ -65,7 +65,7 @@ def actions(rng, alerts):
 def test_no_order_batching_repeat_correction_or_restart_changes_the_results(seed):
     rng = random.Random(seed)
     events = [each for name in ("F1", "F2", "B") for each in feed(rng, name)]
-    clean = Rig(CONFIG, standing(events))
+    clean = Harness(CONFIG, standing(events))
     taken = actions(rng, clean.standing_alerts())
     for action in taken:
         clean.engine.act(action)
@@ -73,29 +73,29 @@ def test_no_order_batching_repeat_correction_or_restart_changes_the_results(seed
     arrivals = events + rng.sample(events, len(events) // 5)
     lateness = rng.choice([0, 3, 40, 10_000])
     arrivals.sort(key=lambda each: each.day + lateness * rng.random())
-    rig, to_take = Rig(CONFIG), taken * 2
+    harness, to_take = Harness(CONFIG), taken * 2
     rng.shuffle(to_take)
     while arrivals:
         size = rng.choice([1, 1, 2, 3, 30])
-        rig.send(arrivals[:size])
+        harness.send(arrivals[:size])
         del arrivals[:size]
         mishap = rng.random()
         if mishap < 0.1:
-            rig.restart()
+            harness.restart()
         elif mishap < 0.2:
-            rig.checkpoint()
+            harness.checkpoint()
         elif mishap < 0.21:
-            rig.engine.configure(rng.choice(OTHERS))
+            harness.engine.configure(rng.choice(OTHERS))
         elif mishap < 0.3:
-            rig.engine.configure(CONFIG)
+            harness.engine.configure(CONFIG)
         elif mishap < 0.4 and to_take:
-            rig.engine.act(to_take.pop())
-    rig.engine.configure(CONFIG)
+            harness.engine.act(to_take.pop())
+    harness.engine.configure(CONFIG)
     for action in to_take:
-        rig.engine.act(action)
+        harness.engine.act(action)
 
     assert any(clean.results())
-    assert rig.results() == clean.results()
+    assert harness.results() == clean.results()
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -104,7 +104,7 @@ def test_output_and_store_do_not_depend_on_when_checkpoints_fall(seed):
     rng = random.Random(seed)
     events = [each for name in ("F1", "B") for each in feed(rng, name)]
     events.sort(key=lambda each: each.day + 60 * rng.random())
-    rarely, always = Rig(CONFIG), Rig(CONFIG)
+    rarely, always = Harness(CONFIG), Harness(CONFIG)
     for start in range(0, len(events), 5):
         rarely.send(events[start : start + 5])
         always.send(events[start : start + 5]).restart()
@@ -121,31 +121,38 @@ def steady(days):
 
 
 def test_the_whole_history_again_emits_nothing():
-    rig = Rig(CONFIG, steady(300))
-    before = len(rig.sent_readings), len(rig.sent_alerts)
-    rig.restart().send(steady(300))
-    assert (len(rig.sent_readings), len(rig.sent_alerts)) == before
+    harness = Harness(CONFIG, steady(300))
+    before = len(harness.sent_readings), len(harness.sent_alerts)
+    harness.restart().send(steady(300))
+    assert (len(harness.sent_readings), len(harness.sent_alerts)) == before
 
 
 def test_a_correction_emits_only_the_difference_and_retracts_what_lost_its_cause():
     events = steady(300)
-    rig = Rig(config_of(table("daily", 500)), [*events, event("F", events[500].day, -0.5, "daily")])
+    harness = Harness(
+        config_of(table("daily", 500)), [*events, event("F", events[500].day, -0.5, "daily")]
+    )
     identity = alert_id("daily/F", "underperformance", events[500].day)
-    assert identity in [alert["id"] for alert in rig.standing_alerts()]
-    rig.sent_readings.clear()
-    rig.restart().send([event("F", events[500].day, events[500].value, "daily")])
-    assert len(rig.sent_readings) == 50
-    assert [a["status"] for a in rig.sent_alerts if a["id"] == identity] == ["raised", "retracted"]
+    assert identity in [alert["id"] for alert in harness.standing_alerts()]
+    harness.sent_readings.clear()
+    harness.restart().send([event("F", events[500].day, events[500].value, "daily")])
+    assert len(harness.sent_readings) == 50
+    assert [a["status"] for a in harness.sent_alerts if a["id"] == identity] == [
+        "raised",
+        "retracted",
+    ]
 
 
 def test_a_new_day_reads_and_writes_no_more_after_a_long_history():
     costs = []
     for days in (320, 3200):
         events = steady(days + 3)
-        rig = Rig(config_of(table("daily", 1e6), table("monthly", 1e6)), events[:-2]).restart()
-        read, get = [], rig.store.get
-        rig.store.get = lambda key, read=read, get=get: read.append(key) or get(key)
-        writes = rig.send(events[-2:]).checkpoint()
+        harness = Harness(
+            config_of(table("daily", 1e6), table("monthly", 1e6)), events[:-2]
+        ).restart()
+        read, get = [], harness.store.get
+        harness.store.get = lambda key, read=read, get=get: read.append(key) or get(key)
+        writes = harness.send(events[-2:]).checkpoint()
         costs.append((len(read), sum(len(v) for k, v in writes.items() if "monthly" not in k)))
     assert costs[1][0] <= max(costs[0][0], 4)
     assert costs[1][1] <= costs[0][1] + 16

@@ -8,24 +8,24 @@ from skfolio.datasets import load_sp500_dataset
 from fundwatch.engine.alignment import aligned_returns
 from fundwatch.engine.calendar import bounds, weekdays_between
 from fundwatch.engine.rows import MONTHLY, WEEKLY
-from fundwatch.periods import iso, period_date, to_day
-from fundwatch.series import Series
-from tests.support.engine import Rig, config_of, event
+from fundwatch.model.periods import iso, period_date, to_day
+from fundwatch.model.series import Series
+from fundwatch.testing.harness import Harness, config_of, event
 
 
 def watch(frequency, *feeds):
     table = {"id": "m", "kind": "cusum", "frequency": frequency, "portfolio": "F", "benchmark": "B"}
     config = config_of(table | {"tracking_error": 0.05, "threshold": 1e6})
-    return Rig(config, [each for feed in feeds for each in feed])
+    return Harness(config, [each for feed in feeds for each in feed])
 
 
-def scored(rig):
-    readings, _ = rig.results()
+def scored(harness):
+    readings, _ = harness.results()
     return {r["date"]: (r["portfolio_return"], r["benchmark_return"]) for r in readings}
 
 
-def notices(rig):
-    return [(alert["date"], alert["since"]) for alert in rig.standing_alerts("data_quality")]
+def notices(harness):
+    return [(alert["date"], alert["since"]) for alert in harness.standing_alerts("data_quality")]
 
 
 def weekdays(series, start, end, value, *, without=(), frequency="daily"):
@@ -58,69 +58,69 @@ def test_the_compiled_calendar_agrees_with_numpy_and_pandas():
 
 
 def test_any_date_in_a_month_is_that_month():
-    rig = watch("monthly", [event("F", "2005-01-31", 0.01), event("B", "2005-01-01", 0.02)])
-    assert scored(rig) == {"2005-01-31": (0.01, 0.02)}
+    harness = watch("monthly", [event("F", "2005-01-31", 0.01), event("B", "2005-01-01", 0.02)])
+    assert scored(harness) == {"2005-01-31": (0.01, 0.02)}
 
 
 def test_a_week_is_dated_by_its_friday():
-    rig = watch("weekly", [event("F", "2024-01-09", 0.01), event("B", "2024-01-14", 0.02)])
-    assert list(scored(rig)) == ["2024-01-12"]
+    harness = watch("weekly", [event("F", "2024-01-09", 0.01), event("B", "2024-01-14", 0.02)])
+    assert list(scored(harness)) == ["2024-01-12"]
 
 
 def test_the_others_compound_across_a_holiday():
     fund = weekdays("F", "2024-01-01", "2024-01-12", 0.01, without=span("2024-01-04", "2024-01-10"))
-    rig = watch("daily", fund, weekdays("B", "2024-01-01", "2024-01-12", 0.02))
-    assert scored(rig)["2024-01-11"] == pytest.approx((0.01, 1.02**6 - 1))
-    assert len(scored(rig)) == 5
-    assert not notices(rig)
+    harness = watch("daily", fund, weekdays("B", "2024-01-01", "2024-01-12", 0.02))
+    assert scored(harness)["2024-01-11"] == pytest.approx((0.01, 1.02**6 - 1))
+    assert len(scored(harness)) == 5
+    assert not notices(harness)
 
 
 def test_a_longer_gap_is_a_hole_until_it_is_filled():
     hole = span("2024-01-04", "2024-01-11")
     fund = weekdays("F", "2024-01-01", "2024-01-16", 0.01, without=hole)
-    rig = watch("daily", fund, weekdays("B", "2024-01-01", "2024-01-16", 0.02))
-    assert scored(rig)["2024-01-12"] == (0.01, 0.02)
-    assert notices(rig) == [("2024-01-12", "2024-01-03")]
-    assert rig.standing_alerts()[0]["message"].startswith("F has a hole")
-    rig.send(weekdays("F", "2024-01-04", "2024-01-11", 0.01))
-    assert len(scored(rig)) == 12
-    assert [alert["status"] for alert in rig.sent_alerts] == ["raised", "retracted"]
+    harness = watch("daily", fund, weekdays("B", "2024-01-01", "2024-01-16", 0.02))
+    assert scored(harness)["2024-01-12"] == (0.01, 0.02)
+    assert notices(harness) == [("2024-01-12", "2024-01-03")]
+    assert harness.standing_alerts()[0]["message"].startswith("F has a hole")
+    harness.send(weekdays("F", "2024-01-04", "2024-01-11", 0.01))
+    assert len(scored(harness)) == 12
+    assert [alert["status"] for alert in harness.sent_alerts] == ["raised", "retracted"]
 
 
 def test_a_price_change_across_a_hole_is_not_scored():
-    rig = watch(
+    harness = watch(
         "monthly", months("B", [0.02] * 5), months("F", [100, 101, None, 50, 51], price=True)
     )
-    assert scored(rig) == {
+    assert scored(harness) == {
         "2020-02-29": pytest.approx((0.01, 0.02)),
         "2020-05-31": pytest.approx((0.02, 0.02)),
     }
-    assert notices(rig) == [("2020-04-30", "2020-02-29")]
+    assert notices(harness) == [("2020-04-30", "2020-02-29")]
 
 
 def test_a_missing_month_of_the_benchmark_is_not_carried_into_the_next():
-    rig = watch("monthly", months("F", [0.01, 0.05, 0.03]), months("B", [0.02, None, 0.04]))
-    assert scored(rig) == {"2020-01-31": (0.01, 0.02), "2020-03-31": (0.03, 0.04)}
-    assert rig.standing_alerts()[0]["message"].startswith("B has a hole")
+    harness = watch("monthly", months("F", [0.01, 0.05, 0.03]), months("B", [0.02, None, 0.04]))
+    assert scored(harness) == {"2020-01-31": (0.01, 0.02), "2020-03-31": (0.03, 0.04)}
+    assert harness.standing_alerts()[0]["message"].startswith("B has a hole")
 
 
 def test_days_compound_into_months_that_are_whole_and_over():
-    rig = watch(
+    harness = watch(
         "monthly", weekdays("F", "2020-01-15", "2020-03-30", 0.001), months("B", [0.01] * 4)
     )
-    assert scored(rig) == {"2020-02-29": pytest.approx((1.001**20 - 1, 0.01))}
-    rig.send([event("F", "2020-04-01", 0.5, "daily")])  # so 31 March was a holiday
-    assert scored(rig)["2020-03-31"] == pytest.approx((1.001**21 - 1, 0.01))
-    assert not notices(rig)
+    assert scored(harness) == {"2020-02-29": pytest.approx((1.001**20 - 1, 0.01))}
+    harness.send([event("F", "2020-04-01", 0.5, "daily")])  # so 31 March was a holiday
+    assert scored(harness)["2020-03-31"] == pytest.approx((1.001**21 - 1, 0.01))
+    assert not notices(harness)
 
 
 def test_a_month_with_a_daily_hole_is_not_scored():
     fund = weekdays(
         "F", "2020-01-01", "2020-04-30", 0.001, without=span("2020-02-24", "2020-03-03")
     )
-    rig = watch("monthly", fund, months("B", [0.01] * 4))
-    assert list(scored(rig)) == ["2020-01-31", "2020-04-30"]
-    assert notices(rig) == [("2020-02-29", "2020-01-31")]
+    harness = watch("monthly", fund, months("B", [0.01] * 4))
+    assert list(scored(harness)) == ["2020-01-31", "2020-04-30"]
+    assert notices(harness) == [("2020-02-29", "2020-01-31")]
 
 
 def test_a_months_own_value_comes_before_its_days():
@@ -133,46 +133,46 @@ def test_a_months_own_value_comes_before_its_days():
 
 def test_two_dates_in_a_month_ask_for_a_frequency_and_setting_it_mends_that():
     unstated = weekdays("F", "2020-01-01", "2020-03-31", 0.001, frequency=None)
-    rig = watch("monthly", unstated, months("B", [0.01] * 3))
-    assert not scored(rig)
-    (alert,) = rig.standing_alerts()
+    harness = watch("monthly", unstated, months("B", [0.01] * 3))
+    assert not scored(harness)
+    (alert,) = harness.standing_alerts()
     assert '"frequency"' in alert["message"]
-    rig.send(weekdays("F", "2020-01-01", "2020-03-31", 0.001))
-    assert len(scored(rig)) == 3
-    assert not rig.standing_alerts()
+    harness.send(weekdays("F", "2020-01-01", "2020-03-31", 0.001))
+    assert len(scored(harness)) == 3
+    assert not harness.standing_alerts()
 
 
 def test_values_with_and_without_a_frequency_correct_each_other():
-    rig = watch("monthly", months("B", [0.01]), [event("F", "2020-01-15", 0.1)])
+    harness = watch("monthly", months("B", [0.01]), [event("F", "2020-01-15", 0.1)])
     for value, frequency in ((0.2, "monthly"), (0.1, None), (0.2, "monthly")):
-        rig.send([event("F", "2020-01-15", value, frequency)])
-        assert scored(rig) == {"2020-01-31": (value, 0.01)}
+        harness.send([event("F", "2020-01-15", value, frequency)])
+        assert scored(harness) == {"2020-01-31": (value, 0.01)}
 
 
 def test_values_that_are_too_coarse_are_reported_until_finer_ones_come():
-    rig = watch("daily", months("F", [0.01] * 3, frequency="monthly"))
-    assert "only monthly values" in rig.standing_alerts("data_quality")[0]["message"]
-    rig.send([event(name, "2021-01-04", 0.01, "daily") for name in "FB"])
-    assert not rig.standing_alerts()
+    harness = watch("daily", months("F", [0.01] * 3, frequency="monthly"))
+    assert "only monthly values" in harness.standing_alerts("data_quality")[0]["message"]
+    harness.send([event(name, "2021-01-04", 0.01, "daily") for name in "FB"])
+    assert not harness.standing_alerts()
 
 
 def test_the_later_as_of_stands_and_a_repeat_keeps_its_rank():
-    rig = watch("monthly", months("B", [0.01]))
+    harness = watch("monthly", months("B", [0.01]))
     for value, as_of, standing in ((0.1, 10, 0.1), (0.2, 5, 0.1), (0.1, 30, 0.1), (0.3, 20, 0.1)):
-        rig.send([event("F", "2020-01-31", value, as_of=as_of)])
-        assert scored(rig)["2020-01-31"][0] == standing
-    rig.send([event("F", "2020-01-31", 0.4, as_of=30)])
-    assert scored(rig)["2020-01-31"][0] == 0.4
-    assert len(rig.sent_readings) == 2
+        harness.send([event("F", "2020-01-31", value, as_of=as_of)])
+        assert scored(harness)["2020-01-31"][0] == standing
+    harness.send([event("F", "2020-01-31", 0.4, as_of=30)])
+    assert scored(harness)["2020-01-31"][0] == 0.4
+    assert len(harness.sent_readings) == 2
 
 
 def test_a_withdrawal_withdraws_the_reading_even_if_it_comes_first():
-    rig = watch("monthly", months("F", [0.01, 0.02]), months("B", [0.03, 0.04]))
-    rig.send([event("F", "2020-02-29", None)])
-    assert rig.sent_readings[-1].endswith(b'"date":"2020-02-29","withdrawn":true}')
+    harness = watch("monthly", months("F", [0.01, 0.02]), months("B", [0.03, 0.04]))
+    harness.send([event("F", "2020-02-29", None)])
+    assert harness.sent_readings[-1].endswith(b'"date":"2020-02-29","withdrawn":true}')
     late = event("F", "2020-03-31", 0.01)
-    rig.send([event("F", "2020-03-31", None), event("B", "2020-03-31", 0.01)]).send([late])
-    assert list(scored(rig)) == ["2020-01-31"]
+    harness.send([event("F", "2020-03-31", None), event("B", "2020-03-31", 0.01)]).send([late])
+    assert list(scored(harness)) == ["2020-01-31"]
 
 
 @pytest.mark.parametrize(("frequency", "rule"), [("monthly", "ME"), ("weekly", "W-FRI")])

@@ -5,13 +5,13 @@ import random
 import numpy as np
 import pytest
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.engine import alignment, rows
 from fundwatch.engine.history import History
 from fundwatch.engine.store import MemoryStore
-from fundwatch.periods import to_day
-from fundwatch.series import Series
-from fundwatch.simulated import last_periods
-from tests.support.engine import Rig, config_of, event
+from fundwatch.model.periods import to_day
+from fundwatch.model.series import Series
+from fundwatch.testing.harness import Harness, config_of, event
 
 DAYS = last_periods(200, "daily", to_day("2024-06-03")).tolist()
 
@@ -71,7 +71,7 @@ def test_histories_that_keep_their_first_rows_are_corrected_and_stored(monkeypat
     values = dict(zip(("F1", "B", "F2"), returns, strict=True))
     halves = (slice(150), slice(150, -1))
     series = [Series(n, "daily", np.array(DAYS[h]), values[n][h]) for h in halves for n in values]
-    loaded = Rig(config)
+    loaded = Harness(config)
     for batch in rows.batches_of(series, 0, 0):
         loaded.engine.observe(batch)
 
@@ -80,7 +80,7 @@ def test_histories_that_keep_their_first_rows_are_corrected_and_stored(monkeypat
     ]
     later = [event("F1", DAYS[20], -0.05, "daily")]
     later += [event(name, DAYS[-1], values[name][-1], "daily") for name in values]
-    sent = Rig(config)
+    sent = Harness(config)
     for each in first + later:
         sent.send([each])
     assert loaded.send(later).restart().results() == sent.results()

@@ -7,11 +7,11 @@ import time
 import numpy as np
 import orjson
 
+from fundwatch.app.simulated import fleet, last_periods
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
-from fundwatch.periods import iso, to_day
-from fundwatch.series import Series
-from fundwatch.simulated import fleet, last_periods
+from fundwatch.model.periods import iso, to_day
+from fundwatch.model.series import Series
 
 TODAY = to_day("2025-06-02")
 _SENT = dt.datetime(2025, 6, 2, tzinfo=dt.UTC)

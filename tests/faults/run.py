@@ -8,7 +8,6 @@ from confluent_kafka import TopicPartition
 
 from fundwatch.kafka import topics
 from fundwatch.kafka.worker import inner
-from fundwatch.monitors import KINDS
 from tests.faults import feed
 from tests.faults.cluster import Cluster, WorkerDiedError
 from tests.support import workers as w
@@ -39,7 +38,7 @@ _HELD_BACK = 0.03
 
 
 def fault_run(
-    connection, broker, folder, faults, seed, kinds=KINDS, menu=MENU, patches=(), say=print
+    connection, broker, folder, faults, seed, kinds=None, menu=MENU, patches=(), say=print
 ):
     """Gives a line for each thing that went wrong."""
     rng = np.random.default_rng(seed)

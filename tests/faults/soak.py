@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import orjson
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
-from fundwatch.periods import iso
-from fundwatch.simulated import last_periods
+from fundwatch.model.periods import iso
 from tests.faults.feed import TODAY
 from tests.support.kafka import running_broker
 from tests.support.workers import Workers, offsets, settle, write_config

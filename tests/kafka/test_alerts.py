@@ -6,12 +6,12 @@ import orjson
 import pytest
 from cloudevents.core.bindings.kafka import KafkaMessage, from_binary_event
 
-from fundwatch.events import parse_action
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.publisher import Publisher
 from fundwatch.kafka.records import status_value
-from fundwatch.periods import iso
+from fundwatch.model.events import parse_action
+from fundwatch.model.periods import iso
 from tests.support.alerts import TODAY, Running, alert, emit, receiving, returns
 from tests.support.cli import free_port, fundwatch
 from tests.support.data import ROOT

@@ -8,12 +8,12 @@ from aiokafka.partitioner import DefaultPartitioner
 from confluent_kafka.admin import ConfigResource, ResourceType
 from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 
-from fundwatch.errors import FundwatchError, InputError
 from fundwatch.kafka import reader, topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.records import status_value
-from fundwatch.periods import to_day
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.periods import to_day
 from tests.support.cli import eventually, free_port
 from tests.support.kafka import records, running_broker, send
 

@@ -9,10 +9,10 @@ from fundwatch.engine.engine import Engine
 from fundwatch.engine.output import Sink
 from fundwatch.engine.rows import batch_of
 from fundwatch.engine.store import MemoryStore
-from fundwatch.events import MAX_EVENT_BYTES, parse_observation
-from fundwatch.files import read_files
+from fundwatch.inputs import read_files
 from fundwatch.kafka import topics
 from fundwatch.kafka.publisher import Publisher
+from fundwatch.model.events import MAX_EVENT_BYTES, parse_observation
 from tests.support.alerts import Running, returns
 from tests.support.cli import fundwatch
 from tests.support.data import ROOT

@@ -4,11 +4,11 @@ from jsonschema import Draft7Validator
 
 from fundwatch.embedded import Embedded
 from fundwatch.engine.output import withdrawal_line
-from fundwatch.errors import InputError
-from fundwatch.events import parse_observation, take_action
 from fundwatch.kafka import schemas
 from fundwatch.kafka.publisher import events_of
 from fundwatch.kafka.records import alert_record
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import parse_observation, take_action
 from tests.support.alerts import returns, score
 from tests.support.data import ROOT
 

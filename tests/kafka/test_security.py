@@ -9,7 +9,7 @@ from jsonschema import Draft7Validator
 
 from fundwatch.kafka import schemas, topics
 from fundwatch.kafka.publisher import events_of
-from fundwatch.periods import iso
+from fundwatch.model.periods import iso
 from tests.support.alerts import CONFIG, Running, alert, emit, returns, score
 from tests.support.cli import free_port, fundwatch
 from tests.support.kafka import records, send

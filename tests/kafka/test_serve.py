@@ -4,13 +4,13 @@ import datetime as dt
 
 import orjson
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.cli import replaying
 from fundwatch.embedded import Embedded
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import documents
-from fundwatch.periods import to_day
-from fundwatch.rejections import rejection
+from fundwatch.model.events import Rejection
+from fundwatch.model.periods import to_day
 from tests.support.charts import demo_records
 from tests.support.cli import eventually, fundwatch
 from tests.support.console import CONFIG, monthly_events, running
@@ -35,7 +35,7 @@ def test_serve_shows_what_stands_on_the_topics(connection, on_kafka, tmp_path):
         ]
         send(connection, topics.ALERTS, [alert, *strays], "m/A")
         send(connection, topics.RETURNS, [b"{", *monthly_events("A", [0.01, 0.02])], "A")
-        send(connection, topics.REJECTED, [rejection("not JSON", {}, b"{").model_dump()])
+        send(connection, topics.REJECTED, [Rejection.of("not JSON", {}, b"{").model_dump()])
 
         eventually(lambda: web.rows("monitors", state="alarm") and web.rows("rejected"), "alarm")
         eventually(lambda: web.rows("readings", monitor="m/A") == [*earlier, last], "readings")

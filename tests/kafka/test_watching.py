@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fundwatch.kafka.watching import Sent, Watch, files_in
-from fundwatch.series import Series
+from fundwatch.model.series import Series
 
 
 def test_a_file_is_taken_once_when_it_has_rested(tmp_path):

@@ -13,16 +13,16 @@ from fundwatch.console.server import application
 from fundwatch.embedded import Embedded
 from fundwatch.kafka.worker.health import Health
 from fundwatch.kafka.worker.metrics import Metrics, Overview
-from fundwatch.monitors import KINDS, monitor_class
+from fundwatch.methods.registry import kinds, monitor_class
 
 
 def describe(state):
     """`state` is a folder whose monitors have open alerts, so that every metric has labels."""
-    packages = ["fundwatch", *(f"fundwatch_kernels.{kind}" for kind in KINDS)]
+    packages = ["fundwatch", *(f"fundwatch_kernels.{kind}" for kind in kinds())]
     return {
         "python": {name: _package(import_module(name)) for name in packages},
         "commands": dict(_commands(typer.main.get_command(app), "fundwatch")),
-        "config": {kind: _keys(monitor_class(kind).settings_type) for kind in KINDS},
+        "config": {kind: _keys(monitor_class(kind).settings_type) for kind in kinds()},
         "routes": {
             f"{route.method} {route.resource.canonical}": True
             for route in application(None, "token").router.routes()
@@ -41,7 +41,7 @@ def _object(value):
     members = {
         name: _signature(member) if callable(member) else {}
         for name, member in inspect.getmembers(value)
-        if not name.startswith("_") and not any(hasattr(b, name) for b in (tuple, Exception))
+        if not name.startswith("_") and not any(hasattr(b, name) for b in (int, tuple, Exception))
     }
     if dataclasses.is_dataclass(value):
         members |= {field.name: {} for field in dataclasses.fields(value)}
@@ -89,7 +89,9 @@ def _commands(command, path):
     if hasattr(command, "list_commands"):
         context = typer.Context(command)
         for name in command.list_commands(context):
-            yield from _commands(command.get_command(context, name), f"{path} {name}")
+            # A study's command finds its flags only when it is used.
+            used = command.get_command(context, name).make_context(name, [], resilient_parsing=True)
+            yield from _commands(used.command, f"{path} {name}")
 
 
 def _keys(model):

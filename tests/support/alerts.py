@@ -13,11 +13,11 @@ import orjson
 
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
-from fundwatch.events import alert_id
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.records import alert_record
-from fundwatch.periods import iso, to_day
-from fundwatch.series import Series
+from fundwatch.model.events import alert_id
+from fundwatch.model.periods import iso, to_day
+from fundwatch.model.series import Series
 from tests.support.cli import COMMAND, eventually
 
 TODAY = to_day(dt.datetime.now(dt.UTC).date())

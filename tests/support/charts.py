@@ -8,12 +8,16 @@ from functools import cache
 
 import orjson
 
-from fundwatch import simulated
-from fundwatch.console.charts import charts_of
-from fundwatch.console.charts.base import Record
+from fundwatch.app import simulated
 from fundwatch.console.rendering import STATIC, plotly_script, render
 from fundwatch.embedded import Embedded
-from fundwatch.periods import to_day
+from fundwatch.methods.plot import Record
+from fundwatch.methods.registry import installed
+from fundwatch.model.periods import to_day
+
+
+def charts_of(record):
+    return installed(record.settings.kind).charts(record)
 
 
 @cache

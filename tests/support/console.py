@@ -13,7 +13,7 @@ from urllib.parse import urlencode, urlsplit
 import orjson
 
 from fundwatch.console import server
-from fundwatch.console.access import Door
+from fundwatch.console.access import Endpoint
 from tests.support.cli import COMMAND, eventually
 
 AWKWARD_NAMES = ["<script>alert(1)</script>", "=1+1", "../x", "Société A/B", "a'b\"&%{y}#"]
@@ -61,20 +61,20 @@ class Client:
 @contextmanager
 def served(source):
     """On a thread of this process."""
-    door, started = Door.open("127.0.0.1", 0), Future()
+    endpoint, started = Endpoint.open("127.0.0.1", 0), Future()
 
     async def main():
         started.set_result((asyncio.get_running_loop(), asyncio.current_task()))
         with suppress(asyncio.CancelledError):
             async with asyncio.TaskGroup() as group:
                 group.create_task(source.run())
-                group.create_task(server.serve(source, door, lambda remark: None))
+                group.create_task(server.serve(source, endpoint, lambda remark: None))
 
     thread = threading.Thread(target=lambda: asyncio.run(main()))
     thread.start()
     loop, task = started.result()
     try:
-        yield Client(door.url)
+        yield Client(endpoint.url)
     finally:
         loop.call_soon_threadsafe(task.cancel)
         thread.join()

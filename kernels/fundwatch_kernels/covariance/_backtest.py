@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats, Progress
+from fundwatch_kernels.arrays import Floats, Progress
 from fundwatch_kernels.covariance._portfolio import optimal_weights, score
 from fundwatch_kernels.covariance._remove import checked_table, remove
 

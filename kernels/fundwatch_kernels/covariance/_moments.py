@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, kernel
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.jit import kernel
 
 
 @kernel

@@ -7,7 +7,7 @@ import daqp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.covariance._moments import distinct_rmse, portfolio_moments
 from fundwatch_kernels.covariance._remove import Moments
 

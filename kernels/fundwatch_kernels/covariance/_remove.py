@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Bools, Floats
+from fundwatch_kernels.arrays import Bools, Floats
 from fundwatch_kernels.covariance._moments import add_gains, moments, to_log
 
 

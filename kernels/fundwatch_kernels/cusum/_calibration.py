@@ -1,6 +1,6 @@
 """Thresholds and run lengths, by simulating the chart with its own tracking-error estimator.
 
-The threshold does not steer a path until it is crossed, so one set of paths gives the average run
+The threshold has no effect on a path until it is crossed, so one set of paths gives the average run
 length (ARL) at every threshold up to the highest.
 """
 
@@ -11,11 +11,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, kernel
-from fundwatch_kernels.cusum import _recursion as r
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.cusum._design import Design, parameters_of
+from fundwatch_kernels.cusum._recursion import PARAMETERS, Parameters, current_ratio, next_scale
+from fundwatch_kernels.jit import kernel
 
 MAX_YEARS = 100
+"""The longest time between false alarms that can be calibrated."""
 _STEPS = 30_000_000
 _PILOT_PATHS = 400
 _LEVELS = 200
@@ -24,6 +26,8 @@ _SEED = 2003
 
 @dataclass(frozen=True)
 class Calibration:
+    """A threshold with its average run length (ARL)."""
+
     threshold: float
     arl: float
     """The mean number of scored periods to an alarm."""
@@ -32,20 +36,21 @@ class Calibration:
 
 
 @kernel
-def _passages(
+def _passage_times(
     generator: np.random.Generator,
     parameters: Floats,
     drift: float,
     top: float,
     paths: int,
-    patience: int,
+    longest: int,
 ) -> Floats:
     """Sums of the first-passage times, and of their squares, at levels from 0 to `top`.
 
-    Active returns are normal with unit variance. A path that outlasts `patience` counts as that.
+    Active returns are normal with unit variance. A path is cut off after `longest` periods.
     """
     sums = np.zeros((2, _LEVELS + 1))
-    periods = int(parameters[r.PERIODS])
+    design: Parameters = parameters.view(PARAMETERS)[0]
+    periods = int(design.periods_per_year)
     for _ in range(paths):
         squares = 0.0
         for _ in range(periods):
@@ -55,11 +60,11 @@ def _passages(
         while reached <= _LEVELS:
             time += 1
             active = drift + generator.standard_normal()
-            ratio = r.current_ratio(active, scale, last_scale, parameters)
+            ratio = current_ratio(active, scale, last_scale, design)
             last_scale = scale
-            scale, mean = r.next_scale(active, scale, mean, parameters)
-            statistic = max(0.0, statistic - ratio + parameters[r.REFERENCE])
-            while reached <= _LEVELS and (statistic > level or time >= patience):
+            scale, mean = next_scale(active, scale, mean, design)
+            statistic = max(0.0, statistic - ratio + design.reference)
+            while reached <= _LEVELS and (statistic > level or time >= longest):
                 sums[0, reached] += time
                 sums[1, reached] += time * time
                 reached += 1
@@ -67,10 +72,10 @@ def _passages(
     return sums
 
 
-def _curve(design: Design, ir: float, top: float, paths: int) -> tuple[Floats, Floats, Floats]:
+def _arl_curve(design: Design, ir: float, top: float, paths: int) -> tuple[Floats, Floats, Floats]:
     """Levels, and the ARL at each with its standard error."""
     periods = design.periods_per_year
-    sums = _passages(
+    sums = _passage_times(
         np.random.default_rng(_SEED),
         parameters_of(design),
         ir / math.sqrt(periods),
@@ -82,7 +87,7 @@ def _curve(design: Design, ir: float, top: float, paths: int) -> tuple[Floats, F
     return np.linspace(0, top, _LEVELS + 1), mean, np.sqrt((square - mean**2).clip(0) / paths)
 
 
-def _paths(design: Design, arl: float, steps: int = _STEPS) -> int:
+def _path_count(design: Design, arl: float, steps: int = _STEPS) -> int:
     return int(min(max(steps / (arl + design.periods_per_year), steps / 10_000), 400_000))
 
 
@@ -95,6 +100,13 @@ def calibrate(design: Design, arl: float) -> Calibration:
     """The threshold at which a good manager raises an alarm once in `arl` periods, on average.
 
     The simulation is seeded, and takes about half a second.
+
+    Args:
+        design: The chart's settings.
+        arl: The average run length wanted, in periods, at the information ratio `good_ir`.
+
+    Raises:
+        ValueError: No threshold gives this average run length.
 
     >>> round(calibrate(Design(), arl=84).threshold)
     25
@@ -109,10 +121,10 @@ def _calibrate(design: Design, arl: float) -> Calibration:
             f"the time between false alarms must be from 2 periods to {MAX_YEARS} years"
         )
     top = design.periods_per_year**0.5
-    while (pilot := _curve(design, design.good_ir, top, _PILOT_PATHS))[1][-1] < 1.25 * arl:
+    while (pilot := _arl_curve(design, design.good_ir, top, _PILOT_PATHS))[1][-1] < 1.25 * arl:
         top *= 1.25
     top = float(np.interp(1.25 * arl, pilot[1], pilot[0]))
-    levels, arls, errors = _curve(design, design.good_ir, top, _paths(design, arl))
+    levels, arls, errors = _arl_curve(design, design.good_ir, top, _path_count(design, arl))
     if arls[0] >= arl:
         raise ValueError(
             f"even a threshold of 0 gives {arls[0]:.1f} periods between false alarms, "
@@ -124,7 +136,15 @@ def _calibrate(design: Design, arl: float) -> Calibration:
 
 
 def run_length(design: Design, threshold: float, information_ratio: float) -> Calibration:
-    """The mean number of periods to an alarm for a manager of this annual information ratio.
+    """The mean number of periods to an alarm for a manager of a given skill, by simulation.
+
+    Args:
+        design: The chart's settings.
+        threshold: The level of the statistic that raises an alarm.
+        information_ratio: The manager's true annual information ratio.
+
+    Raises:
+        ValueError: Alarms would be too rare to measure.
 
     >>> round(run_length(Design(), threshold=24.66, information_ratio=-0.5).arl)
     25
@@ -136,21 +156,26 @@ def run_length(design: Design, threshold: float, information_ratio: float) -> Ca
 def _run_length(design: Design, threshold: float, ir: float) -> Calibration:
     if not (0 < threshold < math.inf and math.isfinite(ir)):
         raise ValueError("the threshold must be positive, and the information ratio finite")
-    rough = _curve(design, ir, threshold, _PILOT_PATHS // 4)[1][-1]
+    rough = _arl_curve(design, ir, threshold, _PILOT_PATHS // 4)[1][-1]
     if rough > 2 * MAX_YEARS * design.periods_per_year:
         raise ValueError(
             f"at an information ratio of {ir:g}, a threshold of {threshold:g} is crossed less "
             f"than once in {MAX_YEARS} years"
         )
-    _, arls, errors = _curve(design, ir, threshold, _paths(design, rough, _STEPS // 3))
+    _, arls, errors = _arl_curve(design, ir, threshold, _path_count(design, rough, _STEPS // 3))
     return Calibration(threshold, float(arls[-1]), float(errors[-1]))
 
 
 def threshold_table(design: Design, years: Sequence[float] = (2, 3, 4, 5, 6, 7)) -> Floats:
     """The vignette's Table 1 for any design, and the lines of its Page plot.
 
-    A row for each time between false alarms: the threshold, and the mean number of periods to
-    cross it at `good_ir` and at `bad_ir`.
+    Args:
+        design: The chart's settings.
+        years: Times between false alarms.
+
+    Returns:
+        A row for each of `years`: the threshold, and the mean number of periods to cross it at
+        `good_ir` and at `bad_ir`.
     """
     return _threshold_table(_scale_free(design), tuple(years)).copy()
 
@@ -159,8 +184,8 @@ def threshold_table(design: Design, years: Sequence[float] = (2, 3, 4, 5, 6, 7))
 def _threshold_table(design: Design, years: tuple[float, ...]) -> Floats:
     wanted = np.array(years) * design.periods_per_year
     top = calibrate(design, wanted.max()).threshold
-    paths = _paths(design, wanted.max(), _STEPS // 4)
-    levels, good, _ = _curve(design, design.good_ir, top, paths)
+    paths = _path_count(design, wanted.max(), _STEPS // 4)
+    levels, good, _ = _arl_curve(design, design.good_ir, top, paths)
     thresholds = np.where(wanted == wanted.max(), top, np.interp(wanted, good, levels))
-    bad = _curve(design, design.bad_ir, top, paths)[1]
+    bad = _arl_curve(design, design.bad_ir, top, paths)[1]
     return np.column_stack((thresholds, wanted, np.interp(thresholds, levels, bad)))

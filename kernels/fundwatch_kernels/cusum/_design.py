@@ -1,25 +1,36 @@
-"""What is watched and how: all that a threshold depends on."""
+"""The settings of a chart, on which its threshold depends."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats
-from fundwatch_kernels.cusum import _recursion as r
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.cusum._recursion import Parameters
 
 MIN_TRACKING_ERROR = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """All of a chart but its threshold. Information ratios and `tracking_error` are annual.
+    """The settings of a chart, apart from its threshold.
 
-    The decays (γ) are monthly, and are raised to the power 12 / `periods_per_year`.
-    Without `tracking_error`, the first year estimates it and is not scored.
-    `estimator="demeaned"`, `initial_mean` (per period) and `smooth` follow R's `cusumActMgr`.
+    Args:
+        periods_per_year: P, such as 12 for monthly returns.
+        good_ir: The annual information ratio of a manager who should rarely raise an alarm.
+        bad_ir: That of a manager who should raise one soon.
+        tracking_error: Annual, to start from. If None, the first year estimates it and is not
+            scored.
+        huberize: The estimate of the tracking error clips returns at this many times itself.
+        slow_decay: γ, that estimate's monthly decay in ordinary periods. It is raised to the
+            power 12/P.
+        fast_decay: The same in periods with an unusually large or small return.
+        estimator: "demeaned" measures the tracking error around a running mean, as R's
+            `cusumActMgr` does.
+        initial_mean: That mean's start, per period.
+        smooth: Score on the mean of the last two estimates while they fall (R's `filterStd`).
     """
 
     periods_per_year: int = 12
@@ -60,26 +71,18 @@ class Design:
 
 @lru_cache(maxsize=1024)
 def parameters_of(design: Design) -> Floats:
-    """As the recursion takes them. The array is shared: copy it to change it."""
+    """The design as flat `Parameters`. The array is shared: copy it to change it."""
     periods = design.periods_per_year
-    parameters = np.empty(r.STALE_AFTER + 1)
-    parameters[r.PERIODS], parameters[r.ROOT] = periods, math.sqrt(periods)
-    parameters[r.REFERENCE] = (design.good_ir + design.bad_ir) / 2
-    parameters[r.HUBERIZE] = design.huberize
-    parameters[r.SLOW] = design.slow_decay ** (12 / periods)
-    parameters[r.FAST] = design.fast_decay ** (12 / periods)
-    parameters[r.FLOOR] = MIN_TRACKING_ERROR / math.sqrt(periods)
-    parameters[r.DEMEAN], parameters[r.SMOOTH] = design.estimator == "demeaned", design.smooth
-    parameters[r.STALE_AFTER] = design.stale_after
-    return parameters
-
-
-def initial_state(design: Design) -> Floats:
-    state = np.zeros(r.STATE_SIZE)
-    state[r.MEAN] = design.initial_mean
-    if design.tracking_error is None:
-        state[r.WARM_UP] = design.periods_per_year
-    else:
-        annual = max(design.tracking_error, MIN_TRACKING_ERROR)
-        state[r.SCALE] = state[r.LAST_SCALE] = annual / math.sqrt(design.periods_per_year)
-    return state
+    parameters = Parameters(
+        periods_per_year=periods,
+        annualiser=math.sqrt(periods),
+        reference=(design.good_ir + design.bad_ir) / 2,
+        huberize=design.huberize,
+        slow_decay=design.slow_decay ** (12 / periods),
+        fast_decay=design.fast_decay ** (12 / periods),
+        least_scale=MIN_TRACKING_ERROR / math.sqrt(periods),
+        demeaned=design.estimator == "demeaned",
+        smooth=design.smooth,
+        stale_after=design.stale_after,
+    )
+    return np.array(astuple(parameters), dtype=np.float64)

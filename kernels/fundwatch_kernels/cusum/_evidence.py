@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats
-from fundwatch_kernels.cusum import _recursion as r
-from fundwatch_kernels.cusum._chart import paired
-from fundwatch_kernels.cusum._design import Design, initial_state, parameters_of
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.cusum._chart import initial_state, paired
+from fundwatch_kernels.cusum._design import Design, parameters_of
+from fundwatch_kernels.cusum._recursion import PARAMETERS, run
 
 _HUBER = 1.345
 _NORMAL_MAD = 0.6745
@@ -16,8 +16,10 @@ _NORMAL_MAD = 0.6745
 
 @dataclass(frozen=True)
 class Evidence:
-    """Arrays have an entry for each period. The slopes of the two sums are annual rates per year,
-    so a protractor's line for a rate x rises by x in `periods_per_year` periods."""
+    """What `evidence` gives. Each array has an entry for each period.
+
+    The two cumulative series rise by x in a year where the annual rate is x.
+    """
 
     annual_active_return: Floats
     """The sum of the last year's log active returns; NaN before a year has passed."""
@@ -33,9 +35,16 @@ class Evidence:
 def evidence(
     design: Design, portfolio: ArrayLike, benchmark: ArrayLike, information_ratio: ArrayLike
 ) -> Evidence:
-    """From simple returns, and the chart's `information_ratio` for the same periods.
+    """The series that help to explain an alarm.
 
-    Both volatilities start from the first year's root mean square: this is for charts, not alarms.
+    Both volatilities start from the first year's root mean square. They look ahead in that year,
+    so they suit charts and not alarms.
+
+    Args:
+        design: The chart's settings.
+        portfolio: Simple returns, one for each period.
+        benchmark: The benchmark's, for the same periods.
+        information_ratio: The chart's output of that name, for the same periods.
     """
     returns = paired(portfolio, benchmark)
     ratios = np.nan_to_num(np.asarray(information_ratio, dtype=np.float64))
@@ -58,15 +67,16 @@ def evidence(
 
 
 def _volatility(design: Design, returns: Floats) -> Floats:
+    """The chart's estimate of the tracking error against a benchmark that returns zero."""
     periods = design.periods_per_year
     first_year = np.sqrt(periods * np.mean(np.log1p(returns[:periods]) ** 2))
     start = replace(design, tracking_error=float(np.clip(first_year, 1e-4, 0.99)), initial_mean=0.0)
     parameters = parameters_of(start).copy()
-    parameters[r.STALE_AFTER] = np.inf
+    parameters.view(PARAMETERS)["stale_after"] = np.inf
     against_nothing = np.column_stack((returns, np.zeros(len(returns))))
-    labels = np.zeros(len(returns))
-    out, _ = r.advance(against_nothing, labels, parameters, np.inf, False, initial_state(start))
-    volatility: Floats = out[r.TRACKING_ERROR]
+    labels = np.zeros(len(returns), dtype=np.int64)
+    steps = run(parameters, initial_state(start), against_nothing, labels, np.inf, False)
+    volatility: Floats = steps["tracking_error"]
     return volatility
 
 

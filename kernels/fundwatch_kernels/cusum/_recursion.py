@@ -1,104 +1,188 @@
-"""The compiled recursion. Parameters and state are flat arrays, which numba takes fastest."""
+"""The compiled recursion, with the names of its parameters, state and output."""
 
 import math
+from dataclasses import dataclass, fields
+from enum import IntEnum
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, inlined, kernel
+from fundwatch_kernels.arrays import Floats, Ints, Records, record_type
+from fundwatch_kernels.jit import inlined, kernel
 
-# Parameters. Decays, floor and scale are per period.
-PERIODS, ROOT, REFERENCE, HUBERIZE, SLOW, FAST, FLOOR, DEMEAN, SMOOTH, STALE_AFTER = range(10)
 
-# State. The first ESTIMATOR slots estimate the tracking error; a copy of them starts at KEPT.
-WARM_UP, SCALE, LAST_SCALE, MEAN = range(4)
-ESTIMATOR = 4
-STATISTIC, SINCE, RUN_LENGTH, RUN_SUM, LATCHED, STALE, KEPT = range(4, 11)
-STATE_SIZE = KEPT + ESTIMATOR
+@dataclass
+class Parameters:
+    """A `Design` in units of one period. Switches are 0 or 1."""
 
-# Rows of the output, and what the row EVENT holds.
-ACTIVE, TRACKING_ERROR, RATIO, LEVEL, EVENT, CHANGE, ANNUAL_RETURN = range(7)
-SCORED, ALARM, UNSCORED, WENT_STALE = range(4)
+    periods_per_year: float
+    annualiser: float
+    """√P, for P periods a year."""
+    reference: float
+    """The information ratio halfway between a good and a bad manager's."""
+    huberize: float
+    slow_decay: float
+    fast_decay: float
+    least_scale: float
+    demeaned: float
+    smooth: float
+    stale_after: float
+
+
+@dataclass
+class Estimate:
+    """The estimate of the tracking error."""
+
+    warm_up: float
+    """The periods left before scoring starts. Until then `scale` is a sum of squares."""
+    scale: float
+    """The tracking error s, per period."""
+    last_scale: float
+    mean: float
+
+
+@dataclass
+class State:
+    """The order of the fields is part of the stored format."""
+
+    estimate: Estimate
+    statistic: float
+    since: float
+    """The label of the period in which the statistic last left zero."""
+    periods_since: float
+    active_since: float
+    """The sum of the active returns from then on."""
+    latched: float
+    """1 from an alarm until a reset, where alarms latch."""
+    stale_periods: float
+    before_stale: Estimate
+    """The estimate as it was before the present run of suspect returns."""
+
+
+class Event(IntEnum):
+    """What happened in a period."""
+
+    SCORED = 0
+    ALARM = 1
+    UNSCORED = 2
+    """In the first year, or while the feed is stale."""
+    WENT_STALE = 3
+    """The feed is recognised as stale, and is not scored until it moves again."""
+
+
+@dataclass
+class Step:
+    """The fields that `advance` gives for each period. Those that do not apply are NaN."""
+
+    active_return: float
+    """e = log(1 + portfolio) - log(1 + benchmark)."""
+    tracking_error: float
+    """√P·s after the period."""
+    information_ratio: float
+    """√P·e/s, with the s before the period."""
+    statistic: float
+    """L = max(0, L - IR + (good + bad)/2), before any reset."""
+    event: float
+    """An `Event`."""
+    since: float
+    """At an alarm, the label of the period in which L left zero."""
+    annual_active_return: float
+    """At an alarm, the annualised mean of e from that period on."""
+
+
+PARAMETERS, STATE, STEP = map(record_type, (Parameters, State, Step))
+_STEP_FIELDS = len(fields(Step))
 
 
 @inlined
-def next_scale(active: float, scale: float, mean: float, parameters: Floats) -> tuple[float, float]:
+def next_scale(active: float, scale: float, mean: float, design: Parameters) -> tuple[float, float]:
     """The per-period tracking error s and mean m after one more active return."""
-    limit, low = parameters[HUBERIZE] * scale, scale / parameters[HUBERIZE]
-    if parameters[DEMEAN]:
-        mean += (1 - parameters[SLOW]) * min(max(active - mean, -limit), limit)
+    limit, low = design.huberize * scale, scale / design.huberize
+    if design.demeaned:
+        mean += (1 - design.slow_decay) * min(max(active - mean, -limit), limit)
         size = abs(active - mean)
-        decay = parameters[SLOW] if low < size < limit else parameters[FAST]
+        decay = design.slow_decay if low < size < limit else design.fast_decay
     else:
-        decay = parameters[SLOW] if low <= abs(active) <= limit else parameters[FAST]
+        decay = design.slow_decay if low <= abs(active) <= limit else design.fast_decay
         size = min(abs(active), limit)
     scale = math.sqrt(decay * scale * scale + (1 - decay) * size * size)
-    return max(scale, parameters[FLOOR]), mean
+    return max(scale, design.least_scale), mean
 
 
 @inlined
-def current_ratio(active: float, scale: float, last_scale: float, parameters: Floats) -> float:
+def current_ratio(active: float, scale: float, last_scale: float, design: Parameters) -> float:
     """The annualised information ratio of one period, on the tracking error before it."""
-    if parameters[SMOOTH]:
+    if design.smooth:
         scale = max(scale, (scale + last_scale) / 2)
-    return float(parameters[ROOT] * active / scale)
+    return design.annualiser * active / scale
+
+
+@inlined
+def _is_stale(suspect: bool, design: Parameters, state: State, step: Step) -> bool:
+    """Count a run of suspect returns. Once it is long enough, undo what it did to the estimate."""
+    if not suspect:
+        state.stale_periods = 0
+        return False
+    if state.stale_periods == 0:
+        state.before_stale = state.estimate
+    elif state.stale_periods + 1 == design.stale_after:
+        state.estimate = state.before_stale
+        step.event = Event.WENT_STALE.value
+    state.stale_periods += 1
+    return state.stale_periods >= design.stale_after
+
+
+@inlined
+def _warm_up(active: float, design: Parameters, estimate: Estimate) -> None:
+    estimate.warm_up -= 1
+    estimate.scale += active * active
+    if estimate.warm_up == 0:
+        scale = math.sqrt(estimate.scale / design.periods_per_year)
+        estimate.scale = estimate.last_scale = max(scale, design.least_scale)
 
 
 @kernel
-def advance(
-    returns: Floats,
-    labels: Floats,
-    parameters: Floats,
-    threshold: float,
-    latch: bool,
-    state: Floats,
-) -> tuple[Floats, bool]:
-    """Step `state` through rows of (portfolio, benchmark); also say whether all were just SCORED.
-
-    `labels` names the periods, for the row CHANGE.
-    """
-    out = np.full((7, len(returns)), np.nan)
-    plain = True
+def run(
+    parameters: Floats, memory: Floats, returns: Floats, labels: Ints, threshold: float, latch: bool
+) -> Records:
+    """A `Step` for each row of (portfolio, benchmark) returns. `memory` is a flat `State`."""
+    if returns.shape != (len(labels), 2):
+        raise ValueError("returns need a row for each label, and two columns")
+    design: Parameters = parameters.view(PARAMETERS)[0]
+    state: State = memory.view(STATE)[0]
+    estimate = state.estimate
+    steps = np.full(len(returns) * _STEP_FIELDS, np.nan).view(STEP)
     for t in range(len(returns)):
+        step: Step = steps[t]
         active = math.log1p(returns[t, 0]) - math.log1p(returns[t, 1])
-        out[ACTIVE, t], out[EVENT, t] = active, UNSCORED
+        if not math.isfinite(active):
+            raise ValueError("returns must be finite, simple and decimal, so above -1")
+        step.active_return, step.event = active, Event.UNSCORED.value
 
-        if returns[t, 0] == 0 or abs(active) < parameters[FLOOR] / 100:
-            for slot in range(ESTIMATOR):
-                if state[STALE] == 0:
-                    state[KEPT + slot] = state[slot]
-                elif state[STALE] + 1 == parameters[STALE_AFTER]:
-                    state[slot] = state[KEPT + slot]  # undo what the stale values did to it
-                    out[EVENT, t] = WENT_STALE
-            state[STALE] += 1
-        else:
-            state[STALE] = 0
-        if state[STALE] >= parameters[STALE_AFTER]:
-            plain = False
+        suspect = returns[t, 0] == 0 or abs(active) < design.least_scale / 100
+        if _is_stale(suspect, design, state, step):
+            continue
+        if estimate.warm_up > 0:
+            _warm_up(active, design, estimate)
             continue
 
-        if state[WARM_UP] > 0:  # SCALE holds the sum of squares meanwhile
-            state[WARM_UP] -= 1
-            state[SCALE] += active * active
-            if state[WARM_UP] == 0:
-                scale = max(math.sqrt(state[SCALE] / parameters[PERIODS]), parameters[FLOOR])
-                state[SCALE] = state[LAST_SCALE] = scale
-            plain = False
-            continue
+        scale = estimate.scale
+        ratio = current_ratio(active, scale, estimate.last_scale, design)
+        estimate.scale, estimate.mean = next_scale(active, scale, estimate.mean, design)
+        estimate.last_scale = scale
+        if state.statistic == 0:
+            state.since, state.periods_since, state.active_since = labels[t], 0, 0
+        state.periods_since += 1
+        state.active_since += active
+        state.statistic = max(0.0, state.statistic - ratio + design.reference)
 
-        scale = state[SCALE]
-        ratio = current_ratio(active, scale, state[LAST_SCALE], parameters)
-        state[SCALE], state[MEAN] = next_scale(active, scale, state[MEAN], parameters)
-        state[LAST_SCALE] = scale
-        if state[STATISTIC] == 0:
-            state[SINCE], state[RUN_LENGTH], state[RUN_SUM] = labels[t], 0, 0
-        state[RUN_LENGTH] += 1
-        state[RUN_SUM] += active
-        level = state[STATISTIC] = max(0.0, state[STATISTIC] - ratio + parameters[REFERENCE])
-
-        out[TRACKING_ERROR, t], out[RATIO, t] = state[SCALE] * parameters[ROOT], ratio
-        out[LEVEL, t], out[EVENT, t] = level, SCORED
-        if level > threshold and not state[LATCHED]:
-            out[EVENT, t], out[CHANGE, t], plain = ALARM, state[SINCE], False
-            out[ANNUAL_RETURN, t] = parameters[PERIODS] * state[RUN_SUM] / state[RUN_LENGTH]
-            state[STATISTIC], state[LATCHED] = level if latch else 0.0, latch
-    return out, plain
+        step.tracking_error, step.information_ratio = estimate.scale * design.annualiser, ratio
+        step.statistic, step.event = state.statistic, Event.SCORED.value
+        if state.statistic > threshold and not state.latched:
+            step.event, step.since = Event.ALARM.value, state.since
+            yearly_sum = design.periods_per_year * state.active_since
+            step.annual_active_return = yearly_sum / state.periods_since
+            if latch:
+                state.latched = 1
+            else:
+                state.statistic = 0
+    return steps

@@ -12,7 +12,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fundwatch_kernels._jit import Floats, Ints, inlined, kernel
+from fundwatch_kernels.arrays import Floats, Ints
+from fundwatch_kernels.jit import inlined, kernel
 
 Singles = NDArray[np.float32]
 _NORMAL = NormalDist()

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, inlined, kernel
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence._moments import Moments
+from fundwatch_kernels.jit import inlined, kernel
 
 MAX_ITERATIONS = 100
 # p also stops moving where it creeps towards 0 or 1, far from any fit: the fourth moment tells.

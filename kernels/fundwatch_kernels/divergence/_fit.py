@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence._ef3m import ef3m
 from fundwatch_kernels.divergence._moments import Moments, mixture_moments
 

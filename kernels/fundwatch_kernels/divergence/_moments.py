@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.arrays import Floats
 
 MIN_RECORD = 12
 # Returns worked out from smoothly growing prices differ by rounding alone, far below this.

@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats, kernel
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence._fit import fit_mixtures
 from fundwatch_kernels.divergence._moments import MIN_RECORD, Moments
+from fundwatch_kernels.jit import kernel
 
 MAX_AUTOCORRELATION = 0.8
 # A Gaussian can lose more than everything.

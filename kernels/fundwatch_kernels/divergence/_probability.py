@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence._bands import Bands, bands_of
 from fundwatch_kernels.divergence._paths import Paths, TrackRecord, fits_of
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Ints, Progress
+from fundwatch_kernels.arrays import Floats, Ints, Progress
 from fundwatch_kernels.exposure import _rules as rules
 from fundwatch_kernels.exposure._filter import Parameters
 from fundwatch_kernels.exposure._fit import Method, Model, fit

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats, inlined, kernel
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.jit import inlined, kernel
 
 
 class Parameters(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats, kernel
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.exposure._filter import (
     Parameters,
     long_run_variance,
@@ -16,6 +16,7 @@ from fundwatch_kernels.exposure._filter import (
     update,
 )
 from fundwatch_kernels.exposure._ols import FLAT
+from fundwatch_kernels.jit import kernel
 
 Model: TypeAlias = Literal["linear", "full"]
 Method: TypeAlias = Literal["likelihood", "least_squares"]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels._jit import Floats, inlined, kernel
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.exposure._filter import paired
+from fundwatch_kernels.jit import inlined, kernel
 
 FLAT = 1e-7
 """A standard deviation below this is rounding, not movement."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch_kernels._jit import Bools, Floats, Ints
+from fundwatch_kernels.arrays import Bools, Floats, Ints
 from fundwatch_kernels.exposure._filter import Parameters, track
 from fundwatch_kernels.exposure._fit import Method, Model, fit
 from fundwatch_kernels.exposure._ols import rolling_ols

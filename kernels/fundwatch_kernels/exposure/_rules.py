@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Ints, inlined, kernel
+from fundwatch_kernels.arrays import Floats, Ints
 from fundwatch_kernels.exposure._filter import (
     Parameters,
     alpha_at,
@@ -13,6 +13,7 @@ from fundwatch_kernels.exposure._filter import (
     update,
 )
 from fundwatch_kernels.exposure._ols import SUMS, include, regression
+from fundwatch_kernels.jit import inlined, kernel
 
 RULES = ("beta_drift", "alpha_below_floor", "model_break")
 FIELDS = (

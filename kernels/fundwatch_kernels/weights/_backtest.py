@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fundwatch_kernels._jit import Bools, Floats, Progress
+from fundwatch_kernels.arrays import Bools, Floats, Progress
 from fundwatch_kernels.weights._calibration import calibrate
 from fundwatch_kernels.weights._charts import Charts
 from fundwatch_kernels.weights._design import Chart, Design, Process

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Progress
+from fundwatch_kernels.arrays import Floats, Progress
 from fundwatch_kernels.weights._charts import Charts
 from fundwatch_kernels.weights._design import MAX_ARL, Design
 from fundwatch_kernels.weights._estimators import factor_of, spreads

@@ -6,7 +6,8 @@ from typing import TypeAlias, get_args
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Ints, inlined, kernel
+from fundwatch_kernels.arrays import Floats, Ints
+from fundwatch_kernels.jit import inlined, kernel
 from fundwatch_kernels.weights._design import Design, Scheme
 
 MAX_STARTS = 250

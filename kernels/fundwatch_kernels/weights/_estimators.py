@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, kernel, reordered
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.jit import kernel, reordered
 
 SINGULAR = 1e-10
 """A pivot below this share of the total variance is rounding error."""

@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fundwatch_kernels._jit import Floats, inlined, kernel
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.jit import inlined, kernel
 
 _State: TypeAlias = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Ints, kernel
+from fundwatch_kernels.arrays import Floats, Ints
+from fundwatch_kernels.jit import kernel
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._estimators import (
     SINGULAR,

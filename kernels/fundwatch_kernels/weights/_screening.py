@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fundwatch_kernels._jit import Floats, Ints, kernel
+from fundwatch_kernels.arrays import Floats, Ints
+from fundwatch_kernels.jit import kernel
 from fundwatch_kernels.weights._estimators import factor_of
 from fundwatch_kernels.wording import listed
 

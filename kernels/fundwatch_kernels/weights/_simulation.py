@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fundwatch_kernels._cores import core_count
-from fundwatch_kernels._jit import Floats, Ints, Progress, kernel
+from fundwatch_kernels.arrays import Floats, Ints, Progress
+from fundwatch_kernels.cores import core_count
+from fundwatch_kernels.jit import kernel
 from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._normal import fill_normal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fundwatch_kernels._jit import Bools, Floats, Ints
+from fundwatch_kernels.arrays import Bools, Floats, Ints
 from fundwatch_kernels.weights._charts import LENGTH, STATISTIC, Charts
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._estimators import factor_of, spreads, weights_of

@@ -11,9 +11,16 @@ import typer
 from fundwatch.cli import commands
 from fundwatch.cli.app import app
 from fundwatch.cli.runtime import use_one_blas_thread
+from fundwatch.cli.study_commands import add_commands
 from fundwatch.cli.terminal import prepare_streams, say
-from fundwatch.errors import FundwatchError, InputError
+from fundwatch.methods.registry import PluginError, usable
+from fundwatch.model.errors import FundwatchError, InputError
 
+try:
+    for _method in usable(lambda problem: say(f"warning: {problem}")):
+        add_commands(_method)
+except PluginError as _error:  # `--help` still works, and each command that needs a method fails
+    say(f"warning: {_error}")
 for _module in pkgutil.iter_modules(commands.__path__):
     import_module(f"{commands.__name__}.{_module.name}")
 

@@ -1,22 +1,25 @@
 """What every command that reads files shares: its options, its progress bar and its notices."""
 
+import inspect
 from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from inspect import Parameter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import typer
 
 from fundwatch.cli.terminal import progress, say
-from fundwatch.errors import InputError
-from fundwatch.periods import PERIODS_PER_YEAR
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import PERIODS_PER_YEAR
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from fundwatch.files import Dataset, ReadOptions
-    from fundwatch.periods import Days, Frequency
-    from fundwatch.series import Series
+    from fundwatch.inputs import Dataset, ReadOptions
+    from fundwatch.model.periods import Days, Frequency
+    from fundwatch.model.series import Series
 
 _PANEL = "Where a file is ambiguous"
 _FILES = typer.Argument(
@@ -86,18 +89,46 @@ def options(
     monthfirst: bool = False,
     frequency: FileFrequency = None,
 ) -> "ReadOptions":
-    from fundwatch.files import ReadOptions
+    from fundwatch.inputs import ReadOptions
 
     if dayfirst and monthfirst:
         raise InputError("--dayfirst and --monthfirst contradict each other: keep one")
     return ReadOptions(units, values, dayfirst if dayfirst or monthfirst else None, frequency)
 
 
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of `options`, and pass it their result as `read_options`.
+
+    A flag that the command defines itself, as a study does `--frequency`, stays its own.
+    """
+    own = inspect.signature(command).parameters
+    added = [p for p in inspect.signature(options).parameters.values() if p.name not in own]
+
+    @wraps(command)
+    def extended(**flags: Any) -> None:
+        read_options = options(**{flag.name: flags.pop(flag.name) for flag in added})
+        command(**flags, read_options=read_options)
+
+    set_signature(extended, [*(p for p in own.values() if p.name != "read_options"), *added])
+    return extended
+
+
+def parameter(name: str, annotation: Any, default: Any = Parameter.empty) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+
+
+def set_signature(function: Callable[..., None], parameters: Iterable[Parameter]) -> None:
+    """Make Typer see these parameters on the function."""
+    keywords = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in parameters]
+    function.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    function.__annotations__ = {each.name: each.annotation for each in keywords}
+
+
 def read(
     files: Iterable[Path], options: "ReadOptions", tell: Callable[[str], None] = say
 ) -> "Dataset":
     """Read with a progress bar, and tell how each file was understood."""
-    from fundwatch.files import read_files
+    from fundwatch.inputs import read_files
 
     with progress("Reading") as advance:
         dataset = read_files(files, options, advance)
@@ -108,8 +139,8 @@ def read(
 
 def pick(dataset: "Dataset", entries: Iterable[str]) -> list[str]:
     """The series that names and patterns stand for, in their order; a pattern's are sorted."""
-    from fundwatch.monitors.settings import is_pattern
-    from fundwatch.setup.verification import hint, matching
+    from fundwatch.model.patterns import is_pattern, matching
+    from fundwatch.model.wording import hint
 
     known = dict.fromkeys(series.name for series in dataset.series)
     picked: list[str] = []
@@ -142,16 +173,17 @@ def aligned(
     dataset: "Dataset", entries: Sequence[str], frequency: "Frequency | None" = None
 ) -> Aligned:
     """The periods that a monitor of these series would score; by default at their coarsest."""
-    from fundwatch.engine.alignment import aligned_returns, feeds
-    from fundwatch.files.dataset import listed
+    from fundwatch.engine.alignment import aligned_returns
+    from fundwatch.model.periods import can_feed
+    from fundwatch.model.wording import quoted_list
 
     names = pick(dataset, entries)
     wanted = set(names)
     series = [one for one in dataset.series if one.name in wanted]
     frequency = frequency or coarsest(series)
     if frequency is None:
-        raise InputError(f"too few dates for {listed(names)} to show a frequency")
-    fed = {one.name for one in series if feeds(one.frequency, frequency)}
+        raise InputError(f"too few dates for {quoted_list(names)} to show a frequency")
+    fed = {one.name for one in series if can_feed(one.frequency, frequency)}
     for one in series:
         if one.name not in fed:
             raise InputError(
@@ -160,7 +192,9 @@ def aligned(
             )
     days, returns = aligned_returns(series, names, frequency)
     if not len(days):
-        raise InputError(f"there is no whole {frequency} period with returns of {listed(names)}")
+        raise InputError(
+            f"there is no whole {frequency} period with returns of {quoted_list(names)}"
+        )
     return Aligned(names, frequency, days, returns)
 
 

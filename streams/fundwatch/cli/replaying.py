@@ -13,11 +13,11 @@ from fundwatch.embedded.outputs import write_alerts, write_readings
 from fundwatch.engine.alignment import align
 from fundwatch.engine.rows import BEFORE_ALL
 from fundwatch.engine.status import MonitorStatus
-from fundwatch.errors import InputError
-from fundwatch.events import MAX_EVENT_BYTES, Action, parse_action
-from fundwatch.monitors import monitor_class
-from fundwatch.periods import PERIOD_NAME, iso
-from fundwatch.series import Series
+from fundwatch.methods.registry import monitor_class
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import MAX_EVENT_BYTES, Action, parse_action
+from fundwatch.model.periods import PERIOD_NAME, iso
+from fundwatch.model.series import Series
 
 _SUMMARY_ROWS = 12
 _SUMMARY_ALERTS = 5

@@ -2,7 +2,7 @@
 
 import typer
 
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 
 def one_of(context: typer.Context, *options: str) -> str:

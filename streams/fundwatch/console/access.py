@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from fundwatch.environment import secret
-from fundwatch.errors import FundwatchError, InputError
+from fundwatch.model.environment import secret
+from fundwatch.model.errors import FundwatchError, InputError
 
 TOKEN_VARIABLE = "FUNDWATCH_TOKEN"
 MIN_TOKEN_LENGTH = 16
@@ -31,14 +31,14 @@ HEADERS = {
 
 
 @dataclass(frozen=True)
-class Door:
+class Endpoint:
     """A bound socket, and the token that guards it."""
 
     listener: socket.socket
     token: str | None
 
     @classmethod
-    def open(cls, host: str, port: int) -> "Door":
+    def open(cls, host: str, port: int) -> "Endpoint":
         token = secret(TOKEN_VARIABLE)
         if token is not None and len(token) < MIN_TOKEN_LENGTH:
             raise InputError(f"{TOKEN_VARIABLE} must have at least {MIN_TOKEN_LENGTH} characters")

@@ -11,15 +11,15 @@ import orjson
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, Field
 
-from fundwatch.config import validated
+from fundwatch.config.validation import validated
 from fundwatch.console import listing
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.listing import Page, Query
 from fundwatch.console.snapshot import Entry
 from fundwatch.console.source import Source
 from fundwatch.console.wording import STATES
-from fundwatch.errors import InputError
-from fundwatch.events import (
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import (
     MAX_EVENT_BYTES,
     MAX_NAME_LENGTH,
     MAX_NOTE_LENGTH,
@@ -27,7 +27,7 @@ from fundwatch.events import (
     Verb,
     take_action,
 )
-from fundwatch.periods import iso
+from fundwatch.model.periods import iso
 
 MAX_REQUEST_BYTES = 16 << 20
 MAX_REQUEST_EVENTS = 100_000

@@ -13,11 +13,10 @@ from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.embedded.fleet import MAX_REJECTIONS, Embedded
 from fundwatch.engine.jobs import run_job
-from fundwatch.errors import FundwatchError, InputError
-from fundwatch.events import Action, parse_observation
-from fundwatch.monitors.base import Job
-from fundwatch.rejections import rejection
-from fundwatch_kernels._cores import core_count
+from fundwatch.methods.monitor import Job
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.events import Action, Rejection, parse_observation
+from fundwatch_kernels.cores import core_count
 
 _T = TypeVar("_T")
 # Enough that the cores stay busy during a commit.
@@ -91,7 +90,7 @@ class EmbeddedSource(Source):
         self._fleet.observe(good)
         if reasons:
             self._fleet.reject(
-                rejection(reasons[place], origin | {"event": place}, events[place - 1])
+                Rejection.of(reasons[place], origin | {"event": place}, events[place - 1])
                 for place in list(reasons)[-MAX_REJECTIONS:]
             )
             self.snapshot = replace(self.snapshot, rejections=self._fleet.rejections())

@@ -19,7 +19,10 @@ from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.source import DemoMark
 from fundwatch.embedded.fleet import MAX_REJECTIONS
 from fundwatch.engine.status import FeedStatus, MonitorStatus, is_stopped
-from fundwatch.events import (
+from fundwatch.kafka import topics
+from fundwatch.kafka.reader import document, is_alert, is_revised, supersedes
+from fundwatch.methods.settings import Settings
+from fundwatch.model.events import (
     Action,
     Alert,
     AlertDict,
@@ -29,10 +32,7 @@ from fundwatch.events import (
     parse_action,
     parse_observation,
 )
-from fundwatch.kafka import topics
-from fundwatch.kafka.reader import document, is_alert, is_revised, supersedes
-from fundwatch.monitors.settings import Settings
-from fundwatch.periods import iso, period_date, to_day
+from fundwatch.model.periods import iso, period_date, to_day
 
 _SCHEMA = """
     PRAGMA journal_mode = OFF;

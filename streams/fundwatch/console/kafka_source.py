@@ -15,13 +15,13 @@ from fundwatch.config import Config
 from fundwatch.console.kafka_mirror import Mirror
 from fundwatch.console.snapshot import Snapshot
 from fundwatch.console.source import Source
-from fundwatch.errors import FundwatchError
-from fundwatch.events import Action
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader
 from fundwatch.kafka.records import send_action
+from fundwatch.model.errors import FundwatchError
+from fundwatch.model.events import Action
 
 _STEP_RECORDS = 10_000
 _POLL_SECONDS = 0.1

@@ -11,13 +11,13 @@ from urllib.parse import urlencode
 import orjson
 from pydantic import BaseModel, Field
 
-from fundwatch.config import validated
+from fundwatch.config.validation import validated
 from fundwatch.console.snapshot import Entry, Feed, Snapshot
 from fundwatch.console.wording import STATES
-from fundwatch.errors import InputError
-from fundwatch.events import Action, AlertDict, Rejection
-from fundwatch.monitors import KINDS
-from fundwatch.periods import iso
+from fundwatch.methods.registry import kinds
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Action, AlertDict, Rejection
+from fundwatch.model.periods import iso
 
 MAX_PAGE_SIZE = 1_000
 ALERT_STATES = ("open", "raised", "acknowledged", "retracted")
@@ -47,7 +47,7 @@ class Query(BaseModel):
     @classmethod
     def parse(cls, parameters: Mapping[str, str]) -> "Query":
         query = validated(cls, {k: v for k, v in parameters.items() if v}, "the query")
-        _check("kind", query.kind, KINDS)
+        _check("kind", query.kind, kinds())
         _check("sort", query.sort.removeprefix("-"), ("attention", *_ORDERS))
         return query
 

@@ -11,12 +11,11 @@ from aiohttp import web
 
 from fundwatch.console import listing
 from fundwatch.console.api import SOURCE, entry_of
-from fundwatch.console.charts import charts_of
 from fundwatch.console.listing import Page, Query
 from fundwatch.console.rendering import render
 from fundwatch.console.snapshot import Snapshot
 from fundwatch.engine.status import SILENT_AFTER_DAYS
-from fundwatch.monitors import KINDS
+from fundwatch.methods.registry import installed, kinds
 
 routes = web.RouteTableDef()
 
@@ -52,7 +51,7 @@ async def _page(
     def respond() -> web.Response:
         query = Query.parse(request.query)
         values = {"fleet": fleet, "query": query, "today": fleet.today(), "etag": etag}
-        values |= {"path": request.path, "link": monitor_url, "KINDS": KINDS}
+        values |= {"path": request.path, "link": monitor_url, "KINDS": kinds()}
         return html(template, 200, **values | values_of(fleet, query))
 
     response = await asyncio.to_thread(respond)
@@ -109,7 +108,7 @@ async def _monitor(request: web.Request) -> web.Response:
         return {
             "entry": entry,
             "years": entry.years_scored(record),
-            "charts": charts_of(record),
+            "charts": installed(record.settings.kind).charts(record),
             "page": Page.of([a for a in entry.alerts[::-1] if a not in foremost], query),
         }
 

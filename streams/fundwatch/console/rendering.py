@@ -8,7 +8,8 @@ import jinja2
 import orjson
 
 from fundwatch.console import wording
-from fundwatch.console.charts import presentation
+from fundwatch.methods.registry import installed
+from fundwatch_kernels.wording import listed
 
 STATIC = Path(__file__).with_name("static")
 
@@ -26,14 +27,14 @@ _TEMPLATES.filters |= {
         wording.counted,
         wording.date,
         wording.label,
-        wording.listed,
+        listed,
         wording.moment,
         wording.number,
         wording.settings_in_force,
         wording.with_minus,
     )
 }
-_TEMPLATES.globals |= {"STATES": wording.STATES, "DONE": wording.DONE, "presentation": presentation}
+_TEMPLATES.globals |= {"STATES": wording.STATES, "DONE": wording.DONE, "installed": installed}
 _TEMPLATES.policies["json.dumps_kwargs"] = {}
 _TEMPLATES.policies["json.dumps_function"] = lambda value: orjson.dumps(
     value, option=orjson.OPT_SERIALIZE_NUMPY

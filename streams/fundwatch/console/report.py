@@ -10,13 +10,13 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from fundwatch.console.charts import charts_of
 from fundwatch.console.rendering import STATIC, plotly_script, render
 from fundwatch.console.snapshot import Entry, Feed, Snapshot
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.outputs import replacing
 from fundwatch.engine.engine import Engine
-from fundwatch.events import AlertDict, alert_order
+from fundwatch.methods.registry import installed
+from fundwatch.model.events import AlertDict, alert_order
 
 MAX_CHARTED = 60
 MAX_CHART_BYTES = 12 << 20
@@ -87,7 +87,8 @@ def _evidence(engine: Engine, snapshot: Snapshot) -> list[_Evidence]:
     for entry in snapshot.ranked:
         if entry.status.latest_day is not None:
             record = entry.record(engine.readings(entry.name))
-            charts = Markup(render("_charts.html", charts=charts_of(record)))
+            drawn = installed(record.settings.kind).charts(record)
+            charts = Markup(render("_charts.html", charts=drawn))
             found.append(_Evidence(entry, entry.years_scored(record), charts))
             size += len(charts)
             if len(found) == MAX_CHARTED or size > MAX_CHART_BYTES:

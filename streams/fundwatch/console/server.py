@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 from fundwatch.console import access, api, pages
 from fundwatch.console.rendering import STATIC, plotly_script
 from fundwatch.console.source import Source
-from fundwatch.errors import FundwatchError, InputError
+from fundwatch.model.errors import FundwatchError, InputError
 
 _TOKEN = web.AppKey[str | None]("token")
 _FILES = {path.name: path for path in (*STATIC.iterdir(), plotly_script())}
@@ -28,13 +28,13 @@ def application(source: Source, token: str | None = None) -> web.Application:
     return app
 
 
-async def serve(source: Source, door: access.Door, say: Callable[[str], None]) -> None:
+async def serve(source: Source, endpoint: access.Endpoint, say: Callable[[str], None]) -> None:
     """Until cancelled."""
-    runner = web.AppRunner(application(source, door.token), access_log=None, shutdown_timeout=5)
+    runner = web.AppRunner(application(source, endpoint.token), access_log=None, shutdown_timeout=5)
     await runner.setup()
     try:
-        await web.SockSite(runner, door.listener).start()
-        say(f"The console is at {door.url} (Ctrl-C ends it)")
+        await web.SockSite(runner, endpoint.listener).start()
+        say(f"The console is at {endpoint.url} (Ctrl-C ends it)")
         await asyncio.Event().wait()
     finally:
         await runner.cleanup()

@@ -10,13 +10,12 @@ from typing import Any, Literal, Self, TypeAlias
 
 import orjson
 
-from fundwatch.console.charts import presentation
-from fundwatch.console.charts.base import Record
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.status import FeedStatus, MonitorStatus
-from fundwatch.events import Action, AlertDict, Rejection, alert_order
-from fundwatch.monitors import monitor_class
-from fundwatch.periods import iso, to_day
+from fundwatch.methods.plot import Record
+from fundwatch.methods.registry import monitor_class
+from fundwatch.model.events import Action, AlertDict, Rejection, alert_order
+from fundwatch.model.periods import iso, to_day
 
 State: TypeAlias = Literal["alarm", "warning", "clear", "calculating", "unscored", "stopped"]
 
@@ -99,7 +98,7 @@ class Entry:
     @property
     def summary(self) -> str:
         latest = self.status.latest
-        return presentation(self.status.settings.kind).summary(latest) if latest else ""
+        return monitor_class(self.status.settings.kind).summary(latest) if latest else ""
 
     def is_open(self, alert: AlertDict) -> bool:
         return any(alert["id"] == opened["id"] for opened in self.status.open_alerts)

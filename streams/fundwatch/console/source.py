@@ -10,8 +10,8 @@ from typing import ClassVar, Literal, Self, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from fundwatch.console.snapshot import Snapshot
-from fundwatch.errors import InputError
-from fundwatch.events import Action, Date
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Action, Date
 
 _T = TypeVar("_T")
 

@@ -3,13 +3,13 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import orjson
 
-from fundwatch.monitors.settings import Settings
-from fundwatch.periods import to_date
+from fundwatch.methods.settings import Settings
+from fundwatch.model.periods import to_date
 
 STATES = {
     "alarm": "Alarm",
@@ -51,11 +51,6 @@ def number(value: float) -> str:
 
 def counted(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    told = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
-    return " and ".join(filter(None, (", ".join(told[:-1]), *told[-1:])))
 
 
 def label(key: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
-from fundwatch.events import AlertDict
+from fundwatch.model.events import AlertDict
 
 IsNews: TypeAlias = Callable[[AlertDict | None, AlertDict], bool]
 """Given an alert as it was, if it was, and as it is."""

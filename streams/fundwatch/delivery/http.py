@@ -8,7 +8,7 @@ from typing import NamedTuple
 import aiohttp
 from yarl import URL
 
-from fundwatch.errors import FundwatchError, InputError
+from fundwatch.model.errors import FundwatchError, InputError
 
 TIMEOUT_SECONDS = 15
 _MAX_ANSWER_BYTES = 1 << 16

@@ -17,10 +17,10 @@ from yarl import URL
 
 from fundwatch.delivery.feed import Change, Feed
 from fundwatch.delivery.http import Answer, checked_url, post_json
-from fundwatch.environment import secret
-from fundwatch.errors import FundwatchError, InputError
-from fundwatch.events import AlertDict, Severity
-from fundwatch.periods import to_day
+from fundwatch.model.environment import secret
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.events import AlertDict, Severity
+from fundwatch.model.periods import to_day
 
 MAX_BACKOFF_SECONDS = 60
 MAX_RETRY_AFTER_SECONDS = 3_600

@@ -12,7 +12,7 @@ import orjson
 from fundwatch.delivery.feed import Change, IsNews
 from fundwatch.embedded.fleet import Embedded
 from fundwatch.embedded.sqlite import STATE_FILE
-from fundwatch.errors import FundwatchError
+from fundwatch.model.errors import FundwatchError
 
 _FORMAT = 1
 _SCHEMA = f"""

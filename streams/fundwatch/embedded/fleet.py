@@ -16,12 +16,13 @@ from fundwatch.engine.output import Sink
 from fundwatch.engine.rows import batch_of, batches_of
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.engine.store import MemoryStore
-from fundwatch.errors import InputError, suggestion
-from fundwatch.events import AlertDict, Observation, Rejection, alert_order
-from fundwatch.monitors.base import Job
-from fundwatch.periods import Frequency
-from fundwatch.series import Habit, Series
-from fundwatch_kernels._cores import core_count, one_ahead
+from fundwatch.methods.monitor import Job
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import AlertDict, Observation, Rejection, alert_order
+from fundwatch.model.periods import Frequency
+from fundwatch.model.series import Convention, Series
+from fundwatch.model.wording import suggestion
+from fundwatch_kernels.cores import core_count, one_ahead
 
 MAX_REJECTIONS = 1_000
 
@@ -100,14 +101,16 @@ class Embedded:
         self.engine.observe(batch_of(observations, self._count))
         self._count += len(observations)
 
-    def habits(self) -> dict[str, Habit]:
+    def conventions(self) -> dict[str, Convention]:
         """How earlier files wrote each series."""
         stored = orjson.loads(self._store.get("habits") or b"{}")
-        return {name: Habit(*fields) for name, fields in stored.items()}
+        return {name: Convention(*fields) for name, fields in stored.items()}
 
-    def remember(self, habits: Mapping[str, Habit]) -> None:
-        if habits:
-            self._store.write({"habits": orjson.dumps({**self.habits(), **habits}, default=list)})
+    def remember(self, conventions: Mapping[str, Convention]) -> None:
+        if conventions:
+            self._store.write(
+                {"habits": orjson.dumps({**self.conventions(), **conventions}, default=list)}
+            )
 
     def reject(self, rejections: Iterable[Rejection]) -> None:
         """Keep the latest `MAX_REJECTIONS` for the console."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fundwatch.engine.store import FORMAT, Writes, check_format
-from fundwatch.errors import FundwatchError, InputError
+from fundwatch.model.errors import FundwatchError, InputError
 
 STATE_FILE = "state.sqlite"
 _APPLICATION_ID = int.from_bytes(b"FWAT")

@@ -29,10 +29,11 @@ from fundwatch.engine.rows import (
     batches_of,
 )
 from fundwatch.engine.store import MemoryStore
-from fundwatch.events import MAX_RETURN
-from fundwatch.periods import MAX_GAP, Days, Frequency
-from fundwatch.series import Series
-from fundwatch_kernels._jit import Bools, Floats, Ints, inlined, kernel
+from fundwatch.model.events import MAX_RETURN
+from fundwatch.model.periods import MAX_GAP, Days, Frequency
+from fundwatch.model.series import Series
+from fundwatch_kernels.arrays import Bools, Floats, Ints
+from fundwatch_kernels.jit import inlined, kernel
 
 # The columns of `Aligned.notes`.
 SETTLED_BY, FLAW, CULPRIT = range(3)
@@ -50,11 +51,6 @@ class Aligned(NamedTuple):
 
     def scored(self) -> Bools:
         return self.notes[:, FLAW] < NO_RETURN
-
-
-def feeds(source: Frequency | None, monitor: Frequency) -> bool:
-    """Whether values of one frequency can feed a monitor. Weeks do not add up to months."""
-    return source in (None, "daily", monitor)
 
 
 @kernel

@@ -1,10 +1,10 @@
-"""`fundwatch.periods`' calendar, compiled for the alignment."""
+"""`fundwatch.model.periods`' calendar, compiled for the alignment."""
 
 import numpy as np
 
 from fundwatch.engine.rows import WEEKLY
-from fundwatch.events import FIRST_DATE, LAST_DATE
-from fundwatch_kernels._jit import kernel
+from fundwatch.model.events import FIRST_DATE, LAST_DATE
+from fundwatch_kernels.jit import kernel
 
 _MONTH_STARTS = (
     np.arange(f"{FIRST_DATE.year - 1}-01", f"{LAST_DATE.year + 1}-01", dtype="datetime64[M]")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 
 import orjson
 
-from fundwatch import codec
 from fundwatch.config import Config
 from fundwatch.engine.history import History
 from fundwatch.engine.jobs import JobResults
@@ -14,9 +13,11 @@ from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL, FREQUENCIES, Batch
 from fundwatch.engine.run import Progress, Run
 from fundwatch.engine.status import FeedStatus, MonitorStatus, is_stopped
 from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
-from fundwatch.events import Action, AlertDict, is_open
-from fundwatch.monitors.base import Job
-from fundwatch.monitors.settings import BasketSettings, Settings, is_pattern
+from fundwatch.methods.monitor import Job
+from fundwatch.methods.settings import BasketSettings, Settings
+from fundwatch.model import codec
+from fundwatch.model.events import Action, AlertDict, is_open
+from fundwatch.model.patterns import is_pattern
 
 
 class Engine:

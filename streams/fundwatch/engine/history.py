@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fundwatch import codec
 from fundwatch.engine.blocks import Blocks
 from fundwatch.engine.rows import (
     AFTER_ALL,
@@ -18,9 +17,10 @@ from fundwatch.engine.rows import (
     Rows,
 )
 from fundwatch.engine.store import Store, Writes
-from fundwatch.periods import Frequency
-from fundwatch.series import Series
-from fundwatch_kernels._jit import kernel
+from fundwatch.model import codec
+from fundwatch.model.periods import Frequency
+from fundwatch.model.series import Series
+from fundwatch_kernels.jit import kernel
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 from collections import OrderedDict
 
-from fundwatch import codec
 from fundwatch.engine.store import Store, Writes
-from fundwatch.monitors import monitor_class
-from fundwatch.monitors.base import Payload
+from fundwatch.methods.monitor import Payload
+from fundwatch.methods.registry import monitor_class
+from fundwatch.model import codec
 
 _DECODED_BYTES = 256 << 20
 

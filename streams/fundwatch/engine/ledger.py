@@ -16,8 +16,8 @@ from fundwatch.engine.output import Sink, alerts_of, reading_lines, withdrawal_l
 from fundwatch.engine.rows import BEFORE_ALL
 from fundwatch.engine.run import Progress
 from fundwatch.engine.store import Store, Writes, required
-from fundwatch.events import Action, AlertDict, alert_order
-from fundwatch.periods import to_date, to_day
+from fundwatch.model.events import Action, AlertDict, alert_order
+from fundwatch.model.periods import to_date, to_day
 
 _SPARE_BITS = 11  # a float holds 53 of the digest's 64
 

@@ -7,9 +7,9 @@ from typing import get_args
 import numpy as np
 import orjson
 
-from fundwatch.events import Action, AlertDict, Severity, alert_id
-from fundwatch.monitors.base import Finding, Job, Scored
-from fundwatch.periods import iso
+from fundwatch.methods.monitor import Finding, Job, Scored
+from fundwatch.model.events import Action, AlertDict, Severity, alert_id
+from fundwatch.model.periods import iso
 
 _NUMPY = orjson.OPT_SERIALIZE_NUMPY
 

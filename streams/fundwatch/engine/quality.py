@@ -4,19 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fundwatch.engine.alignment import (
-    AFTER_HOLE,
-    AMBIGUOUS,
-    CULPRIT,
-    FLAW,
-    NO_RETURN,
-    Aligned,
-    feeds,
-)
+from fundwatch.engine.alignment import AFTER_HOLE, AMBIGUOUS, CULPRIT, FLAW, NO_RETURN, Aligned
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import BEFORE_ALL
-from fundwatch.monitors.base import Finding, data_quality
-from fundwatch.periods import PERIOD_NAME, Frequency, spoken
+from fundwatch.methods.monitor import Finding, data_quality
+from fundwatch.model.periods import PERIOD_NAME, Frequency, can_feed, spoken
 
 
 def flaws(
@@ -57,7 +49,7 @@ def wrong_frequencies(histories: Sequence[History], frequency: Frequency) -> Ite
     """A finding for each series that has values, but none that the monitor can use."""
     for history in histories:
         sent = history.frequencies()
-        if sent and not any(feeds(source, frequency) for source in sent):
+        if sent and not any(can_feed(source, frequency) for source in sent):
             yield data_quality(
                 history.first_day(),
                 f"{history.name} has only {' and '.join(map(str, sent))} values, "

@@ -20,8 +20,8 @@ from fundwatch.engine.rows import (
     WEEKLY,
     Rows,
 )
-from fundwatch.periods import MAX_GAP
-from fundwatch_kernels._jit import kernel
+from fundwatch.model.periods import MAX_GAP
+from fundwatch_kernels.jit import kernel
 
 DATE, RETURN, SETTLED, TWO_DATES = range(4)
 

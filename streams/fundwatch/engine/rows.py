@@ -16,9 +16,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fundwatch.events import Observation
-from fundwatch.periods import Frequency, period_date, period_dates
-from fundwatch.series import Series
+from fundwatch.model.events import Observation
+from fundwatch.model.periods import Frequency, period_date, period_dates
+from fundwatch.model.series import Series
 
 Rows: TypeAlias = NDArray[np.float64]
 """C-contiguous and writable, shaped (n, WIDTH)."""

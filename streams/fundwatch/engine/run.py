@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fundwatch import codec
 from fundwatch.engine import quality
 from fundwatch.engine.alignment import SETTLED_BY, SOUND, Aligned, align
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL
-from fundwatch.events import Action
-from fundwatch.monitors import monitor_class
-from fundwatch.monitors.base import Finding, Job, Results, Scored
-from fundwatch.monitors.settings import Settings
-from fundwatch.periods import Days, to_day
-from fundwatch_kernels._jit import Floats
+from fundwatch.methods.monitor import Finding, Job, Results, Scored
+from fundwatch.methods.registry import monitor_class
+from fundwatch.methods.settings import Settings
+from fundwatch.model import codec
+from fundwatch.model.events import Action
+from fundwatch.model.periods import Days, to_day
+from fundwatch_kernels.arrays import Floats
 
 _FEW_READINGS = 32
 

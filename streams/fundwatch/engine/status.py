@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fundwatch.events import Action, AlertDict
-from fundwatch.monitors import monitor_class
-from fundwatch.monitors.settings import Settings
-from fundwatch.periods import Frequency
+from fundwatch.methods.registry import monitor_class
+from fundwatch.methods.settings import Settings
+from fundwatch.model.events import Action, AlertDict
+from fundwatch.model.periods import Frequency
 
 SILENT_AFTER_DAYS: dict[Frequency, int] = {"daily": 7, "weekly": 17, "monthly": 62}
 """A feed is silent once its latest period is older: the next period, and time to report it."""

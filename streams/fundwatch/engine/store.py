@@ -16,7 +16,7 @@
 from collections.abc import Iterable
 from typing import Protocol, TypeAlias
 
-from fundwatch.errors import FundwatchError
+from fundwatch.model.errors import FundwatchError
 
 FORMAT = 1
 

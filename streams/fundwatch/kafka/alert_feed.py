@@ -14,10 +14,10 @@ from itertools import chain, islice
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
 from fundwatch.delivery.feed import Change, IsNews
-from fundwatch.events import AlertDict
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.reader import document, is_alert, raise_if_lasting, supersedes, take
+from fundwatch.model.events import AlertDict
 
 
 @dataclass

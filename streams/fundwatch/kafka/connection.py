@@ -11,9 +11,9 @@ from typing import Any, Self
 from confluent_kafka import Consumer, KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
-from fundwatch.environment import checked_name, whole_number
-from fundwatch.errors import FundwatchError, InputError
 from fundwatch.kafka.security import Security
+from fundwatch.model.environment import checked_name, whole_number
+from fundwatch.model.errors import FundwatchError, InputError
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})", re.ASCII)
 _DENIED = {

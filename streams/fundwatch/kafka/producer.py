@@ -6,8 +6,8 @@ from typing import Any, NoReturn, TypeAlias
 import confluent_kafka
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.connection import Connection
+from fundwatch.model.errors import FundwatchError
 
 Headers: TypeAlias = list[tuple[str, str | bytes | None]]
 

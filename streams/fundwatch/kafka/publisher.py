@@ -7,13 +7,13 @@ from typing import Any
 
 import orjson
 
-from fundwatch.errors import InputError
-from fundwatch.events import parse_observation
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
-from fundwatch.periods import Frequency, iso
-from fundwatch.series import Series
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import parse_observation
+from fundwatch.model.periods import Frequency, iso
+from fundwatch.model.series import Series
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 

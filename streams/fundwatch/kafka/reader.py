@@ -16,11 +16,11 @@ from confluent_kafka import (
 )
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
-from fundwatch.events import Action, Alert, AlertDict, alert_order
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.topics import Topic
-from fundwatch.periods import to_day
+from fundwatch.model.events import Action, Alert, AlertDict, alert_order
+from fundwatch.model.periods import to_day
 
 _BATCH = 10_000
 _WILL_NOT_PASS = {

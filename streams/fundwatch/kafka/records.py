@@ -5,11 +5,11 @@ from urllib.parse import quote
 
 import orjson
 
-from fundwatch.events import Action, AlertDict
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Headers, Producer
-from fundwatch.periods import iso
+from fundwatch.model.events import Action, AlertDict
+from fundwatch.model.periods import iso
 
 
 def alert_record(prefix: str, alert: AlertDict) -> tuple[str, bytes, Headers]:

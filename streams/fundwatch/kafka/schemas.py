@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, get_args
 import orjson
 from pydantic import BaseModel
 
-from fundwatch import events
 from fundwatch.kafka import topics
+from fundwatch.model import events
 
 _DIALECT = "http://json-schema.org/draft-07/schema#"
 

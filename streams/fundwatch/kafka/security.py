@@ -5,8 +5,8 @@ import ssl
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from fundwatch.environment import secret
-from fundwatch.errors import InputError
+from fundwatch.model.environment import secret
+from fundwatch.model.errors import InputError
 
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, NewTopic  # type: ignore[attr-defined]
 
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.connection import Connection
+from fundwatch.model.errors import FundwatchError
 
 # Compaction could keep a stale revision, so what users read is never compacted.
 FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fundwatch.events import MAX_EVENT_BYTES
-from fundwatch.periods import Frequency, period_dates
-from fundwatch.series import Series
+from fundwatch.model.events import MAX_EVENT_BYTES
+from fundwatch.model.periods import Frequency, period_dates
+from fundwatch.model.series import Series
 
 UNFINISHED_WAIT = 10
 """How many times longer a text file must rest when its last line has no end."""

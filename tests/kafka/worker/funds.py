@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fundwatch.app.simulated import last_periods
 from fundwatch.kafka import topics
-from fundwatch.periods import iso, to_day
-from fundwatch.simulated import last_periods
+from fundwatch.model.periods import iso, to_day
 from tests.support.kafka import send
 from tests.support.workers import replayed, write_config, write_lines
 

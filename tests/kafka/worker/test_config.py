@@ -4,10 +4,10 @@ import pytest
 from confluent_kafka.admin import NewPartitions
 
 from fundwatch.config import Config
-from fundwatch.errors import InputError
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import documents
 from fundwatch.kafka.worker import inner, plan
+from fundwatch.model.errors import InputError
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
 from tests.support.kafka import records, send

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from fundwatch import codec
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import read_readings
 from fundwatch.kafka.worker import inner, plan
+from fundwatch.model import codec
 from tests.support.workers import settle, write_config
 
 STORED = codec.unpack(Path(__file__).with_name("format1.msgpack").read_bytes())

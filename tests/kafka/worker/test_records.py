@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from fundwatch.config import Config
 from fundwatch.engine.rows import row_of
-from fundwatch.errors import FundwatchError, InputError
-from fundwatch.events import MAX_EVENT_BYTES, parse_observation
 from fundwatch.kafka.worker import batch, inner, plan
 from fundwatch.kafka.worker.routes import Routes
-from fundwatch.periods import to_day
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.events import MAX_EVENT_BYTES, parse_observation
+from fundwatch.model.periods import to_day
 from tests.kafka.worker import funds
 
 NOW = to_day("2025-01-15") * 86_400_000_000

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.segments import Segments
+from fundwatch.model.errors import FundwatchError
 
 ORIGIN = 7
 KEYS = [f"key/{n}" for n in range(12)]

@@ -4,11 +4,11 @@ import csv
 import orjson
 import pytest
 
-from fundwatch.events import MAX_EVENT_BYTES, Rejection
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import read_alerts, read_readings, read_status
-from fundwatch.periods import to_day
+from fundwatch.model.events import MAX_EVENT_BYTES, Rejection
+from fundwatch.model.periods import to_day
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
 from tests.support.data import data_file

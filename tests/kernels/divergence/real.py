@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from fundwatch.periods import PERIODS_PER_YEAR
+from fundwatch.model.periods import PERIODS_PER_YEAR
 from tests.support.real import french_returns, period_ends, prices
 
 

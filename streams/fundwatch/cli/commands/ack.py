@@ -14,11 +14,12 @@ from fundwatch.cli import options
 from fundwatch.cli.app import INVESTIGATE, app
 from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import plain, print_json
-from fundwatch.environment import secret
-from fundwatch.errors import FundwatchError, InputError, suggestion
+from fundwatch.model.environment import secret
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.wording import suggestion
 
 if TYPE_CHECKING:
-    from fundwatch.events import Action, Verb
+    from fundwatch.model.events import Action, Verb
 
 _OUTCOMES = {
     "acknowledge": "",
@@ -77,11 +78,11 @@ def ack(
 def _on_kafka(
     broker: str, prefix: str, identity: str, verb: "Verb", note: str | None, by: str | None
 ) -> "Action":
-    from fundwatch.events import take_action
     from fundwatch.kafka.connection import Connection
     from fundwatch.kafka.producer import Producer
     from fundwatch.kafka.reader import read_actions, read_alerts, read_status
     from fundwatch.kafka.records import send_action
+    from fundwatch.model.events import take_action
 
     connection = Connection.open(broker, prefix)
     producer = Producer(connection)
@@ -98,7 +99,7 @@ def _in_state(
     state: Path, identity: str, verb: "Verb", note: str | None, by: str | None
 ) -> "Action":
     from fundwatch.embedded import Embedded
-    from fundwatch.events import take_action
+    from fundwatch.model.events import take_action
 
     Embedded(state, writer=False).close()  # a writer would create a mistyped folder
     with Embedded(state) as fleet:
@@ -118,7 +119,7 @@ def _at_console(
     url: str, identity: str, verb: "Verb", note: str | None, by: str | None
 ) -> "Action":
     from fundwatch.delivery.http import checked_url, post_json
-    from fundwatch.events import parse_action
+    from fundwatch.model.events import parse_action
 
     console = checked_url(url, "--url")
     if console.user or console.password:

@@ -15,12 +15,12 @@ from fundwatch.cli.app import INVESTIGATE, app
 from fundwatch.cli.source import one_of
 from fundwatch.cli.stopping import stop_on_signal
 from fundwatch.cli.terminal import plain, print_json, say
-from fundwatch.environment import checked_name
-from fundwatch.errors import InputError
+from fundwatch.model.environment import checked_name
+from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
     from fundwatch.delivery.feed import Feed, IsNews
-    from fundwatch.events import AlertDict
+    from fundwatch.model.events import AlertDict
 
 _WEBHOOK = "Webhook"
 
@@ -108,9 +108,9 @@ def _standing(source: str | Path, prefix: str, check: bool) -> tuple[list["Alert
             any_open = check and any(status.open_alerts for status in fleet.statuses())
             return fleet.alerts(retracted=True), any_open
 
-    from fundwatch.events import is_open
     from fundwatch.kafka.connection import Connection
     from fundwatch.kafka.reader import read_alerts, read_status
+    from fundwatch.model.events import is_open
 
     connection = Connection.open(source, prefix)
     found = read_alerts(connection)
@@ -135,7 +135,7 @@ def _feed(
 
 
 def _print_changes(feed: "Feed", follow: bool) -> None:
-    from fundwatch.events import alert_order
+    from fundwatch.model.events import alert_order
 
     with closing(feed), stop_on_signal() as stop:
         while not stop.is_set() and (follow or not feed.drained):

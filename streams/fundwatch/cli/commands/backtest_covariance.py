@@ -8,8 +8,8 @@ from fundwatch.cli.app import backtest
 from fundwatch.cli.studies import flags
 from fundwatch.cli.studies.output import backtest_head, cell
 from fundwatch.cli.terminal import print_json, print_table, progress
-from fundwatch.errors import InputError
-from fundwatch.periods import PERIOD_NAME
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import PERIOD_NAME
 
 if TYPE_CHECKING:
     from fundwatch_kernels.covariance import Backtest
@@ -41,7 +41,7 @@ def covariance(
     monthfirst: reading.MonthFirst = False,
 ) -> None:
     """Does leaving out outlier days forecast your assets' covariance better than simpler ways?"""
-    from fundwatch.monitors.covariance.settings import CovarianceDesign
+    from fundwatch.methods.covariance.settings import CovarianceDesign
     from fundwatch_kernels import covariance as kernels
 
     design = flags.settings_of(CovarianceDesign, context.params, "backtest covariance").model_dump()

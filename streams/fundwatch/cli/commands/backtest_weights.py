@@ -8,7 +8,7 @@ from fundwatch.cli.app import backtest
 from fundwatch.cli.studies import flags
 from fundwatch.cli.studies.output import backtest_head
 from fundwatch.cli.terminal import print_json, print_table, progress, say
-from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR
+from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR
 
 if TYPE_CHECKING:
     from fundwatch_kernels.weights import Backtest, Performance

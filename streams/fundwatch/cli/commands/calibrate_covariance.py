@@ -1,5 +1,5 @@
 from fundwatch.cli.app import calibrate
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 
 @calibrate.command(

@@ -8,8 +8,8 @@ from fundwatch.cli.app import calibrate
 from fundwatch.cli.studies import flags
 from fundwatch.cli.studies.output import calibration_head, cell
 from fundwatch.cli.terminal import print_json, print_table
-from fundwatch.errors import InputError
-from fundwatch.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency
 
 _USUAL_RETURN = _USUAL_VOLATILITY = 0.1
 _CHANGES = ((-0.5, 1.0), (-1.0, 1.0), (-2.0, 1.0), (0.0, 2.0))
@@ -45,8 +45,8 @@ def divergence(
     json: options.Json = False,
 ) -> None:
     """Divergence from a track record: the threshold on PD, and whom it catches how soon."""
-    from fundwatch.monitors.divergence.jobs import bands_job, make_bands
-    from fundwatch.monitors.divergence.settings import (
+    from fundwatch.methods.divergence.jobs import bands_job, make_bands
+    from fundwatch.methods.divergence.settings import (
         DEFAULT_RECORD,
         DivergenceSettings,
         StatedMoments,

@@ -8,7 +8,7 @@ from fundwatch.cli.app import calibrate
 from fundwatch.cli.studies import flags
 from fundwatch.cli.studies.output import calibration_head, cell
 from fundwatch.cli.terminal import print_json, print_table, progress
-from fundwatch.periods import PERIOD_NAME, Frequency
+from fundwatch.model.periods import PERIOD_NAME, Frequency
 
 _USUAL_VOLATILITY = 0.04
 
@@ -45,7 +45,7 @@ def exposure(
     json: options.Json = False,
 ) -> None:
     """The three exposure rules: how often steady funds trip them, and how soon changed ones do."""
-    from fundwatch.monitors.exposure import ExposureSettings
+    from fundwatch.methods.exposure.settings import ExposureSettings
     from fundwatch_kernels.exposure.internal import calibration
 
     table = context.params | {"parameters": flags.parsed("parameters", parameters)}

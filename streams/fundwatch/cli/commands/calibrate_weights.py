@@ -6,8 +6,8 @@ from fundwatch.cli import options, reading
 from fundwatch.cli.app import calibrate
 from fundwatch.cli.studies import flags
 from fundwatch.cli.terminal import print_json, say
-from fundwatch.errors import InputError
-from fundwatch.periods import PERIOD_NAME, Frequency
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import PERIOD_NAME, Frequency
 
 _CHANGE, _SIMULATION = "The change to detect", "The simulation"
 
@@ -68,7 +68,7 @@ def weights(
     Without a stated change, the first asset's volatility doubles, and then halves.
     """
     from fundwatch.cli.studies import weights as study
-    from fundwatch.monitors.weights.settings import WeightsDesign
+    from fundwatch.methods.weights.settings import WeightsDesign
 
     table = context.params | {
         "covariance": flags.parsed("covariance", covariance),

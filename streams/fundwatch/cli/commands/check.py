@@ -11,11 +11,11 @@ from fundwatch.cli import options, reading
 from fundwatch.cli.app import FILES, app
 from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import plain, print_table
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
     from fundwatch.config import Config
-    from fundwatch.files import Dataset
+    from fundwatch.inputs import Dataset
 
 _ROWS = 40
 
@@ -66,16 +66,21 @@ def check(
     print()
     _print_series(dataset, most)
     if benchmark is not None:
-        from fundwatch.setup import automatic
+        from fundwatch.config import choose_monitors
+        from fundwatch.config.writing import config_text
 
-        setup = automatic(dataset.series, benchmark)
+        setup = choose_monitors(dataset.series, benchmark)
         _print_monitors(setup.config, dataset, most)
         for remark in setup.remarks:
             _tell(remark)
         if write_config:
-            _write(write_config, setup.toml())
+            heading = [
+                "Made by `fundwatch check` from the data. Edit it, and pass it as --config.",
+                "",
+            ]
+            _write(write_config, config_text([*heading, *setup.remarks], setup.tables))
     elif chosen is not None:
-        from fundwatch.setup import verify
+        from fundwatch.config import verify
 
         verify(chosen, dataset.feeds())
         _print_monitors(chosen, dataset, most)
@@ -104,8 +109,8 @@ def _print_some(
 
 
 def _print_series(dataset: "Dataset", most: int | None) -> None:
-    from fundwatch.files.profiles import Profile, profiles
-    from fundwatch.periods import iso
+    from fundwatch.model.periods import iso
+    from fundwatch.model.profiles import Profile, profiles
 
     def row(one: Profile) -> Sequence[object]:
         span = [iso(one.days[end]) if len(one.days) else "-" for end in (0, -1)]
@@ -128,7 +133,7 @@ def _print_tables(config: "Config", most: int | None) -> None:
 
 
 def _print_monitors(config: "Config", dataset: "Dataset", most: int | None) -> None:
-    from fundwatch.files.dataset import listed
+    from fundwatch.model.wording import quoted_list
 
     catalog = dict.fromkeys(one.name for one in dataset.series)
     members = list(config.members(catalog))
@@ -136,4 +141,4 @@ def _print_monitors(config: "Config", dataset: "Dataset", most: int | None) -> N
     _print_some(("Monitor", "Kind", "Frequency", "Series"), rows, len(members), most)
     used = {name for _, _, series in members for name in series}
     if unused := [name for name in catalog if name not in used]:
-        _tell(f"No monitor reads {listed(unused, most or len(unused))}.")
+        _tell(f"No monitor reads {quoted_list(unused, most or len(unused))}.")

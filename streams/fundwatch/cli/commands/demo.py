@@ -9,7 +9,7 @@ import typer
 from fundwatch.cli import options
 from fundwatch.cli.app import FILES, app
 from fundwatch.cli.commands.serve import CONSOLE_PORT
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 
 @app.command(rich_help_panel=FILES)
@@ -38,14 +38,14 @@ def demo(
 ) -> None:
     """Stream a simulated fleet with planted changes, print its alerts and serve the console."""
     from fundwatch.cli.demo import files, stage
-    from fundwatch.console.access import Door
+    from fundwatch.console.access import Endpoint
 
     if broker and state:
         raise InputError("give --broker or --state, not both")
     with ExitStack() as stack:
-        door = Door.open(host, port) if console and not once else None
-        if door:
-            stack.enter_context(door.listener)
+        endpoint = Endpoint.open(host, port) if console and not once else None
+        if endpoint:
+            stack.enter_context(endpoint.listener)
         if once:
             files.check_folder(out)
         if broker:
@@ -60,8 +60,8 @@ def demo(
                 on_kafka.publish(connection, fleet.series)
             files.write_all(fleet, out, state)
         elif broker:
-            on_kafka.stream(connection, fleet, door, worker)
+            on_kafka.stream(connection, fleet, endpoint, worker)
         else:
             from fundwatch.cli.demo import live
 
-            live.stream(fleet, state, door)
+            live.stream(fleet, state, endpoint)

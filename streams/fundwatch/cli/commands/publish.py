@@ -12,12 +12,12 @@ from fundwatch.cli import options, reading
 from fundwatch.cli.app import KAFKA, app
 from fundwatch.cli.stopping import stop_on_signal
 from fundwatch.cli.terminal import progress, say
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
-    from fundwatch.files import ReadOptions
+    from fundwatch.inputs import ReadOptions
     from fundwatch.kafka.publisher import Publisher
-    from fundwatch.series import Series
+    from fundwatch.model.series import Series
 
 _STDIN = Path("-")
 
@@ -88,7 +88,7 @@ def _send(publisher: "Publisher", series: list["Series"]) -> None:
 def _watch(
     publisher: "Publisher", paths: list[Path], how: "ReadOptions", settle: float, stop: Event
 ) -> None:
-    from fundwatch.files import Dataset
+    from fundwatch.inputs import Dataset
     from fundwatch.kafka.watching import Sent, Watch
 
     watch, sent = Watch(paths, settle), Sent()
@@ -103,7 +103,7 @@ def _watch(
             else:
                 if watch.is_unchanged(path):
                     dataset.extend(found)
-                    how = how.after(found.habits)
+                    how = how.after(found.conventions)
         if dataset.series:
             for notice in dataset.inherit_frequencies(sent.feeds()):
                 say(notice)

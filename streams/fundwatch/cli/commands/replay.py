@@ -8,7 +8,7 @@ from fundwatch.cli.app import FILES, app
 from fundwatch.cli.runtime import collect_rarely
 from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import say
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 
 @app.command(rich_help_panel=FILES)
@@ -44,9 +44,8 @@ def replay(
     """
     collect_rarely()
     from fundwatch.cli import replaying
-    from fundwatch.config import Config
+    from fundwatch.config import Config, choose_monitors, verify
     from fundwatch.embedded import Embedded
-    from fundwatch.setup import automatic, verify
 
     if config and benchmark:
         by_config = one_of(context, "config", "benchmark") == "config"
@@ -60,14 +59,14 @@ def replay(
     how = reading.options(units, values, dayfirst, monthfirst, frequency)
     with Embedded(state) as fleet:
         with replaying.preparing(fleet, chosen):
-            dataset = reading.read(files or [], how.after(fleet.habits()))
-        fleet.remember(dataset.habits)
+            dataset = reading.read(files or [], how.after(fleet.conventions()))
+        fleet.remember(dataset.conventions)
         earlier = fleet.feeds()
         for notice in dataset.inherit_frequencies(earlier):
             say(notice)
         notices = list(dataset.notices)
         if benchmark:
-            setup = automatic([*fleet.series(), *dataset.series], benchmark)
+            setup = choose_monitors([*fleet.series(), *dataset.series], benchmark)
             chosen = setup.config
             notices += setup.remarks
             for remark in setup.remarks:

@@ -8,7 +8,7 @@ from fundwatch.cli import options
 from fundwatch.cli.app import INVESTIGATE, app
 from fundwatch.cli.source import one_of
 from fundwatch.cli.terminal import say
-from fundwatch.errors import InputError
+from fundwatch.model.errors import InputError
 
 CONSOLE_PORT = 8600
 
@@ -32,15 +32,15 @@ def serve(
     from fundwatch.cli import serving
     from fundwatch.config import Config
     from fundwatch.console import server
-    from fundwatch.console.access import Door
+    from fundwatch.console.access import Endpoint
     from fundwatch.console.source import DemoMark, Source
 
     where = one_of(context, "broker", "state")
     chosen = Config.load(config) if config else None
     source: Source
     with ExitStack() as stack:
-        door = Door.open(host, port)
-        stack.enter_context(door.listener)
+        endpoint = Endpoint.open(host, port)
+        stack.enter_context(endpoint.listener)
         if where == "state" and state is not None:
             from fundwatch.console.embedded_source import EmbeddedSource
             from fundwatch.embedded import Embedded
@@ -60,4 +60,4 @@ def serve(
             if chosen is None:
                 raise InputError("--broker needs --config, the same as the workers'")
             source = KafkaSource(Connection.open(broker or "", prefix), chosen, say)
-        serving.run(source, server.serve(source, door, say))
+        serving.run(source, server.serve(source, endpoint, say))

@@ -15,7 +15,7 @@ from fundwatch.cli import options
 from fundwatch.cli.app import KAFKA, app
 from fundwatch.cli.runtime import collect_rarely
 from fundwatch.cli.terminal import say
-from fundwatch.errors import FundwatchError, InputError
+from fundwatch.model.errors import FundwatchError, InputError
 
 DEFAULT_PORT = 8601
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from fundwatch.app.simulated import Fleet
 from fundwatch.cli import replaying
 from fundwatch.cli.demo import stage
 from fundwatch.embedded import Embedded
-from fundwatch.errors import InputError
-from fundwatch.periods import iso
-from fundwatch.series import Series
-from fundwatch.simulated import Fleet
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import iso
+from fundwatch.model.series import Series
 
 _CONFIG = "fundwatch.toml"
 _INPUTS = {"monthly": "returns.csv", "weekly": "weekly.csv", "daily": "daily.csv"}

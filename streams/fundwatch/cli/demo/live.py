@@ -8,23 +8,23 @@ import webbrowser
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
+from fundwatch.app.simulated import Fleet
 from fundwatch.cli import replaying, serving
 from fundwatch.cli.demo import stage
 from fundwatch.cli.terminal import plain, say
 from fundwatch.console import server
-from fundwatch.console.access import Door
+from fundwatch.console.access import Endpoint
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.source import Source
 from fundwatch.embedded import Embedded
 from fundwatch.kafka.publisher import events_of
-from fundwatch.periods import to_day
-from fundwatch.series import Series
-from fundwatch.simulated import Fleet
+from fundwatch.model.periods import to_day
+from fundwatch.model.series import Series
 
 SECONDS_A_DAY = 2.0
 
 
-def stream(demo: Fleet, state: Path | None, door: Door | None) -> None:
+def stream(demo: Fleet, state: Path | None, endpoint: Endpoint | None) -> None:
     """In this process. Without a console it ends with the data."""
     history, days = stage.history_and_live(demo.series)
     say("Scoring the history. The first run also compiles, which can take a minute.")
@@ -35,10 +35,10 @@ def stream(demo: Fleet, state: Path | None, door: Door | None) -> None:
         async def send(day: list[Series]) -> None:
             await source.observe([event for part in day for event in events_of(part)], {})
 
-        if door is None:
+        if endpoint is None:
             serving.run(source, print_alerts(source), feed(days, send))
         else:
-            serving.run(source, print_alerts(source), show(source, door, feed(days, send)))
+            serving.run(source, print_alerts(source), show(source, endpoint, feed(days, send)))
 
 
 async def feed(days: list[list[Series]], send: Callable[[list[Series]], Awaitable[object]]) -> None:
@@ -48,12 +48,12 @@ async def feed(days: list[list[Series]], send: Callable[[list[Series]], Awaitabl
     say("The simulated feed has reached its last day.")
 
 
-async def show(source: Source, door: Door, meanwhile: Awaitable[None]) -> None:
+async def show(source: Source, endpoint: Endpoint, meanwhile: Awaitable[None]) -> None:
     """Serve the console until cancelled."""
-    task = asyncio.create_task(server.serve(source, door, say))
+    task = asyncio.create_task(server.serve(source, endpoint, say))
     if sys.stdout.isatty() and _has_display():
         # Starting a browser can block until it is closed.
-        threading.Thread(target=webbrowser.open, args=[door.url], daemon=True).start()
+        threading.Thread(target=webbrowser.open, args=[endpoint.url], daemon=True).start()
     try:
         await meanwhile
         await task

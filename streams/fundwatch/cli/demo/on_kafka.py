@@ -8,21 +8,21 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.cli import serving
 from fundwatch.cli.demo import live, stage
 from fundwatch.cli.terminal import say
-from fundwatch.console.access import Door
+from fundwatch.console.access import Endpoint
 from fundwatch.console.kafka_source import KafkaSource
 from fundwatch.console.source import DemoMark
-from fundwatch.errors import FundwatchError, InputError
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.publisher import Publisher
 from fundwatch.kafka.reader import Reader, documents
-from fundwatch.periods import to_day
-from fundwatch.series import Series
+from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.model.periods import to_day
+from fundwatch.model.series import Series
 
 
 def claim(broker: str, prefix: str) -> tuple[Connection, DemoMark]:
@@ -52,7 +52,9 @@ def publish(connection: Connection, series: list[Series]) -> None:
     say(f"Published {Publisher(connection).send_series(series):,} events.")
 
 
-def stream(connection: Connection, demo: simulated.Fleet, door: Door | None, worker: bool) -> None:
+def stream(
+    connection: Connection, demo: simulated.Fleet, endpoint: Endpoint | None, worker: bool
+) -> None:
     """With neither a console nor a worker, it ends with the data."""
     history, days = stage.history_and_live(demo.series)
     with ExitStack() as stack:
@@ -67,7 +69,7 @@ def stream(connection: Connection, demo: simulated.Fleet, door: Door | None, wor
             if worker:
                 await asyncio.Event().wait()
 
-        work = live.show(source, door, feed) if door else feed_and_stay()
+        work = live.show(source, endpoint, feed) if endpoint else feed_and_stay()
         serving.run(source, live.print_alerts(source), work, *map(_watch, workers))
 
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import orjson
 
-from fundwatch import simulated
+from fundwatch.app import simulated
 from fundwatch.cli.terminal import say
+from fundwatch.config import writing
 from fundwatch.console.source import DemoMark
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.outputs import replacing
-from fundwatch.errors import InputError
-from fundwatch.periods import to_day
-from fundwatch.series import Series
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import to_day
+from fundwatch.model.series import Series
 
 CONFIG_HEADER = "# The monitors of the fundwatch demo, whose data is simulated."
 LIVE_DAYS = 10
@@ -50,14 +50,7 @@ def announced(mark: DemoMark) -> simulated.Fleet:
 
 
 def config_text(fleet: simulated.Fleet) -> str:
-    """Its values are text, numbers and lists of them, which TOML writes as JSON does."""
-    lines = [CONFIG_HEADER]
-    for settings in fleet.config.monitors:
-        table = settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
-        first = {key: table[key] for key in ("id", "kind", "frequency")}
-        lines += ["", "[[monitor]]"]
-        lines += [f"{key} = {orjson.dumps(v).decode()}" for key, v in (first | table).items()]
-    return "\n".join([*lines, ""])
+    return writing.config_text([CONFIG_HEADER.removeprefix("# ")], fleet.tables)
 
 
 def history_and_live(series: list[Series]) -> tuple[list[Series], list[list[Series]]]:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import orjson
 import typer
 
-from fundwatch.errors import InputError
-from fundwatch.periods import Frequency
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import Frequency
 
 if TYPE_CHECKING:
-    from fundwatch.monitors.settings import Table
+    from fundwatch.methods.settings import Table
 
 _T = TypeVar("_T", bound="Table")
 
@@ -28,7 +28,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Of the random numbers.")]
 
 def settings_of(model: type[_T], flags: Mapping[str, Any], command: str) -> _T:
     """Check, as a config would, the flags that were given and are keys of `model`."""
-    from fundwatch.config import validated
+    from fundwatch.config.validation import validated
 
     # A study need not name a monitor or its series.
     table: dict[str, Any] = dict.fromkeys(("id", "kind", "portfolio", "benchmark"), "study")

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from fundwatch.periods import PERIODS_PER_YEAR, Frequency, iso
+from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency, iso
 
 if TYPE_CHECKING:
     from fundwatch.cli.reading import Aligned

@@ -12,14 +12,13 @@ from fundwatch.cli import reading
 from fundwatch.cli.studies import flags
 from fundwatch.cli.studies.output import cell
 from fundwatch.cli.terminal import print_json, print_table, progress, say
-from fundwatch.engine.alignment import aligned_returns, feeds
-from fundwatch.errors import InputError
-from fundwatch.files import Dataset
-from fundwatch.monitors.base import NO_DAYS
-from fundwatch.monitors.exposure import ExposureSettings
-from fundwatch.monitors.exposure.gaps import missed_periods, places
-from fundwatch.periods import PERIOD_NAME, Frequency, iso
-from fundwatch_kernels._jit import Floats
+from fundwatch.engine.alignment import aligned_returns
+from fundwatch.inputs import Dataset
+from fundwatch.methods.exposure.gaps import missed_periods, places
+from fundwatch.methods.exposure.settings import ExposureSettings
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import NO_DAYS, PERIOD_NAME, Frequency, can_feed, iso
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.exposure.internal import ranking, rules
 
 _T = TypeVar("_T")
@@ -73,7 +72,7 @@ class Universe:
             days, returns = aligned_returns(parts[fund] + shared, [fund, *references], frequency)
             if len(days):
                 aligned[fund] = days, rules.excess_returns(returns)
-            elif any(feeds(one.frequency, frequency) for one in parts[fund]):
+            elif any(can_feed(one.frequency, frequency) for one in parts[fund]):
                 skipped[fund] = f"it has no period in common with {references[0]}"
             else:
                 skipped[fund] = f"it is {parts[fund][0].frequency}, and the study {frequency}"

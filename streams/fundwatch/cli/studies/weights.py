@@ -8,10 +8,10 @@ import numpy as np
 from fundwatch.cli.reading import Aligned
 from fundwatch.cli.studies.output import calibration_head
 from fundwatch.cli.terminal import print_table, progress
-from fundwatch.monitors.weights.settings import DEFAULT_ARL, WeightsDesign
-from fundwatch.periods import PERIODS_PER_YEAR, Frequency
+from fundwatch.methods.weights.settings import DEFAULT_ARL, WeightsDesign
+from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
 from fundwatch_kernels import weights as kernels
-from fundwatch_kernels._jit import Floats
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.weights import Design, minimum_variance_weights
 from fundwatch_kernels.weights.internal import require_covariance
 

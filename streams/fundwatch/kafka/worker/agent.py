@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from aiokafka import errors
 
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
@@ -20,6 +19,7 @@ from fundwatch.kafka.worker.segments import Checkpoint, Segments, newest_manifes
 from fundwatch.kafka.worker.shard import Shard
 from fundwatch.kafka.worker.state_table import StateTable
 from fundwatch.kafka.worker.trimmer import Trimmer
+from fundwatch.model.errors import FundwatchError
 
 _T = TypeVar("_T")
 

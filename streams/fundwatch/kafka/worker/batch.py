@@ -11,8 +11,8 @@ import orjson
 from numpy.typing import NDArray
 
 from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Rows, row_of
-from fundwatch.errors import InputError
-from fundwatch.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN, parse_observation
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN, parse_observation
 
 _Parsed: TypeAlias = tuple[Sequence[str], Rows]
 

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from aiokafka import errors
 from confluent_kafka import KafkaError
 
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import DELIVERY_SECONDS
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.faust_internals import App
+from fundwatch.model.errors import FundwatchError
 
 _T = TypeVar("_T")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, MetricsHandler
 
-from fundwatch.errors import FundwatchError
+from fundwatch.model.errors import FundwatchError
 
 
 class Health:

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from fundwatch import codec
 from fundwatch.engine.rows import WIDTH, Batch, Rows
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
+from fundwatch.model import codec
+from fundwatch.model.errors import FundwatchError
 
 FORMAT = 1
 RECORD_BYTES = 512_000

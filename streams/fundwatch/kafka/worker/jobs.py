@@ -17,8 +17,8 @@ from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.member import Member, place_of
-from fundwatch.monitors.base import MAX_JOB_BYTES
-from fundwatch_kernels._cores import core_count
+from fundwatch.methods.monitor import MAX_JOB_BYTES
+from fundwatch_kernels.cores import core_count
 
 TICK_SECONDS = 0.25
 _BUSY_TICK_SECONDS = 0.005

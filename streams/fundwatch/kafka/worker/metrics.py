@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from fundwatch.engine.status import FeedStatus, MonitorStatus
 from fundwatch.kafka.worker.health import Health
-from fundwatch.monitors import KINDS
+from fundwatch.methods.registry import kinds
 
 _DAY = 86_400
 _JOB_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
@@ -66,7 +66,7 @@ class Metrics(Collector):
         for topic in ("returns", "actions"):
             self.events.labels(topic)
             self.rejected.labels(topic)
-        for kind in KINDS:
+        for kind in kinds():
             for status in ("raised", "retracted", "acknowledged"):
                 self.alerts.labels(kind, status)
 
@@ -133,10 +133,10 @@ class Metrics(Collector):
 
 
 def _totals(monitors: list[MonitorStatus]) -> Iterator[GaugeMetricFamily]:
-    kinds = Tally(status.settings.kind for status in monitors)
+    counts = Tally(status.settings.kind for status in monitors)
     alerts = Tally((a["kind"], a["severity"]) for status in monitors for a in status.open_alerts)
-    pairs = [(kind, severity) for kind in KINDS for severity in ("warning", "critical")]
-    yield _family("monitors", "Monitors.", ["kind"], (((kind,), kinds[kind]) for kind in KINDS))
+    pairs = [(kind, severity) for kind in kinds() for severity in ("warning", "critical")]
+    yield _family("monitors", "Monitors.", ["kind"], (((kind,), counts[kind]) for kind in kinds()))
     yield _family(
         "open_alerts", "Open alerts.", ["kind", "severity"], ((p, alerts[p]) for p in pairs)
     )

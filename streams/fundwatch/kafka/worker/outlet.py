@@ -6,15 +6,14 @@ from typing import Any
 
 from fundwatch.engine.output import Sink
 from fundwatch.engine.status import MonitorStatus
-from fundwatch.events import AlertDict
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.records import alert_record, status_value
 from fundwatch.kafka.topics import Topic
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.context import Context
-from fundwatch.monitors.base import Job
-from fundwatch.rejections import rejection
+from fundwatch.methods.monitor import Job
+from fundwatch.model.events import AlertDict, Rejection
 
 ASK_AGAIN_SECONDS = 30.0
 """The wait for a job's result doubles with each request, up to `_LONGEST_WAIT`."""
@@ -86,7 +85,7 @@ class Outlet(Sink):
 
     def reject(self, reason: str, topic: Topic, partition: int, offset: int, raw: bytes) -> None:
         origin: dict[str, Any] = {"topic": self._name(topic), "partition": partition}
-        record = rejection(reason, origin | {"offset": offset}, raw).model_dump_json().encode()
+        record = Rejection.of(reason, origin | {"offset": offset}, raw).model_dump_json().encode()
         self._producer.send(self._name(topics.REJECTED), None, record)
         self._context.metrics.rejected.labels(topic.suffix).inc()
 

@@ -16,12 +16,12 @@ from functools import cached_property
 from confluent_kafka import KafkaError, KafkaException, Message
 
 from fundwatch.config import Config
-from fundwatch.errors import FundwatchError, InputError
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader
 from fundwatch.kafka.worker import inner
+from fundwatch.model.errors import FundwatchError, InputError
 
 MAX_COMPRESSED_CONFIG = 900_000
 _REBUILD = "To build the state again from the returns, see Rebuilding in docs/guarantees.md"

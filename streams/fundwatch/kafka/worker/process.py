@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 
 from fundwatch.config import Config
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.worker import health, inner
@@ -16,6 +15,7 @@ from fundwatch.kafka.worker.jobs import PeriodicWorker
 from fundwatch.kafka.worker.metrics import Metrics
 from fundwatch.kafka.worker.plan import Control
 from fundwatch.kafka.worker.router import Router
+from fundwatch.model.errors import FundwatchError
 
 DRAIN_SECONDS = 25
 """Within the 30 that orchestrators commonly allow."""

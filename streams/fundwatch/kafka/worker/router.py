@@ -15,8 +15,6 @@ import numpy as np
 from confluent_kafka import Message, TopicPartition
 
 from fundwatch.engine.rows import Rows
-from fundwatch.errors import InputError
-from fundwatch.events import parse_action
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import inner
@@ -25,7 +23,8 @@ from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.member import Member, place_of
 from fundwatch.kafka.worker.plan import Control
 from fundwatch.kafka.worker.routes import Routes
-from fundwatch.rejections import rejection
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Rejection, parse_action
 
 MAX_BATCH = 250_000
 _COMMIT_SECONDS = 1.0
@@ -152,7 +151,7 @@ class Router:
         topic, partition, offset = place_of(message)
         if offset >= self._cursors[topic, partition].reported:
             origin = {"topic": topic, "partition": partition, "offset": offset}
-            record = rejection(reason, origin, message.value()).model_dump_json().encode()
+            record = Rejection.of(reason, origin, message.value()).model_dump_json().encode()
             self._producer.send(self._rejected, None, record)
             self._context.metrics.rejected.labels(topic.rpartition(".")[2]).inc()
 

@@ -8,7 +8,7 @@ import orjson
 
 from fundwatch.kafka.worker.inner import shard_of
 from fundwatch.kafka.worker.plan import Plan
-from fundwatch.monitors.settings import is_pattern
+from fundwatch.model.patterns import is_pattern
 
 
 class Routes:

@@ -20,10 +20,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from fundwatch import codec
 from fundwatch.engine.store import Writes
-from fundwatch.errors import FundwatchError
 from fundwatch.kafka.worker import inner
+from fundwatch.model import codec
+from fundwatch.model.errors import FundwatchError
 
 _MANIFEST = "manifest"
 _DELETED = -1

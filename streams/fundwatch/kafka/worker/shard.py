@@ -11,18 +11,18 @@ from dataclasses import asdict, dataclass, field
 
 import orjson
 
-from fundwatch import codec
 from fundwatch.config import Config
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.rows import FREQUENCIES, KEYS_PER_DAY, Rows
-from fundwatch.errors import FundwatchError
-from fundwatch.events import parse_action
 from fundwatch.kafka import topics
 from fundwatch.kafka.worker import inner
 from fundwatch.kafka.worker.metrics import Overview
 from fundwatch.kafka.worker.outlet import Outlet
 from fundwatch.kafka.worker.segments import Checkpoint, Segments
-from fundwatch.periods import iso
+from fundwatch.model import codec
+from fundwatch.model.errors import FundwatchError
+from fundwatch.model.events import parse_action
+from fundwatch.model.periods import iso
 
 _FEW_MONITORS = 64
 

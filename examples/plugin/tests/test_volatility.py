@@ -1,0 +1,5 @@
+from fundwatch.testing import MethodSuite
+
+
+class TestVolatility(MethodSuite):
+    kind = "volatility"

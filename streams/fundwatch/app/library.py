@@ -1,0 +1,217 @@
+"""The monitors in a notebook: frames in, frames out."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+import orjson
+import scipy.linalg  # noqa: F401  (a limit reaches only the copies of BLAS that are loaded)
+from threadpoolctl import threadpool_limits
+
+from fundwatch.config import Config, choose_monitors, verify
+from fundwatch.embedded import Embedded
+from fundwatch.inputs import Dataset, ReadOptions, read_files
+from fundwatch.inputs.dataset import Units, Values
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Alert
+from fundwatch.model.periods import Frequency, iso
+
+try:
+    import pandas as pd
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "fundwatch.replay needs pandas: pip install pandas", name="pandas"
+    ) from error
+
+from fundwatch.inputs.frames import read_frame
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Data: TypeAlias = "pd.DataFrame | pd.Series | FilePath"
+
+_FLEET = (
+    "monitor",
+    "kind",
+    "frequency",
+    "series",
+    "scored_to",
+    "pressure",
+    "alerts",
+    "open_alerts",
+)
+_ALERTS = [key for key in Alert.model_fields if key not in ("actions", "revision")]
+
+
+class Replay:
+    """What `replay` found. Each frame is made when it is first used.
+
+    Attributes:
+        notices: How the data was read and, with `benchmark`, what ran and what was skipped.
+    """
+
+    def __init__(self, fleet: Embedded, sources: list[str], notices: list[str]) -> None:
+        self._fleet, self._sources = fleet, sources
+        self.notices = notices
+
+    @cached_property
+    def fleet(self) -> pd.DataFrame:
+        """A row for each monitor, the one that most needs attention first.
+
+        `pressure` is how near an alarm the latest reading is: 0 is calm, 1 the threshold.
+        """
+        counts = Counter(alert["monitor"] for alert in self._fleet.alerts())
+        rows = [
+            (
+                status.name,
+                status.settings.kind,
+                status.settings.frequency,
+                status.series,
+                None if status.latest_day is None else iso(status.latest_day),
+                status.pressure,
+                counts[status.name],
+                len(status.open_alerts),
+            )
+            for status in self._fleet.statuses()
+        ]
+        return _frame(rows, _FLEET, "scored_to").astype({"pressure": float})
+
+    @cached_property
+    def alerts(self) -> pd.DataFrame:
+        """The standing alerts by date, with the fields of `alerts.jsonl`."""
+        return _frame(self._fleet.alerts(), _ALERTS, "date", "since")
+
+    @cached_property
+    def readings(self) -> pd.DataFrame:
+        """A row for each monitor and scored period, with the fields of `readings.jsonl`.
+
+        A field that a monitor's kind does not have is NaN.
+        """
+        engine = self._fleet.engine
+        lines = (line for name in sorted(engine.monitors()) for line in engine.readings(name))
+        rows = list(map(orjson.loads, lines))
+        return _frame(rows, None if rows else ("monitor", "kind", "date"), "date")
+
+    def write_report(self, path: FilePath) -> None:
+        """Write the self-contained HTML report that `fundwatch replay` writes."""
+        from fundwatch.console.report import write_report
+
+        write_report(self._fleet, Path(path), self.notices, sources=self._sources)
+
+    def __repr__(self) -> str:
+        fleet = self.fleet
+        counts = (
+            f"Monitors: {len(fleet):,}. Alerts: {fleet['alerts'].sum():,}, "
+            f"of which open: {fleet['open_alerts'].sum():,}."
+        )
+        return "\n".join([*self.notices, counts])
+
+
+def replay(
+    data: "Data | Sequence[Data]",
+    config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    *,
+    benchmark: str | None = None,
+    units: Units | None = None,
+    values: Values | None = None,
+    dayfirst: bool | None = None,
+    frequency: Frequency | None = None,
+) -> Replay:
+    """Run monitors over returns or prices, with the results of `fundwatch replay`.
+
+    Args:
+        data: A frame, wide (a column for each series, dates in the index or a column) or long
+            (date, series, return); a pandas series; the path of a file; or a list of these, in
+            which the later value for a period stands. NaN is a missing value.
+        config: The path of a TOML config, one `[[monitor]]` table as a dict, a list of them, or
+            the whole document as `{"monitor": [...]}`.
+        benchmark: In place of `config`: watch every other series against this one, with every
+            method that the data supports.
+        units: "decimal" or "percent". Like the next three, it is needed only where the data is
+            ambiguous.
+        values: "returns" or "prices".
+        dayfirst: Whether the text 01/02/2005 is 1 February (True) or 2 January (False).
+        frequency: What each value covers: "daily", "weekly" or "monthly".
+
+    Raises:
+        InputError: The data or the config cannot be used. The message names the cause.
+
+    Examples:
+        >>> import numpy as np, pandas as pd
+        >>> rng = np.random.default_rng(0)
+        >>> market = rng.normal(0.007, 0.04, 48)
+        >>> frame = pd.DataFrame(
+        ...     {"Fund": market + rng.normal(-0.01, 0.01, 48), "Market": market},
+        ...     index=pd.period_range("2020-01", periods=48, freq="M"),
+        ... )
+        >>> replay(frame, benchmark="Market").alerts["rule"].iloc[0]
+        'underperformance'
+    """
+    if (config is None) == (benchmark is None):
+        raise InputError("give either config or benchmark")
+    for name, value, choices in (
+        ("units", units, get_args(Units)),
+        ("values", values, get_args(Values)),
+        ("dayfirst", dayfirst, (True, False)),
+        ("frequency", frequency, get_args(Frequency)),
+    ):
+        if value is not None and value not in choices:
+            raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    chosen = None if config is None else _config(config)
+    try:
+        dataset = _read(data, ReadOptions(units, values, dayfirst, frequency))
+        notices = dataset.notices
+        if chosen is None:
+            setup = choose_monitors(dataset.series, str(benchmark))
+            chosen, notices = setup.config, notices + setup.remarks
+        verify(chosen, dataset.feeds())
+    except InputError as error:
+        raise InputError(_in_keywords(str(error))) from None
+    fleet = Embedded()
+    with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
+        fleet.engine.configure(chosen)
+        fleet.load(dataset.series)
+        fleet.run_jobs()
+    sources = list(dict.fromkeys(series.source for series in dataset.series))
+    return Replay(fleet, sources, list(map(_in_keywords, notices)))
+
+
+def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Config:
+    if isinstance(config, str | os.PathLike):
+        return Config.load(Path(config))
+    if isinstance(config, Mapping):
+        return Config.from_dict(config if "monitor" in config else {"monitor": [config]})
+    return Config.from_dict({"monitor": list(config)})
+
+
+def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
+    items = data if isinstance(data, list | tuple) else [data]
+    dataset = Dataset()
+    for number, item in enumerate(items, 1):
+        options = options.after(dataset.conventions)
+        if isinstance(item, str | os.PathLike):
+            dataset.extend(read_files([Path(item)], options))
+        elif isinstance(item, pd.DataFrame | pd.Series):
+            dataset.extend(read_frame(item, f"frame {number}" if items[1:] else "frame", options))
+        else:
+            raise TypeError(f"expected a pandas frame or series, or a path, not {type(item)}")
+    dataset.inherit_frequencies()
+    return dataset
+
+
+def _in_keywords(message: str) -> str:
+    """The reader asks for the command's flags; here they are arguments."""
+    message = message.replace("--dayfirst", "dayfirst=True").replace(
+        "--monthfirst", "dayfirst=False"
+    )
+    message = re.sub(
+        r"--(units|values|frequency) (percent|decimal|prices|returns|daily)", r'\1="\2"', message
+    )
+    return re.sub(r"--(units|values|frequency)\b", r"\1=", message)
+
+
+def _frame(rows: Sequence[Any], columns: Sequence[str] | None, *dates: str) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=columns)
+    return frame.assign(**{name: pd.to_datetime(frame[name], format="%Y-%m-%d") for name in dates})

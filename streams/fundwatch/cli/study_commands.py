@@ -1,0 +1,169 @@
+"""Makes a command from each `Study` that an installed method describes."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from types import NoneType, UnionType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
+
+import typer
+from typer.core import TyperCommand
+
+from fundwatch.cli import options, reading
+from fundwatch.cli.app import STUDY, app, backtest, calibrate
+from fundwatch.cli.terminal import plain, print_json, print_table, progress, say
+from fundwatch.methods.description import Study
+from fundwatch.methods.registry import Installed
+from fundwatch.model.errors import InputError
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
+
+    from fundwatch.inputs import ReadOptions
+    from fundwatch.methods import Flag, StudyResult
+
+_GROUPS = {"calibrate": calibrate, "backtest": backtest}
+
+
+def add_commands(method: Installed) -> None:
+    studies: dict[str, Study] = {study.group: study for study in method.description.studies}
+    for name, group in _GROUPS.items():
+        if study := studies.get(name):
+            _add(group, method.kind, method, study)
+            if study.shortcut:
+                _add(app, study.shortcut, method, study)
+        else:
+            _add_refusal(group, name, method)
+
+
+def _example(method: Installed, study: Study) -> str:
+    return f"fundwatch {study.shortcut or f'{study.group} {method.kind}'} {study.example}"
+
+
+def _add(group: typer.Typer, name: str, method: Installed, study: Study) -> None:
+    class Deferred(TyperCommand):
+        """Stands in the list of commands, since finding the flags imports the study's kernels."""
+
+        def make_context(self, *arguments: Any, **keywords: Any) -> Any:
+            single = typer.Typer(add_completion=False)
+            about = {"help": study.purpose, "epilog": f"Example: {_example(method, study)}"}
+            single.command(name, **about)(_function(method, study))  # type: ignore[arg-type]
+            return typer.main.get_command(single).make_context(*arguments, **keywords)
+
+    panel = STUDY if group is app else None
+    group.command(name, cls=Deferred, help=study.purpose, rich_help_panel=panel)(lambda: None)
+
+
+def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
+    """A hidden command that says what the method has instead."""
+
+    def refuse() -> None:
+        others = [f" Try: {_example(method, study)}" for study in method.description.studies]
+        raise InputError(f"the {method.kind} method has nothing to {name}.{''.join(others)}")
+
+    anything = {"ignore_unknown_options": True, "allow_extra_args": True}
+    group.command(method.kind, hidden=True, context_settings=anything)(refuse)
+
+
+def _function(method: Installed, study: Study) -> Callable[..., None]:
+    """The study as a function with the signature from which Typer makes its command."""
+    from fundwatch.config.validation import validated
+    from fundwatch.methods import Flag
+    from fundwatch.methods.study import parsed
+
+    run = method.load(study.run)
+    wanted = inspect.signature(run, eval_str=True).parameters
+    model = wanted["options"].annotation
+    flags: Mapping[str, Flag] = getattr(model, "flags", {})
+    flags = {key: flags.get(key, Flag()) for key in model.model_fields}
+    types = {key: _flag_type(field, flags[key]) for key, field in model.model_fields.items()}
+
+    def command(
+        context: typer.Context,
+        json: bool,
+        files: Any = None,
+        read_options: "ReadOptions | None" = None,
+        **values: Any,
+    ) -> None:
+        # A default that is passed on would count as a key that the user has set.
+        given = {
+            key: value if types[key] else parsed(_flag_name(key), value)
+            for key, value in values.items()
+            if getattr(context.get_parameter_source(key), "name", None) != "DEFAULT"
+        }
+        place = context.command_path.partition(" ")[2]
+        available = {"options": validated(model, given, place), "data": None, "progress": progress}
+        if files and read_options:
+            from fundwatch.app.study_data import SeriesByName
+
+            available["data"] = SeriesByName(reading.read(files, read_options).series)
+        try:
+            result = run(**{name: available[name] for name in wanted})
+        except ValueError as error:  # how a kernel refuses its arguments, which are the user's
+            raise InputError(str(error)) from None
+        _print(result, json)
+
+    keys = method.monitor.settings_type.model_fields
+    parameters = [reading.parameter("context", typer.Context)]
+    if "data" in wanted:
+        optional = NoneType in get_args(wanted["data"].annotation)
+        files = (reading.OptionalFiles, None) if optional else (reading.Files,)
+        parameters.append(reading.parameter("files", *files))
+    for key, field in model.model_fields.items():
+        group = "The method's settings" if key in keys else "The study"
+        parameters.append(_flag(key, field, flags[key], types[key], group))
+    parameters.append(reading.parameter("json", options.Json, False))
+    reading.set_signature(command, parameters)
+    return reading.with_read_options(command) if "data" in wanted else command
+
+
+def _flag_name(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _flag_type(field: "FieldInfo", flag: "Flag") -> Any:
+    """The type as which Typer can read a field, or None if it is written as in the config."""
+    if flag.repeats:
+        return list[str]
+    annotation = field.annotation
+    if get_origin(annotation) in (Union, UnionType):
+        branches = [branch for branch in get_args(annotation) if branch is not NoneType]
+        annotation = branches[0] if len(branches) == 1 else None
+    annotation = _bare(annotation)
+    if get_origin(annotation) is tuple and [*map(_bare, get_args(annotation))] == [float, float]:
+        return tuple[float, float]
+    if get_origin(annotation) is Literal:
+        return annotation if isinstance(get_args(annotation)[0], str) else int
+    return annotation if annotation in (bool, int, float, str, list[str]) else None
+
+
+def _bare(annotation: Any) -> Any:
+    return get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
+
+
+def _flag(key: str, field: "FieldInfo", flag: "Flag", kind: Any, group: str) -> inspect.Parameter:
+    name, default = _flag_name(key), field.default
+    names = [f"{name}/--no-{name[2:]}" if default is True else name, *filter(None, [flag.alias])]
+    option = typer.Option(
+        *names,
+        help=(field.description or "").replace("`", ""),
+        metavar=flag.placeholder or (None if kind else "VALUE"),
+        envvar=flag.variable,
+        rich_help_panel=flag.group or group,
+    )
+    annotation = Annotated[(kind or str) | None, option]  # type: ignore[valid-type]
+    if field.is_required():
+        return reading.parameter(key, annotation)
+    return reading.parameter(key, annotation, default if kind or default is None else str(default))
+
+
+def _print(result: "StudyResult", json: bool) -> None:
+    for remark in result.remarks:
+        say(remark)
+    if json:
+        print_json(result.values)
+        return
+    for part in result.parts:
+        if isinstance(part, str):
+            print(*map(plain, part.splitlines()), sep="\n", end="\n\n")
+        else:
+            print_table(part.header, part.rows, part.title)

@@ -1,0 +1,97 @@
+"""The config file: `[[monitor]]` tables, checked against each kind's settings."""
+
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import orjson
+
+from fundwatch.config.validation import validated
+from fundwatch.methods.registry import installed
+from fundwatch.methods.settings import Settings
+from fundwatch.model.errors import InputError
+from fundwatch.model.wording import suggestion
+
+MAX_CONFIG_BYTES = 8 << 20
+
+
+@dataclass(frozen=True)
+class Config:
+    """The monitors to run. Reading one that cannot be used raises `InputError`."""
+
+    monitors: tuple[Settings, ...] = ()
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        try:
+            with path.open("rb") as file:
+                raw = file.read(MAX_CONFIG_BYTES + 1)
+            if len(raw) > MAX_CONFIG_BYTES:
+                raise InputError(f"a config may have at most {MAX_CONFIG_BYTES >> 20} MiB")
+            utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+            return cls.from_dict(tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig")))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        except UnicodeDecodeError:
+            raise InputError(f"{path}: save the config as UTF-8") from None
+        except RecursionError:
+            raise InputError(f"{path}: values are nested too deeply") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        except InputError as error:
+            lines = (f"{path}: {line}" for line in str(error).splitlines())
+            raise InputError("\n".join(lines)) from None
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        """From what TOML gives: `{"monitor": [{"id": ..., "kind": ...}, ...]}`."""
+        for key in document:
+            if key != "monitor":
+                raise InputError(f"unknown key {key!r}.{suggestion(key, ['monitor'])}")
+        tables = document.get("monitor")
+        if not isinstance(tables, list) or not all(isinstance(t, Mapping) for t in tables):
+            raise InputError("the config needs [[monitor]] tables, with double brackets")
+        monitors: dict[str, Settings] = {}
+        for number, table in enumerate(tables, 1):
+            settings = _settings(table, f"monitor {table.get('id', number)!r}")
+            if monitors.setdefault(settings.id, settings) is not settings:
+                raise InputError(f"two monitors have the id {settings.id!r}")
+        return cls(tuple(monitors.values()))
+
+    @classmethod
+    def from_json(cls, raw: bytes) -> Self:
+        return cls.from_dict(orjson.loads(raw))
+
+    @cached_property
+    def json(self) -> bytes:
+        """The same bytes for configs that differ only in comments, layout and order."""
+        tables = [
+            settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
+            for settings in sorted(self.monitors, key=lambda settings: settings.id)
+        ]
+        return orjson.dumps({"monitor": tables}, option=orjson.OPT_SORT_KEYS)
+
+    @cached_property
+    def _by_id(self) -> dict[str, Settings]:
+        return {settings.id: settings for settings in self.monitors}
+
+    def settings_of(self, monitor: str) -> Settings | None:
+        """The settings of the monitor with this name, which is `id` or `id/series`."""
+        return self._by_id.get(monitor.partition("/")[0])
+
+    def members(self, catalog: Collection[str]) -> Iterator[tuple[str, Settings, tuple[str, ...]]]:
+        """Each monitor's name, settings and series, given the series seen so far."""
+        for settings in self.monitors:
+            for name, series in settings.members(catalog).items():
+                yield name, settings, series
+
+
+def _settings(table: Mapping[str, Any], place: str) -> Settings:
+    try:
+        method = installed(table.get("kind"))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return validated(method.monitor.settings_type, table, place)

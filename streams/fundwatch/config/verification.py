@@ -1,0 +1,95 @@
+"""Whether the data can feed every monitor of a config."""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
+
+from fundwatch.config.document import Config
+from fundwatch.methods.settings import Settings
+from fundwatch.model.errors import InputError
+from fundwatch.model.patterns import is_pattern, matching
+from fundwatch.model.periods import Frequency, can_feed
+from fundwatch.model.wording import hint, quoted_list, suggestion
+
+_MOST_PROBLEMS = 20
+
+
+def verify(
+    config: Config, sent: Iterable[tuple[str, Frequency | None]], *, more_to_come: bool = False
+) -> list[str]:
+    """Check that every monitor has its series, at a frequency that can feed it.
+
+    Args:
+        config: The monitors.
+        sent: Each series that there is, with each frequency at which it has values.
+        more_to_come: Let a series be absent, unless it may be here under another name.
+
+    Returns:
+        A remark on the series that are still awaited, if there are any.
+
+    Raises:
+        InputError: With a line for each problem.
+    """
+    catalog: dict[str, set[Frequency | None]] = {}
+    for name, frequency in sent:
+        catalog.setdefault(name, set()).add(frequency)
+    awaited = _awaited(config, catalog) if more_to_come else []
+    problems = (
+        f"monitor {settings.id!r}: {problem}"
+        for settings in config.monitors
+        for problem in _problems(settings, catalog, set(awaited))
+    )
+    if lines := list(islice(problems, _MOST_PROBLEMS + 1)):
+        lines[_MOST_PROBLEMS:] = ["and more"] * (len(lines) > _MOST_PROBLEMS)
+        raise InputError("\n".join(lines))
+    return [f"Waiting for {quoted_list(awaited)}, which no file has had yet."] if awaited else []
+
+
+def _awaited(config: Config, catalog: Collection[str]) -> list[str]:
+    """The names and patterns that have no series yet.
+
+    If a series here is used by no monitor, or is named much like an absent one, then a name is
+    probably misspelt, and nothing counts as awaited.
+    """
+    entries = dict.fromkeys(e for s in config.monitors for e in (*s.entries(), *s.references()))
+    patterns = list(filter(is_pattern, entries))
+    absent = [e for e in entries if not is_pattern(e) and e not in catalog]
+    unnamed = [name for name in catalog if name not in entries]
+    picks = {pattern: list(matching(pattern, unnamed)) for pattern in patterns}
+    if set(unnamed).difference(*picks.values()) or any(
+        suggestion(name, unnamed) for name in absent[:_MOST_PROBLEMS]
+    ):
+        return []
+    references = {name for settings in config.monitors for name in settings.references()}
+    funds = [name for name in catalog if name not in references]
+    return absent + [p for p in patterns if not any(matching(p, funds))]
+
+
+def _problems(
+    settings: Settings, catalog: dict[str, set[Frequency | None]], awaited: Collection[str]
+) -> Iterator[str]:
+    patterns = [entry for entry in settings.entries() if is_pattern(entry)]
+    named = [*(e for e in settings.entries() if not is_pattern(e)), *settings.references()]
+    for name in dict.fromkeys(named):
+        if name not in catalog and name not in awaited:
+            yield f"no file has a series called {name!r}.{hint(name, catalog)}"
+    picked = settings.picked(catalog) if patterns else []
+    idle = [pattern for pattern in patterns if not any(matching(pattern, picked))]
+    for pattern in (pattern for pattern in idle if pattern not in awaited):
+        if any(matching(pattern, settings.references())):
+            yield f"the pattern {pattern!r} picks no series but the monitor's own benchmark."
+        else:
+            yield f"the pattern {pattern!r} picks no series.{hint(pattern, catalog)}"
+    if len(picked) == 1 and not idle and not settings.members(catalog):
+        yield f"it needs at least two series, but picks only {picked[0]!r}."
+    unfit: dict[str, list[str]] = {}
+    for name in dict.fromkeys([*named, *picked]):
+        if name in catalog and not any(can_feed(own, settings.frequency) for own in catalog[name]):
+            unfit.setdefault(" and ".join(sorted(map(str, catalog[name]))), []).append(name)
+    for own, names in unfit.items():
+        remedy = f'set frequency = "{own}", or give' if " " not in own else "give"
+        verb = "has" if len(names) == 1 else "have"
+        yield (
+            f"{quoted_list(names)} {verb} {own} values, which cannot "
+            f"feed a {settings.frequency} monitor: {remedy} it "
+            f"{' or '.join(dict.fromkeys([settings.frequency, 'daily']))} values."
+        )

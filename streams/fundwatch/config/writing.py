@@ -1,0 +1,54 @@
+"""Writing `[[monitor]]` tables as TOML, with comments for the person who will edit it."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import tomlkit
+
+from fundwatch.methods.registry import Installed, installed
+
+_WIDTH = 100
+
+
+def config_text(heading: Iterable[str], tables: Iterable[Mapping[str, Any]]) -> str:
+    """Each table comes under its method's question, and above its main keys, commented out.
+
+    Args:
+        heading: Paragraphs for a comment at the top.
+        tables: Valid `[[monitor]]` tables.
+    """
+    lines = [line for paragraph in heading for line in _comment(paragraph)]
+    for table in tables:
+        method = installed(table["kind"])
+        lines += ["", *_comment(method.description.question), "[[monitor]]"]
+        lines += [f"{key} = {toml_value(value)}" for key, value in table.items()]
+        lines += _offered_keys(method, table)
+    return "\n".join([*lines, ""])
+
+
+def toml_value(value: Any) -> str:
+    """On one line, unless it is a long list."""
+    if isinstance(value, Mapping):
+        pairs = (f"{tomlkit.key(k).as_string()} = {toml_value(v)}" for k, v in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        items = [toml_value(item) for item in value]
+        short = f"[{', '.join(items)}]"
+        return short if len(short) < 85 else "".join(["[\n", *(f"    {i},\n" for i in items), "]"])
+    return str(tomlkit.item(value).as_string())
+
+
+def _offered_keys(method: Installed, table: Mapping[str, Any]) -> Iterator[str]:
+    recommended = method.description.recommended
+    for key in dict.fromkeys([*recommended, *method.description.main_keys]):
+        if key not in table:
+            field = method.monitor.settings_type.model_fields[key]
+            value = recommended.get(key, field.examples[0] if field.examples else field.default)
+            yield "#"
+            yield from _comment(f"{field.description}{' Recommended.' * (key in recommended)}")
+            yield f"# {key} = {toml_value(value)}"
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="#   ") or ["#"]

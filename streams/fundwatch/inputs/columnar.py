@@ -1,0 +1,113 @@
+"""Parquet files and Arrow columns.
+
+Numbers pass through their shortest text, which is exact for doubles and gives a single-precision
+0.0119 the value that was meant.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from fundwatch.inputs import limits
+from fundwatch.inputs.cells import BLOCK_CELLS, Block, Progress, Table, Texts, texts_of
+from fundwatch.model.errors import InputError
+
+_LONGEST_LABEL = 256
+_PAIR = re.compile(r"\('(.*)', '(.*)'\)")
+
+
+def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
+    try:
+        about = pq.read_metadata(file)
+        limits.within(about.num_columns, limits.MAX_COLUMNS, "columns")
+        groups = (about.row_group(group) for group in range(about.num_row_groups))
+        unpacked = sum(group.total_byte_size for group in groups)
+        limits.within(unpacked, limits.unpacked_limit(size), "bytes once unpacked")
+        names = about.schema.to_arrow_schema().names
+        parquet = pq.ParquetFile(file, metadata=about, read_dictionary=range(about.num_columns))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise _unreadable(error) from None
+
+    def batches(rows: int) -> Iterator[list[Any]]:
+        for batch in parquet.iter_batches(rows, use_threads=False):
+            yield list(map(_plain, batch.schema, batch.columns))
+
+    return columnar_table(_header(names), about.num_rows, batches, progress)
+
+
+def _header(names: Sequence[str]) -> list[list[str]]:
+    """pandas makes up a name for an unnamed index, and writes two levels of names as a pair."""
+    names = ["" if name.startswith("__index_level_") else name for name in names]
+    pairs = [_PAIR.fullmatch(name) for name in names]
+    if not any(pairs):
+        return [names]
+    return [
+        [pair[level] if pair else name for pair, name in zip(pairs, names, strict=True)]
+        for level in (1, 2)
+    ]
+
+
+def _plain(field: Any, column: Any) -> Any:
+    """pandas stores a period as its number, counted from 1970."""
+    if isinstance(column, pa.ExtensionArray):  # Only once pandas has registered its types.
+        about, column = repr(getattr(field.type, "freq", None)), column.storage
+    else:
+        about = (field.metadata or {}).get(b"ARROW:extension:metadata", b"").decode(errors="ignore")
+    unit = re.search(r"""['"]([MD])['"]""", about)
+    if not unit or column.type != pa.int64():
+        return column
+    periods = np.array(column.to_pylist(), f"datetime64[{unit[1]}]")
+    return texts_of(periods.astype(str).tolist())
+
+
+def columnar_table(
+    header: Sequence[Sequence[str]],
+    height: int,
+    batches: Callable[[int], Iterable[Sequence[Any]]],
+    progress: Progress,
+) -> Table:
+    """Under the rows of `header`, `batches(n)` gives Arrow columns, `n` rows at a time."""
+    width = len(header[0])
+    limits.within(height, limits.MAX_ROWS, "rows")
+    limits.within(height * width, limits.MAX_CELLS, "cells")
+
+    def blocks() -> Iterator[Block]:
+        yield Block.of_rows(header, range(1, len(header) + 1))
+        done = 0
+        try:
+            for columns in batches(max(256, BLOCK_CELLS // width)) if width else ():
+                rows = np.arange(len(columns[0]))
+                cells = pa.concat_arrays([*map(_texts, columns), texts_of([""])])
+                widths = np.full(len(rows), len(columns))
+                yield Block(cells, rows, widths, rows + done + len(header) + 1, stride=len(rows))
+                done += len(rows)
+                progress(done / max(height, done, 1))
+        except InputError:
+            raise
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise _unreadable(error) from None
+
+    return Table(blocks)
+
+
+def _texts(column: Any) -> Texts:
+    if pa.types.is_dictionary(column.type):
+        column.validate(full=True)
+        # Cut before expanding: one long entry could be repeated on every row.
+        labels = pc.utf8_slice_codeunits(_texts(column.dictionary), 0, _LONGEST_LABEL)
+        column = labels.take(column.indices)
+    if pa.types.is_nested(column.type):
+        return texts_of(["(nested)"] * len(column))
+    texts = column.cast(pa.string())
+    return pc.coalesce(texts, texts_of([""])[0]) if texts.null_count else texts
+
+
+def _unreadable(error: Exception) -> InputError:
+    return InputError(f"the columns cannot be read: {' '.join(str(error).split())}")

@@ -1,0 +1,27 @@
+"""How large a file may be. docs/inputs.md states the same figures."""
+
+from fundwatch.model.errors import InputError
+
+MAX_FILE_BYTES = 4 << 30
+MAX_WORKBOOK_BYTES = 512 << 20
+MAX_EXPANSION = 200
+"""A compressed file may unpack to this many times its size, or to `FREE_EXPANSION_BYTES`."""
+FREE_EXPANSION_BYTES = 64 << 20
+MAX_MEMBERS = 20_000
+MAX_ROWS = 50_000_000
+MAX_COLUMNS = 50_000
+MAX_CELLS = 200_000_000
+MAX_SHEET_CELLS = 20_000_000
+MAX_LABELS = 200_000
+"""Different series, and different spellings of dates, in one table."""
+MAX_LINE_BYTES = 8 << 20
+MAX_CELL_BYTES = 10_000
+
+
+def within(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"over the limit of {limit:,} {what}")
+
+
+def unpacked_limit(packed_bytes: int) -> int:
+    return min(MAX_FILE_BYTES, max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed_bytes))

@@ -1,0 +1,185 @@
+"""Numbers as people write them, each read as the double nearest to what it means.
+
+A percentage is never simply divided by 100: in doubles, 1.19 / 100 is not 0.0119.
+"""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fundwatch.inputs.cells import Indices, Texts, offsets_of, take, view
+from fundwatch.model.errors import InputError
+
+EXACT_DIGITS = 15
+"""No two numbers of this many digits are read as the same double."""
+
+_MISSING = frozenset(
+    {"", "-", "--", "---", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
+    | {"null", "none", "nd", "n/d", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "#null!"}
+    | {"\\n", "#n/a field not applicable", "#n/a invalid security"}
+    # A workbook gives its error cells as empty ones, so its export to CSV must mean the same.
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+)
+_SIGNS = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | {"’": "'"})
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK)"
+_NUMBER = re.compile(
+    rf"(?P<open>\()? ?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<late>[-(])?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]{0,400}[0-9])?\.?)(?:[eE](?P<exponent>[-+]?[0-9]{1,3}))?"
+    rf" ?(?P<unit>%|{_CURRENCY})? ?(?P<close>[-)])? ?(?P<outer>%)?"
+)
+_PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?$"
+_THREE_DIGITS = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{3}")
+
+
+class Numbers(NamedTuple):
+    values: NDArray[np.float64]
+    """NaN where the cell is missing or no number."""
+    marked: NDArray[np.bool_]
+    """Cells with a percent sign, whose values are decimal already."""
+    bad: Indices
+    """Cells that are neither missing nor a number."""
+
+
+def is_missing(text: str) -> bool:
+    return text.translate(_SIGNS).strip().lower() in _MISSING
+
+
+def is_number(text: str) -> bool:
+    return _number(text, ".", False) is not None
+
+
+def _number(text: str, mark: str, percent: bool) -> tuple[float, bool] | None:
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_SIGNS).strip())
+    digits = _ungrouped(match["digits"], mark) if match else None
+    if match is None or digits is None:
+        return None
+    signs = "".join(match[group] or "" for group in ("open", "sign", "late", "close"))
+    if signs not in ("", "+", "-", "()", "(-)"):
+        return None
+    marked = "%" in (match["unit"], match["outer"])
+    exponent = int(match["exponent"] or 0) - 2 * (marked or percent)
+    return float(f"{'' if signs in ('', '+') else '-'}{digits}e{exponent}"), marked
+
+
+def _ungrouped(digits: str, mark: str) -> str | None:
+    """Only a number such as 1,234 needs to be told the decimal mark: others show their own."""
+    last = max(digits.rfind("."), digits.rfind(","))
+    whole, fraction = digits, ""
+    single = last >= 0 and digits.count(digits[last]) == 1
+    if single and (digits[last] == mark or not re.fullmatch(_THREE_DIGITS, digits)):
+        whole, fraction = digits[:last] or "0", digits[last + 1 :]
+    if _GROUPED.fullmatch(whole):
+        whole = re.sub(r"\D", "", whole)
+    return f"{whole}.{fraction}" if (whole + fraction).isdigit() else None
+
+
+def decimal_mark(cells: Texts, separator: str) -> str:
+    """Whether these cells write one and a half as 1.5 or as 1,5."""
+    if separator != ";" and b"," not in _bytes(cells):
+        return "."
+
+    def some(pattern: str) -> bool:
+        return bool(
+            pc.any(pc.match_substring_regex(cells, rf"^[^0-9]*({pattern})[^0-9]*$")).as_py()
+        )
+
+    for mark, other in (".,", ",."):
+        odd = rf"[0-9]*[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})|(0|[0-9]{{4,}})[{mark}][0-9]+"
+        if some(rf"{odd}|[0-9{other}]+[{other}][0-9]{{3}}[{mark}][0-9]+"):
+            return mark
+    commas = some("[0-9]+(,[0-9]{3})+")
+    if some("[0-9]{3}") or some("[0-9]+([.,][0-9]{3}){2,}"):
+        # Beside 998, the mark in 1,002 or 1.002 groups thousands.
+        return "." if commas or not some("[0-9](\\.[0-9]{3})+") else ","
+    if commas and separator not in (",", ";"):
+        raise InputError(
+            "the comma in numbers such as 1,234 may mark decimals or thousands: "
+            "save them with a decimal point and no thousands separator"
+        )
+    return "," if commas and separator == ";" else "."
+
+
+def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
+    """With `percent`, every number is read as though it had a percent sign."""
+    data = _bytes(cells)
+    texts = pc.ascii_trim_whitespace(cells) if b" " in data else cells
+    marked = np.zeros(len(cells), bool)
+    if b"%" in data:
+        marked = _last_bytes(texts) == ord("%")
+        texts = pc.ascii_rtrim(texts, " %")
+    last = _last_bytes(texts)
+    easy = (last >= ord("0")) & (last <= ord("9"))
+    if mark == ",":
+        # A point may group thousands here, so it is made to fail the quick way.
+        texts = pc.replace_substring(pc.replace_substring(texts, ".", "_"), ",", ".")
+    # Arrow's pool can give freed blocks back to the system, which the C heap would keep.
+    values = np.frombuffer(pa.allocate_buffer(8 * len(cells)), np.float64)
+    values.fill(np.nan)
+    shifted = marked | percent
+    for wanted, suffix in ((easy & ~shifted, ""), (easy & shifted, "e-2")):
+        if wanted.any():
+            _cast(texts, wanted, suffix, values)
+    rest = np.flatnonzero(np.isnan(values))
+    offsets = offsets_of(cells)
+    rest = rest[offsets[rest + 1] > offsets[rest]]
+    if not len(rest):
+        return Numbers(values, marked, rest)
+    encoded = take(cells, rest).dictionary_encode()
+    spellings, codes = encoded.dictionary.to_pylist(), view(encoded.indices, np.int32)
+    parsed = [_number(text, mark, percent) or (math.nan, False) for text in spellings]
+    values[rest] = np.array([value for value, _ in parsed])[codes]
+    marked[rest] = np.array([sign for _, sign in parsed])[codes]
+    missing = np.array([is_missing(text) for text in spellings])[codes]
+    return Numbers(values, marked, rest[np.isnan(values[rest]) & ~missing])
+
+
+def to_hundredths(values: NDArray[np.float64]) -> bool:
+    """Turn percentages written with up to `EXACT_DIGITS` into decimals, in place, if that is exact.
+
+    Such a number is a whole count of 1e-10, and dividing that count rounds only once.
+    """
+    if not np.fmax.reduce(np.abs(values)) < 10.0 ** (EXACT_DIGITS - 10):
+        return False
+    counts = np.rint(values * 1e10)
+    if not ((counts / 1e10 == values) | np.isnan(values)).all():
+        return False
+    np.divide(counts, 1e12, out=values)
+    return True
+
+
+def _cast(texts: Texts, wanted: NDArray[np.bool_], suffix: str, out: NDArray[np.float64]) -> None:
+    """Fill in those of the wanted cells that Arrow can read."""
+    where: Indices | slice = slice(None)
+    if not wanted.all():
+        where = np.flatnonzero(wanted)
+        texts = take(texts, where)
+    if suffix:
+        texts = pc.binary_replace_slice(texts, 1 << 30, 1 << 30, suffix)
+    try:
+        out[where] = view(texts.cast(pa.float64()), np.float64)
+    except pa.ArrowInvalid:
+        plain = np.flatnonzero(view(pc.match_substring_regex(texts, _PLAIN).cast(pa.int8()), bool))
+        values = view(take(texts, plain).cast(pa.float64()), np.float64)
+        out[np.flatnonzero(wanted)[plain]] = values
+
+
+def _bytes(texts: Texts) -> bytes:
+    data = texts.buffers()[2]
+    return bytes(data) if data else b""
+
+
+def _last_bytes(texts: Texts) -> NDArray[np.uint8]:
+    """Zero for an empty cell."""
+    offsets = offsets_of(texts)
+    if not offsets[-1]:
+        return np.zeros(len(texts), np.uint8)
+    last: NDArray[np.uint8] = np.frombuffer(texts.buffers()[2], np.uint8).take(offsets[1:] - 1)
+    last[offsets[1:] == offsets[:-1]] = 0
+    return last

@@ -1,0 +1,54 @@
+"""What the spacing of dates says about frequency. All take ascending days with no repeats."""
+
+import numpy as np
+
+from fundwatch.model.periods import Days, Frequency, to_date
+
+_GAPS: dict[Frequency, tuple[int, int]] = {"daily": (1, 4), "weekly": (5, 10), "monthly": (25, 35)}
+"""The calendar days between neighbours, allowing for weekends and holidays."""
+
+
+def _shares(days: Days) -> dict[Frequency, float]:
+    gaps = np.diff(days)
+    return {
+        frequency: np.count_nonzero((gaps >= low) & (gaps <= high)) / max(1, len(gaps))
+        for frequency, (low, high) in _GAPS.items()
+    }
+
+
+def shown_frequency(days: Days) -> Frequency | None:
+    """The frequency at which at least half of the dates follow the one before."""
+    shares = _shares(days)
+    best = max(shares, key=shares.__getitem__)
+    if len(days) < 4 and best != "daily" and not _is_on_schedule(days, best):
+        return None  # A few daily values, across a holiday or sent as corrections.
+    tied = sum(share == shares[best] for share in shares.values()) > 1
+    return best if shares[best] >= 0.5 and not tied else None
+
+
+def _is_on_schedule(days: Days, frequency: Frequency) -> bool:
+    """Whether all fall on one weekday, or on one day of the month or at its turn."""
+    if frequency == "weekly":
+        return len(set(days % 7)) == 1
+    of_month = {to_date(day).day for day in days}
+    return len(of_month) == 1 or min(of_month) >= 26 or max(of_month) <= 4
+
+
+def is_regular(days: Days) -> bool:
+    """Whether the dates are a run of days, weeks or months, with few holes and no long one."""
+    gaps = np.diff(days)
+    return any(
+        share >= 0.75
+        and gaps.min() >= _GAPS[frequency][0]
+        and gaps.max() <= 3 * _GAPS[frequency][1]
+        for frequency, share in _shares(days).items()
+    )
+
+
+def unusable_spacing(days: Days) -> str | None:
+    """For dates that show no frequency: how they lie, unless they may be a few corrections."""
+    gaps = np.diff(days)
+    for name, low, high in (("a quarter", 85, 97), ("a year", 360, 371), ("two weeks", 12, 17)):
+        if len(gaps) >= 3 and np.mean((gaps >= low) & (gaps <= high)) >= 0.75:
+            return f"{name} apart"
+    return "irregular" if len(gaps) >= 12 else None

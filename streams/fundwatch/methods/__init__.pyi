@@ -1,0 +1,45 @@
+from . import plot
+from .description import Method, Study, Suitability
+from .monitor import Column, Finding, Job, Monitor, Payload, Results, Scored, data_quality, seed_of
+from .scenario import Scenario, market
+from .settings import (
+    BasketSettings,
+    BenchmarkSettings,
+    ChartLimit,
+    FrequencyKey,
+    FundSettings,
+    Settings,
+    Table,
+)
+from .study import Aligned, Flag, ResultTable, StudyData, StudyProgress, StudyResult
+
+__all__ = [
+    "Aligned",
+    "BasketSettings",
+    "BenchmarkSettings",
+    "ChartLimit",
+    "Column",
+    "Finding",
+    "Flag",
+    "FrequencyKey",
+    "FundSettings",
+    "Job",
+    "Method",
+    "Monitor",
+    "Payload",
+    "ResultTable",
+    "Results",
+    "Scenario",
+    "Scored",
+    "Settings",
+    "Study",
+    "StudyData",
+    "StudyProgress",
+    "StudyResult",
+    "Suitability",
+    "Table",
+    "data_quality",
+    "market",
+    "plot",
+    "seed_of",
+]

@@ -1,0 +1,208 @@
+"""The realised path among the simulated ones, its PD, and the mixture that they came from."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fundwatch.methods.divergence.settings import DivergenceSettings
+from fundwatch.methods.plot import (
+    AMBER,
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    TEAL,
+    Chart,
+    Level,
+    Part,
+    Record,
+    alert_marks,
+    axis,
+    band,
+    evenly,
+    line,
+    numbers,
+    time_layout,
+    tint,
+)
+from fundwatch.model.periods import iso, to_date, to_day
+from fundwatch_kernels.arrays import Floats
+
+_RULE = "divergence"
+_MAX_REVIEWS = 12
+_HIGHEST_PD = 0.9999
+
+
+def charts(record: Record[DivergenceSettings]) -> list[Chart]:
+    period = record.period
+    return [
+        _fan(record),
+        _probability(record),
+        *_mixture(record),
+        _against_band(
+            record,
+            "Drawdown",
+            "The fall from the review's highest value.",
+            -record.column("drawdown"),
+            -record.column("drawdown_band"),
+            time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
+        ),
+        _against_band(
+            record,
+            "Time under water",
+            f"The {period}s since the review's highest value.",
+            record.column("periods_under_water"),
+            record.column("under_water_band"),
+            time_layout(
+                record, f"{period.capitalize()}s since the peak", ".0f", legend=True, from_zero=True
+            ),
+        ),
+    ]
+
+
+def _before_first(record: Record[DivergenceSettings]) -> str:
+    first = to_date(to_day(record.dates[0]))
+    back = {"day": 1, "week": 7, "month": first.day}[record.period]
+    return iso(to_day(first) - back)
+
+
+def _fan(record: Record[DivergenceSettings]) -> Chart:
+    """Each review is drawn on its own, so that no line joins the end of one to the next."""
+    starts = np.flatnonzero(record.column("review_period")[1:] == 1) + 1
+    edges = [0, *starts.tolist(), len(record.dates)]
+    names = ("lower_limit", "p05", "p25", "median", "p75", "p95", "upper_limit")
+    table = np.array([record.column(name) for name in (*names, "cumulative_return")])
+    reviews = list(pairwise(edges))[-_MAX_REVIEWS:]
+    data: list[Part] = []
+    for start, stop in reviews:
+        share = (stop - start) / (edges[-1] - reviews[0][0])
+        rows = start + evenly(stop - start, 2 + round(500 * share))
+        origin = record.dates[start - 1] if start else _before_first(record)
+        dates = [origin, *(record.dates[row] for row in rows)]
+        lower, p05, p25, median, p75, p95, upper, realised = np.insert(table[:, rows], 0, 0, axis=1)
+        traces = [
+            *band(dates, p05, p95, "90% of paths", GREY, 0.14),
+            *band(dates, p25, p75, "50% of paths", GREY, 0.22),
+            line(dates, median, "Median", GREY, width=1, dash="dot"),
+            line(dates, upper, "Alarm limit", RED, width=1, dash="dash") | {"showlegend": False},
+            line(dates, lower, "Alarm limit", RED, width=1, dash="dash"),
+            line(dates, realised, record.series[0], width=2.2),
+        ]
+        for trace in traces:
+            shown = trace.get("showlegend", True) and start == reviews[0][0]
+            data.append(trace | {"legendgroup": trace["name"], "showlegend": shown})
+    first = reviews[0][0]
+    data.append(alert_marks(record.alerts_of(_RULE), record.dates[first:], table[-1, first:]))
+    caption = (
+        "The fan is where a manager who keeps to the approved record would be. Leaving the red "
+        f"lines raises an alarm. After one, or after {record.settings.review_periods} "
+        f"{record.period}s, a new review starts from zero."
+    )
+    if first:
+        caption += f" The last {_MAX_REVIEWS} reviews are shown."
+    layout = time_layout(record, "Cumulative return", ".1%", legend=True, from_zero=True)
+    return Chart("Return against the track record", caption, data, layout, wide=True)
+
+
+def _probability(record: Record[DivergenceSettings]) -> Chart:
+    """All that matters happens above 90%, so the axis counts nines."""
+    pd, threshold = record.column("pd"), record.readings[-1]["threshold"]
+    highest = max(_HIGHEST_PD, threshold)
+    nines, alarms = -np.log10(1 - np.minimum(pd, highest)), record.alerts_of(_RULE)
+    limit = Level(-math.log10(1 - threshold), f"Alarm: {100 * threshold:.4g}%")
+    layout = time_layout(
+        record, "Share of paths less extreme", levels=[limit], episodes=alarms, from_zero=True
+    )
+    ticks = np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
+    layout["yaxis"] |= {
+        "tickvals": numbers(-np.log10(1 - ticks)),
+        "ticktext": [f"{100 * tick:g}%" for tick in ticks],
+    }
+    trace = line(record.dates, nines, "Probability of divergence")
+    shown = dict(zip(record.dates, numbers(pd), strict=True))
+    trace |= {"customdata": [shown[day] for day in trace["x"]]}
+    trace |= {"hovertemplate": "%{customdata:.2%}"}
+    return Chart(
+        "Probability of divergence",
+        "The share of simulated paths that are nearer the middle of the fan than this one. The "
+        "scale is stretched towards 100%; shading goes back to when the gap began to open.",
+        [trace, alert_marks(alarms, record.dates, nines) | {"hoverinfo": "skip"}],
+        layout,
+    )
+
+
+def _mixture(record: Record[DivergenceSettings]) -> list[Chart]:
+    fit = next((reading["mixture"] for reading in record.readings if reading["mixture"]), None)
+    if fit is None:
+        return []
+    parts = [(fit["p"], fit["mu1"], fit["sigma1"]), (1 - fit["p"], fit["mu2"], fit["sigma2"])]
+    parts.sort(reverse=True)
+    mean = sum(weight * mu for weight, mu, _ in parts)
+    sd = math.sqrt(sum(weight * (sigma**2 + (mu - mean) ** 2) for weight, mu, sigma in parts))
+    returns = record.column("portfolio_return")
+    low = max(min(returns.min() - sd / 2, mean - 4 * sd), mean - 8 * sd)
+    high = min(max(returns.max() + sd / 2, mean + 4 * sd), mean + 8 * sd)
+    count = 16 if len(returns) < 100 else 40
+    counts, bins = np.histogram(returns.clip(low, high), count, (low, high))
+    width = float(bins[1] - bins[0])
+    # Each curve is the share of returns in a bar centred there: a narrow Gaussian stays in scale.
+    grid = np.linspace(low, high, 161)
+    shares = [weight * _mass(grid, width, mu, sigma) for weight, mu, sigma in parts]
+
+    def curve(values: Floats, name: str, color: str, **style: Any) -> Part:
+        points: Part = {"x": numbers(grid), "y": numbers(values), "line": {"color": color} | style}
+        return points | {"type": "scatter", "mode": "lines", "name": name, "hoverinfo": "skip"}
+
+    bars: Part = {"type": "bar", "name": "Since approval", "marker": {"color": tint(BLUE, 0.35)}}
+    bars |= {"x": numbers(bins[:-1] + width / 2), "y": numbers(counts / len(returns))}
+    usual, other = (
+        f"{weight:.0%} of {record.period}s at {mu:+.2%} ± {sigma:.2%}"
+        for weight, mu, sigma in parts
+    )
+    return [
+        Chart(
+            "Fitted mixture",
+            f"The approved record as two regimes: {usual}, and {other}. The bars are the returns "
+            "since.",
+            [
+                bars,
+                curve(shares[0] + shares[1], "Record", INK, width=1.8),
+                curve(shares[0], "Usual", TEAL, width=1.2, dash="dot"),
+                curve(shares[1], "Other", AMBER, width=1.2, dash="dot"),
+            ],
+            {
+                "xaxis": axis(f"Return in a {record.period}", ".2%"),
+                "yaxis": axis(f"Share of {record.period}s", ".1%"),
+                "bargap": 0.06,
+            },
+        )
+    ]
+
+
+def _mass(centres: Floats, width: float, mu: float, sigma: float) -> Floats:
+    def below(edges: Floats) -> Floats:
+        return np.array([math.erf(z) for z in (edges - mu) / (sigma * math.sqrt(2))]) / 2
+
+    return below(centres + width / 2) - below(centres - width / 2)
+
+
+def _against_band(
+    record: Record[DivergenceSettings],
+    title: str,
+    caption: str,
+    values: Floats,
+    usual: Floats,
+    layout: Part,
+) -> Chart:
+    dates = record.dates
+    return Chart(
+        title,
+        f"{caption} It is shown for context and raises no alarm.",
+        [
+            *band(dates, np.zeros(len(dates)), usual, "95% of paths", GREY),
+            line(dates, values, record.series[0]),
+        ],
+        layout,
+    )

@@ -1,0 +1,27 @@
+"""Missing periods, across which the filter only predicts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fundwatch.model.periods import MAX_GAP, Frequency
+from fundwatch_kernels.arrays import Ints
+
+
+def missed_periods(days: NDArray[np.integer[Any]], frequency: Frequency) -> Ints:
+    """How many periods are missing before each day but the first."""
+    gaps: Ints = np.subtract(days[1:], days[:-1], dtype=np.int64)
+    if frequency != "daily":
+        return np.rint(gaps / (7 if frequency == "weekly" else 365.25 / 12)).astype(np.int64) - 1
+    if not len(gaps) or gaps.max() <= MAX_GAP:
+        return gaps * 0
+    dates = days.astype("datetime64[D]")
+    skipped = np.busday_count(dates[:-1] + np.timedelta64(1, "D"), dates[1:])
+    # The engine compounds across holidays, so no time is lost there.
+    return np.where(skipped > MAX_GAP, skipped, 0)
+
+
+def places(missed: Ints) -> Ints:
+    """Each day's row in a table that has rows for the missing periods too."""
+    return np.cumsum([0, *(missed + 1)])

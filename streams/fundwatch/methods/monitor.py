@@ -1,0 +1,203 @@
+"""The interface between the engine and a kind of monitor."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+
+from numpy.typing import NDArray
+
+from fundwatch.methods.settings import Settings
+from fundwatch.model import codec
+from fundwatch.model.events import Severity
+from fundwatch.model.periods import NO_DAYS, Days
+from fundwatch_kernels.arrays import Floats
+
+Payload: TypeAlias = dict[str, Any]
+"""What can be stored: None, numbers, text, arrays of numbers, and lists and dicts of them."""
+
+Column: TypeAlias = NDArray[Any] | list[Any]
+"""One field of several readings: an array with a row for each, or a list of JSON values."""
+
+MAX_JOB_BYTES = 900_000
+"""Of a job's payload, and of its result, since each travels as one Kafka record."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """Slow work, such as a fit or a simulation, which runs while other monitors go on.
+
+    Args:
+        kind: The method's kind.
+        name: The key in its monitor's `job_functions`. That function must be pure.
+        payload: The function's argument, under 900 kB like its result. Equal payloads share one
+            result, so put in only what the result depends on.
+    """
+
+    kind: str
+    name: str
+    payload: Payload
+
+    @cached_property
+    def packed(self) -> bytes:
+        return codec.pack((self.kind, self.name, self.payload))
+
+    @cached_property
+    def key(self) -> str:
+        """The key under which `Results` has the result."""
+        return hashlib.sha256(self.packed).hexdigest()[:32]
+
+
+def seed_of(payload: Payload) -> int:
+    """The seed for a job's random numbers, so that its result depends on its payload alone."""
+    return int.from_bytes(hashlib.sha256(codec.pack(payload)).digest()[:8], "little")
+
+
+class Results(Protocol):
+    """The results of finished jobs. Monitors share them, so they must not be changed."""
+
+    def get(self, key: str, /) -> Payload | None:
+        """The result for a `Job.key`, or None while the job has not finished.
+
+        If the job's function raised `ValueError`, the result is `{"error": message}`.
+        """
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A cause for an alert. The engine merges those of one rule and day into one alert.
+
+    Args:
+        rule: The name of what was found, such as "underperformance".
+        day: The date of the period in which it was found.
+        severity: "critical" for an alarm, "warning", or "info" for a note that needs no action.
+        message: A sentence or two for a person who is no statistician.
+        statistic: The value that passed the threshold.
+        threshold: The level that it passed.
+        since: The day on which the change probably began.
+        details: Further evidence, as JSON values.
+    """
+
+    rule: str
+    day: int
+    severity: Severity
+    message: str
+    statistic: float | None = None
+    threshold: float | None = None
+    since: int | None = None
+    details: Payload | None = None
+
+
+def data_quality(day: int, message: str, since: int | None = None) -> Finding:
+    """A warning about the data, rather than about the manager. The arguments are `Finding`'s."""
+    return Finding("data_quality", day, "warning", message, since=since)
+
+
+@dataclass(slots=True)
+class Scored:
+    """The result of `Monitor.advance`.
+
+    Args:
+        consumed: How many of the periods were taken: all of them, unless `needs` is given.
+        days: The dates of the readings, ascending. Each is that of a period that was taken.
+        columns: The readings' fields, always in the same order. NaN is written as null.
+        findings: Each is dated by a period that was taken.
+        needs: The job whose result the next period requires. The engine runs it, and then calls
+            `advance` again from that period.
+    """
+
+    consumed: int
+    days: Days = field(default_factory=lambda: NO_DAYS)
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
+    needs: Job | None = None
+
+
+S = TypeVar("S", bound=Settings)
+T = TypeVar("T")
+
+
+class Monitor(ABC, Generic[S, T]):
+    """Scores the periods of one fund or basket, in order.
+
+    Its output must be the same to the bit however the periods are cut into calls, whenever its
+    jobs finish, and across a restart. So it keeps all that it remembers in `state`, and does its
+    arithmetic one period at a time: NumPy may round differently on arrays of different lengths.
+
+    Attributes:
+        settings_type: Its config keys.
+        state_type: A dataclass, without slots, whose fields are `Payload` values of bounded size.
+        job_functions: The functions that its jobs name.
+        settings: The keys of this monitor.
+        series: The names of its series, in the order of the columns of returns.
+        state: It may be stored after any call.
+    """
+
+    settings_type: ClassVar[type[Settings]]
+    state_type: ClassVar[type[Any]]
+    job_functions: ClassVar[Mapping[str, Callable[[Payload], Payload]]] = {}
+
+    def __init__(self, settings: S, series: tuple[str, ...], state: T | None = None) -> None:
+        self.settings = settings
+        self.series = series
+        self.state = self.initial_state() if state is None else state
+
+    @abstractmethod
+    def initial_state(self) -> T:
+        """The state before the first period."""
+
+    @abstractmethod
+    def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
+        """Take one or more further periods.
+
+        Data that cannot be scored must give a `data_quality` finding, and never an exception.
+
+        Args:
+            days: The periods' dates, as days since 1970-01-01. A period that a series lacks is
+                left out, and the engine reports it.
+            returns: Finite simple returns above -1, in a C-contiguous array with a row for each
+                day and a column for each of `series`.
+            results: Those of finished jobs.
+        """
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Restart the chart after an investigation, and keep what was estimated."""
+
+    def acknowledge(self) -> None:
+        """Called when one of the monitor's alarms is acknowledged."""
+
+    @classmethod
+    def prepare(cls, settings: S) -> None:
+        """Fill caches that depend on `settings` alone, such as a calibrated threshold.
+
+        A replay calls this on another thread while it reads the files. Nothing may rely on that.
+        """
+
+    @classmethod
+    def warm_up(cls, settings: S) -> int | None:
+        """The periods that pass before the first reading; None if `settings` do not fix that."""
+        return None
+
+    @classmethod
+    def false_alarms_per_year(cls, settings: S) -> float | None:
+        """The warnings and alarms to expect of a healthy monitor; None if that is not known."""
+        return None
+
+    @classmethod
+    def pressure(cls, reading: Mapping[str, Any]) -> float | None:
+        """How near an alarm a reading is, from its scalar fields: 0 is far, 1 is the threshold."""
+        statistic, threshold = reading.get("statistic"), reading.get("threshold")
+        return statistic / threshold if statistic is not None and threshold else None
+
+    @classmethod
+    def summary(cls, reading: Mapping[str, Any]) -> str:
+        """A few words on a reading, from its scalar fields, for its row in a list of monitors."""
+        statistic, threshold = reading.get("statistic"), reading.get("threshold")
+        return (
+            ""
+            if None in (statistic, threshold)
+            else f"Statistic {statistic:.3g} of {threshold:.3g}"
+        )

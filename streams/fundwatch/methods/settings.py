@@ -1,0 +1,191 @@
+"""The settings that kinds share, and how a `[[monitor]]` table picks its series.
+
+A setting's default and help stand on its field and nowhere else. From there they reach the
+comments of a written config, the flags of the studies and the manual's tables.
+"""
+
+from abc import abstractmethod
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from fundwatch.model.events import MAX_NAME_LENGTH, Name
+from fundwatch.model.patterns import compiled, is_pattern
+from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
+
+FrequencyKey: TypeAlias = Annotated[Frequency, Field(description="The period of each return.")]
+"""The type of a `frequency` field, with its help."""
+
+
+class Table(BaseModel):
+    """A table of the config. It is fixed once read, and allows no unknown key and no NaN."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def at_most_one(self, *keys: str) -> None:
+        """For a validator: raise `ValueError` if several of these keys are given."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} say the same thing: keep one")
+
+
+class Settings(Table):
+    """The keys of every kind. A kind extends `FundSettings` or `BasketSettings`, not this."""
+
+    id: str = Field(
+        min_length=1,
+        max_length=MAX_NAME_LENGTH,
+        pattern=r"^[^/\x00-\x1f]+$",
+        description="A unique name, without a slash.",
+    )
+    kind: str = Field(description="The method.")
+    frequency: FrequencyKey
+    open_days: int = Field(
+        90,
+        ge=0,
+        le=36_500,
+        description="An alert is open until it is acknowledged, or is this many days older than "
+        "the monitor's latest reading.",
+    )
+
+    @property
+    def periods_per_year(self) -> int:
+        return PERIODS_PER_YEAR[self.frequency]
+
+    @abstractmethod
+    def entries(self) -> tuple[str, ...]:
+        """The names and patterns of the series that are watched."""
+
+    def references(self) -> tuple[str, ...]:
+        """The series that each watched one is compared with, such as its benchmark."""
+        return ()
+
+    @abstractmethod
+    def members(self, catalog: Collection[str]) -> dict[str, tuple[str, ...]]:
+        """Each monitor's name and its series in column order, given the series seen so far."""
+
+    @abstractmethod
+    def monitor_of(self, series: str) -> str:
+        """The name of the monitor that watches a picked series."""
+
+    def picked(self, catalog: Iterable[str]) -> list[str]:
+        """The series of `catalog` that the entries pick. A pattern never picks a reference."""
+        names, patterns = self._names_and_patterns
+        references, matches = self.references(), compiled(*patterns).fullmatch
+        return [
+            series
+            for series in catalog
+            if series in names or (patterns and series not in references and matches(series))
+        ]
+
+    @cached_property
+    def _names_and_patterns(self) -> tuple[frozenset[str], tuple[str, ...]]:
+        patterns = tuple(filter(is_pattern, self.entries()))
+        return frozenset(self.entries()).difference(patterns), patterns
+
+    def _watched(self, catalog: Collection[str]) -> list[str]:
+        named = [entry for entry in self.entries() if not is_pattern(entry)]
+        return list(dict.fromkeys([*named, *sorted(self.picked(catalog))]))
+
+
+class FundSettings(Settings):
+    """For a kind that watches funds one by one. Its columns are the fund, then the references."""
+
+    portfolio: Name | Annotated[tuple[Name, ...], Field(min_length=1)] = Field(
+        description="The fund: a name, a pattern, or a list of either."
+    )
+
+    def entries(self) -> tuple[str, ...]:
+        return (self.portfolio,) if isinstance(self.portfolio, str) else self.portfolio
+
+    def members(self, catalog: Collection[str]) -> dict[str, tuple[str, ...]]:
+        references = self.references()
+        return {self.monitor_of(fund): (fund, *references) for fund in self._watched(catalog)}
+
+    def monitor_of(self, series: str) -> str:
+        plain = isinstance(self.portfolio, str) and not is_pattern(self.portfolio)
+        return self.id if plain else f"{self.id}/{series}"
+
+
+class BenchmarkSettings(FundSettings):
+    """For a kind that watches each fund against a benchmark, which is its second column."""
+
+    benchmark: Name = Field(description="The series that the fund is compared with.")
+
+    def references(self) -> tuple[str, ...]:
+        return (self.benchmark,)
+
+
+def _as_tuple(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+class BasketSettings(Settings):
+    """For a kind that watches several series together: those named, then those matched, sorted.
+
+    With a pattern the number of assets is known only from the data, so the monitor checks it too.
+    """
+
+    assets: Annotated[tuple[Name, ...], BeforeValidator(_as_tuple)] = Field(
+        min_length=1, description="The basket: a list of names and patterns, or one pattern."
+    )
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        for position, asset in enumerate(self.assets):
+            if asset in self.assets[:position]:
+                raise ValueError(f"assets lists {asset!r} twice")
+        if self.asset_count == 1:
+            raise ValueError("assets needs at least two series")
+        return self
+
+    @property
+    def asset_count(self) -> int | None:
+        """The number of assets, or None if that depends on what a pattern matches."""
+        return None if any(map(is_pattern, self.assets)) else len(self.assets)
+
+    def entries(self) -> tuple[str, ...]:
+        return self.assets
+
+    def members(self, catalog: Collection[str]) -> dict[str, tuple[str, ...]]:
+        assets = tuple(self._watched(catalog))
+        return {self.id: assets} if len(assets) > 1 else {}
+
+    def monitor_of(self, series: str) -> str:
+        return self.id
+
+
+class ChartLimit(Table):
+    """The three ways to say how often a control chart may raise a false alarm."""
+
+    false_alarm_years: float | None = Field(
+        None, gt=0, description="The mean years between false alarms."
+    )
+    arl: float | None = Field(
+        None,
+        gt=1,
+        description="The average run length: the mean periods between false alarms.",
+    )
+    threshold: float | None = Field(
+        None,
+        gt=0,
+        description="The level that raises an alarm, in place of a time between false alarms.",
+    )
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        self.at_most_one("threshold", "arl", "false_alarm_years")
+        return self
+
+    def target_arl(self, periods_per_year: int, default: float) -> float:
+        """The periods between false alarms to calibrate for, where no threshold is given.
+
+        Args:
+            periods_per_year: Of the monitor's frequency.
+            default: The average run length to use if neither key gives one.
+        """
+        if self.false_alarm_years is not None:
+            return self.false_alarm_years * periods_per_year
+        return default if self.arl is None else self.arl

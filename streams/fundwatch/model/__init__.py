@@ -1,0 +1,1 @@
+"""What every other package shares: events, periods, series, errors and the codec."""

@@ -1,0 +1,315 @@
+"""What comes in and goes out: observations, actions, readings, alerts and rejections."""
+
+import base64
+import datetime as dt
+import hashlib
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias, TypeVar
+
+import orjson
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from fundwatch.model.errors import InputError
+from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency, iso, to_day
+
+MAX_EVENT_BYTES = 16_384
+MAX_NAME_LENGTH = 200
+MAX_NOTE_LENGTH = 2_000
+MAX_DAYS_AHEAD = 35
+MAX_RETURN = 1e6
+PRICE_RANGE = (1e-12, 1e15)
+FIRST_DATE = dt.date(1800, 1, 1)
+LAST_DATE = dt.date(2200, 1, 1)
+
+Severity: TypeAlias = Literal["info", "warning", "critical"]
+Status: TypeAlias = Literal["raised", "retracted", "acknowledged"]
+Verb: TypeAlias = Literal["acknowledge", "reset", "stop", "resume"]
+
+_DAY_MICROSECONDS = 86_400_000_000
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+
+
+def _written_date(value: Any) -> Any:
+    """A time or a zone never moves the calendar date that was written."""
+    if isinstance(value, dt.date):
+        return value
+    try:
+        return dt.datetime.fromisoformat(value).date()
+    except (TypeError, ValueError):
+        raise ValueError("must be an ISO date such as 2024-01-31") from None
+
+
+def _utc_time(value: Any) -> Any:
+    try:
+        time = value if isinstance(value, dt.datetime) else dt.datetime.fromisoformat(value)
+        return time.astimezone(dt.UTC) if time.tzinfo else time.replace(tzinfo=dt.UTC)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("must be an ISO time such as 2024-02-01T09:30:00Z") from None
+
+
+def _in_range(value: dt.date) -> dt.date:
+    if not FIRST_DATE.year <= value.year < LAST_DATE.year:
+        raise ValueError(f"must lie in the years {FIRST_DATE.year} to {LAST_DATE.year - 1}")
+    return value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+Date = Annotated[dt.date, BeforeValidator(_written_date), AfterValidator(_in_range)]
+Time = Annotated[dt.datetime, BeforeValidator(_utc_time), AfterValidator(_in_range)]
+
+
+class ObservationEvent(BaseModel):
+    """An end-of-period return or price. Other fields are ignored."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    series: Name
+    date: Date
+    value: float | None = Field(
+        None,
+        alias="return",
+        strict=True,
+        gt=-1,
+        le=MAX_RETURN,
+        description="Simple and decimal; null withdraws the period's value.",
+    )
+    price: float | None = Field(
+        None, strict=True, ge=PRICE_RANGE[0], le=PRICE_RANGE[1], description="In place of return."
+    )
+    frequency: Frequency | None = Field(
+        None, description="What the value covers; by default the monitor's period."
+    )
+    as_of: Time | None = Field(
+        None, description="Of two values for a period the later stands. UTC unless stated."
+    )
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        if not self.model_fields_set & {"value", "price"}:
+            raise ValueError("needs a return or a price")
+        if self.value is not None and self.price is not None:
+            raise ValueError("has both a return and a price")
+        return self
+
+
+class Action(BaseModel):
+    """The outcome of an investigation. It takes effect after `date`."""
+
+    model_config = ConfigDict(frozen=True)
+
+    action: Verb
+    monitor: str = Field(min_length=1, max_length=2 * MAX_NAME_LENGTH + 1)
+    alert_id: str | None = Field(None, max_length=100, description="This alert is acknowledged.")
+    note: str | None = Field(None, max_length=MAX_NOTE_LENGTH)
+    by: str | None = Field(None, max_length=MAX_NAME_LENGTH)
+    at: Time | None = None
+    date: Date = Field(description="The monitor's last scored date when the action was taken.")
+
+    def order(self) -> tuple[dt.date, dt.datetime, str]:
+        """Where it falls among a monitor's actions, however they arrived."""
+        return self.date, self.at or _EPOCH, self.model_dump_json()
+
+
+class Reading(BaseModel):
+    """One scored period of one monitor. Each kind adds its own fields."""
+
+    model_config = ConfigDict(extra="allow")
+
+    monitor: str
+    kind: str
+    date: dt.date
+    revision: int | None = Field(None, description="On the topic: the higher one stands.")
+    withdrawn: bool = Field(False, description="On the topic: a correction removed the reading.")
+
+
+class Alert(BaseModel):
+    """An alarm, or a notice about the data. The engine passes it on as a plain dict."""
+
+    id: str = Field(description="Depends on monitor, rule and date alone.")
+    monitor: str
+    kind: str
+    rule: str
+    date: dt.date = Field(description="The day of detection.")
+    status: Status
+    severity: Severity
+    statistic: float | None
+    threshold: float | None
+    since: dt.date | None = Field(description="When the change probably began.")
+    message: str
+    details: dict[str, Any] | None = Field(None, description="Evidence, by rule.")
+    actions: list[Action] | None = Field(None, description="What was done about it, in order.")
+    revision: int | None = Field(None, description="On the topic: the higher one stands.")
+
+
+class Rejection(BaseModel):
+    """An event that could not be used."""
+
+    reason: str
+    origin: dict[str, Any] = Field(description="Topic, partition and offset, or the request.")
+    original: str = Field(description="The event as text; bytes that are not UTF-8 are escaped.")
+    original_base64: str = Field(description="The event's bytes.")
+    truncated: bool = Field(False, description="Only the start of a very large event is kept.")
+
+    @classmethod
+    def of(cls, reason: str, origin: dict[str, Any], raw: bytes | None) -> Self:
+        """It keeps up to four times the size limit of an event, which still fits in any record."""
+        kept = (raw or b"")[: 4 * MAX_EVENT_BYTES]
+        return cls(
+            reason=reason,
+            origin=origin,
+            original=kept.decode(errors="backslashreplace"),
+            original_base64=base64.b64encode(kept).decode(),
+            truncated=len(kept) < len(raw or b""),
+        )
+
+
+AlertDict: TypeAlias = dict[str, Any]
+"""The JSON form of an `Alert`."""
+
+
+def alert_id(monitor: str, rule: str, day: int) -> str:
+    digest = hashlib.sha256(monitor.encode()).hexdigest()[:16]
+    return f"{rule}-{iso(day).replace('-', '')}-{digest}"
+
+
+def alert_order(alert: AlertDict) -> tuple[str, str, str]:
+    return alert["date"], alert["monitor"], alert["rule"]
+
+
+def is_open(alert: AlertDict, latest_day: int | None, open_days: int) -> bool:
+    """Whether an alert still asks for attention, given the day of its monitor's latest reading."""
+    return (
+        alert["status"] == "raised"
+        and alert["severity"] != "info"
+        and (latest_day is None or latest_day - to_day(alert["date"]) <= open_days)
+    )
+
+
+def take_action(
+    verb: Verb,
+    about: AlertDict | str,
+    latest_day: int | None,
+    earlier: Iterable[Action],
+    *,
+    note: str | None = None,
+    by: str | None = None,
+) -> Action:
+    """An action taken now, on an alert or a named monitor, whose latest reading is given.
+
+    Actions apply by date. So it is dated no earlier than its alert, which can be a notice about
+    data after the last reading, nor than the monitor's `earlier` actions: a resume dated before
+    its stop would do nothing.
+    """
+    alert = {"monitor": about} if isinstance(about, str) else about
+    dates = [str(FIRST_DATE) if latest_day is None else iso(latest_day), alert.get("date", "")]
+    dates += [str(action.date) for action in earlier if action.monitor == alert["monitor"]]
+    fields = {"action": verb, "monitor": alert["monitor"], "alert_id": alert.get("id")}
+    fields |= {"note": note or None, "by": by or None, "at": dt.datetime.now(dt.UTC)}
+    return _validated(Action, fields | {"date": max(dates)})
+
+
+class Observation(NamedTuple):
+    series: str
+    day: int
+    frequency: Frequency | None
+    value: float
+    """NaN withdraws."""
+    is_price: bool
+    as_of: int
+    """Microseconds since 1970."""
+
+
+_M = TypeVar("_M", bound=BaseModel)
+
+
+def _validated(model: type[_M], fields: dict[str, Any]) -> _M:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        reasons = []
+        for problem in error.errors():
+            text = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+            place = problem["loc"][0] if problem["loc"] else "the event"
+            reasons.append(f"{place} {'is missing' if problem['type'] == 'missing' else text}")
+        raise InputError("; ".join(reasons)) from None
+
+
+def _object(raw: bytes | None) -> dict[str, Any]:
+    if not raw:
+        raise InputError("the event is empty")
+    if len(raw) > MAX_EVENT_BYTES:
+        raise InputError(
+            f"the event has {len(raw):,} bytes, over the size limit of {MAX_EVENT_BYTES:,}"
+        )
+    try:
+        fields = orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        hint = " (NaN and Infinity are not numbers)" if b"NaN" in raw or b"Infinity" in raw else ""
+        raise InputError(f"not JSON{hint}: it goes wrong at character {error.pos + 1}") from None
+    if type(fields) is not dict:
+        raise InputError("the event is not a JSON object")
+    return fields
+
+
+@lru_cache(maxsize=1 << 16)
+def _plain_day(text: str) -> int | None:
+    try:
+        date = _in_range(dt.date.fromisoformat(text))
+    except ValueError:
+        return None
+    # Python would also read "20240131xx" as a date.
+    return to_day(date) if date.isoformat() == text else None
+
+
+def parse_observation(raw: bytes | None, received: int) -> Observation:
+    """Read an event that was recorded at `received`, in microseconds since 1970.
+
+    Raises `InputError` with the reason to reject it.
+    """
+    fields = _object(raw)
+    series, date, value = fields.get("series"), fields.get("date"), fields.get("return")
+    frequency = fields.get("frequency")
+    # The common event skips the model, which costs several times as much.
+    if (
+        type(value) is float
+        and -1 < value <= MAX_RETURN
+        and len(fields) == (3 if frequency is None else 4)
+        and type(series) is str
+        and 0 < len(series) <= MAX_NAME_LENGTH
+        and (frequency is None or (type(frequency) is str and frequency in PERIODS_PER_YEAR))
+        and type(date) is str
+        and len(date) == 10
+        and (day := _plain_day(date)) is not None
+    ):
+        found = Observation(series, day, frequency, value, False, received)
+    else:
+        event = _validated(ObservationEvent, fields)
+        value = event.value if event.price is None else event.price
+        found = Observation(
+            event.series,
+            to_day(event.date),
+            event.frequency,
+            math.nan if value is None else value,
+            event.price is not None,
+            (event.as_of - _EPOCH) // dt.timedelta(microseconds=1) if event.as_of else received,
+        )
+    if found.day > received // _DAY_MICROSECONDS + MAX_DAYS_AHEAD:
+        raise InputError(
+            f"date {iso(found.day)} is more than {MAX_DAYS_AHEAD} days after the event was sent"
+        )
+    return found
+
+
+def parse_action(raw: bytes | None) -> Action:
+    """Raises `InputError` with the reason to reject it."""
+    return _validated(Action, _object(raw))

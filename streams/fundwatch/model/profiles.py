@@ -1,0 +1,88 @@
+"""What each series offers: its frequency, its periods, and how much it moves."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, period_dates
+from fundwatch.model.series import Series
+
+_CASH_VOLATILITY = 0.012
+_CASH_RATIO = 2.5
+
+
+@dataclass
+class Profile:
+    """Near enough to choose methods by: what is scored is for the engine's alignment to say."""
+
+    name: str
+    frequency: Frequency | None
+    parts: list[Series] = field(repr=False)
+
+    @cached_property
+    def _standing(self) -> tuple[Days, NDArray[np.float64], bool]:
+        """The days, the values, and whether they are prices."""
+        is_price = max(self.parts, key=lambda part: len(part.days)).is_price
+        days, values = self.parts[0].days, self.parts[0].values
+        if len(self.parts) > 1:
+            days = np.concatenate([part.days for part in self.parts])[::-1]
+            values = np.concatenate([part.values for part in self.parts])[::-1]
+            latest = np.unique(period_dates(days, self.frequency), return_index=True)[1]
+            days, values = days[latest], values[latest]
+        if np.isnan(values).any():
+            days, values = days[~np.isnan(values)], values[~np.isnan(values)]
+        return days, values, is_price
+
+    @property
+    def days(self) -> Days:
+        return self._standing[0]
+
+    @property
+    def is_price(self) -> bool:
+        return self._standing[2]
+
+    def periods(self, frequency: Frequency) -> Days:
+        """Those for which it has a return."""
+        if frequency == self.frequency:
+            return period_dates(self.days, frequency)[self.is_price :]
+        # The first and the last may be partial.
+        return np.unique(period_dates(self.days, frequency))[1:-1]
+
+    @cached_property
+    def yearly(self) -> tuple[float, float] | None:
+        """The annualised mean and volatility of its returns."""
+        _, values, is_price = self._standing
+        if len(values) < 3 or not self.frequency or len({p.is_price for p in self.parts}) > 1:
+            return None
+        returns = values[1:] / values[:-1] - 1 if is_price else values
+        periods = PERIODS_PER_YEAR[self.frequency]
+        return float(returns.mean()) * periods, float(returns.std(ddof=1)) * math.sqrt(periods)
+
+    @property
+    def is_cash_like(self) -> bool:
+        """It hardly moves, or only earns a rate."""
+        if self.yearly is None:
+            return False
+        mean, volatility = self.yearly
+        return volatility < _CASH_VOLATILITY / 10 or (
+            volatility < _CASH_VOLATILITY and abs(mean) > _CASH_RATIO * volatility
+        )
+
+
+def profiles(series: Iterable[Series]) -> dict[str, Profile]:
+    """By name. A series that comes at several frequencies is taken at its longest history."""
+    by_name: dict[str, list[Series]] = {}
+    for part in series:
+        if len(part.days):
+            by_name.setdefault(part.name, []).append(part)
+    found = {}
+    for name, parts in by_name.items():
+        frequency = max(parts, key=lambda p: (bool(p.frequency), p.days[-1] - p.days[0])).frequency
+        found[name] = Profile(
+            name, frequency, [p for p in parts if p.frequency in (frequency, None)]
+        )
+    return found

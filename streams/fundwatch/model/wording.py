@@ -1,0 +1,30 @@
+"""Users' names and counts in a message."""
+
+import difflib
+from collections.abc import Collection, Iterable
+
+from fundwatch_kernels.wording import listed
+
+_LONGEST_QUOTE = 60
+
+
+def quoted(text: str) -> str:
+    """In quotes, and cut short if it is long."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 3]}...")
+
+
+def quoted_list(names: Iterable[str], most: int = 4) -> str:
+    """As in "'A', 'B', 'C'". A list much longer than `most` ends in "and 12 more"."""
+    return listed([quoted(name) for name in names], most, ", ")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to append to an error, naming what was probably meant; empty if nothing is."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.4)
+    return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+
+
+def hint(name: str, known: Collection[str]) -> str:
+    """A `suggestion` or, if there is none, a sentence with some of the names that exist."""
+    return suggestion(name, known) or (f" Found: {quoted_list(known)}." if known else "")

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
@@ -12,7 +12,8 @@ import orjson
 import scipy.linalg  # noqa: F401  (a limit reaches only the copies of BLAS that are loaded)
 from threadpoolctl import threadpool_limits
 
-from fundwatch.config import Config, choose_monitors, verify
+from fundwatch.app.replay import prepare, score
+from fundwatch.config import Config
 from fundwatch.embedded import Embedded
 from fundwatch.inputs import Dataset, ReadOptions, read_files
 from fundwatch.inputs.dataset import Units, Values
@@ -159,23 +160,16 @@ def replay(
     ):
         if value is not None and value not in choices:
             raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
-    chosen = None if config is None else _config(config)
+    monitors = str(benchmark) if config is None else _config(config)
+    fleet, options = Embedded(), ReadOptions(units, values, dayfirst, frequency)
     try:
-        dataset = _read(data, ReadOptions(units, values, dayfirst, frequency))
-        notices = dataset.notices
-        if chosen is None:
-            setup = choose_monitors(dataset.series, str(benchmark))
-            chosen, notices = setup.config, notices + setup.remarks
-        verify(chosen, dataset.feeds())
+        prepared = prepare(fleet, partial(_read, data), options, monitors)
     except InputError as error:
         raise InputError(_in_keywords(str(error))) from None
-    fleet = Embedded()
     with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
-        fleet.engine.configure(chosen)
-        fleet.load(dataset.series)
-        fleet.run_jobs()
-    sources = list(dict.fromkeys(series.source for series in dataset.series))
-    return Replay(fleet, sources, list(map(_in_keywords, notices)))
+        score(fleet, prepared.config, prepared.series)
+    sources = list(dict.fromkeys(series.source for series in prepared.series))
+    return Replay(fleet, sources, list(map(_in_keywords, prepared.notices)))
 
 
 def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Config:
@@ -197,7 +191,6 @@ def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
             dataset.extend(read_frame(item, f"frame {number}" if items[1:] else "frame", options))
         else:
             raise TypeError(f"expected a pandas frame or series, or a path, not {type(item)}")
-    dataset.inherit_frequencies()
     return dataset
 
 

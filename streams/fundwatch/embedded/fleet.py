@@ -78,6 +78,11 @@ class Embedded:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether it has a state folder, so that a later run can go on from this one."""
+        return isinstance(self._store, SqliteStore)
+
     def close(self) -> None:
         if isinstance(self._store, SqliteStore):
             self._store.close()

@@ -1,0 +1,78 @@
+"""The files of a replay, other than the returns: its actions, and what it writes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import orjson
+
+from fundwatch.app.reporter import SILENT, Reporter
+from fundwatch.embedded import Embedded
+from fundwatch.embedded.outputs import replacing
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import MAX_EVENT_BYTES, Action, parse_action
+
+
+def read_actions(path: Path) -> list[Action]:
+    """The actions in a file of JSON lines."""
+    actions = []
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(iter(lambda: file.readline(MAX_EVENT_BYTES + 1), b""), 1):
+                if line.strip():
+                    try:
+                        actions.append(parse_action(line.removeprefix(b"\xef\xbb\xbf")))
+                    except InputError as error:
+                        raise InputError(f"{path}, line {number}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return actions
+
+
+def make_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, and --out takes a folder")
+    out.mkdir(parents=True, exist_ok=True)
+
+
+def write_results(
+    fleet: Embedded,
+    out: Path,
+    notices: Sequence[str],
+    reporter: Reporter = SILENT,
+    *,
+    readings: bool = True,
+    report: bool = True,
+    simulated: bool = False,
+    sources: Sequence[str] = (),
+) -> list[Path]:
+    """Write the alerts, the readings and the report, and return their paths.
+
+    Args:
+        fleet: After scoring.
+        out: A folder that exists.
+        notices: For the report: how the data was read, and what was skipped.
+        reporter: Shows progress.
+        readings: Whether to write them.
+        report: Whether to write it.
+        simulated: Whether the report should say that the data is simulated.
+        sources: The names of the files that were read, for the report.
+    """
+    written = [out / "alerts.jsonl"]
+    with replacing(written[-1]) as file:
+        file.writelines(orjson.dumps(alert) + b"\n" for alert in fleet.alerts())
+    if readings:
+        written.append(out / "readings.jsonl")
+        names = sorted(fleet.engine.monitors())
+        with replacing(written[-1]) as file, reporter.progress("Writing readings") as done:
+            for count, name in enumerate(names, 1):
+                file.write(b"\n".join([*fleet.engine.readings(name), b""]))
+                done(count / len(names))
+    if report:
+        from fundwatch.console.report import write_report
+
+        written.append(out / "report.html")
+        write_report(fleet, written[-1], notices, simulated=simulated, sources=sources)
+    for path in (out / "readings.jsonl", out / "report.html"):
+        if path not in written and path.exists():
+            reporter.say(f"{path} is from an earlier run.")
+    return written

@@ -1,0 +1,97 @@
+"""A replay, for the command and the library alike: `prepare`, then `score`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from fundwatch.app.reporter import SILENT, Reporter
+from fundwatch.config import Config, choose_monitors, verify
+from fundwatch.embedded import Embedded
+from fundwatch.inputs import Dataset, ReadOptions
+from fundwatch.methods.registry import monitor_class
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Action
+from fundwatch.model.series import Series
+
+
+@dataclass
+class Prepared:
+    config: Config
+    series: list[Series]
+    notices: list[str]
+    """How the data was read, which monitors were chosen, and what was skipped."""
+
+
+def prepare(
+    fleet: Embedded,
+    read: Callable[[ReadOptions], Dataset],
+    options: ReadOptions,
+    monitors: Config | str | None,
+    reporter: Reporter = SILENT,
+) -> Prepared:
+    """Read the data, settle the config, and check that the two fit. Nothing is scored yet.
+
+    Args:
+        fleet: New, or holding the state of earlier runs.
+        read: Reads the data. It is given `options`, with how earlier runs' files were written.
+        options: What the user says of the data.
+        monitors: A config; or a benchmark's name, to choose monitors from the data; or None, for
+            the stored config.
+        reporter: Is told each notice as it arises.
+    """
+    with _calibrating_meanwhile(fleet, monitors):
+        dataset = read(options.after(fleet.conventions()))
+    fleet.remember(dataset.conventions)
+    earlier = fleet.feeds()
+    dataset.inherit_frequencies(earlier)
+    notices: list[str] = []
+
+    def note(remarks: Sequence[str]) -> None:
+        notices.extend(remarks)
+        for remark in remarks:
+            reporter.say(remark)
+
+    note(dataset.notices)
+    if isinstance(monitors, str):
+        choice = choose_monitors([*fleet.series(), *dataset.series], monitors)
+        note(choice.remarks)
+        monitors = choice.config
+    config = monitors or fleet.engine.config
+    if not config.monitors:
+        raise InputError("there is nothing to monitor: give a benchmark or a config with monitors")
+    note(verify(config, [*earlier, *dataset.feeds()], more_to_come=fleet.is_stored))
+    return Prepared(config, dataset.series, notices)
+
+
+def score(
+    fleet: Embedded,
+    config: Config,
+    series: Sequence[Series],
+    actions: Sequence[Action] = (),
+    reporter: Reporter = SILENT,
+) -> None:
+    """Apply the config and the actions, score all that is new, and commit the state."""
+    with reporter.progress("Scoring") as done:
+        fleet.engine.configure(config)
+        for action in actions:
+            fleet.engine.act(action)
+        fleet.load(series, done)
+    with reporter.progress("Fitting and simulating") as done:
+        fleet.run_jobs(done)
+    fleet.commit()
+    for name in sorted({action.monitor for action in actions} - set(fleet.engine.monitors())):
+        reporter.say(f"An action is for {name!r}, which is no monitor, so it has no effect yet.")
+
+
+@contextmanager
+def _calibrating_meanwhile(fleet: Embedded, monitors: Config | str | None) -> Iterator[None]:
+    """Use a second core to find thresholds. A failure there recurs when the monitor starts."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        if isinstance(monitors, Config) and not fleet.engine.monitors():  # stored ones have theirs
+            for settings in monitors.monitors:
+                pool.submit(monitor_class(settings.kind).prepare, settings)
+        yield
+    finally:
+        pool.shutdown(cancel_futures=True)

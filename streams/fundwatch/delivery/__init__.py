@@ -1,1 +1,1 @@
-"""Passing alerts on as they change, whichever transport they come from."""
+"""Delivery of new and changed alerts to a webhook or a terminal, from either transport."""

@@ -1,4 +1,4 @@
-"""One HTTP POST, to a URL that may itself be a secret."""
+"""Posting JSON over HTTP. A URL may contain a secret, so errors name only its host and port."""
 
 import asyncio
 import os
@@ -11,17 +11,25 @@ from yarl import URL
 from fundwatch.model.errors import FundwatchError, InputError
 
 TIMEOUT_SECONDS = 15
-_MAX_ANSWER_BYTES = 1 << 16
+_MAX_RESPONSE_BYTES = 1 << 16
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
-class Answer(NamedTuple):
+class Response(NamedTuple):
+    """An HTTP response, with at most the first 64 KiB of its body."""
+
     status: int
     headers: Mapping[str, str]
     body: bytes
 
 
 def checked_url(text: str, name: str) -> URL:
+    """Parse an http or https URL, or raise `InputError`.
+
+    Args:
+        text: The URL as the user gave it.
+        name: The flag or variable that it came from, for the error.
+    """
     try:
         url = URL(text.strip())
         if url.scheme in ("http", "https") and url.host:
@@ -31,8 +39,17 @@ def checked_url(text: str, name: str) -> URL:
     raise InputError(f"{name} must be a URL that starts with http:// or https://")
 
 
-def post_json(url: URL, body: bytes, headers: Mapping[str, str]) -> Answer:
-    """Raises `FundwatchError`, naming only the host, where no answer comes."""
+def post_json(url: URL, body: bytes, headers: Mapping[str, str]) -> Response:
+    """Post once, and return the response whatever its status. A redirect is not followed.
+
+    Args:
+        url: Where to post. The environment's proxy is used, except for a loopback address.
+        body: The encoded JSON.
+        headers: Headers to send besides the content type and the user agent.
+
+    Raises:
+        FundwatchError: If no response comes.
+    """
     try:
         return asyncio.run(_post(url, body, headers))
     except TimeoutError:
@@ -48,7 +65,7 @@ def post_json(url: URL, body: bytes, headers: Mapping[str, str]) -> Answer:
     raise FundwatchError(f"cannot reach {url.host}:{url.port}: {cause}")
 
 
-async def _post(url: URL, body: bytes, headers: Mapping[str, str]) -> Answer:
+async def _post(url: URL, body: bytes, headers: Mapping[str, str]) -> Response:
     headers = {"Content-Type": "application/json", "User-Agent": "fundwatch", **headers}
     timeout = aiohttp.ClientTimeout(TIMEOUT_SECONDS)
     async with (
@@ -57,6 +74,6 @@ async def _post(url: URL, body: bytes, headers: Mapping[str, str]) -> Answer:
         session.post(url, data=body, headers=headers, allow_redirects=False) as response,
     ):
         received = b""
-        while part := await response.content.read(_MAX_ANSWER_BYTES - len(received)):
+        while part := await response.content.read(_MAX_RESPONSE_BYTES - len(received)):
             received += part
-        return Answer(response.status, response.headers, received)
+        return Response(response.status, response.headers, received)

@@ -1,4 +1,10 @@
-"""Changes to alerts, from a state folder that another process writes."""
+"""The feed of changes to alerts in a state folder, which another process may be writing.
+
+The folder holds only the present form of each alert. So a group keeps its own copy of what it has
+delivered, in `groups/NAME.sqlite`, and the feed compares the two. The table `told` there has a row
+for each alert: when the group first saw it, how many of its changes are done, and its JSON as of
+the last of them (NULL before the first).
+"""
 
 import sqlite3
 import time
@@ -21,35 +27,43 @@ _SCHEMA = f"""
     );
     PRAGMA user_version = {_FORMAT};
 """
-_TELL = "UPDATE told SET alert = ?, changes = ? WHERE id = ?"
+_MARK_DONE = "UPDATE told SET alert = ?, changes = ? WHERE id = ?"
 
 
 def _open_group(state: Path, group: str | None) -> sqlite3.Connection:
+    """Open the group's database, and lock it until it is closed."""
     if group is None:
-        told = sqlite3.connect(":memory:")
+        db = sqlite3.connect(":memory:")
     else:
         (state / "groups").mkdir(exist_ok=True)
-        told = sqlite3.connect(state / "groups" / f"{group}.sqlite", timeout=0)
+        db = sqlite3.connect(state / "groups" / f"{group}.sqlite", timeout=0)
     try:
-        told.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
-        if told.execute("PRAGMA user_version").fetchone()[0] > _FORMAT:
+        db.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
+        if db.execute("PRAGMA user_version").fetchone()[0] > _FORMAT:
             raise sqlite3.DatabaseError("a newer fundwatch wrote it")
-        told.executescript(_SCHEMA)
+        db.executescript(_SCHEMA)
     except sqlite3.DatabaseError as error:
-        told.close()
+        db.close()
         cause = "another process is reading as it" if "locked" in str(error) else error
         raise FundwatchError(f"cannot use the group {group} of {state}: {cause}") from None
-    return told
+    db.row_factory = sqlite3.Row
+    return db
 
 
 class StateFeed:
-    """A `delivery.feed.Feed`. A group keeps each alert as it was told, in `groups/NAME.sqlite`."""
+    """A `delivery.feed.Feed` that reads a state folder.
+
+    Args:
+        state: The folder.
+        group: The name under which progress is stored. With None it is kept only in memory.
+        is_news: Decides which changes to deliver.
+    """
 
     def __init__(self, state: Path, group: str | None, is_news: IsNews) -> None:
-        Embedded(state, writer=False).close()  # says so if the folder holds no state
+        Embedded(state, writer=False).close()  # raises a clear error if the folder has no state
         self._folder, self._is_news = state, is_news
-        self._told = _open_group(state, group)
-        self._state = sqlite3.connect(state / STATE_FILE, timeout=30)
+        self._group_db = _open_group(state, group)
+        self._state_db = sqlite3.connect(state / STATE_FILE, timeout=30)
         self._version: int | None = None
         self._changes: deque[Change] = deque()
 
@@ -58,35 +72,39 @@ class StateFeed:
         return self._version is not None and not self._changes
 
     def pending(self, seconds: float, limit: int | None = None) -> list[Change]:
-        (version,) = self._state.execute("PRAGMA data_version").fetchone()
+        # SQLite changes this number whenever another connection commits.
+        (version,) = self._state_db.execute("PRAGMA data_version").fetchone()
         if version != self._version:
             self._version = version
-            self._compare()
+            self._find_changes()
         elif not self._changes:
             time.sleep(seconds)
         return list(islice(self._changes, limit))
 
     def done(self, changes: Sequence[Change]) -> None:
-        with self._told:
-            for alert, number, _ in changes:
-                self._told.execute(_TELL, (orjson.dumps(alert), number, alert["id"]))
+        with self._group_db as db:
+            for change in changes:
+                alert = change.alert
+                db.execute(_MARK_DONE, (orjson.dumps(alert), change.number, alert["id"]))
                 self._changes.popleft()
 
     def close(self) -> None:
-        self._told.close()
-        self._state.close()
+        self._group_db.close()
+        self._state_db.close()
 
-    def _compare(self) -> None:
+    def _find_changes(self) -> None:
         with Embedded(self._folder, writer=False) as fleet:
             alerts = fleet.alerts(retracted=True)
         self._changes.clear()
-        with self._told:
-            sightings = ((alert["id"], time.time()) for alert in alerts)
-            self._told.executemany("INSERT OR IGNORE INTO told VALUES (?, ?, 0, NULL)", sightings)
-            rows = {row[0]: row[1:] for row in self._told.execute("SELECT * FROM told")}
+        with self._group_db as db:
+            first_seen = ((alert["id"], time.time()) for alert in alerts)
+            db.executemany("INSERT OR IGNORE INTO told VALUES (?, ?, 0, NULL)", first_seen)
+            rows = {row["id"]: row for row in db.execute("SELECT * FROM told")}
             for alert in alerts:
-                known_since, count, told = rows[alert["id"]]
-                if self._is_news(told and orjson.loads(told), alert):
-                    self._changes.append(Change(alert, count + 1, known_since))
-                elif told and told != (now := orjson.dumps(alert)):
-                    self._told.execute(_TELL, (now, count, alert["id"]))
+                row = rows[alert["id"]]
+                before = row["alert"]
+                if self._is_news(before and orjson.loads(before), alert):
+                    self._changes.append(Change(alert, row["changes"] + 1, row["known_since"]))
+                elif before and before != (after := orjson.dumps(alert)):
+                    # This change is not delivered, but the next one must be compared with it.
+                    db.execute(_MARK_DONE, (after, row["changes"], alert["id"]))

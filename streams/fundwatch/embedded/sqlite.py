@@ -20,13 +20,19 @@ _SCHEMA = f"""
 
 
 class SqliteStore:
-    """All that is written between two commits is one transaction. A reader sees one snapshot."""
+    """An `engine.store.Store` on disk. All that is written between two commits is one transaction.
+
+    Args:
+        folder: The state folder.
+        writer: Whether to create the folder if need be, and lock it against other writers. A reader
+            sees the state as it was at its first read, whatever is committed later.
+    """
 
     def __init__(self, folder: Path, *, writer: bool) -> None:
         self._path = folder / STATE_FILE
         self._connections: list[sqlite3.Connection] = []
         try:
-            with self._explained():
+            with self._explaining_errors():
                 self._open(folder, writer)
         except BaseException:
             self.close()
@@ -47,7 +53,7 @@ class SqliteStore:
         elif not self._path.exists():
             raise InputError(f"{folder} holds no state: make it with `fundwatch replay --state`")
         self._db = self._connect(self._path, timeout=30)
-        self._is_new()  # refuses before anything is touched
+        self._is_new()  # refuses a foreign or newer database before anything is written
         if writer:
             self._lock(folder)
             self._db.execute("PRAGMA journal_mode = WAL")
@@ -60,6 +66,7 @@ class SqliteStore:
         self._db.execute("BEGIN")
 
     def _is_new(self) -> bool:
+        """Whether the database is empty. Raises an error if this release cannot read it."""
         application, version, tables = self._db.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -70,7 +77,7 @@ class SqliteStore:
         return not tables
 
     def _lock(self, folder: Path) -> None:
-        # SQLite's own lock works on every system, and ends with the process however that ends.
+        # A lock on an SQLite file works on every system, and is released even if the process dies.
         try:
             lock = self._connect(folder / "writer.lock", timeout=0)
             lock.execute("PRAGMA journal_mode = OFF")
@@ -84,25 +91,27 @@ class SqliteStore:
             ) from None
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.DatabaseError as error:
             raise FundwatchError(f"{self._path}: {error}. The state is as it was.") from error
 
     def get(self, key: str, /) -> bytes | None:
-        with self._explained():
+        with self._explaining_errors():
             row = self._db.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
         return None if row is None else bytes(row[0])
 
     def names(self, prefix: str, /) -> Iterable[str]:
-        beyond = prefix[:-1] + chr(ord(prefix[-1]) + 1)
-        with self._explained():
+        # Unlike LIKE, a range of keys uses the index and needs no escaping.
+        end = prefix[:-1] + chr(ord(prefix[-1]) + 1)
+        with self._explaining_errors():
             query = "SELECT key FROM state WHERE key >= ? AND key < ? ORDER BY key"
-            return [key[len(prefix) :] for (key,) in self._db.execute(query, (prefix, beyond))]
+            return [key[len(prefix) :] for (key,) in self._db.execute(query, (prefix, end))]
 
     def write(self, writes: Writes) -> None:
-        with self._explained():
+        """Add `writes` to the open transaction."""
+        with self._explaining_errors():
             self._db.executemany(
                 "INSERT INTO state VALUES (?, ?) "
                 "ON CONFLICT (key) DO UPDATE SET value = excluded.value",
@@ -114,11 +123,12 @@ class SqliteStore:
             )
 
     def commit(self) -> None:
-        with self._explained():
+        """Make the open transaction durable, and begin the next."""
+        with self._explaining_errors():
             self._db.execute("COMMIT")
             self._db.execute("BEGIN")
 
     def close(self) -> None:
-        """What was not committed is dropped."""
+        """Drop what was not committed, and only then release the lock."""
         while self._connections:
             self._connections.pop(0).close()

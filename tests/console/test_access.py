@@ -81,7 +81,15 @@ def test_signing_in(guarded):
     assert guarded.post("/login?next=//other.example", form, status=303).headers["Location"] == "/"
 
 
-def test_a_session_ends_with_its_time_or_its_token(guarded):
-    now = int(time.time())
-    for value in (access.session(TOKEN, now - 1), access.session("an earlier token", now + 999)):
-        guarded.get("/api/summary", {"Cookie": f"{access.COOKIE}={value}"}, status=401)
+def test_a_session_lasts_twelve_hours_and_only_under_its_token(guarded, monkeypatch):
+    def session(token, hours_ago):
+        then = time.time() - hours_ago * 3600
+        with monkeypatch.context() as patch:
+            patch.setattr(time, "time", lambda: then)
+            return access.new_session(token)
+
+    current = session(TOKEN, 11.9)
+    guarded.get("/api/summary", {"Cookie": f"fundwatch_session={current}"})
+    malformed = ("", "a.b.c", "é", current[:-4], f"x{current}")
+    for value in (session(TOKEN, 12.1), session("an earlier token", 0), *malformed):
+        guarded.get("/api/summary", {"Cookie": f"fundwatch_session={value}"}, status=401)

@@ -1,14 +1,19 @@
-"""Who may use the console: this machine, or whoever has the token, and never another site."""
+"""Who may use the console.
+
+Without a token it serves only this machine. With one it serves whoever sends the token, or has
+signed in with it. In both cases it refuses requests that another site's page makes.
+"""
 
 import hashlib
 import hmac
 import ipaddress
 import socket
-import time
 from dataclasses import dataclass
+from typing import Self
 from urllib.parse import urlsplit
 
 from aiohttp import web
+from itsdangerous import TimestampSigner
 
 from fundwatch.model.environment import secret
 from fundwatch.model.errors import FundwatchError, InputError
@@ -19,7 +24,7 @@ SESSION_SECONDS = 12 * 3600
 COOKIE = "fundwatch_session"
 
 HEADERS = {
-    # plotly.js styles its charts inline. No style can fetch anything, since no source is allowed.
+    # plotly.js needs inline styles. They are harmless, since no other host may be fetched from.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
     "style-src 'self' 'unsafe-inline'; img-src 'self' data:; form-action 'self'; "
     "base-uri 'none'; frame-ancestors 'none'",
@@ -32,13 +37,23 @@ HEADERS = {
 
 @dataclass(frozen=True)
 class Endpoint:
-    """A bound socket, and the token that guards it."""
+    """The socket on which the console listens, and the token that it requires, if any."""
 
     listener: socket.socket
     token: str | None
 
     @classmethod
-    def open(cls, host: str, port: int) -> "Endpoint":
+    def open(cls, host: str, port: int) -> Self:
+        """Read the token from the environment, and bind the socket.
+
+        Args:
+            host: An address or a name. A name's IPv4 address is preferred.
+            port: With 0 the system chooses a free one.
+
+        Raises:
+            InputError: If the host is unknown, or the token is too short or is needed and missing.
+            FundwatchError: If the port cannot be bound.
+        """
         token = secret(TOKEN_VARIABLE)
         if token is not None and len(token) < MIN_TOKEN_LENGTH:
             raise InputError(f"{TOKEN_VARIABLE} must have at least {MIN_TOKEN_LENGTH} characters")
@@ -62,6 +77,7 @@ class Endpoint:
 
     @property
     def url(self) -> str:
+        """The address at which a browser on this machine finds the console."""
         host, port = self.listener.getsockname()[:2]
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
@@ -75,43 +91,52 @@ def _is_loopback(host: str) -> bool:
 
 
 def check_site(request: web.Request, token: str | None) -> None:
-    """Refuse what another site's page makes a browser ask for, unless it just follows a link."""
+    """Raise 403 for a request that another site's page made, unless it only follows a link.
+
+    Args:
+        request: The request to check.
+        token: The console's token. If there is none, the request must also name a loopback host.
+    """
     headers = request.headers
     try:
         hostname = urlsplit(f"//{request.host}").hostname or ""
     except ValueError:
         hostname = ""
-    # A site can point its own name at 127.0.0.1. It cannot know the token.
+    # Another site can point its own name at 127.0.0.1 (DNS rebinding), and so pass as same-origin.
     if token is None and not _is_loopback(hostname):
         raise web.HTTPForbidden(text="without a token the console answers only to localhost")
     if "Sec-Fetch-Site" in headers:
-        ours = headers["Sec-Fetch-Site"] in ("same-origin", "none")
-        ours |= request.method == "GET" and headers.get("Sec-Fetch-Dest") == "document"
+        allowed = headers["Sec-Fetch-Site"] in ("same-origin", "none")
+        allowed |= request.method == "GET" and headers.get("Sec-Fetch-Dest") == "document"
     else:
-        ours = headers.get("Origin") in (None, f"http://{request.host}", f"https://{request.host}")
-    if not ours:
+        own_origins = (f"http://{request.host}", f"https://{request.host}")
+        allowed = headers.get("Origin") in (None, *own_origins)
+    if not allowed:
         raise web.HTTPForbidden(text="another site's page may not use the console")
 
 
 def is_token(given: str, token: str) -> bool:
-    return hmac.compare_digest(*(text.encode(errors="replace") for text in (given, token)))
+    """Whether `given` equals `token`, compared in constant time."""
+    return hmac.compare_digest(_encoded(given), _encoded(token))
 
 
-def session(token: str, expires: int) -> str:
-    """A cookie's value. It does not give the token away, and ends when the token is changed."""
-    proof = hmac.new(token.encode(errors="replace"), b"session %d" % expires, hashlib.sha256)
-    return f"{expires}.{proof.hexdigest()}"
+def new_session(token: str) -> str:
+    """The value for a session cookie. It is signed with `token`, and does not reveal it."""
+    return _signer(token).sign("session").decode()
 
 
 def is_admitted(request: web.Request, token: str) -> bool:
+    """Whether `request` has `token` as its bearer token, or a current session signed with it."""
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         return is_token(given.strip(), token)
-    cookie = request.cookies.get(COOKIE, "")
-    expires = cookie.partition(".")[0]
-    return (
-        expires.isdecimal()
-        and len(expires) < 20
-        and int(expires) > time.time()
-        and is_token(cookie, session(token, int(expires)))
-    )
+    return _signer(token).validate(_encoded(request.cookies.get(COOKIE, "")), SESSION_SECONDS)
+
+
+def _signer(token: str) -> TimestampSigner:
+    return TimestampSigner(_encoded(token), key_derivation="hmac", digest_method=hashlib.sha256)
+
+
+def _encoded(text: str) -> bytes:
+    # Headers and environment variables need not be valid Unicode.
+    return text.encode(errors="replace")

@@ -1,4 +1,4 @@
-"""The console over the engine in this process."""
+"""The source for `serve --state`, which runs the engine and its jobs in this process."""
 
 import asyncio
 from collections import deque
@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, TypeVarTuple
 
 from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.source import Source
@@ -19,104 +18,127 @@ from fundwatch.model.events import Action, Rejection, parse_observation
 from fundwatch_kernels.cores import core_count
 
 _T = TypeVar("_T")
-# Enough that the cores stay busy during a commit.
-_JOBS_IN_HAND = 64
+_Args = TypeVarTuple("_Args")
+# Enough jobs are handed to the pool at once to keep the cores busy during a commit.
+_MAX_SUBMITTED_JOBS = 64
 
 
 @dataclass(frozen=True)
 class Receipt:
+    """The outcome of a request with events.
+
+    Args:
+        accepted: The number of events that were taken.
+        reasons: Why each other event was rejected, by its position in the request, from 1.
+    """
+
     accepted: int
     reasons: dict[int, str]
-    """Why each of the others was rejected, by its place in the request from 1."""
 
 
 class EmbeddedSource(Source):
-    """`fleet` is configured and committed, and is this source's alone until `close`."""
+    """A source that commits each change to an embedded fleet before it answers.
+
+    Args:
+        fleet: It must be configured and committed. Nothing else may use it until `close`.
+        planted: The changes that the demo planted, if the data is simulated.
+    """
 
     def __init__(self, fleet: Embedded, planted: Sequence[str] = ()) -> None:
-        whole = Snapshot.in_engine(fleet.engine)
-        super().__init__(replace(whole, rejections=fleet.rejections(), planted=planted))
+        snapshot = Snapshot.from_engine(fleet.engine)
+        super().__init__(replace(snapshot, rejections=fleet.rejections(), planted=planted))
         self._fleet = fleet
         self._pool = ThreadPoolExecutor(core_count(), "job")
-        self._woken = asyncio.Event()
+        self._jobs_changed = asyncio.Event()
         self._failure: Exception | None = None
 
     async def run(self) -> None:
-        """Runs the jobs that monitors wait for."""
+        """Run the jobs that monitors wait for, and commit their results."""
         engine, loop = self._fleet.engine, asyncio.get_running_loop()
-        asked: deque[Job] = deque()
+        queued: deque[Job] = deque()
         running: dict[str, asyncio.Future[bytes]] = {}
         while self._failure is None:
-            self._woken.clear()
+            self._jobs_changed.clear()
             if done := [key for key, future in running.items() if future.done()]:
                 results = {key: running.pop(key).result() for key in done}
-                with suppress(FundwatchError):  # its cause is raised below
-                    await self._change(partial(self._finish, results))
+                with suppress(FundwatchError):  # its cause, `_failure`, is raised after the loop
+                    await self._transact(self._finish_jobs, results)
                 continue
-            if not asked:
-                asked.extend(j for j in await self._call(engine.jobs) if j.key not in running)
-            while asked and len(running) < _JOBS_IN_HAND:
-                job = asked.popleft()
+            if not queued:
+                needed = await self._on_thread(engine.jobs)
+                queued.extend(job for job in needed if job.key not in running)
+            while queued and len(running) < _MAX_SUBMITTED_JOBS:
+                job = queued.popleft()
                 running[job.key] = loop.run_in_executor(self._pool, run_job, job.packed)
-                running[job.key].add_done_callback(lambda _: self._woken.set())
-            await self._woken.wait()
+                running[job.key].add_done_callback(lambda _: self._jobs_changed.set())
+            await self._jobs_changed.wait()
         raise self._failure
 
     async def readings(self, monitor: str) -> list[bytes]:
-        return await self._call(partial(self._fleet.engine.readings, monitor))
+        return await self._on_thread(self._fleet.engine.readings, monitor)
 
     async def act(self, action: Action) -> None:
-        await self._change(partial(self._fleet.engine.act, action))
+        await self._transact(self._fleet.engine.act, action)
 
     async def observe(self, events: Sequence[bytes], origin: dict[str, Any]) -> Receipt:
-        """Returns once the good ones and the rejections of the others are committed."""
-        return await self._change(partial(self._observe, events, origin))
+        """Take the valid events and record the others as rejected. Returns after the commit.
+
+        Args:
+            events: Observations, each as JSON.
+            origin: Where they came from. It is kept with each rejection.
+        """
+        return await self._transact(self._observe, events, origin)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
         super().close()
 
-    def _finish(self, results: dict[str, bytes]) -> None:
+    def _finish_jobs(self, results: dict[str, bytes]) -> None:
         for key, result in results.items():
             self._fleet.engine.finish(key, result)
 
     def _observe(self, events: Sequence[bytes], origin: dict[str, Any]) -> Receipt:
-        received, good, reasons = self._fleet.now(), [], {}
-        for place, raw in enumerate(events, 1):
+        received, valid, reasons = self._fleet.now(), [], {}
+        for position, raw in enumerate(events, 1):
             try:
-                good.append(parse_observation(raw, received))
+                valid.append(parse_observation(raw, received))
             except InputError as error:
-                reasons[place] = str(error)
-        self._fleet.observe(good)
+                reasons[position] = str(error)
+        self._fleet.observe(valid)
         if reasons:
             self._fleet.reject(
-                Rejection.of(reasons[place], origin | {"event": place}, events[place - 1])
-                for place in list(reasons)[-MAX_REJECTIONS:]
+                Rejection.of(reason, origin | {"event": position}, events[position - 1])
+                for position, reason in list(reasons.items())[-MAX_REJECTIONS:]
             )
             self.snapshot = replace(self.snapshot, rejections=self._fleet.rejections())
-        return Receipt(len(good), reasons)
+        return Receipt(len(valid), reasons)
 
-    async def _change(self, work: Callable[[], _T]) -> _T:
+    async def _transact(self, change: Callable[[*_Args], _T], *arguments: *_Args) -> _T:
+        """Make a change on the source's thread, and commit it.
+
+        A failure may leave the engine half changed, so after one nothing more is committed.
+        """
+
+        def change_and_commit() -> _T:
+            if self._failure is None:
+                try:
+                    result = change(*arguments)
+                    self._commit()
+                    return result
+                except Exception as error:
+                    self._failure = error
+            raise FundwatchError("the console has failed and is stopping: send this again later")
+
         try:
-            return await self._call(partial(self._committed, work))
+            return await self._on_thread(change_and_commit)
         finally:
-            self._woken.set()
-
-    def _committed(self, work: Callable[[], _T]) -> _T:
-        """After one failure the engine is not to be trusted, so nothing more is committed."""
-        if self._failure is None:
-            try:
-                result = work()
-                self._commit()
-                return result
-            except Exception as error:
-                self._failure = error
-        raise FundwatchError("the console has failed and is stopping: send this again later")
+            self._jobs_changed.set()  # `run` must look for new jobs, or raise the failure
 
     def _commit(self) -> None:
         engine = self._fleet.engine
         changed = engine.changed & set(engine.monitors())
         self._fleet.commit()
-        engine.changed.clear()  # a fleet in memory takes no checkpoint, which would do this
-        entries = {**self.snapshot.entries, **{n: Entry.in_engine(engine, n) for n in changed}}
+        engine.changed.clear()  # a checkpoint does this too, but a fleet in memory takes none
+        entries = {name: Entry.from_engine(engine, name) for name in changed}
+        entries = {**self.snapshot.entries, **entries}
         self.snapshot = replace(self.snapshot, entries=entries, feed_statuses=list(engine.feeds()))

@@ -1,40 +1,49 @@
-"""The lists that pages and the API share: searched, sorted, cut into pages, or written as CSV."""
+"""The lists that the pages and the API share.
 
-import csv
-import io
+Each function takes a snapshot and a query, and returns every item that matches, in order.
+"""
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 from urllib.parse import urlencode
 
-import orjson
 from pydantic import BaseModel, Field
 
 from fundwatch.config.validation import validated
 from fundwatch.console.snapshot import Entry, Feed, Snapshot
-from fundwatch.console.wording import STATES
+from fundwatch.console.wording import ALERT_STATES, FEED_STATES, MONITOR_STATES
 from fundwatch.methods.registry import kinds
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action, AlertDict, Rejection
-from fundwatch.model.periods import iso
 
 MAX_PAGE_SIZE = 1_000
-ALERT_STATES = ("open", "raised", "acknowledged", "retracted")
-FEED_STATES = ("silent", "current")
 
 _T = TypeVar("_T")
-_ORDERS: dict[str, Callable[[Entry], Any]] = {
+_SORT_KEYS: dict[str, Callable[[Entry], Any]] = {
     "monitor": lambda entry: entry.name.casefold(),
     "kind": lambda entry: entry.status.settings.kind,
     "pressure": lambda entry: entry.status.pressure or 0.0,
     "alerts": lambda entry: len(entry.standing),
     "scored_to": lambda entry: entry.status.latest_day or -math.inf,
 }
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
 class Query(BaseModel):
+    """The parameters of a request for a list. A filter that is empty lets everything through.
+
+    Args:
+        q: Words that an item must all contain, in any case.
+        monitor: Only this monitor's items.
+        kind: Only this method's items.
+        state: Only items in this state. Each list has its own states.
+        sort: The order of the list of monitors. A leading "-" reverses it.
+        page: Counted from 1.
+        size: The number of items on a page.
+        format: With "csv" the API gives the whole list.
+    """
+
     q: str = Field("", max_length=500)
     monitor: str = ""
     kind: str = ""
@@ -45,19 +54,20 @@ class Query(BaseModel):
     format: Literal["json", "csv"] = "json"
 
     @classmethod
-    def parse(cls, parameters: Mapping[str, str]) -> "Query":
+    def parse(cls, parameters: Mapping[str, str]) -> Self:
+        """Read the `parameters` of a URL, or raise `InputError`. Empty ones count as absent."""
         query = validated(cls, {k: v for k, v in parameters.items() if v}, "the query")
-        _check("kind", query.kind, kinds())
-        _check("sort", query.sort.removeprefix("-"), ("attention", *_ORDERS))
+        _check_choice("kind", query.kind, kinds())
+        _check_choice("sort", query.sort.removeprefix("-"), ("attention", *_SORT_KEYS))
         return query
 
     def link(self, **changes: object) -> str:
-        """The query string of another view of the same list, from its first page."""
+        """The query string with `changes`. Unless they give a page, it leads to the first."""
         changed = self.model_copy(update={"page": 1} | changes)
         return f"?{urlencode(changed.model_dump(exclude_defaults=True))}"
 
     def search(self, items: Iterable[_T], text_of: Callable[[_T], str]) -> list[_T]:
-        """Those that have every word of `q`, in any case."""
+        """The `items` whose text, as given by `text_of`, has every word of `q`."""
         found = list(items)
         for word in set(self.q.casefold().split()):
             found = [item for item in found if word in text_of(item).casefold()]
@@ -66,23 +76,33 @@ class Query(BaseModel):
 
 @dataclass(frozen=True)
 class Page(Generic[_T]):
+    """One page of a list.
+
+    Args:
+        rows: The items on it.
+        start: The number of items before it.
+        total: The length of the whole list.
+    """
+
     rows: Sequence[_T]
     start: int
     total: int
 
     @classmethod
-    def of(cls, items: Sequence[_T], query: Query) -> "Page[_T]":
+    def of(cls, items: Sequence[_T], query: Query) -> Self:
+        """The page of `items` that `query` asks for."""
         start = (query.page - 1) * query.size
         return cls(items[start : start + query.size], start, len(items))
 
 
-def _check(name: str, value: str, choices: Iterable[str]) -> None:
+def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
     if value and value not in choices:
         raise InputError(f"the query: {name} must be one of {', '.join(choices)}")
 
 
 def monitors(fleet: Snapshot, query: Query) -> list[Entry]:
-    _check("state", query.state, STATES)
+    """Monitors, by need of attention unless the query sorts them otherwise."""
+    _check_choice("state", query.state, MONITOR_STATES)
     chosen = (
         entry
         for entry in fleet.ranked
@@ -92,14 +112,17 @@ def monitors(fleet: Snapshot, query: Query) -> list[Entry]:
     )
     found = query.search(chosen, lambda entry: " ".join((entry.name, *entry.status.series)))
     backwards = query.sort.startswith("-")
-    if order := _ORDERS.get(query.sort.removeprefix("-")):
-        return sorted(found, key=order, reverse=backwards)
+    if key := _SORT_KEYS.get(query.sort.removeprefix("-")):
+        return sorted(found, key=key, reverse=backwards)
     return found[::-1] if backwards else found
 
 
 def alerts(fleet: Snapshot, query: Query) -> list[AlertDict]:
-    """Retracted ones only where they are asked for."""
-    _check("state", query.state, ALERT_STATES)
+    """Alerts, newest first. Retracted ones are listed only if the query asks for that state.
+
+    With the state "open" they are in the order of `Snapshot.open_alerts`.
+    """
+    _check_choice("state", query.state, ALERT_STATES)
     statuses = ("raised", "acknowledged") if query.state in ("", "open") else (query.state,)
     chosen = (
         alert
@@ -112,76 +135,21 @@ def alerts(fleet: Snapshot, query: Query) -> list[AlertDict]:
 
 
 def actions(fleet: Snapshot, query: Query) -> list[Action]:
-    """The latest first."""
+    """Decisions, newest first."""
     chosen = (e for e in fleet.entries.values() if query.monitor in ("", e.name))
     taken = sorted((a for entry in chosen for a in entry.actions), key=Action.order, reverse=True)
     return query.search(taken, lambda a: f"{a.monitor} {a.note or ''} {a.by or ''}")
 
 
-def feeds(fleet: Snapshot, query: Query, today: int) -> list[Feed]:
-    """The silent ones first."""
-    _check("state", query.state, FEED_STATES)
-    chosen = (f for f in fleet.feeds if query.state in ("", FEED_STATES[not f.is_silent(today)]))
-    return sorted(query.search(chosen, lambda f: f.series), key=lambda f: not f.is_silent(today))
+def feeds(fleet: Snapshot, query: Query) -> list[Feed]:
+    """Feeds by name, the silent ones first."""
+    _check_choice("state", query.state, FEED_STATES)
+    today, found = fleet.today(), query.search(fleet.feeds, lambda feed: feed.series)
+    silent = [feed for feed in found if feed.is_silent(today)]
+    current = [feed for feed in found if not feed.is_silent(today)]
+    return {"silent": silent, "current": current, "": silent + current}[query.state]
 
 
 def rejections(fleet: Snapshot, query: Query) -> list[Rejection]:
-    """The latest first."""
+    """Rejected events, newest first."""
     return query.search(reversed(fleet.rejections), lambda r: f"{r.reason} {r.original}")
-
-
-def monitor_row(entry: Entry) -> dict[str, Any]:
-    status = entry.status
-    return {
-        "monitor": entry.name,
-        "kind": status.settings.kind,
-        "frequency": status.settings.frequency,
-        "series": status.series,
-        "state": entry.state,
-        "pressure": status.pressure,
-        "scored_to": None if status.latest_day is None else iso(status.latest_day),
-        "alerts": len(entry.standing),
-        "open_alerts": [alert["id"] for alert in status.open_alerts],
-        "false_alarms_per_year": entry.false_alarms_per_year,
-        "latest": dict(status.latest),
-    }
-
-
-def feed_row(feed: Feed, today: int) -> dict[str, Any]:
-    return {
-        "series": feed.series,
-        "frequency": feed.status and feed.status.frequency,
-        "latest": feed.status and iso(feed.status.latest_day),
-        "silent": feed.is_silent(today),
-        "monitors": feed.monitors,
-    }
-
-
-def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """With a byte-order mark, for Excel. An object has a column for each key; a list is JSON."""
-    flat = [dict(_cells(row)) for row in rows]
-    columns = list(dict.fromkeys(column for row in flat for column in row))
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(map(_inert, columns))
-    writer.writerows([_inert(row.get(column)) for column in columns] for row in flat)
-    return text.getvalue().encode("utf-8-sig")
-
-
-def _cells(row: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
-    for key, value in row.items():
-        if isinstance(value, dict):
-            yield from ((f"{key}.{inner}", item) for inner, item in value.items())
-        else:
-            yield key, value
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula; after an apostrophe it does not."""
-    if isinstance(value, list | tuple | dict):
-        return orjson.dumps(value).decode()
-    if isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-    ):
-        return f"'{value}"
-    return value

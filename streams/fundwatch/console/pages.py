@@ -1,115 +1,112 @@
-"""The pages. Each has an ETag, by which an open page learns cheaply that nothing has changed."""
+"""The console's pages. An open page polls with its ETag, to learn cheaply that nothing changed."""
 
 import asyncio
 import datetime as dt
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
 from aiohttp import web
 
 from fundwatch.console import listing
-from fundwatch.console.api import SOURCE, entry_of
+from fundwatch.console.api import SOURCE, find_entry
 from fundwatch.console.listing import Page, Query
 from fundwatch.console.rendering import render
-from fundwatch.console.snapshot import Snapshot
-from fundwatch.engine.status import SILENT_AFTER_DAYS
-from fundwatch.methods.registry import installed, kinds
+from fundwatch.console.snapshot import Snapshot, years_scored
+from fundwatch.methods.registry import installed
 
 routes = web.RouteTableDef()
 
-_PROCESS = secrets.token_hex(4)
-_ALERTS_OF_MONITOR = 10
+# Versions start again in each process, so an ETag also names the process.
+_PROCESS_ID = secrets.token_hex(4)
+_HISTORY_PAGE_SIZE = 10
 
 
-def monitor_url(name: str) -> str:
-    """The name goes in the query, since a browser would resolve `../x` in a path."""
-    return f"/monitor?{urlencode({'monitor': name})}"
+@routes.get("/")
+async def _fleet(request: web.Request) -> web.Response:
+    return await _list_page(request, "fleet.html", listing.monitors)
 
 
-def html(template: str, status: int = 200, **values: Any) -> web.Response:
+@routes.get("/alerts")
+async def _alerts(request: web.Request) -> web.Response:
+    return await _list_page(request, "alerts.html", listing.alerts)
+
+
+@routes.get("/feeds")
+async def _feeds(request: web.Request) -> web.Response:
+    return await _list_page(request, "feeds.html", listing.feeds)
+
+
+@routes.get("/rejected")
+async def _rejected(request: web.Request) -> web.Response:
+    return await _list_page(request, "rejected.html", listing.rejections)
+
+
+@routes.get("/monitor")
+async def _monitor(request: web.Request) -> web.Response:
+    source = request.app[SOURCE]
+    entry = find_entry(request, request.query.get("monitor", ""))
+    etag = _checked_etag(request, f"{entry.version}-{bool(source.snapshot.trouble)}")
+    lines = await source.readings(entry.name)
+
+    def content(query: Query) -> dict[str, Any]:
+        record, featured = entry.record(lines), entry.featured_alerts
+        history = [alert for alert in reversed(entry.alerts) if alert not in featured]
+        return {
+            "entry": entry,
+            "years": years_scored(record),
+            "charts": installed(record.settings.kind).charts(record),
+            "page": Page.of(history, query.model_copy(update={"size": _HISTORY_PAGE_SIZE})),
+        }
+
+    return await _page(request, "monitor.html", source.snapshot, etag, content)
+
+
+def html_response(template: str, status: int = 200, **values: Any) -> web.Response:
+    """A response with `status`, whose body is `template` rendered with `values`."""
     return web.Response(text=render(template, **values), status=status, content_type="text/html")
 
 
-def _etag(request: web.Request, version: object) -> str:
-    etag = f'"{_PROCESS}-{dt.date.today()}-{version}"'
-    if request.headers.get("If-None-Match", "").removeprefix("W/") == etag:
-        raise web.HTTPNotModified
-    return etag
+async def _list_page(
+    request: web.Request, template: str, select: Callable[[Snapshot, Query], Sequence[Any]]
+) -> web.Response:
+    fleet = request.app[SOURCE].snapshot
+    etag = _checked_etag(request, fleet.version)
+    return await _page(
+        request, template, fleet, etag, lambda query: {"page": Page.of(select(fleet, query), query)}
+    )
 
 
 async def _page(
     request: web.Request,
     template: str,
-    values_of: Callable[[Snapshot, Query], dict[str, Any]],
-    etag: str = "",
+    fleet: Snapshot,
+    etag: str,
+    content: Callable[[Query], dict[str, Any]],
 ) -> web.Response:
-    fleet = request.app[SOURCE].snapshot
-    etag = etag or _etag(request, fleet.version)
+    """Render a page on another thread, with the values of `content` and those of every page."""
 
     def respond() -> web.Response:
         query = Query.parse(request.query)
-        values = {"fleet": fleet, "query": query, "today": fleet.today(), "etag": etag}
-        values |= {"path": request.path, "link": monitor_url, "KINDS": kinds()}
-        return html(template, 200, **values | values_of(fleet, query))
+        shared = {"fleet": fleet, "query": query, "today": fleet.today(), "etag": etag}
+        shared |= {"path": request.path, "link": _monitor_url}
+        return html_response(template, 200, **shared, **content(query))
 
     response = await asyncio.to_thread(respond)
     response.headers["ETag"] = etag
     return response
 
 
-@routes.get("/")
-async def _fleet(request: web.Request) -> web.Response:
-    return await _page(
-        request, "fleet.html", lambda f, q: {"page": Page.of(listing.monitors(f, q), q)}
-    )
+def _checked_etag(request: web.Request, version: object) -> str:
+    """The ETag for `version`. Raises 304 if the client already has it."""
+    # The date is part of it, since a feed becomes silent without any change to the fleet.
+    etag = f'"{_PROCESS_ID}-{dt.date.today()}-{version}"'
+    if request.headers.get("If-None-Match", "").removeprefix("W/") == etag:
+        raise web.HTTPNotModified
+    return etag
 
 
-@routes.get("/alerts")
-async def _alerts(request: web.Request) -> web.Response:
-    return await _page(
-        request,
-        "alerts.html",
-        lambda f, q: {"page": Page.of(listing.alerts(f, q), q), "states": listing.ALERT_STATES},
-    )
-
-
-@routes.get("/feeds")
-async def _feeds(request: web.Request) -> web.Response:
-    return await _page(
-        request,
-        "feeds.html",
-        lambda f, q: {
-            "page": Page.of(listing.feeds(f, q, f.today()), q),
-            "states": listing.FEED_STATES,
-            "silent_after": SILENT_AFTER_DAYS,
-        },
-    )
-
-
-@routes.get("/rejected")
-async def _rejected(request: web.Request) -> web.Response:
-    return await _page(
-        request, "rejected.html", lambda f, q: {"page": Page.of(listing.rejections(f, q), q)}
-    )
-
-
-@routes.get("/monitor")
-async def _monitor(request: web.Request) -> web.Response:
-    source = request.app[SOURCE]
-    entry = entry_of(request, request.query.get("monitor", ""))
-    etag = _etag(request, f"{entry.version}-{bool(source.snapshot.trouble)}")
-    lines = await source.readings(entry.name)
-
-    def values_of(_: Snapshot, query: Query) -> dict[str, Any]:
-        record, query = entry.record(lines), query.model_copy(update={"size": _ALERTS_OF_MONITOR})
-        foremost = entry.foremost_alerts
-        return {
-            "entry": entry,
-            "years": entry.years_scored(record),
-            "charts": installed(record.settings.kind).charts(record),
-            "page": Page.of([a for a in entry.alerts[::-1] if a not in foremost], query),
-        }
-
-    return await _page(request, "monitor.html", values_of, etag)
+def _monitor_url(name: str) -> str:
+    # The name goes in the query, since a browser would resolve a name like `../x` in a path.
+    return f"/monitor?{urlencode({'monitor': name})}"

@@ -1,4 +1,4 @@
-"""The templates and the files that pages and the report are made of."""
+"""The templates and static files from which the pages and the report are made."""
 
 from importlib.metadata import distribution
 from pathlib import Path
@@ -8,7 +8,8 @@ import jinja2
 import orjson
 
 from fundwatch.console import wording
-from fundwatch.methods.registry import installed
+from fundwatch.engine.status import SILENT_AFTER_DAYS
+from fundwatch.methods.registry import installed, kinds
 from fundwatch_kernels.wording import listed
 
 STATIC = Path(__file__).with_name("static")
@@ -22,8 +23,8 @@ _TEMPLATES = jinja2.Environment(
     auto_reload=False,
 )
 _TEMPLATES.filters |= {
-    word.__name__: word
-    for word in (
+    function.__name__: function
+    for function in (
         wording.counted,
         wording.date,
         wording.label,
@@ -34,7 +35,16 @@ _TEMPLATES.filters |= {
         wording.with_minus,
     )
 }
-_TEMPLATES.globals |= {"STATES": wording.STATES, "DONE": wording.DONE, "installed": installed}
+_TEMPLATES.globals |= {
+    "ACTIONS_TAKEN": wording.ACTIONS_TAKEN,
+    "ALERT_STATES": wording.ALERT_STATES,
+    "FEED_STATES": wording.FEED_STATES,
+    "MONITOR_STATES": wording.MONITOR_STATES,
+    "SILENT_AFTER_DAYS": SILENT_AFTER_DAYS,
+    "installed": installed,
+    "kinds": kinds,
+}
+# The filter `tojson` writes the charts, which are large and may hold NumPy arrays.
 _TEMPLATES.policies["json.dumps_kwargs"] = {}
 _TEMPLATES.policies["json.dumps_function"] = lambda value: orjson.dumps(
     value, option=orjson.OPT_SERIALIZE_NUMPY
@@ -42,9 +52,10 @@ _TEMPLATES.policies["json.dumps_function"] = lambda value: orjson.dumps(
 
 
 def plotly_script() -> Path:
-    """plotly.js, which is all that we use of the plotly package."""
+    """The path of plotly.js, which is all that we use of the plotly package."""
     return Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
 
 
 def render(template: str, /, **values: Any) -> str:
+    """Render the file `template` of the templates folder with `values`."""
     return _TEMPLATES.get_template(template).render(values)

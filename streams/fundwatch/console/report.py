@@ -1,4 +1,4 @@
-"""One HTML file that needs nothing else, to be read offline and filed as a record."""
+"""The report: one self-contained HTML file, to be read offline and kept as a record."""
 
 import base64
 import datetime as dt
@@ -11,7 +11,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from fundwatch.console.rendering import STATIC, plotly_script, render
-from fundwatch.console.snapshot import Entry, Feed, Snapshot
+from fundwatch.console.snapshot import Entry, Feed, Snapshot, years_scored
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.outputs import replacing
 from fundwatch.engine.engine import Engine
@@ -26,13 +26,17 @@ MAX_OPEN_ALERTS = 50
 
 @dataclass(frozen=True)
 class _Evidence:
+    """A monitor's section of the report."""
+
     entry: Entry
     years: float
     charts: Markup
 
 
 @dataclass(frozen=True)
-class _Span:
+class _Coverage:
+    """A row of the table of series: where one starts, and how many values it has."""
+
     feed: Feed
     first_day: int | None
     values: int
@@ -46,25 +50,33 @@ def write_report(
     simulated: bool = False,
     sources: Sequence[str] = (),
 ) -> None:
-    """`notices` say what was inferred and what was skipped, and `sources` name the files read."""
+    """Write the report on a fleet.
+
+    Args:
+        fleet: The monitors, with their jobs finished.
+        path: The file to write or replace.
+        notices: What was inferred and what was skipped or, for simulated data, what was planted.
+        simulated: Whether to mark the data as simulated.
+        sources: The names of the files that were read.
+    """
     engine = fleet.engine
-    snapshot = Snapshot.in_engine(engine)
+    snapshot = Snapshot.from_engine(engine)
     evidence = _evidence(engine, snapshot)
-    scripts = [file.read_text("utf-8") for file in (plotly_script(), STATIC / "charts.js")]
-    scripts = scripts if evidence else []
+    script_files = (plotly_script(), STATIC / "charts.js") if evidence else ()
+    scripts = [file.read_text("utf-8") for file in script_files]
     standing = [alert for alert in snapshot.alerts if alert["status"] != "retracted"]
     page = render(
         "report.html",
         fleet=snapshot,
-        # Old files are no silent feeds; a series that ends before the others is.
+        # The files may be old, so a feed counts as silent only if it ends well before the others.
         today=snapshot.latest_day or 0,
         evidence=evidence,
         anchors={found.entry.name: f"#monitor-{n}" for n, found in enumerate(evidence, 1)},
         scored=sum(entry.status.latest_day is not None for entry in snapshot.ranked),
-        alerts=_most_telling(snapshot, standing),
+        alerts=_alerts_to_list(snapshot, standing),
         alert_count=len(standing),
         actions=[action for entry in snapshot.ranked for action in entry.actions],
-        spans=[_span(engine, feed) for feed in snapshot.feeds[:MAX_ROWS]],
+        coverage=[_coverage(engine, feed) for feed in snapshot.feeds[:MAX_ROWS]],
         tables=engine.config.monitors,
         notices=notices,
         sources=sources,
@@ -83,34 +95,39 @@ def write_report(
 
 
 def _evidence(engine: Engine, snapshot: Snapshot) -> list[_Evidence]:
+    """The sections of the scored monitors that most need attention, as many as the limits allow."""
     found, size = [], 0
     for entry in snapshot.ranked:
         if entry.status.latest_day is not None:
             record = entry.record(engine.readings(entry.name))
             drawn = installed(record.settings.kind).charts(record)
             charts = Markup(render("_charts.html", charts=drawn))
-            found.append(_Evidence(entry, entry.years_scored(record), charts))
+            found.append(_Evidence(entry, years_scored(record), charts))
             size += len(charts)
             if len(found) == MAX_CHARTED or size > MAX_CHART_BYTES:
                 break
     return found
 
 
-def _most_telling(snapshot: Snapshot, alerts: list[AlertDict]) -> list[AlertDict]:
-    """Where not all fit, those that are open or were acted on go first, and mere notes last."""
-    opened = {alert["id"] for alert in snapshot.open_alerts}
+def _alerts_to_list(snapshot: Snapshot, alerts: list[AlertDict]) -> list[AlertDict]:
+    """Up to `MAX_ROWS` alerts, newest first.
+
+    If not all fit, open ones are kept first, then those that were acted on, and notes last.
+    """
+    open_ids = {alert["id"] for alert in snapshot.open_alerts}
     ranked = sorted(
-        alerts, key=lambda a: (a["id"] not in opened, "actions" not in a, a["severity"] == "info")
+        alerts, key=lambda a: (a["id"] not in open_ids, "actions" not in a, a["severity"] == "info")
     )
     return sorted(ranked[:MAX_ROWS], key=alert_order, reverse=True)
 
 
-def _span(engine: Engine, feed: Feed) -> _Span:
+def _coverage(engine: Engine, feed: Feed) -> _Coverage:
     if feed.status is None:
-        return _Span(feed, None, 0)
+        return _Coverage(feed, None, 0)
     history = engine.history(feed.series)
-    return _Span(feed, history.first_day(), history.blocks.size)
+    return _Coverage(feed, history.first_day(), history.blocks.size)
 
 
 def _script_hash(script: str) -> str:
+    """The entry in a content security policy that allows this inline script to run."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -1,7 +1,6 @@
-"""The web application: its routes, its guard, and its one way of refusing."""
+"""The web application, which adds signing in, static files and error responses to the routes."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from urllib.parse import parse_qsl, urlencode
 
@@ -14,12 +13,18 @@ from fundwatch.console.source import Source
 from fundwatch.model.errors import FundwatchError, InputError
 
 _TOKEN = web.AppKey[str | None]("token")
-_FILES = {path.name: path for path in (*STATIC.iterdir(), plotly_script())}
-_FORM_BYTES = 8 << 10
+_STATIC_FILES = {path.name: path for path in (*STATIC.iterdir(), plotly_script())}
+_MAX_FORM_BYTES = 8 << 10
 
 
 def application(source: Source, token: str | None = None) -> web.Application:
-    app = web.Application(middlewares=[_explain, _guard])
+    """Build the console's application.
+
+    Args:
+        source: Provides the fleet, and takes actions.
+        token: What clients must know. With None the console answers only to localhost.
+    """
+    app = web.Application(middlewares=[_explain_errors, _check_access])
     app[api.SOURCE], app[_TOKEN] = source, token
     app.add_routes([*api.routes, *pages.routes, web.get("/static/{name}", _static)])
     if token is not None:
@@ -29,7 +34,13 @@ def application(source: Source, token: str | None = None) -> web.Application:
 
 
 async def serve(source: Source, endpoint: access.Endpoint, say: Callable[[str], None]) -> None:
-    """Until cancelled."""
+    """Serve the console until the task is cancelled.
+
+    Args:
+        source: Provides the fleet. The caller must also run `source.run`.
+        endpoint: The socket and the token.
+        say: Called with a line that gives the address, once the console is listening.
+    """
     runner = web.AppRunner(application(source, endpoint.token), access_log=None, shutdown_timeout=5)
     await runner.setup()
     try:
@@ -41,8 +52,8 @@ async def serve(source: Source, endpoint: access.Endpoint, say: Callable[[str], 
 
 
 @web.middleware
-async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Every refusal is one line: JSON for the API, and a page for people."""
+async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Answer an error with its reason in one line: as JSON under /api/, and elsewhere as a page."""
     try:
         return await handler(request)
     except web.HTTPError as error:
@@ -53,15 +64,15 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
     except FundwatchError as error:
         status, reason, headers = 503, str(error), {}
     if request.path.startswith("/api/"):
-        response = api.answer({"error": reason}, status)
+        response = api.json_response({"error": reason}, status)
     else:
-        response = pages.html("error.html", status, reason=reason)
+        response = pages.html_response("error.html", status, reason=reason)
     response.headers.update(headers)
     return response
 
 
 @web.middleware
-async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _check_access(request: web.Request, handler: Handler) -> web.StreamResponse:
     token = request.app[_TOKEN]
     access.check_site(request, token)
     public = request.match_info.handler in (_static, _login, api.health)
@@ -81,26 +92,27 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
 
 
 async def _static(request: web.Request) -> web.StreamResponse:
-    if (path := _FILES.get(request.match_info["name"])) is None:
+    if (path := _STATIC_FILES.get(request.match_info["name"])) is None:
         raise web.HTTPNotFound
     return web.FileResponse(path, headers={"Cache-Control": "no-cache"})
 
 
 async def _login(request: web.Request) -> web.Response:
     if request.method != "POST":
-        return pages.html("login.html", refused=False)
+        return pages.html_response("login.html", refused=False)
     token = request.app[_TOKEN] or ""
-    form = dict(parse_qsl((await api.body_of(request, _FORM_BYTES)).decode(errors="replace")))
+    body = await api.read_body(request, _MAX_FORM_BYTES)
+    form = dict(parse_qsl(body.decode(errors="replace")))
     if not access.is_token(form.get("token", ""), token):
-        return pages.html("login.html", 401, refused=True)
-    # Only to one of our own pages, so that no link can use the form to lead elsewhere.
+        return pages.html_response("login.html", 401, refused=True)
+    # Redirect only to our own pages, so that a link to the form cannot lead to another site.
     path, _, query = request.query.get("next", "/").partition("?")
     known = {route.path for route in pages.routes if isinstance(route, web.RouteDef)}
     target = f"{path}?{urlencode(parse_qsl(query))}".rstrip("?") if path in known else "/"
     response = web.Response(status=303, headers={"Location": target})
     response.set_cookie(
         access.COOKIE,
-        access.session(token, int(time.time()) + access.SESSION_SECONDS),
+        access.new_session(token),
         max_age=access.SESSION_SECONDS,
         httponly=True,
         samesite="Lax",

@@ -1,4 +1,4 @@
-"""The fleet at one moment. Nothing in it changes, so any thread may read it."""
+"""The state of the fleet at one moment. A snapshot never changes, so any thread may read it."""
 
 import datetime as dt
 from collections import Counter
@@ -19,38 +19,45 @@ from fundwatch.model.periods import iso, to_day
 
 State: TypeAlias = Literal["alarm", "warning", "clear", "calculating", "unscored", "stopped"]
 
-_YEAR = 365
+_DAYS_A_YEAR = 365
+_MAX_FEATURED_ALERTS = 3
 _versions = count()
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One monitor."""
+    """One monitor of a snapshot.
+
+    Args:
+        status: Its settings, series, latest reading and open alerts.
+        alerts: All its alerts by date, including retracted ones.
+        actions: The decisions taken on it, in order.
+        version: A number that no other entry or snapshot of this process has, for ETags.
+    """
 
     status: MonitorStatus
     alerts: Sequence[AlertDict]
-    """By date, retracted ones too."""
     actions: Sequence[Action]
-    false_alarms_per_year: float | None
-    version: int = field(default_factory=_versions.__next__)
+    version: int = field(default_factory=_versions.__next__, init=False)
 
     @classmethod
-    def of(
-        cls, status: MonitorStatus, alerts: Iterable[AlertDict], actions: Iterable[Action]
-    ) -> Self:
-        rate = monitor_class(status.settings.kind).false_alarms_per_year(status.settings)
-        return cls(status, tuple(alerts), tuple(actions), rate)
-
-    @classmethod
-    def in_engine(cls, engine: Engine, name: str) -> Self:
-        return cls.of(engine.status(name), engine.alerts(name), engine.actions(name))
+    def from_engine(cls, engine: Engine, name: str) -> Self:
+        """A copy of the present state of the monitor `name` in `engine`."""
+        return cls(engine.status(name), tuple(engine.alerts(name)), tuple(engine.actions(name)))
 
     @property
     def name(self) -> str:
         return self.status.name
 
     @cached_property
+    def false_alarms_per_year(self) -> float | None:
+        """What its method expects of a healthy fund under these settings; None if not known."""
+        settings = self.status.settings
+        return monitor_class(settings.kind).false_alarms_per_year(settings)
+
+    @cached_property
     def attention(self) -> tuple[Any, ...]:
+        """`MonitorStatus.attention`, cached because every new snapshot is sorted by it."""
         return self.status.attention()
 
     @cached_property
@@ -67,22 +74,23 @@ class Entry:
 
     @cached_property
     def standing(self) -> list[AlertDict]:
+        """The alerts that are not retracted, by date."""
         return [alert for alert in self.alerts if alert["status"] != "retracted"]
 
     @cached_property
     def alarms(self) -> list[AlertDict]:
-        """The standing alerts that a rate of false alarms speaks of."""
+        """The alerts that a false-alarm rate counts: all but notes and warnings about the data."""
         return [a for a in self.standing if a["severity"] != "info" and a["rule"] != "data_quality"]
 
     @cached_property
     def alarms_in_last_year(self) -> int:
-        start = iso((self.status.latest_day or 0) - _YEAR)
+        start = iso((self.status.latest_day or 0) - _DAYS_A_YEAR)
         return sum(alert["date"] > start for alert in self.alarms)
 
     @property
-    def foremost_alerts(self) -> list[AlertDict]:
-        """The latest few that are open, or else the latest one."""
-        return (self.status.open_alerts or self.standing[-1:])[::-1][:3]
+    def featured_alerts(self) -> list[AlertDict]:
+        """The alerts shown above its charts: the latest open ones or, if none is, the latest."""
+        return (self.status.open_alerts or self.standing[-1:])[::-1][:_MAX_FEATURED_ALERTS]
 
     @property
     def is_over_threshold(self) -> bool:
@@ -90,13 +98,14 @@ class Entry:
 
     @property
     def recent_rules(self) -> list[str]:
-        """Of the open alerts, or else of the notes that are as recent."""
+        """The rules of its open alerts or, if it has none, of notes no older than `open_days`."""
         start = iso((self.status.latest_day or 0) - self.status.settings.open_days)
         notes = (a for a in self.standing if a["severity"] == "info" and a["date"] >= start)
         return list(dict.fromkeys(alert["rule"] for alert in self.status.open_alerts or notes))
 
     @property
     def summary(self) -> str:
+        """Its method's few words on the latest reading. They may be empty."""
         latest = self.status.latest
         return monitor_class(self.status.settings.kind).summary(latest) if latest else ""
 
@@ -107,31 +116,45 @@ class Entry:
         return [action for action in self.actions if action.alert_id == alert["id"]]
 
     def record(self, lines: Iterable[bytes]) -> Record[Any]:
-        """With its readings as JSON."""
+        """What its method's charts are drawn from, given its readings as `lines` of JSON."""
         readings = [orjson.loads(line) for line in lines]
         return Record(self.status.settings, self.status.series, readings, self.standing)
 
-    def years_scored(self, record: Record[Any]) -> float:
-        return (to_day(record.dates[-1]) - to_day(record.dates[0])) / 365.25 if record.dates else 0
+
+def years_scored(record: Record[Any]) -> float:
+    """The years from the first reading of `record` to its last."""
+    return (to_day(record.dates[-1]) - to_day(record.dates[0])) / 365.25 if record.dates else 0
 
 
 @dataclass(frozen=True)
 class FalseAlarms:
-    """Of the monitors that are scoring and state a rate."""
+    """The alarms expected and seen, of monitors that have a reading and are not stopped.
+
+    Args:
+        monitors: How many of them have a known false-alarm rate. The next two count only these.
+        expected_per_year: The alarms that they would raise if every fund were healthy.
+        seen_in_last_year: Their alarms, true or false, in the year to each one's latest reading.
+        monitors_without_rate: How many have no known rate.
+    """
 
     monitors: int
     expected_per_year: float
-    """If all of them were healthy."""
     seen_in_last_year: int
-    """True and false alike, in the year to each monitor's latest reading."""
     monitors_without_rate: int
 
 
 @dataclass(frozen=True)
 class Feed:
+    """A series that monitors read.
+
+    Args:
+        series: Its name.
+        status: Its frequency and latest day, or None if no value has arrived.
+        monitors: How many monitors read it.
+    """
+
     series: str
     status: FeedStatus | None
-    """None where nothing has come."""
     monitors: int
 
     def is_silent(self, today: int) -> bool:
@@ -140,37 +163,47 @@ class Feed:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The whole fleet.
+
+    Args:
+        entries: The monitors, by name.
+        feed_statuses: One for each series that a monitor reads and that has a value.
+        rejections: The latest rejected events, oldest first.
+        planted: The changes that the demo planted. It is empty unless the data is simulated.
+        unlisted: The number of monitors that have alerts on the topics but are not in the config.
+        trouble: Why the snapshot may be out of date. It is empty if all is well.
+        version: As for `Entry`. `dataclasses.replace` gives the copy a new one.
+    """
+
     entries: Mapping[str, Entry] = field(default_factory=dict)
     feed_statuses: Sequence[FeedStatus] = ()
     rejections: Sequence[Rejection] = ()
-    """The latest ones, oldest first."""
     planted: Sequence[str] = ()
-    """What the demo planted. There is something only if the data is simulated."""
     unlisted: int = 0
-    """Monitors that have alerts on the topics, and that this config does not know."""
     trouble: str = ""
-    """Why it may be out of date."""
     version: int = field(default_factory=_versions.__next__, init=False)
 
     @classmethod
-    def in_engine(cls, engine: Engine) -> Self:
-        entries = {name: Entry.in_engine(engine, name) for name in engine.monitors()}
+    def from_engine(cls, engine: Engine) -> Self:
+        """A copy of the present state of the monitors and feeds in `engine`."""
+        entries = {name: Entry.from_engine(engine, name) for name in engine.monitors()}
         return cls(entries, list(engine.feeds()))
 
     @cached_property
     def ranked(self) -> list[Entry]:
-        """The one that most needs attention first."""
+        """The monitors, starting with the one that most needs attention. Ties go by name."""
         by_name = (self.entries[name] for name in sorted(self.entries))
         return sorted(by_name, key=lambda entry: entry.attention, reverse=True)
 
     @cached_property
     def alerts(self) -> list[AlertDict]:
-        """Newest first, retracted ones too."""
+        """All alerts, newest first, including retracted ones."""
         found = (alert for entry in self.entries.values() for alert in entry.alerts)
         return sorted(found, key=alert_order, reverse=True)
 
     @cached_property
     def open_alerts(self) -> list[AlertDict]:
+        """The open alerts, in the order of `ranked`, and newest first within a monitor."""
         return [alert for entry in self.ranked for alert in reversed(entry.status.open_alerts)]
 
     @cached_property
@@ -179,17 +212,21 @@ class Snapshot:
 
     @cached_property
     def latest_day(self) -> int | None:
+        """The day of the latest value of any feed."""
         return max((status.latest_day for status in self.feed_statuses), default=None)
 
     @cached_property
     def feeds(self) -> list[Feed]:
-        """Of the series that monitors read, by name."""
+        """The series that monitors read, sorted by name."""
         statuses = {status.series: status for status in self.feed_statuses}
         readers = Counter(name for entry in self.entries.values() for name in entry.status.series)
         return [Feed(name, statuses.get(name), readers[name]) for name in sorted(readers)]
 
     def today(self) -> int:
-        """By which feeds are silent. A simulated fleet lives on the day of its latest value."""
+        """The day against which feeds are judged silent.
+
+        It is today's date or, for simulated data, the day of the latest daily value.
+        """
         daily = (s.latest_day for s in self.feed_statuses if s.frequency == "daily")
         return max(daily if self.planted else (), default=to_day(dt.date.today()))
 

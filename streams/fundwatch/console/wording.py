@@ -1,4 +1,4 @@
-"""Names, dates and numbers as the pages put them."""
+"""How the pages word states, dates, numbers and settings. Each function is a template filter."""
 
 import calendar
 import datetime as dt
@@ -11,7 +11,7 @@ import orjson
 from fundwatch.methods.settings import Settings
 from fundwatch.model.periods import to_date
 
-STATES = {
+MONITOR_STATES = {
     "alarm": "Alarm",
     "warning": "Warning",
     "clear": "No open alert",
@@ -19,7 +19,9 @@ STATES = {
     "unscored": "Too little data",
     "stopped": "Stopped",
 }
-DONE = {
+ALERT_STATES = ("open", "raised", "acknowledged", "retracted")
+FEED_STATES = ("silent", "current")
+ACTIONS_TAKEN = {
     "acknowledge": "Acknowledged",
     "reset": "Chart reset",
     "stop": "Monitoring stopped",
@@ -29,7 +31,7 @@ _LONGEST_SETTING = 2_000
 
 
 def date(value: int | str | dt.date | None) -> str:
-    """As 31 Jan 2024."""
+    """A day number, an ISO date or a date, written as in "31 Jan 2024". None gives a dash."""
     if value is None:
         return "–"
     if isinstance(value, str):
@@ -39,40 +41,44 @@ def date(value: int | str | dt.date | None) -> str:
 
 
 def moment(value: dt.datetime) -> str:
+    """A time in UTC, written as in "31 Jan 2024, 09:30 UTC"."""
     return f"{date(value)}, {value:%H:%M} UTC"
 
 
 def number(value: float) -> str:
-    """A count, or an expected one."""
+    """A count, or an expected count. A small fraction keeps a digit, so it does not show as 0."""
     if isinstance(value, int) or value >= 100 or value == 0:
         return f"{value:,.0f}"
     return f"{value:.1f}" if value >= 0.1 else f"{value:.1g}"
 
 
 def counted(amount: int, noun: str) -> str:
+    """As in "1 monitor" and "1,200 monitors"."""
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
 
 
 def label(key: str) -> str:
-    return key.replace("_", " ").capitalize()
+    """A kind, a rule or another key as words: "model_break" gives "Model break"."""
+    words = key.replace("_", " ")
+    return words[:1].upper() + words[1:]  # `capitalize` would turn "VaR" into "Var"
 
 
 def with_minus(text: str) -> str:
-    """Negative decimals as the axes set them."""
+    """The text with a true minus sign in each negative decimal, as on the charts' axes."""
     return re.sub(r"(?<!\S)-(?=\d+\.\d)", "−", text)
 
 
 def settings_in_force(settings: Settings) -> dict[str, str]:
-    """Each key with its value, the defaults that are plain values included."""
+    """Each key that has a value, given or by default, with that value as text."""
     values = settings.model_dump(mode="json", by_alias=True, exclude={"id"}, exclude_none=True)
-    return {key: _shortened(_setting(value)) for key, value in values.items()}
+    return {key: _shortened(_as_text(value)) for key, value in values.items()}
 
 
-def _setting(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key} = {_setting(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {_as_text(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_setting, value)) + "]"
+        return "[" + ", ".join(map(_as_text, value)) + "]"
     return value if isinstance(value, str) else orjson.dumps(value).decode().removesuffix(".0")
 
 

@@ -11,11 +11,11 @@
     Plotly.newPlot(plot, data, layout, config).then(() => plot.classList.add("drawn"));
   }
 
-  const watcher = new IntersectionObserver(
+  const observer = new IntersectionObserver(
     (entries) => entries.forEach((entry) => entry.isIntersecting && draw(entry.target)),
     { rootMargin: "400px" },
   );
   const plots = document.querySelectorAll(".plot");
-  plots.forEach((plot) => watcher.observe(plot));
+  plots.forEach((plot) => observer.observe(plot));
   addEventListener("beforeprint", () => plots.forEach(draw));
 })();

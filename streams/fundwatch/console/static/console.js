@@ -1,13 +1,14 @@
-// Keeps the lists up to date, and posts decisions.
+// Keeps the console's lists up to date, and posts decisions to the API.
 "use strict";
 
 const POLL_MILLISECONDS = 2000;
-const pulse = document.getElementById("pulse");
+const connection = document.getElementById("connection");
 
-function show(state) {
-  for (const part of pulse.children) part.hidden = part.dataset.when !== state;
+function showConnection(state) {
+  for (const part of connection.children) part.hidden = part.dataset.when !== state;
 }
 
+// Whether replacing the region would disturb the reader's focus, selection or unfolded details.
 function isInUse(region) {
   const selection = getSelection();
   return (
@@ -17,14 +18,16 @@ function isInUse(region) {
   );
 }
 
-// Returns whether to go on. A monitor's page is never replaced under someone's zoom or note.
+// Returns whether to keep polling. A monitor's page only offers a reload, since replacing it would
+// lose a zoomed chart or a half-written note.
 async function refresh() {
-  const response = await fetch(location.href, { headers: { "If-None-Match": pulse.dataset.etag } });
+  const headers = { "If-None-Match": connection.dataset.etag };
+  const response = await fetch(location.href, { headers });
   const answered = response.status === 304 || (response.ok && !response.redirected);
-  show(answered ? "live" : "lost");
+  showConnection(answered ? "live" : "lost");
   if (!answered || response.status === 304) return true;
   if (!document.getElementById("list")) {
-    show("changed");
+    showConnection("changed");
     return false;
   }
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
@@ -34,7 +37,8 @@ async function refresh() {
     const fresh = page.getElementById(region.id);
     if (!region.isEqualNode(fresh)) region.replaceWith(fresh);
   }
-  if (free.length === regions.length) pulse.dataset.etag = response.headers.get("ETag");
+  // While a region is skipped, the old ETag is kept, so that the next poll fetches the page again.
+  if (free.length === regions.length) connection.dataset.etag = response.headers.get("ETag");
   return true;
 }
 
@@ -42,7 +46,7 @@ async function poll() {
   try {
     if (!document.hidden && !(await refresh())) return;
   } catch {
-    show("lost");
+    showConnection("lost");
   }
   setTimeout(poll, POLL_MILLISECONDS);
 }

@@ -1,4 +1,4 @@
-"""The console and the report with 10,000 monitors, against a fleet of one page."""
+"""The console and the report with 10,000 monitors, compared with 50, which fit on one page."""
 
 import statistics
 import tempfile

@@ -42,13 +42,13 @@ def test_takes_an_object_an_array_or_lines(console, body, accepted):
     assert names(console) == ["m/A"]
 
 
-def test_what_is_acknowledged_is_committed(console, tmp_path):
+def test_events_are_committed_before_the_answer(console, tmp_path):
     console.post(EVENTS, fleet_events(["A"]))
     with Embedded(tmp_path / "state", writer=False) as stored:
         assert [alert["date"] for alert in stored.alerts()] == ["2017-12-31"]
 
 
-def test_bad_events_are_told_and_kept_and_block_no_other(console):
+def test_bad_events_are_reported_and_kept_and_block_no_other(console):
     lines = [b"\xff not json", orjson.dumps(ONE), orjson.dumps(ONE | {"return": -1.5})]
     receipt = console.post(EVENTS, b"\n".join(lines)).json()
     assert (receipt["accepted"], receipt["rejected"]) == (1, 2)

@@ -1,4 +1,4 @@
-"""In headless Chromium."""
+"""The console and the report in headless Chromium."""
 
 import pytest
 from playwright.sync_api import expect

@@ -22,14 +22,14 @@ def fleet_of(events):
 @pytest.fixture
 def written(tmp_path):
     def written(fleet, *notices, **more):
-        """Without its two scripts."""
+        """Write the report, and return its HTML up to the scripts."""
         report.write_report(fleet, tmp_path / "report.html", notices, **more)
         return (tmp_path / "report.html").read_text("utf-8").partition("</main>")[0]
 
     return written
 
 
-def test_it_is_a_record(written):
+def test_it_has_alerts_decisions_notices_data_and_settings(written):
     fleet = fleet_of(fleet_events(["Trailing"], ["Healthy"]))
     (alert,) = fleet.alerts()
     fleet.engine.act(take_action("reset", alert, None, [], note="Met the manager", by="Risk desk"))

@@ -1,4 +1,4 @@
-"""Alerts to pass on, a webhook's receiver, and commands that keep running."""
+"""Sample alerts, a server that receives webhooks, and a wrapper for commands that keep running."""
 
 import datetime as dt
 import subprocess
@@ -52,7 +52,7 @@ def alert(monitor, revision=1, *, days_ago=0, **changes):
 
 
 def emit(connection, *alerts, sent_days_ago=0):
-    """As a worker would."""
+    """Publish alerts to the alerts topic, as a worker would."""
     producer = Producer(connection)
     timestamp = int((time.time() - sent_days_ago * 86_400) * 1000)
     for one in alerts:
@@ -70,7 +70,7 @@ def returns(loss=0.004):
 
 
 def score(state, series):
-    """Run `CONFIG` on a state folder, and return the alerts that stand."""
+    """Run `CONFIG` on a state folder, and return the alerts that are not retracted."""
     config = state.with_suffix(".toml")
     config.write_text(CONFIG)
     with Embedded(state) as fleet:
@@ -90,7 +90,7 @@ class Request(NamedTuple):
 
 
 class Receiver(ThreadingHTTPServer):
-    """Gives the `answers`, each a status and headers, and then `status`."""
+    """Records requests. It replies with each (status, headers) of `answers`, then with `status`."""
 
     def __init__(self, port):
         super().__init__(("127.0.0.1", port), _Handler)
@@ -157,7 +157,7 @@ class Running(subprocess.Popen):
         return [orjson.loads(line) for line in self.out]
 
     def stop(self):
-        """SIGTERM must end it cleanly."""
+        """Send SIGTERM, and assert that the process ends cleanly."""
         self.terminate()
         assert self.wait(60) == 0, self.err
 

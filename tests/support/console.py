@@ -1,4 +1,4 @@
-"""A console to talk to: in this process, or as the real command."""
+"""A console for tests, in this process or as the real command, with a client and sample events."""
 
 import asyncio
 import http.client
@@ -39,7 +39,7 @@ class Client:
     headers: dict = field(default_factory=dict)
 
     def request(self, method, path, body=None, headers=None, status=200):
-        """Checks the status, unless that is None."""
+        """Send a request, and assert that the response has `status`, unless that is None."""
         with closing(http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=120)) as link:
             link.request(method, path, body, self.headers | (headers or {}))
             response = link.getresponse()
@@ -60,7 +60,7 @@ class Client:
 
 @contextmanager
 def served(source):
-    """On a thread of this process."""
+    """Serve `source` on a thread of this process, and yield a client."""
     endpoint, started = Endpoint.open("127.0.0.1", 0), Future()
 
     async def main():
@@ -83,7 +83,7 @@ def served(source):
 
 @contextmanager
 def running(folder, *arguments, command=COMMAND, status=0):
-    """`serve` or `demo`, with its output in `folder`. Yields a client and the process."""
+    """Run `serve` or `demo`, logging to `folder`, and yield a client and the process."""
     log = folder / f"{arguments[0]}.log"
     words = [*command, *map(str, arguments), "--port", "0"]
     with log.open("wb") as file, subprocess.Popen(words, stdout=file, stderr=file) as process:
@@ -107,7 +107,7 @@ def monthly_events(name, returns, year=2015):
 
 
 def fleet_events(trailing=(), healthy=()):
-    """Three years. Under `CONFIG`, each trailing fund raises one alarm, in the last month."""
+    """Three years of returns. Under `CONFIG`, a trailing fund alarms once, in the last month."""
     events = monthly_events("INDEX", [0.01, -0.005] * 18)
     for name in healthy:
         events += monthly_events(name, [0.02, -0.01] * 18)

@@ -9,7 +9,7 @@ import orjson
 
 from fundwatch.console import wording
 from fundwatch.engine.status import SILENT_AFTER_DAYS
-from fundwatch.methods.registry import installed, kinds
+from fundwatch.methods.registry import installed, usable
 from fundwatch_kernels.wording import listed
 
 STATIC = Path(__file__).with_name("static")
@@ -42,7 +42,7 @@ _TEMPLATES.globals |= {
     "MONITOR_STATES": wording.MONITOR_STATES,
     "SILENT_AFTER_DAYS": SILENT_AFTER_DAYS,
     "installed": installed,
-    "kinds": kinds,
+    "kinds": lambda: [method.kind for method in usable()],
 }
 # The filter `tojson` writes the charts, which are large and may hold NumPy arrays.
 _TEMPLATES.policies["json.dumps_kwargs"] = {}

@@ -72,7 +72,7 @@ def write_report(
         today=snapshot.latest_day or 0,
         evidence=evidence,
         anchors={found.entry.name: f"#monitor-{n}" for n, found in enumerate(evidence, 1)},
-        scored=sum(entry.status.latest_day is not None for entry in snapshot.ranked),
+        scored=sum(entry.is_scored for entry in snapshot.ranked),
         alerts=_alerts_to_list(snapshot, standing),
         alert_count=len(standing),
         actions=[action for entry in snapshot.ranked for action in entry.actions],
@@ -98,7 +98,7 @@ def _evidence(engine: Engine, snapshot: Snapshot) -> list[_Evidence]:
     """The sections of the scored monitors that most need attention, as many as the limits allow."""
     found, size = [], 0
     for entry in snapshot.ranked:
-        if entry.status.latest_day is not None:
+        if entry.is_scored:
             record = entry.record(engine.readings(entry.name))
             drawn = installed(record.settings.kind).charts(record)
             charts = Markup(render("_charts.html", charts=drawn))

@@ -49,6 +49,11 @@ class Entry:
     def name(self) -> str:
         return self.status.name
 
+    @property
+    def is_scored(self) -> bool:
+        """Whether it has a reading. `status.latest` is also empty if that has no scalar field."""
+        return self.status.latest_day is not None
+
     @cached_property
     def false_alarms_per_year(self) -> float | None:
         """What its method expects of a healthy fund under these settings; None if not known."""
@@ -70,7 +75,7 @@ class Entry:
             return "alarm" if critical else "warning"
         if status.waiting:
             return "calculating"
-        return "unscored" if status.latest_day is None else "clear"
+        return "clear" if self.is_scored else "unscored"
 
     @cached_property
     def standing(self) -> list[AlertDict]:
@@ -235,7 +240,7 @@ class Snapshot:
 
     @cached_property
     def false_alarms(self) -> FalseAlarms:
-        scoring = [e for e in self.entries.values() if e.status.latest and not e.status.stopped]
+        scoring = [e for e in self.entries.values() if e.is_scored and not e.status.stopped]
         rated = [entry for entry in scoring if entry.false_alarms_per_year is not None]
         return FalseAlarms(
             len(rated),

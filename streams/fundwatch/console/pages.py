@@ -23,24 +23,23 @@ _PROCESS_ID = secrets.token_hex(4)
 _HISTORY_PAGE_SIZE = 10
 
 
-@routes.get("/")
-async def _fleet(request: web.Request) -> web.Response:
-    return await _list_page(request, "fleet.html", listing.monitors)
+def _add_list_page(
+    path: str, template: str, select: Callable[[Snapshot, Query], Sequence[Any]]
+) -> None:
+    @routes.get(path)
+    async def handle(request: web.Request) -> web.Response:
+        fleet = request.app[SOURCE].snapshot
+
+        def content(query: Query) -> dict[str, Any]:
+            return {"page": Page.of(select(fleet, query), query)}
+
+        return await _page(request, template, fleet, _checked_etag(request, fleet.version), content)
 
 
-@routes.get("/alerts")
-async def _alerts(request: web.Request) -> web.Response:
-    return await _list_page(request, "alerts.html", listing.alerts)
-
-
-@routes.get("/feeds")
-async def _feeds(request: web.Request) -> web.Response:
-    return await _list_page(request, "feeds.html", listing.feeds)
-
-
-@routes.get("/rejected")
-async def _rejected(request: web.Request) -> web.Response:
-    return await _list_page(request, "rejected.html", listing.rejections)
+_add_list_page("/", "fleet.html", listing.monitors)
+_add_list_page("/alerts", "alerts.html", listing.alerts)
+_add_list_page("/feeds", "feeds.html", listing.feeds)
+_add_list_page("/rejected", "rejected.html", listing.rejections)
 
 
 @routes.get("/monitor")
@@ -66,16 +65,6 @@ async def _monitor(request: web.Request) -> web.Response:
 def html_response(template: str, status: int = 200, **values: Any) -> web.Response:
     """A response with `status`, whose body is `template` rendered with `values`."""
     return web.Response(text=render(template, **values), status=status, content_type="text/html")
-
-
-async def _list_page(
-    request: web.Request, template: str, select: Callable[[Snapshot, Query], Sequence[Any]]
-) -> web.Response:
-    fleet = request.app[SOURCE].snapshot
-    etag = _checked_etag(request, fleet.version)
-    return await _page(
-        request, template, fleet, etag, lambda query: {"page": Page.of(select(fleet, query), query)}
-    )
 
 
 async def _page(

@@ -36,10 +36,7 @@ _TEMPLATES.filters |= {
     )
 }
 _TEMPLATES.globals |= {
-    "ACTIONS_TAKEN": wording.ACTIONS_TAKEN,
-    "ALERT_STATES": wording.ALERT_STATES,
-    "FEED_STATES": wording.FEED_STATES,
-    "MONITOR_STATES": wording.MONITOR_STATES,
+    "wording": wording,
     "SILENT_AFTER_DAYS": SILENT_AFTER_DAYS,
     "installed": installed,
     "kinds": lambda: [method.kind for method in usable()],

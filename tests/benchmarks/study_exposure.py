@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fundwatch_kernels.exposure import fit, rolling_ols, track
-from fundwatch_kernels.exposure.internal import calibration, ranking, rules
+from fundwatch_kernels import exposure
+from fundwatch_kernels.exposure import RULES, Design, SimulatedFund, fit, rolling_ols, track
+from fundwatch_kernels.exposure._monitoring import for_monitoring
 from tests.kernels.exposure import real
 
 RUNS = 2000
@@ -11,7 +12,7 @@ YEARS = (252, 52, 12)
 
 
 def design(year):
-    return rules.Design(year, rules.TUNING[year].training, rules.ALPHA_FLOOR)
+    return Design(periods_per_year=year)
 
 
 def real_sets():
@@ -28,14 +29,18 @@ def simulated_rules():
     for year in YEARS:
         for volatility in (0.04, 0.08, 0.16):
             for turbulent in (False, True):
-                found = calibration.measure(
+                found = exposure.simulate(
                     design(year),
-                    calibration.Fund(volatility),
+                    SimulatedFund(residual_volatility=volatility),
                     turbulent=turbulent,
                     runs=RUNS,
                     seed=0,
                 ).values()
-                cells = (f"{rule[0]:6.1%} {rule[2]:6.1%} {rule[3]:4.0f}" for rule in found)
+                cells = (
+                    f"{rule.false_alarm_probability:6.1%} {rule.detection_probability:6.1%} "
+                    f"{rule.median_delay:4.0f}"
+                    for rule in found
+                )
                 total = f"{sum(rule.false_alarms_per_year for rule in found):.3f} false a year"
                 noise = "turbulent" if turbulent else "normal"
                 print(f"{year:3} {volatility:4.0%} {noise:9}", *cells, total, sep=" | ")
@@ -49,7 +54,7 @@ def beta_errors():
         for _ in range(RUNS):
             market, noise = rng.normal(size=(2, 312)) * [[0.16], [0.04]] / 52**0.5
             fund = beta * market + noise
-            fitted = rules.alert_to_change(fit(fund[:208], market[:208], 52).parameters, 52)
+            fitted = for_monitoring(design(52), fit(fund[:208], market[:208], 52).parameters)
             static = [rolling_ols(fund, market, window).beta for window in (208, 52, 26)]
             errors.append(([track(fund, market, fitted).predicted_beta, *static] - beta)[:, 208:])
         print(f"step {step}:", np.sqrt(np.mean(np.square(errors), axis=(0, 2))).round(3))
@@ -58,7 +63,7 @@ def beta_errors():
 def real_fits():
     print("Fallbacks, and the monitor's one-step RMSE over rolling OLS's: median, worst")
     for name, year, funds, market in real_sets():
-        training = design(year).ols_window
+        training = design(year).window
         for model, method in (
             ("linear", "likelihood"),
             ("full", "likelihood"),
@@ -67,7 +72,7 @@ def real_fits():
             failed, ratios = 0, []
             for fund in funds:
                 fitted = fit(fund[:training], market[:training], year, model=model, method=method)
-                path = track(fund, market, rules.alert_to_change(fitted.parameters, year))
+                path = track(fund, market, for_monitoring(design(year), fitted.parameters))
                 static = rolling_ols(fund, market, training)
                 ours = (fund - path.predicted_alpha - path.predicted_beta * market)[training:]
                 theirs = (fund - static.alpha - static.beta * market)[training:]
@@ -81,9 +86,8 @@ def real_alarms():
     print("Share of real 3-year spells in which each rule fires")
     rng = np.random.default_rng(0)
     for name, year, funds, market in real_sets():
-        training = design(year).ols_window
+        training = design(year).window
         length = training + 3 * year
-        missed = np.zeros(length, np.int64)
         for order in ("in time order", "shuffled"):
             fired = []
             for fund in funds:
@@ -92,12 +96,9 @@ def real_alarms():
                     if order == "shuffled":
                         excess = rng.permutation(excess)
                     fitted = fit(*excess[:training].T, year)
-                    parameters = rules.alert_to_change(fitted.parameters, year)
-                    band = rules.Band.around(fitted.ols_beta, fitted.ols_beta_error)
-                    past = excess[:training], missed[:training]
-                    memory = rules.begin(design(year), parameters, band, *past)
-                    _, alarms = rules.watch(design(year), memory, excess, missed[training:])
-                    fired.append(alarms.any(axis=1))
+                    state = exposure.initial_state(design(year), fitted, excess[:training])
+                    steps = exposure.advance(design(year), state, excess[training:])
+                    fired.append([steps[rule].any() for rule in RULES])
             print(f"{name}, {order}, {len(fired)} spells:", np.mean(fired, axis=0).round(3))
 
 
@@ -105,11 +106,9 @@ def deciles():
     print("French portfolios, top less bottom decile: next month's alpha with OLS beta")
     _, year, funds, market = real_sets()[0]
     for refit in (0, 12):
-        procedure = ranking.Procedure(year, 60, refit, "full", "likelihood")
-        forecasts = [ranking.forecast(fund, market, procedure) for fund in funds]
-        for row in ranking.decile_study(
-            funds, np.broadcast_to(market, funds.shape), forecasts, 10, year
-        ):
+        full = Design(periods_per_year=year, model="full", refit=refit)
+        markets = np.broadcast_to(market, funds.shape)
+        for row in exposure.backtest(full, funds, markets, groups=10).outcomes:
             if row.realised == "ols_beta" and row.averaged_over == 1:
                 how = f"refit {refit}, {row.ranked_by}{', restricted' * row.restricted}"
                 print(f"{how}: {row.spread:.1%} ± {row.spread_error:.1%}, {row.periods} months")

@@ -1,7 +1,43 @@
-"""Alpha and beta that move: an extended Kalman filter, its fit, and rolling OLS beside it."""
+"""Alpha and beta that move: the extended Kalman filter of Wahlberg (2007), with alarm rules.
 
+Returns here are excess log returns, which `excess_returns` makes from simple ones. Formulas write
+y for the fund's and u for the benchmark's.
+"""
+
+from fundwatch_kernels.exposure._calibration import Performance, SimulatedFund, simulate
+from fundwatch_kernels.exposure._design import Design
 from fundwatch_kernels.exposure._filter import Parameters, Track, track
-from fundwatch_kernels.exposure._fit import Fit, fit
+from fundwatch_kernels.exposure._fit import MIN_TRAINING, Fit, fit
+from fundwatch_kernels.exposure._monitoring import State, adopt, advance, initial_state, reset
 from fundwatch_kernels.exposure._ols import Regression, rolling_ols
+from fundwatch_kernels.exposure._ranking import Backtest, Outcome, Standing, backtest, standing
+from fundwatch_kernels.exposure._recursion import RULES, Step
+from fundwatch_kernels.exposure._returns import excess_returns
 
-__all__ = ["Fit", "Parameters", "Regression", "Track", "fit", "rolling_ols", "track"]
+__all__ = [
+    "MIN_TRAINING",
+    "RULES",
+    "Backtest",
+    "Design",
+    "Fit",
+    "Outcome",
+    "Parameters",
+    "Performance",
+    "Regression",
+    "SimulatedFund",
+    "Standing",
+    "State",
+    "Step",
+    "Track",
+    "adopt",
+    "advance",
+    "backtest",
+    "excess_returns",
+    "fit",
+    "initial_state",
+    "reset",
+    "rolling_ols",
+    "simulate",
+    "standing",
+    "track",
+]

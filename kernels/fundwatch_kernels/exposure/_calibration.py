@@ -1,26 +1,34 @@
-"""How often the rules fire on simulated funds, and how soon they catch a change."""
+"""How often the rules raise an alarm on simulated funds, and how soon they catch a change."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from fundwatch_kernels.arrays import Floats, Ints, Progress
-from fundwatch_kernels.exposure import _rules as rules
-from fundwatch_kernels.exposure._filter import Parameters
-from fundwatch_kernels.exposure._fit import Method, Model, fit
+from fundwatch_kernels.arrays import Floats, Progress, Records
+from fundwatch_kernels.exposure._design import Design, fit_design
+from fundwatch_kernels.exposure._fit import Fit
+from fundwatch_kernels.exposure._monitoring import State, adopt, advance, initial_state
+from fundwatch_kernels.exposure._recursion import RULES
 
-YEARS = 3
-DETECTION_YEARS = 2
-
-# GARCH(1, 1) weights of the last square and of the last variance, by periods per year.
+# The GARCH(1, 1) weights of the last squared shock and of the last variance, by periods per year.
 _GARCH = {252: (0.06, 0.93), 52: (0.10, 0.87), 12: (0.12, 0.80)}
-_DEGREES = 5
+_DEGREES_OF_FREEDOM = 5
 _BATCH = 100
 
 
-class Fund(NamedTuple):
-    """A fund with beta 1 and no alpha, and the change planted for each rule. All per year."""
+@dataclass(frozen=True, kw_only=True)
+class SimulatedFund:
+    """A fund with a beta of 1 and no alpha, and the change that each rule should catch.
+
+    Args:
+        residual_volatility: The fund's, per year.
+        market_volatility: The benchmark's, per year.
+        beta_step: The change in beta, for `beta_drift`.
+        changed_alpha: The alpha per year after the change, for `alpha_below_floor`.
+        volatility_factor: What multiplies the residual volatility, for `model_break`.
+    """
 
     residual_volatility: float = 0.04
     market_volatility: float = 0.16
@@ -29,61 +37,53 @@ class Fund(NamedTuple):
     volatility_factor: float = 2.0
 
 
-class Performance(NamedTuple):
-    """Of one rule."""
+@dataclass(frozen=True)
+class Performance:
+    """How one rule did on the simulated funds."""
 
     false_alarm_probability: float
-    """The share of steady funds that raise it within `YEARS`."""
+    """The share of steady funds that raise it within `years`."""
     false_alarms_per_year: float
     detection_probability: float
-    """The share of changed funds that raise it within `DETECTION_YEARS`."""
+    """The share of changed funds that raise it within `detection_years`."""
     median_delay: float
-    """In periods; NaN where fewer than half raise it within `YEARS`."""
+    """In periods; NaN where fewer than half of the changed funds raise it within `years`."""
+
+    years: ClassVar[int] = 3
+    detection_years: ClassVar[int] = 2
 
 
-def measure(
-    design: rules.Design,
-    fund: Fund,
+def simulate(
+    design: Design,
+    fund: SimulatedFund,
     *,
     turbulent: bool,
     runs: int,
     seed: int,
-    band: tuple[float, float] | None = None,
-    model: Model = "linear",
-    method: Method = "likelihood",
-    refit: int = 0,
-    known: Parameters | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Performance]:
-    """Fit each of `runs` funds on `design.ols_window` periods, then watch it, steady and changed.
+    """Train on simulated funds, then watch each one, both steady and with each rule's change.
 
-    Returns are normal or, if `turbulent`, Student's t with GARCH volatility. A given `band` is
-    taken as centred on the fund's true beta, and so is the d of `known` parameters, which take the
-    place of training.
+    Args:
+        design: The method's settings. Its `beta_band`, and the d of its known `parameters`, are
+            moved to centre on the fund's true beta.
+        fund: What to simulate.
+        turbulent: Draw returns from Student's t with GARCH volatility. Otherwise they are normal.
+        runs: The number of funds.
+        seed: The seed of the random numbers.
+        progress: Is told how far the simulation has come.
+
+    Returns:
+        The performance of each of `RULES`.
     """
-    year, training = design.periods_per_year, 0 if known else design.ols_window
-    length = training + YEARS * year
-    later = np.arange(length) >= training
-    none_missed = np.zeros(length, dtype=np.int64)
-    given = rules.Band(*(np.array(band) - np.mean(band) + 1)) if band else None
+    if runs < 1:
+        raise ValueError("runs must be positive")
+    design, year, training = _centred(design), design.periods_per_year, design.warm_up
+    length = training + Performance.years * year
+    after_training = np.arange(length) >= training
     rng = np.random.default_rng(seed)
-    false_alarms = np.empty((runs, len(rules.RULES)))
-    delays = np.empty_like(false_alarms)
-
-    def watched(memory: Floats, parameters: Parameters, excess: Floats) -> Ints:
-        """The alarms after the training. As in the monitor, a failed refit changes nothing."""
-        parts, step = [], refit or length
-        for start in range(training, length, step):
-            if start > training:
-                y, u = excess[start - training : start].T
-                again = fit(y, u, year, model=model, method=method, start=parameters)
-                if not again.problem:
-                    parameters = again.parameters
-                    rules.adopt(memory, rules.alert_to_change(parameters, year))
-            stop = start + step
-            parts.append(rules.watch(design, memory, excess[:stop], none_missed[start:stop])[1])
-        return np.hstack(parts)
-
+    false_alarms = {rule: np.empty(runs) for rule in RULES}
+    delays = {rule: np.empty(runs) for rule in RULES}
     for run in range(runs):
         if run % _BATCH == 0:
             shocks = _shocks(rng, (length, _BATCH, 2), year, turbulent) / math.sqrt(year)
@@ -92,47 +92,66 @@ def measure(
         noise = fund.residual_volatility * shocks[:, run % _BATCH, 0]
         market = fund.market_volatility * shocks[:, run % _BATCH, 1]
         steady = np.column_stack([market + noise, market])
-        if known:
-            parameters = in_use = known._replace(d=1.0)
-            usual = rules.Band.around(1.0)
-        else:
-            fitted = fit(steady[:training, 0], market[:training], year, model=model, method=method)
-            parameters, in_use = fitted.parameters, rules.alert_to_change(fitted.parameters, year)
-            usual = rules.Band.around(fitted.ols_beta, fitted.ols_beta_error)
-        past = steady[:training], none_missed[:training]
-        trained = rules.begin(design, in_use, given or usual, *past)
-        alarms = watched(trained.copy(), parameters, steady)
-        false_alarms[run] = np.count_nonzero(alarms, axis=1)
-        changes: tuple[Floats | float, ...] = (
-            fund.beta_step * market,
-            fund.changed_alpha / year,
-            (fund.volatility_factor - 1) * noise,
-        )
-        for rule, change in enumerate(changes):
+        fitted = None if design.parameters else fit_design(design, *steady[:training].T)
+        trained = initial_state(design, fitted, steady[:training])
+        steady_steps = _watch(design, trained, fitted, steady)
+        changes: dict[str, Floats | float] = {
+            "beta_drift": fund.beta_step * market,
+            "alpha_below_floor": fund.changed_alpha / year,
+            "model_break": (fund.volatility_factor - 1) * noise,
+        }
+        for rule, change in changes.items():
             changed = steady.copy()
-            changed[:, 0] += change * later
-            alarms = watched(trained.copy(), parameters, changed)
-            delays[run, rule] = 1 + np.argmax(alarms[rule] > 0) if alarms[rule].any() else np.inf
-    medians = np.median(delays, axis=0)
-    return {
-        name: Performance(
-            float(np.mean(false_alarms[:, rule] > 0)),
-            float(np.mean(false_alarms[:, rule])) / YEARS,
-            float(np.mean(delays[:, rule] <= DETECTION_YEARS * year)),
-            float(medians[rule]) if np.isfinite(medians[rule]) else math.nan,
-        )
-        for rule, name in enumerate(rules.RULES)
-    }
+            changed[:, 0] += change * after_training
+            (caught,) = _watch(design, trained, fitted, changed)[rule].nonzero()
+            delays[rule][run] = 1 + caught[0] if len(caught) else np.inf
+            false_alarms[rule][run] = np.count_nonzero(steady_steps[rule])
+    return {rule: _performance(false_alarms[rule], delays[rule], year) for rule in RULES}
+
+
+def _centred(design: Design) -> Design:
+    """The design for a fund whose true beta is 1."""
+    if design.beta_band:
+        low, high = design.beta_band
+        middle = (low + high) / 2
+        design = replace(design, beta_band=(low - middle + 1, high - middle + 1))
+    return replace(design, parameters=design.parameters and design.parameters._replace(d=1.0))
+
+
+def _watch(design: Design, trained: State, fitted: Fit | None, returns: Floats) -> Records:
+    """The steps after the training. As in the monitor, a refit that fails changes nothing."""
+    state = State(trained.memory.copy(), trained.recent)
+    parts, stride = [], design.refit or len(returns)
+    for start in range(design.warm_up, len(returns), stride):
+        if fitted and start > design.warm_up:
+            again = fit_design(design, state.recent[:, 0], state.recent[:, 1], fitted.parameters)
+            if not again.problem:
+                fitted = again
+                adopt(design, state, fitted)
+        parts.append(advance(design, state, returns[start : start + stride]))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _performance(false_alarms: Floats, delays: Floats, year: int) -> Performance:
+    """From each fund's number of false alarms, and its delay (infinite if it was not caught)."""
+    median = float(np.median(delays))
+    return Performance(
+        false_alarm_probability=float(np.mean(false_alarms > 0)),
+        false_alarms_per_year=float(np.mean(false_alarms)) / Performance.years,
+        detection_probability=float(np.mean(delays <= Performance.detection_years * year)),
+        median_delay=median if math.isfinite(median) else math.nan,
+    )
 
 
 def _shocks(rng: np.random.Generator, shape: tuple[int, ...], year: int, turbulent: bool) -> Floats:
-    """With unit variance; time runs along the first axis."""
+    """Random shocks with unit variance. Time runs along the first axis."""
     if not turbulent:
         return rng.standard_normal(shape)
-    shocks = rng.standard_t(_DEGREES, shape) * math.sqrt((_DEGREES - 2) / _DEGREES)
-    news, memory = _GARCH[year]
+    degrees = _DEGREES_OF_FREEDOM
+    shocks = rng.standard_t(degrees, shape) * math.sqrt((degrees - 2) / degrees)
+    arch, garch = _GARCH[year]
     variance = np.ones(shape[1:])
     for period in shocks:
         period *= np.sqrt(variance)
-        variance = 1 - news - memory + news * period**2 + memory * variance
+        variance = 1 - arch - garch + arch * period**2 + garch * variance
     return shocks

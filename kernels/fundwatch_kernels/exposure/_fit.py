@@ -1,45 +1,58 @@
 """Estimating the model's parameters."""
 
 import math
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.exposure._filter import (
-    Parameters,
-    long_run_variance,
-    paired,
-    predict,
-    track,
-    update,
-)
+from fundwatch_kernels.arrays import Floats, record_type
+from fundwatch_kernels.exposure._filter import Parameters, long_run_variance, predict, track, update
 from fundwatch_kernels.exposure._ols import FLAT
+from fundwatch_kernels.exposure._returns import paired
 from fundwatch_kernels.jit import kernel
 
 Model: TypeAlias = Literal["linear", "full"]
 Method: TypeAlias = Literal["likelihood", "least_squares"]
 
 MIN_TRAINING = 12
+"""The fewest periods on which the model can be fitted."""
 
-# The search runs on the residual of ordinary least squares and on the market, each scaled to
-# unit variance, so it is the same problem for an index fund and for a single stock. With s for
-# the long-run sd of x there, a point is: logit a, log s, d, log sigma_eps, k, c·s, e·s².
-_LOWER = np.array([-3.0, -6.0, -5.0, -4.0, -5.0, -2.0, -2.0])
-_UPPER = np.array([9.0, 2.0, 5.0, 1.0, 5.0, 2.0, 2.0])
-_LOG_SIGMA_EPS = 3
-_STEP = 1e-6
+
+class _Point(NamedTuple):
+    """The parameters as the search sees them.
+
+    The search runs on the OLS residual and on the benchmark, each scaled to unit variance, so that
+    it is the same problem for an index fund and for a single stock. In those units, `spread` is the
+    long-run standard deviation of x. The last two fields are zero in the linear model.
+    """
+
+    logit_a: float = 0.0
+    log_spread: float = 0.0
+    d: float = 0.0
+    log_sigma_eps: float = 0.0
+    k: float = 0.0
+    c_times_spread: float = 0.0
+    e_times_spread_squared: float = 0.0
+
+
+_POINT = record_type(_Point)
+_LOWER = _Point(-3.0, -6.0, -5.0, -4.0, -5.0, -2.0, -2.0)
+_UPPER = _Point(9.0, 2.0, 5.0, 1.0, 5.0, 2.0, 2.0)
+_SEARCHED_FIELDS = {"linear": 5, "full": 7}
+_DIFFERENCE_STEP = 1e-6
 
 
 class Fit(NamedTuple):
+    """What `fit` gives."""
+
     parameters: Parameters
     ols_beta: float
-    """Of ordinary least squares on the same periods."""
+    """The beta of ordinary least squares (OLS) on the same periods."""
     ols_beta_error: float
     """Its standard error, robust to changing volatility (HC3)."""
     problem: str | None
-    """Why the fit failed. The parameters are then the fallback."""
+    """Why the fit failed, if it did. The parameters are then the fallback."""
 
 
 def fit(
@@ -51,7 +64,7 @@ def fit(
     method: Method = "likelihood",
     start: Parameters | None = None,
 ) -> Fit:
-    """Estimate the parameters from excess log returns of shape (n,), NaN where missing.
+    """Estimate the model's parameters.
 
     "likelihood" maximises the filter's likelihood under weak normal priors. With P periods a
     year, s the OLS residual's sd and b the long-run sd of beta, their means and sds are
@@ -62,9 +75,19 @@ def fit(
     "least_squares" minimises the squared one-step errors. That fixes only the ratio of the two
     noises, so both are then scaled to give z unit variance.
 
-    The search begins at `start`, if given. Where it fails, the result is the linear model with
-    d, k and σ_ε from OLS and with a and b at the priors' centres, and `problem` says why.
-    Raises ValueError where even OLS has no answer.
+    If the search fails, or its model is implausible, the result is a fallback: the linear model
+    with d, k and σ_ε from OLS, and with a and b at the priors' centres.
+
+    Args:
+        portfolio: Excess log returns, of shape (n,), with NaN where a period is missing.
+        benchmark: The benchmark's, for the same periods.
+        periods_per_year: P, such as 12 for monthly returns.
+        model: "linear" fixes c = e = 0, and "full" fits all seven parameters.
+        method: "likelihood" or "least_squares".
+        start: Where the search begins. By default it begins at the fallback.
+
+    Raises:
+        ValueError: Even OLS has no answer, as when a series does not vary.
 
     >>> rng = np.random.default_rng(0)
     >>> market = rng.normal(0, 0.02, 208)
@@ -74,57 +97,66 @@ def fit(
     """
     from scipy.optimize import minimize  # slow to import, and most runs fit nothing
 
-    if model not in get_args(Model) or method not in get_args(Method):
-        raise ValueError(f"model must be in {get_args(Model)} and method in {get_args(Method)}")
+    check_choices(model, method)
     if periods_per_year <= 0:
         raise ValueError("periods_per_year must be positive")
     y, u = paired(portfolio, benchmark)
-    static = _Static.of(y, u)
-    weeks = 52 / periods_per_year
-    a = 0.95**weeks
-    centre = np.array([math.log(a / (1 - a)), math.log(0.3), 0, 0, 0, 0, 0])
-    precision = np.array([1, 1 / 0.75, 0, 0, 0, 20 / weeks**0.5, 40 / weeks**0.5]) ** 2
-    squares = method == "least_squares"
-    size = 7 if model == "full" else 5
-    lower, upper = _LOWER[:size].copy(), _UPPER[:size].copy()
-    if squares:
-        lower[_LOG_SIGMA_EPS] = upper[_LOG_SIGMA_EPS] = 0
-    first = centre if start is None else static.point(start)
-    residual = (y - static.alpha - static.beta * u) / static.noise
+    ols = _Ols.of(y, u)
+    centre, precision = _priors(periods_per_year)
+    size, squares = _SEARCHED_FIELDS[model], method == "least_squares"
+    limits = (end._replace(log_sigma_eps=0.0) if squares else end for end in (_LOWER, _UPPER))
+    lower, upper = (end[:size] for end in limits)
+    first = centre if start is None else ols.point(start)
+    residual = (y - ols.alpha - ols.beta * u) / ols.residual_sd
     found = minimize(
-        _cost_and_slope,
+        _cost_and_gradient,
         np.clip(first[:size], lower, upper),
-        args=(residual, u / static.market, centre, precision, squares),
+        args=(residual, u / ols.benchmark_sd, np.array(centre), precision, squares),
         jac=True,
         method="SLSQP",
         bounds=list(zip(lower, upper, strict=True)),
         options={"maxiter": 300, "ftol": 1e-10},
     )
     if found.success and math.isfinite(found.fun):
-        parameters = static.parameters(found.x)
+        parameters = ols.parameters(_Point(*found.x))
         if squares:
             scale = math.sqrt(np.nanmean(track(y, u, parameters).z ** 2))
             parameters = parameters._replace(
                 sigma_eta=parameters.sigma_eta * scale, sigma_eps=parameters.sigma_eps * scale
             )
-        problem = _implausible(y, u, parameters, static)
+        problem = _why_implausible(y, u, parameters, ols)
     else:
         problem = "the search did not converge"
-    chosen = static.parameters(centre) if problem else parameters
-    return Fit(chosen, static.beta, static.beta_error, problem)
+    chosen = ols.parameters(centre) if problem else parameters
+    return Fit(chosen, ols.beta, ols.beta_error, problem)
 
 
-class _Static(NamedTuple):
-    """Ordinary least squares, which sets the scale of the search."""
+def check_choices(model: Model, method: Method) -> None:
+    if model not in get_args(Model) or method not in get_args(Method):
+        raise ValueError(f"model must be in {get_args(Model)} and method in {get_args(Method)}")
+
+
+def _priors(periods_per_year: int) -> tuple[_Point, Floats]:
+    """The priors' centres and their precisions. A field with no prior has a precision of zero."""
+    weeks = 52 / periods_per_year
+    a, root = 0.95**weeks, weeks**0.5
+    inverse_sds = _Point(
+        logit_a=1, log_spread=1 / 0.75, c_times_spread=20 / root, e_times_spread_squared=40 / root
+    )
+    return _Point(logit_a=math.log(a / (1 - a)), log_spread=math.log(0.3)), np.square(inverse_sds)
+
+
+class _Ols(NamedTuple):
+    """Ordinary least squares on all the periods, which sets the origin and scale of the search."""
 
     alpha: float
     beta: float
     beta_error: float
-    noise: float
-    market: float
+    residual_sd: float
+    benchmark_sd: float
 
     @classmethod
-    def of(cls, y: Floats, u: Floats) -> "_Static":
+    def of(cls, y: Floats, u: Floats) -> Self:
         present = ~np.isnan(y + u)
         y, u = y[present], u[present]
         if len(y) < MIN_TRAINING:
@@ -133,83 +165,79 @@ class _Static(NamedTuple):
             raise ValueError("the benchmark's return does not vary")
         if y.std() < FLAT:
             raise ValueError("the fund's return does not vary")
-        beta = float(np.mean((u - u.mean()) * y) / u.var())
-        noise = float(np.std(y - beta * u, ddof=2))
-        if noise < FLAT:
+        centred = u - u.mean()
+        beta = float(np.mean(centred * y) / u.var())
+        residual_sd = float(np.std(y - beta * u, ddof=2))
+        if residual_sd < FLAT:
             raise ValueError("the fund moves exactly with the benchmark")
         alpha = float(np.mean(y - beta * u))
-        weights = (u - u.mean()) / (len(u) * u.var())
-        leverage = 1 / len(u) + weights * (u - u.mean())
-        pulls = weights * (y - alpha - beta * u) / np.maximum(1 - leverage, FLAT)
-        return cls(alpha, beta, math.sqrt(np.sum(pulls**2)), noise, float(u.std()))
+        weights = centred / (len(u) * u.var())
+        leverage = 1 / len(u) + weights * centred
+        influence = weights * (y - alpha - beta * u) / np.maximum(1 - leverage, FLAT)
+        return cls(alpha, beta, math.sqrt(np.sum(influence**2)), residual_sd, float(u.std()))
 
-    def parameters(self, point: Floats) -> Parameters:
-        scaled = np.empty(7)
-        _decode(point, scaled)
-        a, sigma_eta, c, d, e, sigma_eps, k = scaled.tolist()
-        unit = self.noise / self.market
+    def parameters(self, point: _Point) -> Parameters:
+        """The parameters at a point of the search, in the units of the returns."""
+        scaled, beta_unit = _decode(np.array(point)), self.residual_sd / self.benchmark_sd
         return Parameters(
-            a,
-            sigma_eta * unit,
-            c * self.noise / unit,
-            self.beta + d * unit,
-            e * self.noise / unit**2,
-            sigma_eps * self.noise,
-            self.alpha + k * self.noise,
+            a=scaled.a,
+            sigma_eta=scaled.sigma_eta * beta_unit,
+            c=scaled.c * self.residual_sd / beta_unit,
+            d=self.beta + scaled.d * beta_unit,
+            e=scaled.e * self.residual_sd / beta_unit**2,
+            sigma_eps=scaled.sigma_eps * self.residual_sd,
+            k=self.alpha + scaled.k * self.residual_sd,
         )
 
-    def point(self, parameters: Parameters) -> Floats:
-        a, _, c, d, e, sigma_eps, k = parameters
-        unit = self.noise / self.market
-        a, spread = max(a, 1e-9), max(parameters.beta_spread, 1e-9)
-        return np.array(
-            [
-                math.log(a / (1 - a)),
-                math.log(spread / unit),
-                (d - self.beta) / unit,
-                math.log(sigma_eps / self.noise),
-                (k - self.alpha) / self.noise,
-                c * spread / self.noise,
-                e * spread**2 / self.noise,
-            ]
+    def point(self, model: Parameters) -> _Point:
+        """The inverse of `parameters`."""
+        beta_unit = self.residual_sd / self.benchmark_sd
+        a, spread = max(model.a, 1e-9), max(model.beta_spread, 1e-9)
+        return _Point(
+            logit_a=math.log(a / (1 - a)),
+            log_spread=math.log(spread / beta_unit),
+            d=(model.d - self.beta) / beta_unit,
+            log_sigma_eps=math.log(model.sigma_eps / self.residual_sd),
+            k=(model.k - self.alpha) / self.residual_sd,
+            c_times_spread=model.c * spread / self.residual_sd,
+            e_times_spread_squared=model.e * spread**2 / self.residual_sd,
         )
 
 
-def _implausible(y: Floats, u: Floats, parameters: Parameters, static: _Static) -> str | None:
+def _why_implausible(y: Floats, u: Floats, parameters: Parameters, ols: _Ols) -> str | None:
     path = track(y, u, parameters)
     errors = y - path.predicted_alpha - path.predicted_beta * u
-    if not np.nanmean(errors**2) <= (1.25 * static.noise) ** 2:
+    if not np.nanmean(errors**2) <= (1.25 * ols.residual_sd) ** 2:
         return "it predicts returns worse than a constant beta does"
-    if abs(parameters.d - static.beta) > 2 * static.noise / static.market:
+    if abs(parameters.d - ols.beta) > 2 * ols.residual_sd / ols.benchmark_sd:
         return "its long-run beta is far from any that the fund has shown"
-    if np.abs(path.predicted_alpha - static.alpha).max() > 2 * static.noise:
+    if np.abs(path.predicted_alpha - ols.alpha).max() > 2 * ols.residual_sd:
         return "its alpha swings more than the fund's returns do"
     return None
 
 
 @kernel
-def _decode(point: Floats, theta: Floats) -> None:
-    a, spread = 1 / (1 + math.exp(-point[0])), math.exp(point[1])
-    theta[0], theta[1] = a, spread * math.sqrt(1 - a * a)
-    theta[3], theta[5], theta[6] = point[2], math.exp(point[3]), point[4]
-    full = len(point) == 7
-    theta[2] = point[5] / spread if full else 0.0
-    theta[4] = point[6] / (spread * spread) if full else 0.0
+def _decode(point: Floats) -> Parameters:
+    """The parameters at a flat `_Point`, still in the units of the search."""
+    at: _Point = point.view(_POINT)[0]
+    a, spread = 1 / (1 + math.exp(-at.logit_a)), math.exp(at.log_spread)
+    sigma_eta, sigma_eps = spread * math.sqrt(1 - a * a), math.exp(at.log_sigma_eps)
+    c, e = at.c_times_spread / spread, at.e_times_spread_squared / (spread * spread)
+    return Parameters(a, sigma_eta, c, at.d, e, sigma_eps, at.k)
 
 
 @kernel
 def _cost(
     point: Floats, y: Floats, u: Floats, centre: Floats, precision: Floats, squares: bool
 ) -> float:
-    """Per period, so that the search's tolerance and first step suit any length."""
-    theta = np.empty(7)
-    _decode(point, theta)
-    x, p = 0.0, long_run_variance(theta)
+    """What the search minimises, per period, so that its tolerance suits any length of history."""
+    model = _decode(point)
+    x, p = 0.0, long_run_variance(model)
     total, count = 0.0, 0
     for t in range(len(y)):
-        x, p = predict(theta, x, p)
+        x, p = predict(model, x, p)
         if not math.isnan(y[t]):
-            x, p, error, variance = update(theta, x, p, y[t], u[t])
+            x, p, error, variance = update(model, x, p, y[t], u[t])
             total += error * error if squares else error * error / variance + math.log(variance)
             count += 1
     if not squares:
@@ -219,14 +247,16 @@ def _cost(
 
 
 @kernel
-def _cost_and_slope(
-    point: Floats, y: Floats, u: Floats, centre: Floats, precision: Floats, squares: bool
+def _cost_and_gradient(
+    searched: Floats, y: Floats, u: Floats, centre: Floats, precision: Floats, squares: bool
 ) -> tuple[float, Floats]:
+    """The gradient is by forward differences. `searched` holds the first fields of a `_Point`."""
+    point, gradient = np.zeros(len(centre)), np.empty(len(searched))
+    for i in range(len(searched)):
+        point[i] = searched[i]
     cost = _cost(point, y, u, centre, precision, squares)
-    slope = np.empty(len(point))
-    moved = point.copy()
-    for i in range(len(point)):
-        moved[i] += _STEP
-        slope[i] = (_cost(moved, y, u, centre, precision, squares) - cost) / _STEP
-        moved[i] = point[i]
-    return cost, slope
+    for i in range(len(searched)):
+        point[i] += _DIFFERENCE_STEP
+        gradient[i] = (_cost(point, y, u, centre, precision, squares) - cost) / _DIFFERENCE_STEP
+        point[i] = searched[i]
+    return cost, gradient

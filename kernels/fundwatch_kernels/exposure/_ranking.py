@@ -1,75 +1,111 @@
 """Does a high predicted alpha lead to a high realised one? Chapter 5 of Wahlberg (2007)."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fundwatch_kernels.arrays import Bools, Floats, Ints
+from fundwatch_kernels.arrays import Bools, Floats, Ints, Progress
+from fundwatch_kernels.exposure._design import Design, fit_design
 from fundwatch_kernels.exposure._filter import Parameters, track
-from fundwatch_kernels.exposure._fit import Method, Model, fit
 from fundwatch_kernels.exposure._ols import rolling_ols
+from fundwatch_kernels.exposure._returns import paired
 
-PREDICTORS = ("filter", "ols")
-REALISED = ("beta_one", "filter_beta", "ols_beta")
-"""Realised alpha is the fund's return less the market's times 1, or times either predicted beta."""
-AVERAGED_OVER = (1, 2, 3)
-
+_HORIZONS = (1, 2, 3)
 _MAX_ALPHA, _MAX_BETA = 0.4, 2.0
 
 
-class Procedure(NamedTuple):
-    periods_per_year: int
-    training: int
-    refit: int
-    model: Model
-    method: Method
-
-
-class Forecasts(NamedTuple):
-    """One fund's, each made before its period. Both have a row for each of `PREDICTORS`."""
+class Forecast(NamedTuple):
+    """Alpha per year and beta, each predicted before its period. Periods are the last axis."""
 
     alpha: Floats
-    """Per year."""
     beta: Floats
-    problem: str | None
-    """Why a fit failed, if one did."""
 
     def eligible(self, fund: Floats, market: Floats) -> Bools:
-        """The restriction: last period's alpha had the right sign, and this one's is in bounds."""
+        """The thesis's restriction, which `Standing.eligible` describes."""
         agreed = np.zeros(self.alpha.shape, dtype=np.bool_)
-        agreed[:, 1:] = (self.alpha * (fund - self.beta * market) > 0)[:, :-1]
+        agreed[..., 1:] = (self.alpha * (fund - self.beta * market) > 0)[..., :-1]
         bounded: Bools = (
             (abs(self.alpha) <= _MAX_ALPHA) & (self.beta >= 0) & (self.beta <= _MAX_BETA)
         )
         return agreed & bounded
 
 
-def _present(fund: Floats, market: Floats, training: int) -> Ints:
+class Standing(NamedTuple):
+    """What is predicted for the period after a fund's last. Alphas are log returns per year."""
+
+    predicted_alpha: float
+    predicted_beta: float
+    ols_alpha: float
+    ols_alpha_error: float
+    """The standard error of `ols_alpha`."""
+    ols_beta: float
+    eligible: bool
+    """Whether the last predicted alpha had the sign of the realised one, and the present one lies
+    within ±40% a year, with a beta from 0 to 2."""
+    problem: str | None
+    """Why the fit failed, if it did."""
+
+
+def standing(design: Design, portfolio: ArrayLike, benchmark: ArrayLike) -> Standing:
+    """Fit a fund's latest `Design.window` periods, and predict the next.
+
+    Args:
+        design: Says how to fit. Its band, floor and known parameters play no part.
+        portfolio: Excess log returns, of shape (n,), with NaN where a period is missing.
+        benchmark: The benchmark's, for the same periods.
+
+    Raises:
+        ValueError: There are too few periods, or no fit is possible.
+    """
+    fund, market = paired(portfolio, benchmark)
+    recent, year = _present(design, fund, market)[-design.window :], design.periods_per_year
+    span = slice(recent[0], recent[-1] + 1)
+    y, u = np.append(fund[span], np.nan), np.append(market[span], np.nan)
+    fitted = fit_design(design, y, u)
+    path, ols = track(y, u, fitted.parameters), rolling_ols(y, u, design.window)
+    predicted = Forecast(year * path.predicted_alpha, path.predicted_beta)
+    fund, market = fund[recent], market[recent]
+    residual_sd = np.std(fund - ols.beta[-1] * market, ddof=2)
+    relative_error = math.sqrt(np.mean(market**2) / (len(market) * market.var()))
+    return Standing(
+        predicted_alpha=float(predicted.alpha[-1]),
+        predicted_beta=float(predicted.beta[-1]),
+        ols_alpha=float(year * ols.alpha[-1]),
+        ols_alpha_error=float(year * residual_sd * relative_error),
+        ols_beta=float(ols.beta[-1]),
+        eligible=bool(predicted.eligible(y, u)[-1]),
+        problem=fitted.problem,
+    )
+
+
+def _present(design: Design, fund: Floats, market: Floats) -> Ints:
+    """The periods that both series have, which must be enough to train on."""
     present = np.flatnonzero(~np.isnan(fund + market))
-    if len(present) < training:
-        raise ValueError(f"training takes {training} periods, and it has {len(present)}")
+    if len(present) < design.window:
+        raise ValueError(f"training takes {design.window} periods, and it has {len(present)}")
     return present
 
 
-def forecast(fund: Floats, market: Floats, procedure: Procedure) -> Forecasts:
-    """Out of sample: NaN until the fund has had its training periods, and after it has ended.
+def forecast(design: Design, fund: Floats, market: Floats) -> tuple[Forecast, Forecast, str | None]:
+    """The filter's forecast out of sample, that of OLS, and why a fit failed, if one did.
 
-    Raises ValueError where there are too few periods, or the first fit is impossible.
+    Forecasts are NaN until the fund has had its training periods, and after it has ended.
     """
-    year, training, refit, model, method = procedure
-    present = _present(fund, market, training)
-    alpha, beta = np.full((2, len(PREDICTORS), len(fund)), np.nan)
+    present, year, window = _present(design, fund, market), design.periods_per_year, design.window
+    by_filter, by_ols = (Forecast(*np.full((2, len(fund)), np.nan)) for _ in range(2))
     parameters: Parameters | None = None
     problem = None
-    step, end = refit or len(fund), min(present[-1] + 2, len(fund))
-    for count in range(training, len(present) + 1, step):
-        first, start = present[count - training], present[count - 1] + 1
-        stop = present[count + step - 1] + 1 if count + step <= len(present) else end
-        y, u = fund[first:stop], market[first:stop]
-        known = start - first
+    stride, end = design.refit or len(fund), min(present[-1] + 2, len(fund))
+    for seen in range(window, len(present) + 1, stride):
+        # Each fit is on the periods from `first` to `start`, and is used from there to `stop`.
+        first, start = present[seen - window], present[seen - 1] + 1
+        stop = present[seen + stride - 1] + 1 if seen + stride <= len(present) else end
         try:
-            fitted = fit(y[:known], u[:known], year, model=model, method=method, start=parameters)
+            fitted = fit_design(design, fund[first:start], market[first:start], parameters)
         except ValueError as error:
             if parameters is None:
                 raise
@@ -78,109 +114,124 @@ def forecast(fund: Floats, market: Floats, procedure: Procedure) -> Forecasts:
             problem = fitted.problem or problem
             if parameters is None or not fitted.problem:
                 parameters = fitted.parameters
-        path = track(y, u, parameters)
-        alpha[0, start:stop] = year * path.predicted_alpha[known:]
-        beta[0, start:stop] = path.predicted_beta[known:]
-    static = rolling_ols(fund[:end], market[:end], training)
-    alpha[1, :end], beta[1, :end] = year * static.alpha, static.beta
-    return Forecasts(alpha, beta, problem)
-
-
-class Standing(NamedTuple):
-    """For the period after a fund's last. Alphas are per year."""
-
-    predicted_alpha: float
-    predicted_beta: float
-    ols_alpha: float
-    ols_alpha_error: float
-    ols_beta: float
-    eligible: bool
-    """Under the restriction."""
-    problem: str | None
-
-
-def standing(fund: Floats, market: Floats, procedure: Procedure) -> Standing:
-    """From a fit to the latest training periods. Raises ValueError as `forecast` does."""
-    recent = _present(fund, market, procedure.training)[-procedure.training :]
-    span = slice(recent[0], recent[-1] + 1)
-    y, u = np.append(fund[span], np.nan), np.append(market[span], np.nan)
-    year = procedure.periods_per_year
-    fitted = fit(y, u, year, model=procedure.model, method=procedure.method)
-    path, static = track(y, u, fitted.parameters), rolling_ols(y, u, procedure.training)
-    ours = Forecasts(year * path.predicted_alpha[None], path.predicted_beta[None], None)
-    x = market[recent]
-    noise = np.std(fund[recent] - static.beta[-1] * x, ddof=2)
-    return Standing(
-        float(ours.alpha[0, -1]),
-        float(ours.beta[0, -1]),
-        float(year * static.alpha[-1]),
-        float(year * noise * math.sqrt(np.mean(x**2) / (len(x) * x.var()))),
-        float(static.beta[-1]),
-        bool(ours.eligible(y, u)[0, -1]),
-        fitted.problem,
-    )
+        path = track(fund[first:stop], market[first:stop], parameters)
+        by_filter.alpha[start:stop] = year * path.predicted_alpha[start - first :]
+        by_filter.beta[start:stop] = path.predicted_beta[start - first :]
+    ols = rolling_ols(fund[:end], market[:end], window)
+    by_ols.alpha[:end], by_ols.beta[:end] = year * ols.alpha, ols.beta
+    return by_filter, by_ols, problem
 
 
 class Outcome(NamedTuple):
-    """One row of the study's tables. Alphas are means of log returns, per year."""
+    """What the groups earned, for one way to rank and to measure. Alphas are per year."""
 
     ranked_by: str
+    """Whose predicted alpha sorts the funds: "filter" or "ols"."""
     restricted: bool
+    """Whether only eligible funds are ranked. See `Standing.eligible`."""
     realised: str
+    """The beta against which alpha is measured: "beta_one", "filter_beta" or "ols_beta"."""
     averaged_over: int
     """The periods, from the ranked one on, over which alpha is averaged."""
     periods: int
+    """How many periods had a ranking."""
     alphas: list[float]
-    """Of each group, from the lowest predicted alpha to the highest."""
+    """Each group's mean alpha, from the group with the lowest prediction to the highest."""
     spread: float
-    """The top group's less the bottom one's."""
+    """The highest group's alpha less the lowest one's."""
     spread_error: float
 
 
-def decile_study(
-    funds: Floats, markets: Floats, forecasts: list[Forecasts], groups: int, periods_per_year: int
-) -> list[Outcome]:
-    """Sort the funds into equally weighted groups afresh in every period.
+class Backtest(NamedTuple):
+    """What `backtest` gives."""
 
-    Each fund has a row of `funds` and one of `markets`, which differ only around its holidays.
+    outcomes: list[Outcome]
+    """Empty unless two funds have periods in common after their training."""
+    problems: dict[int, str | None]
+    """For the row of each fund that took part, why one of its fits failed, or None."""
+
+
+def backtest(
+    design: Design,
+    portfolios: ArrayLike,
+    benchmarks: ArrayLike,
+    groups: int,
+    progress: Progress | None = None,
+) -> Backtest:
+    """Sort funds into equally weighted groups in every period, by alpha predicted out of sample.
+
+    A fund is left out if it has too few periods, or if its first fit is impossible.
+
+    Args:
+        design: Says how to fit, and how often. Its band, floor and known parameters play no part.
+        portfolios: Excess log returns, shaped (funds, periods), with NaN where one is missing.
+        benchmarks: The benchmark's, in the same shape, since each fund may have its own holidays.
+        groups: The number of groups, such as 10 for deciles. There are never more than funds.
+        progress: Is told how far the fits have come.
     """
-    alpha = np.stack([each.alpha for each in forecasts], axis=1)
-    beta = np.stack([each.beta for each in forecasts], axis=1)
-    eligible = np.stack(
-        [each.eligible(y, u) for each, y, u in zip(forecasts, funds, markets, strict=True)], axis=1
-    )
-    # Both predictors are judged on the same funds and periods.
-    rankable = ~np.isnan(alpha).any(axis=0)
-    sortings = {
-        (predictor, restricted): _Sorting.by(np.where(admitted, alpha[row], np.nan), groups)
-        for row, predictor in enumerate(PREDICTORS)
-        for restricted, admitted in ((False, rankable), (True, rankable & eligible[row]))
+    funds, markets = np.asarray(portfolios, np.float64), np.asarray(benchmarks, np.float64)
+    if funds.ndim != 2 or funds.shape != markets.shape or groups < 2:
+        raise ValueError("portfolios and benchmarks need one shape (funds, n), and groups ≥ 2")
+    by_filter, by_ols, problems = {}, {}, {}
+    for row, (fund, market) in enumerate(map(paired, funds, markets)):
+        with suppress(ValueError):
+            by_filter[row], by_ols[row], problems[row] = forecast(design, fund, market)
+        if progress:
+            progress(row / len(funds))
+    if len(rows := list(problems)) < 2:
+        return Backtest([], problems)
+    forecasts = {
+        name: Forecast(*np.stack(list(by_row.values()), axis=1))
+        for name, by_row in (("filter", by_filter), ("ols", by_ols))
     }
-    outcomes = []
-    for name, exposure in zip(REALISED, (1.0, *beta), strict=True):
-        realised = periods_per_year * (funds - exposure * markets)
-        for order in AVERAGED_OVER:
-            ahead = np.pad(realised, ((0, 0), (0, order - 1)), constant_values=np.nan)
-            average = np.lib.stride_tricks.sliding_window_view(ahead, order, axis=1).mean(axis=2)
-            for (predictor, restricted), sorting in sortings.items():
-                summary = _summary(sorting.means(average), order)
-                outcomes.append(Outcome(predictor, restricted, name, order, *summary))
-    return outcomes
+    year, groups = design.periods_per_year, min(groups, len(rows))
+    outcomes = list(_outcomes(funds[rows], markets[rows], forecasts, groups, year))
+    return Backtest(outcomes if any(outcome.periods for outcome in outcomes) else [], problems)
+
+
+def _outcomes(
+    funds: Floats, markets: Floats, forecasts: Mapping[str, Forecast], groups: int, year: int
+) -> Iterator[Outcome]:
+    # The filter and OLS are judged on the same funds and periods.
+    rankable = ~np.isnan([each.alpha for each in forecasts.values()]).any(axis=0)
+    sortings = {
+        (ranked_by, restricted): _Sorting.by(np.where(ranked, each.alpha, np.nan), groups)
+        for ranked_by, each in forecasts.items()
+        for restricted, ranked in (
+            (False, rankable),
+            (True, rankable & each.eligible(funds, markets)),
+        )
+    }
+    betas = {f"{name}_beta": each.beta for name, each in forecasts.items()}
+    for realised, beta in {"beta_one": np.ones(1), **betas}.items():
+        alpha = year * (funds - beta * markets)
+        for horizon in _HORIZONS:
+            ahead = np.pad(alpha, ((0, 0), (0, horizon - 1)), constant_values=np.nan)
+            average = np.lib.stride_tricks.sliding_window_view(ahead, horizon, axis=1).mean(axis=2)
+            for (ranked_by, restricted), sorting in sortings.items():
+                means = sorting.means(average)
+                periods = means.shape[1]
+                alphas = (means.sum(axis=1) / (periods or math.nan)).tolist()
+                spread = alphas[-1] - alphas[0]
+                error = _standard_error(means[-1] - means[0] - spread, horizon)
+                yield Outcome(
+                    ranked_by, restricted, realised, horizon, periods, alphas, spread, error
+                )
 
 
 class _Sorting(NamedTuple):
-    """In each period, a column, the groups are stretches of the funds sorted by alpha."""
+    """The funds in order of alpha, and where each group starts and stops. Periods are columns."""
 
     order: Ints
     starts: Ints
     stops: Ints
 
     @classmethod
-    def by(cls, alpha: Floats, groups: int) -> "_Sorting":
+    def by(cls, alpha: Floats, groups: int) -> Self:
         """A fund whose alpha is NaN is left out."""
         count = np.count_nonzero(~np.isnan(alpha), axis=0)
         count[count < 2] = 0
-        edges = -(np.arange(groups + 1)[:, None] * -count // groups)
+        edges = -(np.arange(groups + 1)[:, None] * -count // groups)  # rounded up
         # With fewer funds than groups, neighbouring groups share a fund, so that none is empty.
         middle = np.arange(1, 2 * groups, 2)[:, None] * count // (2 * groups)
         starts = np.where(count < groups, middle, edges[:-1])
@@ -200,14 +251,11 @@ class _Sorting(NamedTuple):
         return running[self.stops, periods] - running[self.starts, periods]
 
 
-def _summary(means: Floats, order: int) -> tuple[int, list[float], float, float]:
-    periods = means.shape[1]
-    alphas = (means.sum(axis=1) / (periods or math.nan)).tolist()
-    spread = alphas[-1] - alphas[0]
-    if periods <= order:
-        return periods, alphas, spread, math.nan
-    # Moving averages overlap, so their covariances count too (Hansen and Hodrick's estimator).
-    apart = means[-1] - means[0] - spread
-    overlap = sum(float(apart[lag:] @ apart[:-lag]) for lag in range(1, order))
-    variance = (float(apart @ apart) + 2 * max(overlap, 0)) / (periods - 1)
-    return periods, alphas, spread, math.sqrt(variance / periods)
+def _standard_error(deviations: Floats, horizon: int) -> float:
+    """Hansen and Hodrick's, for the mean of moving averages that overlap and so are correlated."""
+    periods = len(deviations)
+    if periods <= horizon:
+        return math.nan
+    overlap = sum(float(deviations[lag:] @ deviations[:-lag]) for lag in range(1, horizon))
+    variance = (float(deviations @ deviations) + 2 * max(overlap, 0)) / (periods - 1)
+    return math.sqrt(variance / periods)

@@ -4,8 +4,8 @@ from scipy import optimize
 from scipy.special import logit
 from statsmodels.regression.linear_model import OLS
 
-from fundwatch_kernels.exposure import Parameters, fit, rolling_ols, track
-from fundwatch_kernels.exposure.internal import rules
+from fundwatch_kernels.exposure import Design, Parameters, fit, rolling_ols, track
+from fundwatch_kernels.exposure._monitoring import for_monitoring
 from tests.kernels.exposure import naive, real
 
 TRUE = Parameters(0.95, 0.06, 0.004, 0.9, 0.005, 0.006, 0.0003)
@@ -63,13 +63,13 @@ def test_the_start_does_not_matter(start):
 @pytest.mark.parametrize(("what", "year"), [("french", 12), *(("etfs", p) for p in (252, 52, 12))])
 def test_every_real_portfolio_gets_a_sane_fit(what, year, model):
     funds, market = real.french() if what == "french" else real.skfolio(what, year)
-    training = rules.TUNING[year].training
-    market = market.to_numpy()
+    design = Design(periods_per_year=year)
+    training, market = design.window, market.to_numpy()
     for name, fund in zip(funds, funds.to_numpy().T, strict=True):
         fitted = fit(fund[:training], market[:training], year, model=model)
         assert fitted.problem is None, name
         assert abs(fitted.parameters.d - fitted.ols_beta) < 0.15, name
-        path = track(fund, market, rules.alert_to_change(fitted.parameters, year))
+        path = track(fund, market, for_monitoring(design, fitted.parameters))
         static = rolling_ols(fund, market, training)
         ours = (fund - path.predicted_alpha - path.predicted_beta * market)[training:]
         theirs = (fund - static.alpha - static.beta * market)[training:]

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from fundwatch_kernels.exposure.internal import ranking
+from fundwatch_kernels.exposure import Design, backtest, standing
+from fundwatch_kernels.exposure._ranking import forecast
 from tests.kernels.exposure import naive
 
-PROCEDURE = ranking.Procedure(12, 36, 0, "full", "likelihood")
+DESIGN = Design(training=36, model="full")
 
 
 def universe(count, periods, skill, seed=1):
@@ -16,20 +19,22 @@ def universe(count, periods, skill, seed=1):
 
 
 def study(funds, market, groups):
-    forecasts = [ranking.forecast(fund, market, PROCEDURE) for fund in funds]
-    return forecasts, ranking.decile_study(
-        funds, np.broadcast_to(market, funds.shape), forecasts, groups, 12
-    )
+    return backtest(DESIGN, funds, np.broadcast_to(market, funds.shape), groups)
+
+
+def alpha_and_beta(design, fund, market):
+    """Each has a row for the filter and one for OLS."""
+    return np.stack(forecast(design, fund, market)[:2], axis=1)
 
 
 def test_every_table_matches_the_plain_loops():
     funds, market = universe(31, 60, skill=0.45)
     funds[3, :9] = np.nan
-    forecasts, outcomes = study(funds, market, 4)
+    outcomes = study(funds, market, 4).outcomes
     assert len(outcomes) == 2 * 2 * 3 * 3
-    alpha, beta = (np.stack([each[field] for each in forecasts], axis=1) for field in (0, 1))
+    alpha, beta = np.stack([alpha_and_beta(DESIGN, fund, market) for fund in funds], axis=2)
     for outcome in outcomes:
-        row = ranking.PREDICTORS.index(outcome.ranked_by)
+        row = ["filter", "ols"].index(outcome.ranked_by)
         against = {"beta_one": 1, "filter_beta": beta[0], "ols_beta": beta[1]}[outcome.realised]
         expected = naive.group_alphas(
             funds,
@@ -48,23 +53,23 @@ def test_every_table_matches_the_plain_loops():
 def test_a_forecast_uses_nothing_from_its_period_on(refit):
     (fund,), market = universe(1, 80, skill=0)
     fund[[10, 50]] = np.nan
-    procedure = PROCEDURE._replace(refit=refit)
-    whole = ranking.forecast(fund, market, procedure)
-    assert np.isnan(whole.alpha[:, :37]).all()
-    assert np.isfinite(whole.alpha[:, 37:]).all()
+    design = replace(DESIGN, refit=refit)
+    alpha, beta = alpha_and_beta(design, fund, market)
+    assert np.isnan(alpha[:, :37]).all()
+    assert np.isfinite(alpha[:, 37:]).all()
     for cut in (37, 49, 62, 63):
         other = np.concatenate([fund[:cut], -fund[cut:]])
-        changed = ranking.forecast(other, market, procedure)
-        np.testing.assert_array_equal(changed.alpha[:, : cut + 1], whole.alpha[:, : cut + 1])
-        assert (changed.beta[:, cut + 1] != whole.beta[:, cut + 1]).all()
+        other_alpha, other_beta = alpha_and_beta(design, other, market)
+        np.testing.assert_array_equal(other_alpha[:, : cut + 1], alpha[:, : cut + 1])
+        assert (other_beta[:, cut + 1] != beta[:, cut + 1]).all()
 
 
 def test_a_standing_is_the_forecast_of_a_fit_made_now():
     (fund,), market = universe(1, 60, skill=0.05)
-    now = ranking.standing(fund[:-1], market[:-1], PROCEDURE)
-    then = ranking.forecast(fund[-37:], market[-37:], PROCEDURE)
-    assert [now.predicted_alpha, now.ols_alpha] == pytest.approx(then.alpha[:, -1])
-    assert [now.predicted_beta, now.ols_beta] == pytest.approx(then.beta[:, -1])
+    now = standing(DESIGN, fund[:-1], market[:-1])
+    alpha, beta = alpha_and_beta(DESIGN, fund[-37:], market[-37:])
+    assert [now.predicted_alpha, now.ols_alpha] == pytest.approx(alpha[:, -1])
+    assert [now.predicted_beta, now.ols_beta] == pytest.approx(beta[:, -1])
     _, covariance = np.polyfit(market[-37:-1], fund[-37:-1], 1, cov=True)
     assert now.ols_alpha_error == pytest.approx(12 * covariance[1, 1] ** 0.5)
 
@@ -74,7 +79,7 @@ def test_without_skill_the_spread_is_as_large_as_its_standard_error_says():
         [
             [
                 outcome.spread / outcome.spread_error
-                for outcome in study(*universe(4, 160, skill=0, seed=seed), 4)[1]
+                for outcome in study(*universe(4, 160, skill=0, seed=seed), 4).outcomes
                 if outcome.realised == "ols_beta" and not outcome.restricted
             ]
             for seed in range(100)
@@ -85,6 +90,26 @@ def test_without_skill_the_spread_is_as_large_as_its_standard_error_says():
 
 
 def test_groups_share_funds_where_there_are_too_few():
-    _, outcomes = study(*universe(3, 60, skill=0.3), 5)
+    funds, market = universe(3, 60, skill=0.3)
+    too_young = funds[:2].copy()  # their training takes every period that they have
+    too_young[:, :24] = np.nan
+    outcomes = study(np.vstack([funds, too_young]), market, 5).outcomes
     alphas = next(each.alphas for each in outcomes if each.realised == "ols_beta")
     np.testing.assert_allclose(alphas, [-0.3, -0.3, 0, 0.3, 0.3], atol=0.06)
+
+
+def test_a_fund_that_cannot_be_fitted_is_left_out():
+    funds, market = universe(4, 60, skill=0.3)
+    funds[1], funds[2, :30] = market, np.nan
+    found = study(funds, market, 10)
+    assert found.problems == {0: None, 3: None}
+    assert found.outcomes == study(funds[[0, 3]], market, 2).outcomes
+    assert study(funds[:3], market, 10).outcomes == []
+
+
+def test_wrong_shapes_are_refused():
+    funds, market = universe(4, 60, skill=0)
+    with pytest.raises(ValueError, match="one shape"):
+        backtest(DESIGN, funds, market, 2)
+    with pytest.raises(ValueError, match="one shape"):
+        standing(DESIGN, funds[0], market[1:])

@@ -7,12 +7,11 @@ import pytest
 from fundwatch.app.simulated import last_periods
 from fundwatch.config import Config
 from fundwatch.methods.exposure import alerts, gaps, jobs
-from fundwatch.methods.exposure.monitor import ExposureMonitor, ExposureState
+from fundwatch.methods.exposure.monitor import READING_FIELDS, ExposureMonitor, ExposureState
 from fundwatch.model import codec
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import PERIODS_PER_YEAR, to_day
-from fundwatch_kernels.exposure import Parameters, rolling_ols
-from fundwatch_kernels.exposure.internal import calibration, rules
+from fundwatch_kernels.exposure import RULES, Parameters, SimulatedFund, rolling_ols, simulate
 from tests.kernels.exposure import naive
 
 KNOWN = Parameters(0.93, 0.04, -0.036, 0.85, 0.043, 0.012, -0.0009)
@@ -65,7 +64,7 @@ class Run:
         self.rows = np.searchsorted(self.days, np.concatenate([each.days for each in scored]))
         self.columns = {
             name: np.concatenate([each.columns.get(name, []) for each in scored])
-            for name in rules.FIELDS
+            for name in READING_FIELDS
         }
 
     def of(self, rule):
@@ -152,7 +151,7 @@ def test_each_episode_of_beta_drift_raises_one_alert():
         assert (alert.statistic > alert.threshold) == (word == "above")
 
 
-@pytest.mark.parametrize("rule", rules.RULES)
+@pytest.mark.parametrize("rule", RULES)
 def test_pressure_passes_one_with_the_alert(rule):
     fund, market = steady(400)
     change = {"beta_drift": 0.4 * market, "alpha_below_floor": -0.003, "model_break": fund - market}
@@ -246,20 +245,12 @@ def test_the_state_stays_small():
 @pytest.mark.parametrize("frequency", PERIODS_PER_YEAR)
 def test_the_false_alarm_rates_that_users_are_told_are_the_measured_ones(frequency):
     table = settings(frequency=frequency)
-    found = calibration.measure(table.design, calibration.Fund(), turbulent=True, runs=400, seed=7)
-    for told, rule in zip(alerts.FALSE_ALARMS[frequency], found.values(), strict=True):
+    found = simulate(table.design, SimulatedFund(), turbulent=True, runs=400, seed=7)
+    for name, rule in found.items():
+        told = alerts.FALSE_ALARMS[name][frequency]
         assert rule.false_alarm_probability == pytest.approx(told, abs=3 * (told / 400) ** 0.5)
     total = sum(rule.false_alarms_per_year for rule in found.values())
     assert ExposureMonitor.false_alarms_per_year(table) == pytest.approx(total, rel=0.25)
-
-
-@pytest.mark.parametrize("turbulent", [False, True])
-@pytest.mark.parametrize("volatility", [0.02, 0.04, 0.06])
-def test_a_weekly_step_in_beta_is_caught_and_steady_funds_are_left_alone(volatility, turbulent):
-    fund = calibration.Fund(residual_volatility=volatility)
-    found = calibration.measure(settings().design, fund, turbulent=turbulent, runs=200, seed=1)
-    assert found["beta_drift"].detection_probability >= 0.9
-    assert found["beta_drift"].false_alarm_probability <= 0.05
 
 
 @pytest.mark.parametrize(

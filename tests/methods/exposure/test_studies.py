@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fundwatch_kernels.exposure.internal import ranking
+from fundwatch_kernels.exposure import Design, standing
 from tests.kernels.exposure import real
 from tests.support.cli import fundwatch
 
@@ -50,11 +50,18 @@ def test_the_tables_name_late_ended_and_broken_funds(frame, rank):
     assert "F10" not in ran.out
 
 
+def test_a_fund_that_shares_no_period_with_the_benchmark_is_skipped(frame, rank):
+    frame.loc[:"2011-06-30", "M"] = frame.loc["2011-01-31":, "F00"] = np.nan
+    (found,) = rank(frame, "--portfolio", "F00,F01", "--json").lines()
+    assert [fund["fund"] for fund in found["funds"]] == ["F01"]
+    assert "no whole monthly period" in found["skipped"]["F00"]
+
+
 def test_months_that_no_fund_has_are_missing_periods(frame, rank):
     frame.iloc[[70, 71, 95]] = np.nan
     (found,) = rank(frame, "--portfolio", "F03", "--json").lines()
     logs = np.log1p(frame[["F03", "M"]].to_numpy().T)
-    expected = ranking.standing(*logs, ranking.Procedure(12, 60, 0, "full", "likelihood"))
+    expected = standing(Design(model="full"), *logs)
     assert found["funds"][0]["predicted_beta"] == pytest.approx(expected.predicted_beta, abs=1e-6)
     assert found["study"] == []
 
@@ -130,4 +137,4 @@ def test_calibrate_prints_a_table_and_refuses_bad_flags():
         in fundwatch("calibrate", "exposure", "--frequency=monthly", "--runs=10").out
     )
     assert "low below high" in fundwatch("calibrate", "exposure", "--beta-band", 2, 1, status=2).err
-    assert "beta-step" in fundwatch("calibrate", "exposure", "--beta-step", "nan", status=2).err
+    assert "finite" in fundwatch("calibrate", "exposure", "--beta-step", "nan", status=2).err

@@ -1,34 +1,33 @@
 """The exposure monitor's messages."""
 
 from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
-from fundwatch.methods.monitor import Finding, data_quality
+from fundwatch.methods import Finding, data_quality
+from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch.model.events import Severity
 from fundwatch.model.periods import PERIOD_NAME, Frequency, spoken
-from fundwatch_kernels.exposure.internal import rules
+from fundwatch_kernels.exposure import Step
 
-FALSE_ALARMS: dict[Frequency, tuple[float, float, float]] = {
-    "daily": (0.002, 0.06, 0.22),
-    "weekly": (0.005, 0.07, 0.30),
-    "monthly": (0.007, 0.06, 0.20),
+FALSE_ALARMS: dict[str, dict[Frequency, float]] = {
+    "beta_drift": {"daily": 0.002, "weekly": 0.005, "monthly": 0.007},
+    "alpha_below_floor": {"daily": 0.06, "weekly": 0.07, "monthly": 0.06},
+    "model_break": {"daily": 0.22, "weekly": 0.30, "monthly": 0.20},
 }
-"""For each rule, the share of steady but turbulent funds that `calibrate` finds to trip it."""
+"""The share of steady but turbulent funds that trip each rule in `calibrate exposure`."""
+
+Remedy: TypeAlias = Literal["keep", "retrain", "fallback"]
+"""What the monitor does about a fit that failed."""
 
 
 def alarm(
-    frequency: Frequency,
-    series: Sequence[str],
-    rule: int,
-    day: int,
-    since: int,
-    reading: dict[str, float],
+    frequency: Frequency, series: Sequence[str], rule: str, day: int, since: int, step: Step
 ) -> Finding:
     fund, benchmark = series[:2]
-    name, start = rules.RULES[rule], spoken(since, frequency)
+    start = spoken(since, frequency)
     severity: Severity = "warning"
-    if name == "beta_drift":
-        statistic, margin = reading["beta"], reading["beta_margin"]
-        low, high = reading["beta_low"], reading["beta_high"]
+    if rule == "beta_drift":
+        statistic, margin, low, high = step.beta, step.beta_margin, step.beta_low, step.beta_high
         above, severity = statistic > high, "critical"
         threshold = high + margin if above else low - margin
         what = (
@@ -36,24 +35,44 @@ def alarm(
             f"{'above' if above else 'below'} its band of {low:.2f} to {high:.2f}. "
             f"It has been {'high' if above else 'low'} since {start}."
         )
-    elif name == "alpha_below_floor":
-        statistic, margin = reading["realised_alpha"], reading["alpha_margin"]
-        threshold = reading["alpha_floor"] - margin
+    elif rule == "alpha_below_floor":
+        statistic, margin = step.realised_alpha, step.alpha_margin
+        threshold = step.alpha_floor - margin
         what = (
             f"{fund}'s alpha against {benchmark} has been {statistic:.1%} ± {margin:.1%} a "
-            f"year since {start}, below its floor of {reading['alpha_floor']:.1%}."
+            f"year since {start}, below its floor of {step.alpha_floor:.1%}."
         )
     else:
-        statistic, threshold = reading["misfit"], reading["misfit_limit"]
+        statistic, threshold = step.misfit, step.misfit_limit
         what = (
             f"Since {start}, the moves of {fund} that {benchmark} does not explain have been "
             f"at least {statistic**0.5:.1f} times as large as expected."
         )
     rate = (
-        f"With the default settings, about {100 * FALSE_ALARMS[frequency][rule]:g}% of "
+        f"With the default settings, about {100 * FALSE_ALARMS[rule][frequency]:g}% of "
         "simulated steady funds trip this within three years."
     )
-    return Finding(name, day, severity, f"{what} {rate}", statistic, threshold, since)
+    return Finding(rule, day, severity, f"{what} {rate}", statistic, threshold, since)
+
+
+def failed_fit(
+    settings: ExposureSettings,
+    series: Sequence[str],
+    day: int,
+    since: int,
+    problem: str,
+    remedy: Remedy,
+) -> Finding:
+    fund, benchmark = series[:2]
+    window = f"{settings.design.window} {PERIOD_NAME[settings.frequency]}s"
+    outcome = {
+        "keep": "The last parameters stay in use.",
+        "retrain": f"Nothing is scored, and training starts again on the next {window}.",
+        "fallback": "The fallback is in use: the linear model, with long-run beta, alpha and "
+        "residual volatility from ordinary least squares.",
+    }[remedy]
+    what = f"The fit of {fund} to {benchmark} over the last {window} failed: {problem}."
+    return data_quality(day, f"{what} {outcome}", since)
 
 
 def stale_feed(frequency: Frequency, name: str, day: int, periods: int) -> Finding:

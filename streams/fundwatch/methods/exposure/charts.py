@@ -30,17 +30,18 @@ def charts(record: Record[ExposureSettings]) -> list[Chart]:
             record, "Standard deviations", levels=[Level(z, "", GREY, "dot") for z in (-2, 2)]
         ),
     )
-    rows = {
+    by_rule = {
         "beta_drift": [_beta(record)],
         "alpha_below_floor": [_alpha(record)],
         "model_break": [_misfit(record), surprises],
     }
-    latest = [alert["rule"] for alert in record.alerts_of(*rows)][-1:]
-    return [chart for rule in dict.fromkeys([*latest, *rows]) for chart in rows[rule]]
+    # The charts of the rule that raised the latest alarm come first.
+    latest = [alert["rule"] for alert in record.alerts_of(*by_rule)][-1:]
+    return [chart for rule in dict.fromkeys([*latest, *by_rule]) for chart in by_rule[rule]]
 
 
 def _ols_name(record: Record[ExposureSettings]) -> str:
-    return f"OLS over {record.settings.design.ols_window} {record.period}s"
+    return f"OLS over {record.settings.design.window} {record.period}s"
 
 
 def _beta(record: Record[ExposureSettings]) -> Chart:

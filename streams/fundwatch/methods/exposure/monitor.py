@@ -1,23 +1,24 @@
 """The exposure monitor's state and step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fundwatch.methods import Finding, Monitor, Payload, Results, Scored
 from fundwatch.methods.exposure import alerts, jobs
 from fundwatch.methods.exposure.gaps import missed_periods
 from fundwatch.methods.exposure.settings import ExposureSettings
-from fundwatch.methods.monitor import Finding, Monitor, Payload, Results, Scored, data_quality
 from fundwatch.methods.stale import STALE_AFTER, run_lengths
-from fundwatch.model.periods import PERIOD_NAME, Days, Frequency
-from fundwatch_kernels.arrays import Floats, Ints
-from fundwatch_kernels.exposure import Parameters
-from fundwatch_kernels.exposure.internal import rules
+from fundwatch.model.periods import Days, Frequency
+from fundwatch_kernels import exposure
+from fundwatch_kernels.arrays import Floats, Ints, Records
 
 FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.10, "weekly": 0.135, "monthly": 0.092}
+"""The three rules together, on the steady but turbulent funds of `calibrate exposure`."""
+READING_FIELDS = [field.name for field in fields(exposure.Step) if field.name not in exposure.RULES]
 
 _NEVER = -1
 
@@ -25,16 +26,19 @@ _NEVER = -1
 @dataclass
 class ExposureState:
     days: NDArray[np.int32]
-    """Of the latest periods taken, as far back as an alert's `since` can reach."""
+    """The dates of the latest periods taken, as far back as an alert's `since` can reach."""
     excess: Floats
-    """The latest training window of the fund's and the benchmark's excess log returns."""
+    """The fund's and the benchmark's excess log returns over the latest training window."""
     until_fit: int
+    """The periods to take before the next fit, or `_NEVER`."""
     memory: Floats | None = None
-    """The recursion's; None during training."""
+    """With `excess`, this is the kernel's state. It is None during training."""
     fitted: list[float] | None = None
+    """The parameters of the fit in use, from which a refit starts."""
     fit_failing: bool = False
+    """Whether the last fit failed. Failures in a row raise one alert."""
     zeros: int = 0
-    """Periods in a row in which the fund or the benchmark returned exactly zero."""
+    """The periods in a row in which the fund or the benchmark has returned exactly zero."""
 
 
 class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
@@ -43,41 +47,36 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
     job_functions: ClassVar = {"fit": jobs.make_fit}
 
     def initial_state(self) -> ExposureState:
-        settings, known = self.settings, self.settings.known
-        state = ExposureState(np.empty(0, np.int32), np.empty((0, 2)), settings.training_periods)
-        if known:
-            band, nothing = settings.band_around(known.d), np.empty(0, np.int64)
-            state.memory = rules.begin(settings.design, known, band, state.excess, nothing)
-            state.until_fit = _NEVER
-        return state
+        design, days, excess = self.settings.design, np.empty(0, np.int32), np.empty((0, 2))
+        if design.parameters:
+            return ExposureState(days, excess, _NEVER, exposure.initial_state(design).memory)
+        return ExposureState(days, excess, until_fit=design.window)
 
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
-        state, taken, needs = self.state, 0, None
+        state, design, taken, needs = self.state, self.settings.design, 0, None
         findings: list[Finding] = []
         parts = []
-        while taken < len(days):
+        while taken < len(days):  # each pass takes the periods up to the next fit
             if state.until_fit == 0:
-                job = jobs.fit_job(
-                    self.settings, state.excess, self._missed_in_window(), state.fitted
-                )
+                job = jobs.fit_job(design, state.excess, self._missed_in_window(), state.fitted)
                 if (result := results.get(job.key)) is None:
                     needs = job
                     break
                 self._use_fit(result, int(days[taken]), findings)
             stop = len(days) if state.until_fit == _NEVER else taken + state.until_fit
-            fresh = self._without_stale(days[taken:stop], returns[taken:stop], findings)
-            if len(fresh[0]) and (readings := self._take(*fresh, findings)) is not None:
-                parts.append((fresh[0], readings))
+            dates, fresh = self._without_stale(days[taken:stop], returns[taken:stop], findings)
+            if len(dates) and (steps := self._take(dates, fresh, findings)) is not None:
+                parts.append((dates, steps))
             taken = min(stop, len(days))
         if not parts:
             return Scored(taken, findings=findings, needs=needs)
-        scored, table = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
-        return Scored(taken, scored, dict(zip(rules.FIELDS, table, strict=True)), findings, needs)
+        dates, steps = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
+        return Scored(taken, dates, {name: steps[name] for name in READING_FIELDS}, findings, needs)
 
     def _without_stale(
         self, days: Days, returns: Floats, findings: list[Finding]
     ) -> tuple[Days, Floats]:
-        """A price that has stopped updating would otherwise read as a beta of zero."""
+        """Leave out a price that has stopped updating, which would read as a beta of zero."""
         state, frequency = self.state, self.settings.frequency
         if np.count_nonzero(returns[:, :2]) == 2 * len(days):
             state.zeros = 0
@@ -85,73 +84,68 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
         run = run_lengths((returns[:, 0] == 0) | (returns[:, 1] == 0), state.zeros)
         state.zeros, limit = int(run[-1]), STALE_AFTER[frequency]
         for t in np.flatnonzero(run == limit):
-            name = self.series[int(returns[t, 0] != 0)]
+            name = self.series[0] if returns[t, 0] == 0 else self.series[1]
             findings.append(alerts.stale_feed(frequency, name, int(days[t]), limit))
         return days[run < limit], returns[run < limit]
 
-    def _take(self, days: Days, returns: Floats, findings: list[Finding]) -> Floats | None:
-        """The readings, or None during training."""
-        state, design, count = self.state, self.settings.design, len(days)
-        first, frequency = not len(state.days), self.settings.frequency
+    def _take(self, days: Days, returns: Floats, findings: list[Finding]) -> Records | None:
+        """Take periods among which no fit is due. The result is None during training."""
+        state, design, frequency = self.state, self.settings.design, self.settings.frequency
+        excess, earlier = exposure.excess_returns(returns), len(state.days)
         dates = np.concatenate([state.days, days], dtype=np.int32)
-        excess = np.concatenate([state.excess, rules.excess_returns(returns)])
-        reach = max(design.ols_window, rules.ALPHA_YEARS * design.periods_per_year)
-        # Copies, or a view would keep a whole history alive.
-        state.days, state.excess = dates[-reach:].copy(), excess[-design.ols_window :].copy()
+        reach = max(design.window, design.alpha_window)
+        state.days = dates[-reach:].copy()  # a view would keep the whole history alive
         if state.until_fit != _NEVER:
-            state.until_fit -= count
+            state.until_fit -= len(days)
         if state.memory is None:
+            state.excess = np.concatenate([state.excess, excess])[-design.window :].copy()
             return None
-        missed = missed_periods(dates[-count - 1 :], frequency)
-        readings, alarms = rules.watch(
-            design, state.memory, excess, np.append(0, missed) if first else missed
+
+        missed = missed_periods(dates[-len(days) - 1 :], frequency)
+        kernel = exposure.State(state.memory, state.excess)
+        steps = exposure.advance(
+            design, kernel, excess, missed if earlier else np.append(0, missed)
         )
-        for rule, t in zip(*alarms.nonzero(), strict=True):
-            since = dates[len(dates) - count + t + 1 - min(alarms[rule, t], reach)]
-            reading = dict(zip(rules.FIELDS, readings[:, t].tolist(), strict=True))
-            findings.append(
-                alerts.alarm(frequency, self.series, rule, int(days[t]), int(since), reading)
-            )
-        return readings
+        state.excess = kernel.recent
+        for rule in exposure.RULES:
+            for t in steps[rule].nonzero()[0].tolist():
+                since = int(dates[earlier + t + 1 - min(int(steps[rule][t]), reach)])
+                day, step = int(days[t]), exposure.Step(*steps[t].item())
+                findings.append(alerts.alarm(frequency, self.series, rule, day, since, step))
+        return steps
 
     def _missed_in_window(self) -> Ints:
         return missed_periods(self.state.days[-len(self.state.excess) :], self.settings.frequency)
 
     def _use_fit(self, result: Payload, day: int, findings: list[Finding]) -> None:
-        state, settings, design = self.state, self.settings, self.settings.design
+        """Start the filter with a job's result, or give it new parameters, or report a failure."""
+        state, design = self.state, self.settings.design
         problem = result.get("error") or result["problem"]
-        window = f"{design.ols_window} {PERIOD_NAME[settings.frequency]}s"
-        state.until_fit = settings.refit or _NEVER
-        already_said, state.fit_failing = state.fit_failing, bool(problem)
+        is_new_problem, state.fit_failing = not state.fit_failing, bool(problem)
+        state.until_fit = design.refit or _NEVER
+        remedy: alerts.Remedy = "fallback"
         if state.memory is not None and problem:
-            outcome = "The last parameters stay in use."
+            remedy = "keep"
         elif "error" in result:
-            state.until_fit = design.ols_window
-            outcome = f"Nothing is scored, and training starts again on the next {window}."
+            remedy, state.until_fit = "retrain", design.window
         else:
-            outcome = (
-                "The fallback is in use: the linear model, with long-run beta, alpha and residual "
-                "volatility from ordinary least squares."
-            )
-            state.fitted = list(result["parameters"])
-            parameters = rules.alert_to_change(Parameters(*state.fitted), design.periods_per_year)
+            fitted = jobs.fit_from(result)
+            state.fitted = list(fitted.parameters)
             if state.memory is None:
-                already_said = False
-                band = settings.band_around(result["ols_beta"], result["ols_beta_error"])
                 missed = np.append(0, self._missed_in_window())
-                state.memory = rules.begin(design, parameters, band, state.excess, missed)
+                state.memory = exposure.initial_state(design, fitted, state.excess, missed).memory
+                is_new_problem = True  # a fallback is reported even after a failed training
             else:
-                rules.adopt(state.memory, parameters)
-        if problem and not already_said:
-            message = (
-                f"The fit of {self.series[0]} to {self.series[1]} over the last {window} failed: "
-                f"{problem}. {outcome}"
+                exposure.adopt(design, exposure.State(state.memory, state.excess), fitted)
+        if problem and is_new_problem:
+            since = int(state.days[-design.window])
+            findings.append(
+                alerts.failed_fit(self.settings, self.series, day, since, problem, remedy)
             )
-            findings.append(data_quality(day, message, int(state.days[-design.ols_window])))
 
     def reset(self) -> None:
         if self.state.memory is not None:
-            rules.restart(self.state.memory)
+            exposure.reset(exposure.State(self.state.memory, self.state.excess))
 
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
@@ -160,11 +154,11 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
 
     @classmethod
     def warm_up(cls, settings: ExposureSettings) -> int:
-        return settings.training_periods
+        return settings.design.warm_up
 
     @classmethod
     def pressure(cls, reading: Mapping[str, Any]) -> float | None:
-        """That of the rule nearest to its alarm."""
+        """The pressure of whichever rule is nearest to its alarm."""
         low, high = reading["beta_low"], reading["beta_high"]
         shares = [abs(2 * reading["beta"] - low - high) / (high - low + 2 * reading["beta_margin"])]
         if reading["realised_alpha"] is not None and reading["alpha_margin"] > 0:
@@ -177,5 +171,5 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
 
     @classmethod
     def false_alarms_per_year(cls, settings: ExposureSettings) -> float | None:
-        """Measured for the default band; a band of the user's own may not even hold the fund."""
+        """Known only for the default band, since a fund may lie outside the user's own."""
         return None if settings.beta_band else FALSE_ALARMS_PER_YEAR[settings.frequency]

@@ -1,21 +1,31 @@
-"""The exposure monitor's config keys."""
+"""The exposure monitor's config keys, in the groups that its studies share."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from fundwatch.methods.settings import BenchmarkSettings, Table
+from fundwatch.methods import BenchmarkSettings, FrequencyKey, Table
 from fundwatch.model.events import Name
-from fundwatch_kernels.exposure import Parameters
-from fundwatch_kernels.exposure.internal import MIN_TRAINING, Method, Model, rules
+from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR
+from fundwatch_kernels.exposure import MIN_TRAINING, Design, Parameters
 
 MAX_TRAINING = 10_000
+_DEFAULT_TRAINING = ", ".join(
+    f"{Design(periods_per_year=periods).window} {PERIOD_NAME[frequency]}s"
+    for frequency, periods in PERIODS_PER_YEAR.items()
+)
 
-_Coefficient = Annotated[float, Field(ge=-1000, le=1000)]
+ModelKey: TypeAlias = Annotated[
+    Literal["linear", "full"],
+    Field(description="`linear` keeps alpha constant (c = e = 0); `full` lets it move with beta."),
+]
+_Coefficient: TypeAlias = Annotated[float, Field(ge=-1000, le=1000)]
 
 
 class KnownParameters(Table):
+    """The fields of the kernel's `Parameters`."""
+
     a: float = Field(ge=0, lt=1)
     sigma_eta: float = Field(ge=0, le=1000)
     c: _Coefficient
@@ -25,51 +35,91 @@ class KnownParameters(Table):
     k: _Coefficient
 
 
-class ExposureSettings(BenchmarkSettings):
-    risk_free: Name | None = None
-    training: int | None = Field(None, ge=0, le=MAX_TRAINING)
-    model: Model = "linear"
-    fit: Method = "likelihood"
-    refit: int = Field(0, ge=0, le=MAX_TRAINING)
-    beta_band: tuple[_Coefficient, _Coefficient] | None = None
-    alpha_floor: float = rules.ALPHA_FLOOR
-    parameters: KnownParameters | None = None
+class RiskFreeKey(Table):
+    """The key that the monitor and `rank` share, and that a simulation has no use for."""
+
+    risk_free: Name | None = Field(
+        None,
+        examples=["CASH"],
+        description="A series to take off both the fund and the benchmark. Without it, alpha "
+        "includes (1 − beta) × the cash rate.",
+    )
+
+
+class FitKeys(Table):
+    """The keys that say how the model is fitted. The monitor and both studies share them."""
+
+    training: int | None = Field(
+        Design.training,
+        ge=0,
+        le=MAX_TRAINING,
+        description="The periods to fit on, which are also the window of the rolling regression: "
+        f"from {MIN_TRAINING} to {MAX_TRAINING:,}. Default: {_DEFAULT_TRAINING}.",
+    )
+    model: ModelKey = Design.model
+    fit: Literal["likelihood", "least_squares"] = Field(
+        Design.method,
+        description="Maximum likelihood with weak priors, or the thesis's least squares.",
+    )
+    refit: int = Field(
+        Design.refit,
+        ge=0,
+        le=MAX_TRAINING,
+        description="The periods between fits to the latest window, each of which starts from the "
+        "last parameters; 0 fits once.",
+    )
+
+
+class ExposureKeys(FitKeys):
+    """The keys that the monitor and `calibrate exposure` share."""
+
+    frequency: FrequencyKey
+    beta_band: tuple[_Coefficient, _Coefficient] | None = Field(
+        Design.beta_band,
+        examples=[[0.8, 1.2]],
+        description="The lowest and highest acceptable beta, such as the mandate's. A refit never "
+        f"moves it. Default: the OLS beta of the training periods ± {Design.band_half_width}.",
+    )
+    alpha_floor: float = Field(
+        Design.alpha_floor, description="The lowest acceptable alpha, per year."
+    )
+    parameters: KnownParameters | None = Field(
+        None,
+        description="A table of `a`, `sigma_eta`, `c`, `d`, `e`, `sigma_eps` and `k`, per period, "
+        "to use as given. There is then no training, and the default band is around d.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        untrained = self.training == 0 and self.parameters is not None
-        if self.training is not None and self.training < MIN_TRAINING and not untrained:
-            raise ValueError(f"training needs at least {MIN_TRAINING} periods")
-        if self.beta_band and self.beta_band[0] >= self.beta_band[1]:
-            raise ValueError("beta_band is [low, high], with low below high")
-        if abs(self.alpha_floor) >= 1:
-            raise ValueError("alpha_floor is a decimal: write -0.02 for -2% a year")
-        if self.risk_free == self.benchmark:
-            raise ValueError("risk_free and benchmark are the same series, so there is no beta")
-        if self.parameters:
-            if self.refit:
-                raise ValueError("parameters are used as given: drop them or refit")
-            linear = self.model == "linear" and "model" in self.model_fields_set
-            if linear and (self.parameters.c or self.parameters.e):
-                raise ValueError('model = "linear" needs parameters c and e to be 0')
+        known = self.design.parameters  # making the design checks the other keys
+        linear = self.model == "linear" and "model" in self.model_fields_set
+        if known and linear and (known.c or known.e):
+            raise ValueError('model = "linear" needs parameters c and e to be 0')
+        return self
+
+    @cached_property
+    def design(self) -> Design:
+        known = Parameters(**self.parameters.model_dump()) if self.parameters else None
+        return Design(
+            periods_per_year=PERIODS_PER_YEAR[self.frequency],
+            # Beside known parameters, `training = 0` only says that there is no training.
+            training=None if known and self.training == 0 else self.training,
+            method=self.fit,
+            parameters=known,
+            **self.model_dump(include={"model", "refit", "beta_band", "alpha_floor"}),
+        )
+
+
+def check_references(benchmark: str, risk_free: str | None) -> None:
+    if risk_free == benchmark:
+        raise ValueError("risk_free and benchmark are the same series, so there is no beta")
+
+
+class ExposureSettings(ExposureKeys, RiskFreeKey, BenchmarkSettings):
+    @model_validator(mode="after")
+    def _has_a_beta(self) -> Self:
+        check_references(self.benchmark, self.risk_free)
         return self
 
     def references(self) -> tuple[str, ...]:
         return (self.benchmark, self.risk_free) if self.risk_free else (self.benchmark,)
-
-    @cached_property
-    def design(self) -> rules.Design:
-        year = self.periods_per_year
-        return rules.Design(year, self.training or rules.TUNING[year].training, self.alpha_floor)
-
-    @property
-    def known(self) -> Parameters | None:
-        return Parameters(**self.parameters.model_dump()) if self.parameters else None
-
-    @property
-    def training_periods(self) -> int:
-        """How many pass before the first reading."""
-        return 0 if self.parameters else self.design.ols_window
-
-    def band_around(self, beta: float, se: float = 0.0) -> rules.Band:
-        return rules.Band(*self.beta_band) if self.beta_band else rules.Band.around(beta, se)

@@ -1,0 +1,101 @@
+"""The study `calibrate exposure`."""
+
+import math
+from dataclasses import asdict
+from typing import ClassVar
+
+from pydantic import Field
+
+from fundwatch.methods import Flag, FrequencyKey, ResultTable, StudyProgress, StudyResult
+from fundwatch.methods.exposure.settings import ExposureKeys
+from fundwatch.methods.study import Seed, calibration_values, cell
+from fundwatch.model.periods import PERIOD_NAME
+from fundwatch_kernels.exposure import Performance, SimulatedFund, simulate
+
+
+class CalibrateOptions(ExposureKeys):
+    flags: ClassVar = {"beta_band": Flag(placeholder="LOW HIGH")}
+
+    frequency: FrequencyKey = "weekly"
+    residual_volatility: float | None = Field(
+        None,
+        ge=0.001,
+        le=1,
+        description="The fund's residual volatility, per year. Default: that of the known "
+        f"parameters, or else {SimulatedFund.residual_volatility}.",
+    )
+    market_volatility: float = Field(
+        SimulatedFund.market_volatility, ge=0.001, le=1, description="The benchmark's, per year."
+    )
+    beta_step: float = Field(
+        SimulatedFund.beta_step, ge=-10, le=10, description="The change in beta to catch."
+    )
+    changed_alpha: float = Field(
+        SimulatedFund.changed_alpha, ge=-1, le=1, description="The yearly alpha to catch."
+    )
+    runs: int = Field(2000, ge=10, le=100_000, description="The number of funds to simulate.")
+    seed: Seed = 0
+
+    @property
+    def fund(self) -> SimulatedFund:
+        known, root = self.parameters, math.sqrt(self.design.periods_per_year)
+        default = known.sigma_eps * root if known else SimulatedFund.residual_volatility
+        return SimulatedFund(
+            residual_volatility=self.residual_volatility or default,
+            **self.model_dump(include={"market_volatility", "beta_step", "changed_alpha"}),
+        )
+
+
+def calibrate(options: CalibrateOptions, progress: StudyProgress) -> StudyResult:
+    """Each rule's false alarms and delays, on normal returns and on turbulent ones."""
+    design, fund, runs, seed = options.design, options.fund, options.runs, options.seed
+    found = {}
+    for returns, turbulent in (("normal", False), ("turbulent", True)):
+        with progress(f"Simulating {returns} returns") as done:
+            found[returns] = simulate(
+                design, fund, turbulent=turbulent, runs=runs, seed=seed, progress=done
+            )
+
+    yearly = sum(performance.false_alarms_per_year for performance in found["normal"].values())
+    arl = design.periods_per_year / yearly if yearly else math.inf
+    values = calibration_values(design.tuning.observed_sds, arl, options.frequency)
+    values |= {"runs": runs, "fund": asdict(fund)}
+    values["rules"] = [
+        {"rule": rule, "returns": returns, **asdict(performance)}
+        for returns, by_rule in found.items()
+        for rule, performance in by_rule.items()
+    ]
+    return StudyResult(values, [_table(options, found)])
+
+
+def _table(options: CalibrateOptions, found: dict[str, dict[str, Performance]]) -> ResultTable:
+    fund = options.fund
+    changes = {
+        "beta_drift": f"beta {fund.beta_step:+g}",
+        "alpha_below_floor": f"alpha {fund.changed_alpha:+.1%}",
+        "model_break": f"residual volatility ×{fund.volatility_factor:g}",
+    }
+    return ResultTable(
+        f"{options.runs:,} simulated {options.frequency} funds, "
+        f"with a residual volatility of {fund.residual_volatility:.1%}",
+        (
+            "Rule",
+            "Returns",
+            f"False alarm in {Performance.years} years",
+            "Change",
+            f"Caught in {Performance.detection_years} years",
+            f"Median {PERIOD_NAME[options.frequency]}s",
+        ),
+        [
+            (
+                rule,
+                returns,
+                f"{by_rule[rule].false_alarm_probability:.1%}",
+                change,
+                f"{by_rule[rule].detection_probability:.1%}",
+                cell(by_rule[rule].median_delay, ".0f"),
+            )
+            for rule, change in changes.items()
+            for returns, by_rule in found.items()
+        ],
+    )

@@ -33,7 +33,7 @@ def one_run(name, raw, variant):
 def job_for(frequency, returns):
     table = {"id": "fleet", "kind": "divergence", "frequency": frequency, "portfolio": "*"}
     (settings,) = Config.from_dict({"monitor": [table]}).monitors
-    return lambda: run_job(bands_job(settings, TrackRecord.of(returns)).packed)
+    return lambda: run_job(bands_job(settings.design, TrackRecord.of(returns)).packed)
 
 
 def fleet():

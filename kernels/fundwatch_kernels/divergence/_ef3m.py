@@ -2,16 +2,34 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.divergence._moments import Moments
+from fundwatch_kernels.divergence._moments import MU1, MU2, SCALED, SD1, SD2, WEIGHT, Moments
 from fundwatch_kernels.jit import inlined, kernel
 
 MAX_ITERATIONS = 100
-# p also stops moving where it creeps towards 0 or 1, far from any fit: the fourth moment tells.
+# p also stops moving as it nears 0 or 1, far from any fit. A wrong fourth moment gives that away.
 FOURTH_MOMENT_TOLERANCE = 0.01
+
+
+class _Search(NamedTuple):
+    """What a run looks for and how, in units of the standard deviation."""
+
+    mean: float
+    skew: float
+    fourth: float
+    """The raw moment E[r⁴]."""
+    fifth: float
+    fourth_weight: float
+    """That of its squared error, in choosing among the fits of a run."""
+    fifth_weight: float
+    fourth_tolerance: float
+    epsilon: float
+    step: float
+    """The distance between the starting values of μ₂."""
 
 
 @inlined
@@ -36,30 +54,23 @@ def _fifth(mu: float, var: float) -> float:
 
 
 @kernel
-def _run(
-    target: tuple[float, float, float, float],
-    variant: int,
-    tolerances: tuple[float, float],
-    weights: tuple[float, float],
-    step: float,
-    p: Floats,
-    best: Floats,
-) -> bool:
-    """One run from the seeds `p`, which it uses up; the winner is written to `best`.
+def _run(search: _Search, variant: int, p: Floats, best: Floats) -> bool:
+    """One run from the starting values `p`, which it overwrites. Returns whether it found a fit.
 
-    All the seeds take each iteration together, so that it compiles to vector instructions.
+    The best fit is written to `best`. All the candidates take each iteration together, so that it
+    compiles to vector instructions, and those that go on are moved to the front of the arrays.
     """
-    mean, skew, m4, m5 = target
-    epsilon, most_off4 = tolerances
+    mean, skew, m4, m5 = search.mean, search.skew, search.fourth, search.fifth
     mu2, kept = np.empty(len(p)), np.uint64(0)
     for i in range(len(p)):
-        # Most seeds start with a variance below zero: these are the signs of σ₁² and σ₂².
-        above, seed = (i + 1) * step, p[i]
-        q = 1.0 - seed
-        room = 3.0 * above * (seed - q * above * above)
-        lean = (seed - q) * q * above * above * above - skew * seed * seed
-        mu2[kept], p[kept] = mean + above, seed
-        kept += np.uint64((-room * seed < lean) & (lean < room * q))
+        above, start = (i + 1) * search.step, p[i]
+        q = 1.0 - start
+        # Most candidates start with a negative σ₁² or σ₂². These multiples of the terms in
+        # `_match_three` show that without a division.
+        within = 3.0 * above * (start - q * above * above)
+        apart = (start - q) * q * above * above * above - skew * start * start
+        mu2[kept], p[kept] = mean + above, start
+        kept += np.uint64((-within * start < apart) & (apart < within * q))
     alive = int(kept)
     next_mu2, next_p = np.empty(alive), np.empty(alive)
     least = np.inf
@@ -67,8 +78,8 @@ def _run(
         if variant == 1:
             for i in range(alive):
                 mu1, var1, var2 = _match_three(mu2[i], p[i], mean, skew)
-                b = _fourth(mu2[i], var2)
-                guess = (m4 - b) / (_fourth(mu1, var1) - b)  # equation 25
+                second = _fourth(mu2[i], var2)
+                guess = (m4 - second) / (_fourth(mu1, var1) - second)  # equation 25
                 valid = (var1 > 0.0) & (var2 > 0.0) & (guess > 0.0) & (guess < 1.0)
                 next_mu2[i], next_p[i] = mu2[i], guess if valid else np.nan
         else:
@@ -76,25 +87,25 @@ def _run(
                 mu1, var1, var2 = _match_three(mu2[i], p[i], mean, skew)
                 rest = (m4 - p[i] * _fourth(mu1, var1)) / (1.0 - p[i])
                 moved = np.sqrt(np.sqrt(6.0 * var2 * var2 + rest) - 3.0 * var2)  # equation 27
-                b = _fifth(moved, var2)
-                guess = (m5 - b) / (_fifth(mu1, var1) - b)  # equation 28
+                second = _fifth(moved, var2)
+                guess = (m5 - second) / (_fifth(mu1, var1) - second)  # equation 28
                 valid = (var1 > 0.0) & (var2 > 0.0) & (guess > 0.0) & (guess < 1.0)
                 next_mu2[i], next_p[i] = moved, guess if valid else np.nan
         kept = np.uint64(0)
         for i in range(alive):
             change = abs(next_p[i] - p[i])
-            if change < epsilon:
-                # The p that produced the other parameters: with the next one they are not exact.
+            if change < search.epsilon:
+                # Keep this p, not the next: only with it are the first three moments exact.
                 mu1, var1, var2 = _match_three(mu2[i], p[i], mean, skew)
                 off4 = p[i] * _fourth(mu1, var1) + (1.0 - p[i]) * _fourth(mu2[i], var2) - m4
                 off5 = p[i] * _fifth(mu1, var1) + (1.0 - p[i]) * _fifth(mu2[i], var2) - m5
-                error = weights[0] * off4 * off4 + weights[1] * off5 * off5
-                if error < least and abs(off4) <= most_off4:
+                error = search.fourth_weight * off4 * off4 + search.fifth_weight * off5 * off5
+                if error < least and abs(off4) <= search.fourth_tolerance:
                     least = error
-                    best[0], best[1], best[4] = mu1, mu2[i], p[i]
-                    best[2], best[3] = math.sqrt(var1), math.sqrt(var2)
+                    best[MU1], best[MU2], best[WEIGHT] = mu1, mu2[i], p[i]
+                    best[SD1], best[SD2] = math.sqrt(var1), math.sqrt(var2)
             mu2[kept], p[kept] = next_mu2[i], next_p[i]
-            kept += np.uint64(change >= epsilon)  # false for NaN too
+            kept += np.uint64(change >= search.epsilon)  # false for NaN too
         alive = int(kept)
         if alive == 0:
             break
@@ -113,14 +124,23 @@ def ef3m(
 ) -> Floats:
     """A distribution of fits, by section 3 of López de Prado and Foreman (2014).
 
-    A run starts from 1/ε values of μ₂, evenly spaced up to `search_range` (λ) standard deviations
-    above the mean, each with a random p. It matches three moments exactly and iterates until p
-    moves by less than ε: `variant` 1 takes the next p from the fourth moment; 2 takes μ₂ from the
-    fourth and p from the fifth. Of what converges to within 1% of the kurtosis, the run keeps the
-    least ω·(error in E[r⁴])² + (1-ω)·(error in E[r⁵])²; ω is 1 where the fifth moment is unknown.
+    A run starts from 1/ε evenly spaced values of μ₂, each with a random p. It matches three moments
+    exactly, and iterates until p settles. Of the fits that come within 1% of the kurtosis, it
+    keeps the one with the least ω·(error in E[r⁴])² + (1-ω)·(error in E[r⁵])².
 
-    Returns a row (μ₁, μ₂, σ₁, σ₂, p) for each run that found a fit. There may be none, above all
-    with positive skew: `fit_mixtures` always finds one.
+    Args:
+        moments: Those to match.
+        runs: How many runs to make.
+        variant: 1 takes the next p from the fourth moment. 2 takes μ₂ from the fourth moment and
+            p from the fifth.
+        epsilon: ε. p has settled when it moves by less than this.
+        search_range: λ. The values of μ₂ reach this many standard deviations above the mean.
+        omega: ω, from 0 to 1. It counts as 1 where the fifth moment is unknown.
+        seed: The seed of the random numbers, or their generator.
+
+    Returns:
+        A row (μ₁, μ₂, σ₁, σ₂, p) for each run that found a fit. There may be none, above all with
+        positive skew. `fit_mixtures` always finds one.
 
     >>> fits = ef3m(Moments.from_raw([0.7, 2.6, 0.4, 25.0, -59.8]), runs=50)
     >>> float(np.median(fits[:, 4]).round(1))
@@ -134,16 +154,21 @@ def ef3m(
         raise ValueError(
             "runs and search_range must be positive, epsilon from 1e-7 to 0.1, omega from 0 to 1"
         )
-    # The iteration works in units of sd; the weights restore the units of the paper's tie-break.
     sd = float(moments.sd)
-    mean, _, _, m4, *m5 = replace(moments, mean=moments.mean / sd, sd=1.0).raw().tolist()
-    target = (mean, float(moments.skew), m4, m5[0] if m5 else 0.0)
-    weights = (float(omega), (1 - omega) * sd * sd) if m5 else (1.0, 0.0)
-    tolerances = (epsilon, FOURTH_MOMENT_TOLERANCE * (moments.excess_kurtosis + 3))
-    step, seeds = epsilon * search_range, round(1 / epsilon)
+    mean, _, _, fourth, *fifth = replace(moments, mean=moments.mean / sd, sd=1.0).raw().tolist()
+    search = _Search(
+        mean=mean,
+        skew=float(moments.skew),
+        fourth=fourth,
+        fifth=fifth[0] if fifth else 0.0,
+        fourth_weight=float(omega) if fifth else 1.0,
+        # The paper weighs errors in the returns' own units, where the fifth has one more sd.
+        fifth_weight=(1 - omega) * sd * sd if fifth else 0.0,
+        fourth_tolerance=FOURTH_MOMENT_TOLERANCE * (moments.excess_kurtosis + 3),
+        epsilon=epsilon,
+        step=epsilon * search_range,
+    )
     rng, fits = np.random.default_rng(seed), np.zeros((runs, 5))
-    found = [
-        _run(target, variant, tolerances, weights, step, rng.random(seeds), fit) for fit in fits
-    ]
-    fits[:, :4] *= sd
+    found = [_run(search, variant, rng.random(round(1 / epsilon)), fit) for fit in fits]
+    fits[:, SCALED] *= sd
     return fits[found]

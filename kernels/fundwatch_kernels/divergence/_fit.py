@@ -7,8 +7,9 @@ import numpy as np
 
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence._ef3m import ef3m
-from fundwatch_kernels.divergence._moments import Moments, mixture_moments
+from fundwatch_kernels.divergence._moments import SDS, Moments, mixture_moments
 
+# Values of p, denser towards 0 and 1.
 _WEIGHTS = 1 / (1 + np.exp(-np.linspace(-7.0, 7.0, 57)))
 _NO_SKEW = 1e-10
 
@@ -27,11 +28,20 @@ def _rescaled(fits: Floats, moments: Moments) -> Floats:
     return rescaled
 
 
-def symmetric_mixture(sd: float, excess_kurtosis: float, delta: float = 0.5) -> Floats:
-    """(0, 0, σ₁, σ₂, p) with this deviation and kurtosis, and no mean or skew.
+def _fifth_moment(fits: Floats) -> Floats:
+    return mixture_moments(fits)[..., -1]
 
-    Appendix A.5 of López de Prado and Foreman (2014). `delta` picks one of the many such
-    mixtures: towards 1, the wide Gaussian becomes rarer and wider.
+
+def symmetric_mixture(sd: float, excess_kurtosis: float, delta: float = 0.5) -> Floats:
+    """A mixture (0, 0, σ₁, σ₂, p), which has no mean and no skew.
+
+    Appendix A.5 of López de Prado and Foreman (2014).
+
+    Args:
+        sd: Its standard deviation.
+        excess_kurtosis: Its excess kurtosis, which cannot be negative.
+        delta: Between 0 and 1, to pick one of the many such mixtures. Towards 1, the wide
+            Gaussian becomes rarer and wider.
 
     >>> symmetric_mixture(1.0, 3.0).round(3).tolist()
     [0.0, 0.0, 0.65, 1.653, 0.75]
@@ -47,9 +57,11 @@ def symmetric_mixture(sd: float, excess_kurtosis: float, delta: float = 0.5) -> 
 
 
 def _on_grid(skew: float, excess: float) -> Floats:
-    """For each p of a grid, the gaps d = μ₂ - μ₁ that match the fourth moment too.
+    """The standardised mixtures with this skew and excess kurtosis whose p is in `_WEIGHTS`.
 
-    With w = p(1-p) they are the roots of 2w(1-w)d⁶ - 4(2p-1)·skew·d³ + 3·excess·d² - skew²/w.
+    With w = p(1-p), the distances d = μ₂ - μ₁ are the roots of
+    2w(1-w)d⁶ - 4(2p-1)·skew·d³ + 3·excess·d² - skew²/w. They are found for all p at once, as the
+    eigenvalues of those polynomials' companion matrices.
     """
     w = _WEIGHTS * (1 - _WEIGHTS)
     companions = np.tile(np.eye(6, k=-1), (len(w), 1, 1))
@@ -61,11 +73,11 @@ def _on_grid(skew: float, excess: float) -> Floats:
     real = (roots.imag == 0) & (roots.real > 0)
     p, d = _WEIGHTS[real.nonzero()[0]], roots.real[real]
     q = 1 - p
-    within = 1 - p * q * d * d
-    apart = ((p - q) * d * d - skew / (p * q * d)) / 3
+    within = 1 - p * q * d * d  # pσ₁² + qσ₂²
+    apart = ((p - q) * d * d - skew / (p * q * d)) / 3  # σ₁² - σ₂²
     fits = np.column_stack([-q * d, p * d, within + q * apart, within - p * apart, p])
-    fits = fits[(fits[:, 2:4] > 0).all(axis=1)]
-    fits[:, 2:4] **= 0.5
+    fits = fits[(fits[:, SDS] > 0).all(axis=1)]
+    fits[:, SDS] **= 0.5
     return fits
 
 
@@ -80,8 +92,8 @@ def _equal_variances(skew: float, excess: float) -> Floats:
         share = (low + high) / 2
         low, high = (share, high) if skew**2 / share - 2 * share**2 > excess else (low, share)
     # The points lie at -odds and 1/odds, before scaling, which gives them the skew 1/odds - odds.
-    lean = -skew / high**1.5
-    odds = (lean + math.hypot(lean, 2)) / 2
+    points_skew = skew / high**1.5
+    odds = (math.hypot(points_skew, 2) - points_skew) / 2
     scale, noise = math.sqrt(high), math.sqrt(1 - high)
     return np.array([-scale * odds, scale / odds, noise, noise, 1 / (1 + odds * odds)])
 
@@ -91,6 +103,9 @@ def direct_mixture(moments: Moments) -> Floats:
 
     Of the solutions on a grid of p it is the nearest in the fifth moment or, where that is
     unknown, the one furthest from having a rare or a narrow Gaussian.
+
+    Args:
+        moments: Those to match.
 
     >>> fit = direct_mixture(Moments(0.0, 1.0, -1.0, 0.5))
     >>> mixture_moments(fit)[1:4].round(9).tolist()
@@ -104,25 +119,32 @@ def direct_mixture(moments: Moments) -> Floats:
     if not len(fits):
         return _rescaled(_equal_variances(skew, excess), moments)
     if fifth is None:
-        fault = -fits[:, 4] * (1 - fits[:, 4]) * fits[:, 2:4].min(axis=1)
+        _, _, sd1, sd2, p = fits.T
+        best = (p * (1 - p) * np.minimum(sd1, sd2)).argmax()
     else:
-        fault = np.abs(mixture_moments(fits)[:, 4] - fifth)
-    return _rescaled(fits[fault.argmin()], moments)
+        best = np.abs(_fifth_moment(fits) - fifth).argmin()
+    return _rescaled(fits[best], moments)
 
 
 def fit_mixtures(
     moments: Moments, *, variant: int = 1, seed: int | np.random.Generator = 0
 ) -> Floats:
-    """At least one fit, shape (fits, 5): those of 8 `ef3m` runs, else `direct_mixture`.
+    """The fits of eight `ef3m` runs or, if those find none, `direct_mixture`; shaped (fits, 5).
 
     The moments are standardised first, and mirrored where the skew is positive.
+
+    Args:
+        moments: Those to match.
+        variant: That of `ef3m`.
+        seed: The seed of the random numbers, or their generator.
 
     >>> fit_mixtures(Moments(0.01, 0.02, skew=-1.0, excess_kurtosis=3.0)).shape
     (8, 5)
     """
     standard = _standardised(moments)
     if standard.hyperskew is None and variant == 1:
-        # On the fourth moment alone the tie-break favours spikes: steer it to a smooth mixture.
-        standard = replace(standard, hyperskew=float(mixture_moments(direct_mixture(standard))[4]))
+        # By the fourth moment alone, EF3M would favour mixtures with a very narrow Gaussian.
+        # The fifth moment of a smooth mixture steers it away from those.
+        standard = replace(standard, hyperskew=float(_fifth_moment(direct_mixture(standard))))
     fits = ef3m(standard, runs=8, variant=variant, search_range=2.0, seed=seed)
     return _rescaled(fits, moments) if len(fits) else direct_mixture(moments)[None]

@@ -11,11 +11,16 @@ from numpy.typing import ArrayLike
 from fundwatch_kernels.arrays import Floats
 
 MIN_RECORD = 12
-# Returns worked out from smoothly growing prices differ by rounding alone, far below this.
+"""The fewest returns that make a track record."""
 MIN_SD = 1e-10
+"""Returns that vary less are constant. Those of smoothly growing prices differ by far less."""
+
+# The entries of a mixture (μ₁, μ₂, σ₁, σ₂, p). All but p scale with the returns.
+MU1, MU2, SD1, SD2, WEIGHT = range(5)
+MEANS, SDS, SCALED = slice(MU1, SD1), slice(SD1, WEIGHT), slice(MU1, WEIGHT)
 
 
-def _moved(moments: Sequence[float], by: float) -> list[float]:
+def _shifted(moments: Sequence[float], by: float) -> list[float]:
     """E[(x + by)^k] from E[x^k], k = 1, 2, ..."""
     known = [1.0, *moments]
     return [
@@ -26,10 +31,16 @@ def _moved(moments: Sequence[float], by: float) -> list[float]:
 
 @dataclass(frozen=True)
 class Moments:
-    """The moments of one period's return; `hyperskew` is the standardised fifth, if it is known.
+    """The moments of one period's return. Those that no distribution has raise `ValueError`.
 
-    Moments that no distribution has raise `ValueError`. The conversions are appendix A.1 of
-    López de Prado and Foreman (2014).
+    The conversions are appendix A.1 of López de Prado and Foreman (2014).
+
+    Args:
+        mean: Per period and in decimals.
+        sd: The standard deviation, likewise.
+        skew: The standardised third moment.
+        excess_kurtosis: The standardised fourth moment, less 3.
+        hyperskew: The standardised fifth moment, if it is known.
 
     >>> moments = Moments.from_raw([0.7, 2.6, 0.4, 25.0, -59.8])
     >>> moments.central().round(4).tolist()
@@ -57,7 +68,11 @@ class Moments:
 
     @classmethod
     def of(cls, returns: ArrayLike) -> Self:
-        """The moments of a sample of shape (n,), each an average over n."""
+        """The moments of a sample, with no correction for its size.
+
+        Args:
+            returns: At least `MIN_RECORD` returns that vary, shaped (periods,).
+        """
         sample = np.asarray(returns, dtype=np.float64)
         if sample.ndim != 1 or not np.isfinite(sample).all():
             raise ValueError("the track record must be one series of finite returns")
@@ -76,7 +91,12 @@ class Moments:
 
     @classmethod
     def from_central(cls, mean: float, central: Sequence[float]) -> Self:
-        """From E[(r - mean)^k] for k = 1 to 4 or 5, of which the first is zero."""
+        """Convert from moments about the mean.
+
+        Args:
+            mean: E[r].
+            central: E[(r - mean)^k] for k = 1 to 4 or 5, of which the first is zero.
+        """
         if len(central) not in (4, 5):
             raise ValueError(f"four or five moments are needed, not {len(central)}")
         if not central[1] >= MIN_SD**2:
@@ -87,9 +107,13 @@ class Moments:
 
     @classmethod
     def from_raw(cls, raw: Sequence[float]) -> Self:
-        """From E[r^k] for k = 1 to 4 or 5."""
+        """Convert from moments about zero.
+
+        Args:
+            raw: E[r^k] for k = 1 to 4 or 5.
+        """
         mean = raw[0] if len(raw) else 0.0
-        return cls.from_central(mean, _moved(raw, -mean))
+        return cls.from_central(mean, _shifted(raw, -mean))
 
     def central(self) -> Floats:
         """E[(r - mean)^k] for k = 1 to 4 or 5."""
@@ -98,12 +122,15 @@ class Moments:
 
     def raw(self) -> Floats:
         """E[r^k] for k = 1 to 4 or 5."""
-        return np.array(_moved(self.central().tolist(), self.mean))
+        return np.array(_shifted(self.central().tolist(), self.mean))
 
     def projected(self, periods: float) -> Self:
-        """The moments of the sum of so many independent returns, whose cumulants add.
+        """The moments of the sum of several independent returns, whose cumulants add.
 
         Log returns sum exactly; simple returns do so only as far as compounding is negligible.
+
+        Args:
+            periods: How many returns are summed.
 
         >>> Moments(0.01, 0.02, -1.0, 2.0).projected(4)
         Moments(mean=0.04, sd=0.04, skew=-0.5, excess_kurtosis=0.5, hyperskew=None)
@@ -120,7 +147,10 @@ class Moments:
 
 
 def mixture_moments(fits: ArrayLike) -> Floats:
-    """E[r^k] for k = 1 to 5 of mixtures (μ₁, μ₂, σ₁, σ₂, p): shape (..., 5) in and out.
+    """E[r^k] for k = 1 to 5 of each mixture, shaped like `fits`.
+
+    Args:
+        fits: Mixtures (μ₁, μ₂, σ₁, σ₂, p), shaped (..., 5).
 
     >>> mixture_moments([-2, 1, 2, 1, 0.1]).round(9).tolist()
     [0.7, 2.6, 0.4, 25.0, -59.8]

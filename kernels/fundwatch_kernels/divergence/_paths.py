@@ -9,26 +9,41 @@ from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence._fit import fit_mixtures
-from fundwatch_kernels.divergence._moments import MIN_RECORD, Moments
+from fundwatch_kernels.divergence._moments import (
+    MEANS,
+    MIN_RECORD,
+    MU1,
+    MU2,
+    SCALED,
+    SD1,
+    SD2,
+    WEIGHT,
+    Moments,
+)
 from fundwatch_kernels.jit import kernel
 
 MAX_AUTOCORRELATION = 0.8
-# A Gaussian can lose more than everything.
-WORST_RETURN = -0.99
-# A short record seldom shows its tails, and it is those without any that raise false alarms. So a
-# lower excess kurtosis than is usual in monthly returns is averaged with so many periods of that.
+"""The highest autocorrelation that paths are simulated with."""
+# A Gaussian could otherwise lose more than everything.
+_WORST_RETURN = -0.99
+# A short record seldom shows its tails, and records without tails raise false alarms. So an excess
+# kurtosis below what is usual in monthly returns is averaged with this many periods of the usual.
 _USUAL_KURTOSIS, _USUAL_PERIODS = 2.0, 40
-_POOL = 8192
+_POOL_SIZE = 8192
 _LONGEST_RESAMPLE = 250
-# A resample that hardly varies would blow its path up without limit.
+# A path is divided by its resample's standard deviation, so that must stay away from zero.
 _LEAST_SD = 0.1
 
 
 @dataclass(frozen=True)
 class TrackRecord:
-    """What was approved: the moments of a return, and how many `periods` they were measured on.
+    """The returns on which a manager was approved, in summary.
 
-    Without `periods` the moments count as exact, as in López de Prado and Foreman (2014).
+    Args:
+        moments: Those of one period's return.
+        periods: How many returns they were measured on. Without it they count as exact, as in
+            López de Prado and Foreman (2014).
+        autocorrelation: That of the returns at lag one, from 0 to `MAX_AUTOCORRELATION`.
 
     >>> record = TrackRecord.of([0.02, 0.01, -0.01, 0.0] * 6)
     >>> record.periods, round(record.moments.mean, 6)
@@ -49,7 +64,11 @@ class TrackRecord:
 
     @classmethod
     def of(cls, returns: ArrayLike) -> Self:
-        """From simple returns of shape (n,). Negative autocorrelation counts as none."""
+        """Measure a track record. A negative autocorrelation counts as none.
+
+        Args:
+            returns: Simple returns, shaped (periods,).
+        """
         sample = np.asarray(returns, dtype=np.float64)
         moments = Moments.of(sample)
         z = (sample - moments.mean) / moments.sd
@@ -67,45 +86,46 @@ def fits_of(record: TrackRecord, rng: np.random.Generator, variant: int = 1) -> 
 
 
 @kernel
-def _resample(uniforms: Floats, pool: Floats, repeat: float, last: Floats, sums: Floats) -> None:
-    """Add one more return to each path's resample: to its sum, and to its sum of squares."""
+def _resample(
+    uniforms: Floats, pool: Floats, repeat: float, last: Floats, sums: Floats, squares: Floats
+) -> None:
+    """Add a return to each resample: `last` with probability `repeat`, else one of `pool`."""
     scale = len(pool) / (1.0 - repeat)
     for i in range(len(last)):
         position = min(max((uniforms[i] - repeat) * scale, 0.0), len(pool) - 1.0)
         fresh, previous = pool[np.uint32(position)], last[i]
         value = previous if uniforms[i] < repeat else fresh
         last[i] = value
-        sums[0, i] += value
-        sums[1, i] += value * value
+        sums[i] += value
+        squares[i] += value * value
 
 
 @kernel
 def _mix(normals: Floats, uniforms: Floats, mixtures: Floats, repeat: float, last: Floats) -> None:
     """Turn each path's normal into its next return, written to `last` and over `normals`."""
     for i in range(len(last)):
-        first = mixtures[0, i] + mixtures[2, i] * normals[i]
-        second = mixtures[1, i] + mixtures[3, i] * normals[i]
-        fresh = first if uniforms[i] < repeat + (1.0 - repeat) * mixtures[4, i] else second
+        first = mixtures[MU1, i] + mixtures[SD1, i] * normals[i]
+        second = mixtures[MU2, i] + mixtures[SD2, i] * normals[i]
+        fresh = first if uniforms[i] < repeat + (1.0 - repeat) * mixtures[WEIGHT, i] else second
         previous = last[i]
-        normals[i] = last[i] = previous if uniforms[i] < repeat else max(fresh, WORST_RETURN)
+        normals[i] = last[i] = previous if uniforms[i] < repeat else max(fresh, _WORST_RETURN)
 
 
-def _resampled(
+def _sampling_errors(
     record: TrackRecord, periods: int, fits: Floats, paths: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The mean and deviation of a record like this one for each path, in units of its own."""
-    mu1, mu2, sd1, sd2, p = fits[np.arange(_POOL) % len(fits)].T
+    """For each path, the mean and deviation of `periods` standardised returns from the fits."""
+    mu1, mu2, sd1, sd2, p = fits[np.arange(_POOL_SIZE) % len(fits)].T
     # Evenly spaced in place of uniform numbers, so that a rare Gaussian has its exact share.
-    first = (np.arange(_POOL) + 0.5) / _POOL < p.clip(1 / _POOL, 1 - 1 / _POOL)
-    pool = np.where(first, mu1, mu2) + np.where(first, sd1, sd2) * rng.standard_normal(_POOL)
+    first = (np.arange(_POOL_SIZE) + 0.5) / _POOL_SIZE < p.clip(1 / _POOL_SIZE, 1 - 1 / _POOL_SIZE)
+    pool = np.where(first, mu1, mu2) + np.where(first, sd1, sd2) * rng.standard_normal(_POOL_SIZE)
     pool = (pool - pool.mean()) / pool.std()
     length = min(periods, _LONGEST_RESAMPLE)
-    last, sums = np.zeros(paths), np.zeros((2, paths))
+    last, sums, squares = np.zeros((3, paths))
     for step in range(length):
-        _resample(
-            rng.random(paths), pool, float(record.autocorrelation) if step else 0.0, last, sums
-        )
-    mean, square = sums / length
+        repeat = float(record.autocorrelation) if step else 0.0
+        _resample(rng.random(paths), pool, repeat, last, sums, squares)
+    mean, square = sums / length, squares / length
     sd = np.sqrt(np.maximum(square - mean * mean, _LEAST_SD**2))
     # The errors of a longer record are those of this resample, shrunk as the root of its length.
     shrink = math.sqrt(length / periods)
@@ -113,7 +133,7 @@ def _resampled(
 
 
 class Paths:
-    """Simulated paths, drawn a stretch at a time so that a long horizon needs little memory.
+    """Simulated paths, drawn a few periods at a time so that a long horizon needs little memory.
 
     For studies, `drift` is added to every return, and `volatility` scales it about the mean.
     """
@@ -128,21 +148,22 @@ class Paths:
         volatility: float = 1.0,
     ) -> None:
         mean, sd = record.moments.mean, record.moments.sd
+        # Each path has its own mixture, as a column.
         mixtures = np.ascontiguousarray(fits[np.arange(count) % len(fits)].T)
-        mixtures[:2] -= mean
-        mixtures[:4] *= volatility
-        mixtures[:2] += drift
+        mixtures[MEANS] -= mean
+        mixtures[SCALED] *= volatility
+        mixtures[MEANS] += drift
         if record.periods is not None:
-            mean_error, sd_ratio = _resampled(record, record.periods, fits, count, rng)
-            mixtures[:2] -= sd * mean_error
-            mixtures[:4] /= sd_ratio
-        mixtures[:2] += mean
+            mean_error, sd_ratio = _sampling_errors(record, record.periods, fits, count, rng)
+            mixtures[MEANS] -= sd * mean_error
+            mixtures[SCALED] /= sd_ratio
+        mixtures[MEANS] += mean
         self._mixtures, self._rng = mixtures, rng
         self._autocorrelation, self._repeat = float(record.autocorrelation), 0.0
         self._last = np.zeros(count)
 
     def draw(self, periods: int) -> Floats:
-        """The next returns, shape (periods, count)."""
+        """The next returns, shaped (periods, count)."""
         returns = np.empty((periods, len(self._last)))
         for row in returns:
             self._rng.standard_normal(out=row)
@@ -154,13 +175,20 @@ class Paths:
 def simulate_paths(
     record: TrackRecord, horizon: int, paths: int, *, variant: int = 1, seed: int = 0
 ) -> Floats:
-    """Simple returns of shape (horizon, paths), each path from one of the record's fits.
+    """Simple returns, shaped (horizon, paths), each path from one of the record's fits.
 
     With y drawn from the fit, a return is mean + sd·(y - mean*)/sd*, where the starred values are
     those of a record of `record.periods` returns drawn for that path. So paths differ as far as
     the truth may differ from the record. For the same reason an excess kurtosis below 2 is moved
     towards 2, by the share 40/(40 + periods). With probability `record.autocorrelation` a return
     repeats the last one, which gives that autocorrelation and leaves the distribution alone.
+
+    Args:
+        record: The approved track record.
+        horizon: The periods of each path.
+        paths: How many to simulate.
+        variant: That of `ef3m`.
+        seed: The seed of the random numbers.
 
     >>> returns = simulate_paths(TrackRecord(Moments(0.01, 0.02, -1.0, 3.0)), 36, 10_000)
     >>> returns.shape, float(returns.mean().round(3)), float(returns.std().round(3))

@@ -1,6 +1,6 @@
 """Divergence from an approved track record, after López de Prado and Foreman (2014)."""
 
-from fundwatch.methods import Method, Suitability
+from fundwatch.methods import Method, Study, Suitability
 
 METHOD = Method(
     question="Is this manager still delivering the track record that was approved?",
@@ -9,5 +9,14 @@ METHOD = Method(
     scenario=".scenario:scenario",
     # Each fund costs a job. These limits keep a first run to about half a minute of one core.
     suits=Suitability(most_series={"daily": 100, "weekly": 400, "monthly": 1_500}),
+    main_keys=("approved_until", "false_alarm_probability"),
+    studies=(
+        Study(
+            group="calibrate",
+            purpose="The threshold on divergence from a track record, and how soon it is crossed.",
+            run=".studies:calibrate",
+            example="--track-record 36 --false-alarm-probability 0.1",
+        ),
+    ),
     position=3,
 )

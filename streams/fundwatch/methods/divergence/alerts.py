@@ -1,43 +1,40 @@
 """The divergence monitor's messages."""
 
+from fundwatch.methods import Finding, Payload, data_quality
 from fundwatch.methods.divergence.settings import DivergenceSettings
-from fundwatch.methods.monitor import Finding, Payload, data_quality
+from fundwatch.methods.stale import STALE_AFTER
 from fundwatch.model.events import Severity
 from fundwatch.model.periods import PERIOD_NAME, Frequency, spoken
-from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.divergence.internal import bands as b
+from fundwatch_kernels.divergence import Alarm
+
+_ONE_PERIOD = {"daily": "on", "weekly": "in the week to", "monthly": "in"}
 
 
-def divergence(
+def diverged(
     settings: DivergenceSettings,
     fund: str,
     day: int,
-    out: Floats,
-    progress: Floats,
-    result: Payload,
+    alarm: Alarm,
+    simulated: Payload,
     check: Payload | None,
 ) -> Finding:
-    """For the last period of `out`. `result` and `check` are those of the two jobs."""
-    frequency, threshold = settings.frequency, result["bands"]["threshold"]
-    now = dict(zip(b.FOLLOWED, out[:, -1].tolist(), strict=True))
-    unit, periods, below = PERIOD_NAME[frequency], int(progress[b.PERIODS]), progress[b.GAP] < 0
-    began = spoken(int(progress[b.BEGAN]), frequency)
-    span = f"in the {periods} {unit}s from {began}"
-    if periods == 1:
-        span = {"day": "on", "week": "in the week to", "month": "in"}[unit] + f" {began}"
+    """`simulated` is the result of the bands' job, and `check` that of any cross-validation."""
+    step, below, threshold = alarm.step, alarm.below, simulated["bands"]["threshold"]
+    unit, periods = PERIOD_NAME[settings.frequency], int(step.review_period)
+    span = _ONE_PERIOD[settings.frequency] if periods == 1 else f"in the {periods} {unit}s from"
     made, median, limit = _percentages(
-        now["cumulative_return"], now["median"], now["lower_limit" if below else "upper_limit"]
+        step.cumulative_return, step.median, step.lower_limit if below else step.upper_limit
     )
-    rate = float(f"{100 * result['false_alarm_probability']:.2g}")
+    rate = float(f"{100 * simulated['false_alarm_probability']:.2g}")
     message = (
-        f"{fund} returned {made} {span}, where its approved "
-        f"track record points to {median} and to no {'less' if below else 'more'} "
+        f"{fund} returned {made} {span} {spoken(alarm.began, settings.frequency)}, where its "
+        f"approved track record points to {median} and to no {'less' if below else 'more'} "
         f"than {limit}. A manager who keeps to the record trips this in about "
-        f"{rate:g}% of {settings.review_periods}-{unit} reviews."
+        f"{rate:g}% of {settings.design.horizon}-{unit} reviews."
     )
     details: Payload = {
         "direction": "below" if below else "above",
-        "cumulative_return": now["cumulative_return"],
+        "cumulative_return": step.cumulative_return,
         "review_period": periods,
         "cross_validation": None,
     }
@@ -46,20 +43,20 @@ def divergence(
         details["cross_validation"] = {"pd": check["pd"], "confirmed": confirmed}
         verdict = "confirms it" if confirmed else "does not confirm it"
         message += f" Judging the record by the recent returns {verdict}."
-    since = int(progress[b.FELL_FROM if below else b.ROSE_FROM])
     severity: Severity = "critical" if below else "warning"
-    return Finding("divergence", day, severity, message, now["pd"], threshold, since, details)
+    return Finding("divergence", day, severity, message, step.pd, threshold, alarm.since, details)
 
 
 def _percentages(*values: float) -> list[str]:
-    """With as many decimals as it takes to tell them apart."""
+    """The values as percentages, with as many decimals as it takes to tell them apart."""
     decimals = next(
         (n for n in range(1, 6) if len({round(100 * v, n) for v in values}) == len(values)), 6
     )
     return [f"{value:.{decimals}%}" for value in values]
 
 
-def stale_feed(frequency: Frequency, fund: str, day: int, periods: int) -> Finding:
+def stale_feed(frequency: Frequency, fund: str, day: int) -> Finding:
+    periods = STALE_AFTER[frequency]
     return data_quality(
         day,
         f"{fund} has returned exactly zero for {periods} {PERIOD_NAME[frequency]}s in a row, "

@@ -6,27 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fundwatch.methods import plot
 from fundwatch.methods.divergence.settings import DivergenceSettings
-from fundwatch.methods.plot import (
-    AMBER,
-    BLUE,
-    GREY,
-    INK,
-    RED,
-    TEAL,
-    Chart,
-    Level,
-    Part,
-    Record,
-    alert_marks,
-    axis,
-    band,
-    evenly,
-    line,
-    numbers,
-    time_layout,
-    tint,
-)
+from fundwatch.methods.plot import AMBER, BLUE, GREY, INK, RED, TEAL, Chart, Part, Record
 from fundwatch.model.periods import iso, to_date, to_day
 from fundwatch_kernels.arrays import Floats
 
@@ -37,6 +19,7 @@ _HIGHEST_PD = 0.9999
 
 def charts(record: Record[DivergenceSettings]) -> list[Chart]:
     period = record.period
+    since_peak = f"{period.capitalize()}s since the peak"
     return [
         _fan(record),
         _probability(record),
@@ -47,7 +30,7 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
             "The fall from the review's highest value.",
             -record.column("drawdown"),
             -record.column("drawdown_band"),
-            time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
+            plot.time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
         ),
         _against_band(
             record,
@@ -55,14 +38,13 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
             f"The {period}s since the review's highest value.",
             record.column("periods_under_water"),
             record.column("under_water_band"),
-            time_layout(
-                record, f"{period.capitalize()}s since the peak", ".0f", legend=True, from_zero=True
-            ),
+            plot.time_layout(record, since_peak, ".0f", legend=True, from_zero=True),
         ),
     ]
 
 
 def _before_first(record: Record[DivergenceSettings]) -> str:
+    """The end of the period before the first reading, where the first review starts from zero."""
     first = to_date(to_day(record.dates[0]))
     back = {"day": 1, "week": 7, "month": first.day}[record.period]
     return iso(to_day(first) - back)
@@ -75,65 +57,68 @@ def _fan(record: Record[DivergenceSettings]) -> Chart:
     names = ("lower_limit", "p05", "p25", "median", "p75", "p95", "upper_limit")
     table = np.array([record.column(name) for name in (*names, "cumulative_return")])
     reviews = list(pairwise(edges))[-_MAX_REVIEWS:]
+    first, _ = reviews[0]
+    unlisted = {"showlegend": False}
     data: list[Part] = []
     for start, stop in reviews:
-        share = (stop - start) / (edges[-1] - reviews[0][0])
-        rows = start + evenly(stop - start, 2 + round(500 * share))
+        share = (stop - start) / (len(record.dates) - first)
+        rows = start + plot.evenly(stop - start, 2 + round(500 * share))
         origin = record.dates[start - 1] if start else _before_first(record)
         dates = [origin, *(record.dates[row] for row in rows)]
         lower, p05, p25, median, p75, p95, upper, realised = np.insert(table[:, rows], 0, 0, axis=1)
         traces = [
-            *band(dates, p05, p95, "90% of paths", GREY, 0.14),
-            *band(dates, p25, p75, "50% of paths", GREY, 0.22),
-            line(dates, median, "Median", GREY, width=1, dash="dot"),
-            line(dates, upper, "Alarm limit", RED, width=1, dash="dash") | {"showlegend": False},
-            line(dates, lower, "Alarm limit", RED, width=1, dash="dash"),
-            line(dates, realised, record.series[0], width=2.2),
+            *plot.band(dates, p05, p95, "90% of paths", GREY, 0.14),
+            *plot.band(dates, p25, p75, "50% of paths", GREY, 0.22),
+            plot.line(dates, median, "Median", GREY, width=1, dash="dot"),
+            plot.line(dates, upper, "Alarm limit", RED, width=1, dash="dash") | unlisted,
+            plot.line(dates, lower, "Alarm limit", RED, width=1, dash="dash"),
+            plot.line(dates, realised, record.series[0], width=2.2),
         ]
         for trace in traces:
-            shown = trace.get("showlegend", True) and start == reviews[0][0]
+            shown = trace.get("showlegend", True) and start == first
             data.append(trace | {"legendgroup": trace["name"], "showlegend": shown})
-    first = reviews[0][0]
-    data.append(alert_marks(record.alerts_of(_RULE), record.dates[first:], table[-1, first:]))
+    made = record.column("cumulative_return")[first:]
+    data.append(plot.alert_marks(record.alerts_of(_RULE), record.dates[first:], made))
     caption = (
         "The fan is where a manager who keeps to the approved record would be. Leaving the red "
-        f"lines raises an alarm. After one, or after {record.settings.review_periods} "
+        f"lines raises an alarm. After one, or after {record.settings.design.horizon} "
         f"{record.period}s, a new review starts from zero."
     )
     if first:
         caption += f" The last {_MAX_REVIEWS} reviews are shown."
-    layout = time_layout(record, "Cumulative return", ".1%", legend=True, from_zero=True)
+    layout = plot.time_layout(record, "Cumulative return", ".1%", legend=True, from_zero=True)
     return Chart("Return against the track record", caption, data, layout, wide=True)
 
 
 def _probability(record: Record[DivergenceSettings]) -> Chart:
-    """All that matters happens above 90%, so the axis counts nines."""
+    """All that matters happens above 90%, so the axis is -log₁₀(1 - PD): the number of nines."""
     pd, threshold = record.column("pd"), record.readings[-1]["threshold"]
     highest = max(_HIGHEST_PD, threshold)
     nines, alarms = -np.log10(1 - np.minimum(pd, highest)), record.alerts_of(_RULE)
-    limit = Level(-math.log10(1 - threshold), f"Alarm: {100 * threshold:.4g}%")
-    layout = time_layout(
+    limit = plot.Level(-math.log10(1 - threshold), f"Alarm: {100 * threshold:.4g}%")
+    layout = plot.time_layout(
         record, "Share of paths less extreme", levels=[limit], episodes=alarms, from_zero=True
     )
     ticks = np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
     layout["yaxis"] |= {
-        "tickvals": numbers(-np.log10(1 - ticks)),
+        "tickvals": plot.numbers(-np.log10(1 - ticks)),
         "ticktext": [f"{100 * tick:g}%" for tick in ticks],
     }
-    trace = line(record.dates, nines, "Probability of divergence")
-    shown = dict(zip(record.dates, numbers(pd), strict=True))
+    trace = plot.line(record.dates, nines, "Probability of divergence")
+    shown = dict(zip(record.dates, plot.numbers(pd), strict=True))
     trace |= {"customdata": [shown[day] for day in trace["x"]]}
     trace |= {"hovertemplate": "%{customdata:.2%}"}
     return Chart(
         "Probability of divergence",
         "The share of simulated paths that are nearer the middle of the fan than this one. The "
         "scale is stretched towards 100%; shading goes back to when the gap began to open.",
-        [trace, alert_marks(alarms, record.dates, nines) | {"hoverinfo": "skip"}],
+        [trace, plot.alert_marks(alarms, record.dates, nines) | {"hoverinfo": "skip"}],
         layout,
     )
 
 
 def _mixture(record: Record[DivergenceSettings]) -> list[Chart]:
+    """No chart if the readings at hand include no review's first, which alone carries the fit."""
     fit = next((reading["mixture"] for reading in record.readings if reading["mixture"]), None)
     if fit is None:
         return []
@@ -152,11 +137,19 @@ def _mixture(record: Record[DivergenceSettings]) -> list[Chart]:
     shares = [weight * _mass(grid, width, mu, sigma) for weight, mu, sigma in parts]
 
     def curve(values: Floats, name: str, color: str, **style: Any) -> Part:
-        points: Part = {"x": numbers(grid), "y": numbers(values), "line": {"color": color} | style}
+        points: Part = {
+            "x": plot.numbers(grid),
+            "y": plot.numbers(values),
+            "line": {"color": color} | style,
+        }
         return points | {"type": "scatter", "mode": "lines", "name": name, "hoverinfo": "skip"}
 
-    bars: Part = {"type": "bar", "name": "Since approval", "marker": {"color": tint(BLUE, 0.35)}}
-    bars |= {"x": numbers(bins[:-1] + width / 2), "y": numbers(counts / len(returns))}
+    bars: Part = {
+        "type": "bar",
+        "name": "Since approval",
+        "marker": {"color": plot.tint(BLUE, 0.35)},
+    }
+    bars |= {"x": plot.numbers(bins[:-1] + width / 2), "y": plot.numbers(counts / len(returns))}
     usual, other = (
         f"{weight:.0%} of {record.period}s at {mu:+.2%} ± {sigma:.2%}"
         for weight, mu, sigma in parts
@@ -173,8 +166,8 @@ def _mixture(record: Record[DivergenceSettings]) -> list[Chart]:
                 curve(shares[1], "Other", AMBER, width=1.2, dash="dot"),
             ],
             {
-                "xaxis": axis(f"Return in a {record.period}", ".2%"),
-                "yaxis": axis(f"Share of {record.period}s", ".1%"),
+                "xaxis": plot.axis(f"Return in a {record.period}", ".2%"),
+                "yaxis": plot.axis(f"Share of {record.period}s", ".1%"),
                 "bargap": 0.06,
             },
         )
@@ -182,6 +175,8 @@ def _mixture(record: Record[DivergenceSettings]) -> list[Chart]:
 
 
 def _mass(centres: Floats, width: float, mu: float, sigma: float) -> Floats:
+    """A Gaussian's probability within a bar of this width around each of `centres`."""
+
     def below(edges: Floats) -> Floats:
         return np.array([math.erf(z) for z in (edges - mu) / (sigma * math.sqrt(2))]) / 2
 
@@ -201,8 +196,8 @@ def _against_band(
         title,
         f"{caption} It is shown for context and raises no alarm.",
         [
-            *band(dates, np.zeros(len(dates)), usual, "95% of paths", GREY),
-            line(dates, values, record.series[0]),
+            *plot.band(dates, np.zeros(len(dates)), usual, "95% of paths", GREY),
+            plot.line(dates, values, record.series[0]),
         ],
         layout,
     )

@@ -2,25 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from fundwatch.methods import Column, Finding, Job, Monitor, Payload, Results, Scored
 from fundwatch.methods.divergence import alerts, jobs
 from fundwatch.methods.divergence.settings import MAX_RECORD, DivergenceSettings
-from fundwatch.methods.monitor import Column, Finding, Job, Monitor, Payload, Results, Scored
 from fundwatch.methods.stale import STALE_AFTER, run_lengths
 from fundwatch.model.periods import Days, spoken, to_day
-from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.divergence import Bands, Moments, TrackRecord
-from fundwatch_kernels.divergence.internal import MIN_SD
-from fundwatch_kernels.divergence.internal import bands as b
+from fundwatch_kernels import divergence
+from fundwatch_kernels.arrays import Floats, Records
+from fundwatch_kernels.divergence import MIN_SD, Alarm, Bands, TrackRecord, normal_score
 
-MIN_CROSS_VALIDATION = 24
-"""Five moments of fewer returns say little."""
-
-_PD, _PERIOD = b.FOLLOWED.index("pd"), b.FOLLOWED.index("review_period")
+_MIN_CROSS_VALIDATION = 24
+"""Five moments of fewer returns than this say little."""
 
 
 @dataclass
@@ -28,18 +25,24 @@ class DivergenceState:
     gathered: Floats
     """The track record's returns, until it is complete."""
     progress: Floats
+    """The kernel's state."""
     record: list[Any] | None = None
+    """The complete track record, as `jobs.flattened` gives it."""
     record_return: float | None = None
-    """Compounded; None for stated moments."""
+    """Its cumulative return; None if only its moments were given."""
     bands_key: str | None = None
+    """The key of the job that simulates its bands."""
     constant: float | None = None
     """The return of a constant record, while it goes on repeating."""
     failed: bool = False
+    """The record cannot be used, and that was reported."""
     zeros: int = 0
-    """Scored periods in a row that returned exactly zero."""
+    """The scored periods in a row that returned exactly zero."""
 
 
 class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
+    """Gathers a track record, has a job simulate its bands, and then reviews the later returns."""
+
     settings_type = DivergenceSettings
     state_type = DivergenceState
     job_functions: ClassVar = {
@@ -48,71 +51,62 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
     }
 
     def initial_state(self) -> DivergenceState:
-        stated = self.settings.moments
-        record = None if stated is None else jobs.flattened(self.settings.adopt(stated.record))
-        return DivergenceState(np.empty(0), b.new_progress(), record)
+        settings = self.settings
+        state = DivergenceState(np.empty(0), divergence.initial_state(settings.design))
+        if settings.moments is not None:
+            state.record = jobs.flattened(settings.with_autocorrelation(settings.moments.record))
+        return state
 
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
-        state, values, start = self.state, returns.reshape(-1), 0
+        state, returns, start = self.state, returns.reshape(-1), 0
         findings: list[Finding] = []
         while state.record is None and not state.failed and start < len(days):
-            start += self._gather(days[start:], values[start:], findings)
+            start += self._gather(days[start:], returns[start:], findings)
         if state.record is None or state.failed or start == len(days):
             return Scored(len(days), findings=findings)
-        result = None if state.bands_key is None else results.get(state.bands_key)
-        if result is None:
-            job = jobs.bands_job(self.settings, jobs.restored(state.record))
-            state.bands_key, result = job.key, results.get(job.key)
-            if result is None:
+
+        simulated = None if state.bands_key is None else results.get(state.bands_key)
+        if simulated is None:
+            job = jobs.bands_job(self.settings.design, jobs.restored(state.record))
+            state.bands_key, simulated = job.key, results.get(job.key)
+            if simulated is None:
                 return Scored(start, findings=findings, needs=job)
-        if "error" in result:
-            findings.append(self._give_up(int(days[start]), result["error"]))
+        if "error" in simulated:
+            findings.append(self._give_up(int(days[start]), simulated["error"]))
             return Scored(len(days), findings=findings)
-        scored = self._review(days[start:], values[start:], result, results)
-        stale = self._stale(scored.days, values[start : start + scored.consumed])
+
+        scored = self._review(days[start:], returns[start:], simulated, results)
         scored.consumed += start
-        scored.findings = [*findings, *scored.findings, *stale]
+        scored.findings = [*findings, *scored.findings]
         return scored
 
-    def _stale(self, days: Days, values: Floats) -> list[Finding]:
-        """They are scored all the same: a late catch-up leaves the cumulative return right."""
-        if not len(days):
-            return []
-        run, limit = (
-            run_lengths(values == 0, self.state.zeros),
-            STALE_AFTER[self.settings.frequency],
-        )
-        self.state.zeros = int(run[-1])
-        fund, frequency = self.series[0], self.settings.frequency
-        return [alerts.stale_feed(frequency, fund, int(day), limit) for day in days[run == limit]]
-
-    def _gather(self, days: Days, values: Floats, findings: list[Finding]) -> int:
+    def _gather(self, days: Days, returns: Floats, findings: list[Finding]) -> int:
         """Add to the track record, and close it if it is complete. Returns the periods taken."""
         settings, state = self.settings, self.state
         if state.constant is not None:
-            moved = np.flatnonzero(np.abs(values - state.constant) >= MIN_SD)
-            if len(moved) == 0 or moved[0] > 0:
-                return int(moved[0]) if len(moved) else len(days)
+            moved = np.abs(returns - state.constant) >= MIN_SD
+            if not moved[0]:
+                return int(moved.argmax()) if moved.any() else len(days)
             state.constant = None
         if settings.approved_until is None:
-            taken = min(len(days), settings.record_periods - len(state.gathered))
-            complete, day = len(state.gathered) + taken == settings.record_periods, days[taken - 1]
+            missing = settings.record_periods - len(state.gathered)
+            taken, closing_row = min(missing, len(days)), missing - 1
         else:
-            taken = int(days.searchsorted(to_day(settings.approved_until), side="right"))
-            complete, day = taken < len(days), days[min(taken, len(days) - 1)]
-        state.gathered = np.concatenate([state.gathered, values[:taken]])[-MAX_RECORD:]
-        if complete:
-            findings += self._close_record(int(day))
+            # Only a later period shows that no more will come before the date.
+            taken = closing_row = int(days.searchsorted(to_day(settings.approved_until), "right"))
+        state.gathered = np.concatenate([state.gathered, returns[:taken]])[-MAX_RECORD:]
+        if closing_row < len(days):
+            findings += self._close_record(int(days[closing_row]))
         return taken
 
     def _close_record(self, day: int) -> list[Finding]:
-        state, sample = self.state, self.state.gathered
+        settings, state, sample = self.settings, self.state, self.state.gathered
         state.gathered = np.empty(0)
         try:
-            state.record = jobs.flattened(self.settings.adopt(TrackRecord.of(sample)))
+            state.record = jobs.flattened(settings.with_autocorrelation(TrackRecord.of(sample)))
         except ValueError as error:
-            if self.settings.approved_until is not None:
-                until = spoken(to_day(self.settings.approved_until), "daily")
+            if settings.approved_until is not None:
+                until = spoken(to_day(settings.approved_until), "daily")
                 return [self._give_up(day, f"up to {until}, {error}")]
             state.constant = float(sample[-1])
             return [alerts.constant_record(self.series[0], day, str(error))]
@@ -123,55 +117,57 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         self.state.failed = True
         return alerts.unusable_record(self.series[0], day, cause)
 
-    def _review(self, days: Days, values: Floats, result: Payload, results: Results) -> Scored:
-        """Score through one review after another, until the periods end or an alarm must wait."""
-        state, bands = self.state, Bands(**result["bands"])
-        parts, findings, needs, at = [], [], None, 0
-        while at < len(days) and needs is None:
-            progress = state.progress.copy()
-            out = b.follow(bands, days[at:], values[at:], progress)
-            last = at + out.shape[1] - 1
-            alarmed = out[_PD, -1] > bands.threshold
-            job = self._cross_validation(progress) if alarmed else None
+    def _review(self, days: Days, returns: Floats, simulated: Payload, results: Results) -> Scored:
+        """Score the periods, up to the first alarm whose cross-validation has yet to run."""
+        settings, state, bands = self.settings, self.state, Bands(**simulated["bands"])
+        before = state.progress.copy()
+        steps, alarms = divergence.advance(settings.design, state.progress, returns, days, bands)
+        findings, needs = [], None
+        for alarm in alarms:
+            job = self._cross_validation(alarm)
             check = None if job is None else results.get(job.key)
             if job is not None and check is None:
-                needs, out = job, b.follow(bands, days[at:last], values[at:last], state.progress)
-            else:
-                if alarmed:
-                    fund, day = self.series[0], int(days[last])
-                    findings.append(
-                        alerts.divergence(self.settings, fund, day, out, progress, result, check)
-                    )
-                over = alarmed or progress[b.PERIODS] == bands.horizon
-                state.progress = b.new_progress() if over else progress
-            parts.append(out)
-            at += out.shape[1]
-        columns = _columns(np.concatenate(parts, axis=1), values[:at], bands)
-        return Scored(at, days[:at], columns, findings, needs)
+                # The alarm's period must wait for the job, so take only those before it.
+                needs, state.progress = job, before
+                days, returns = days[: alarm.row], returns[: alarm.row]
+                steps, _ = divergence.advance(settings.design, state.progress, returns, days, bands)
+                break
+            day = int(days[alarm.row])
+            findings.append(alerts.diverged(settings, self.series[0], day, alarm, simulated, check))
+        findings += self._stale(days, returns)
+        return Scored(len(days), days, _columns(steps, returns, bands), findings, needs)
 
-    def _cross_validation(self, progress: Floats) -> Job | None:
-        """None unless both the record's returns and enough varying ones since are known."""
-        state, periods = self.state, int(progress[b.PERIODS])
-        if state.record is None or state.record_return is None or periods < MIN_CROSS_VALIDATION:
+    def _cross_validation(self, alarm: Alarm) -> Job | None:
+        """None unless the record's returns are known, and the review has enough that vary."""
+        state, periods = self.state, int(alarm.step.review_period)
+        if state.record is None or state.record_return is None:
             return None
-        try:
-            shifted = Moments.from_raw((progress[b.SUMS :] / periods).tolist())
-        except ValueError:
+        if periods < _MIN_CROSS_VALIDATION or alarm.moments is None:
             return None
-        recent = TrackRecord(replace(shifted, mean=shifted.mean + float(progress[b.FIRST])))
         approved = jobs.restored(state.record)
         if self.settings.threshold is None:
-            recent = replace(recent, periods=periods, autocorrelation=approved.autocorrelation)
+            recent = TrackRecord(alarm.moments, periods, approved.autocorrelation)
+        else:  # the paper's rule, which takes moments as exact
+            recent = TrackRecord(alarm.moments)
         return jobs.cross_validation_job(recent, approved.periods or 0, state.record_return)
 
+    def _stale(self, days: Days, returns: Floats) -> list[Finding]:
+        """Report runs of zeros. They are scored, since a price that catches up makes them good."""
+        if not len(days):
+            return []
+        fund, frequency = self.series[0], self.settings.frequency
+        lengths = run_lengths(returns == 0, self.state.zeros)
+        self.state.zeros = int(lengths[-1])
+        stale_days = days[lengths == STALE_AFTER[frequency]].tolist()
+        return [alerts.stale_feed(frequency, fund, day) for day in stale_days]
+
     def reset(self) -> None:
-        self.state.progress = b.new_progress()
+        divergence.reset(self.state.progress)
 
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
-        return (
-            f"{reading['cumulative_return']:+.1%} in this review, {reading['median']:+.1%} expected"
-        )
+        made, expected = reading["cumulative_return"], reading["median"]
+        return f"{made:+.1%} in this review, {expected:+.1%} expected"
 
     @classmethod
     def warm_up(cls, settings: DivergenceSettings) -> int | None:
@@ -181,28 +177,33 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
 
     @classmethod
     def pressure(cls, reading: Mapping[str, Any]) -> float | None:
-        # PD itself averages a half for a healthy manager, and the threshold is near 1.
-        return b.score_of(reading["pd"]) / b.score_of(reading["threshold"])
+        # PD averages a half for a healthy manager, which would look like half-way to an alarm.
+        return normal_score(reading["pd"]) / normal_score(reading["threshold"])
 
     @classmethod
     def false_alarms_per_year(cls, settings: DivergenceSettings) -> float | None:
-        if settings.probability is None:
+        if settings.threshold is not None:
             return None
-        reviews = settings.periods_per_year / settings.review_periods
+        reviews = settings.periods_per_year / settings.design.horizon
+        probability = settings.design.false_alarm_probability
         # A review that alarms is cut short, on average by about half.
-        return reviews * settings.probability / (1 - settings.probability / 2)
+        return reviews * probability / (1 - probability / 2)
 
 
-def _columns(out: Floats, values: Floats, bands: Bands) -> dict[str, Column]:
-    columns: dict[str, Column] = dict(zip(b.FOLLOWED, out, strict=True))
+def _columns(steps: Records, returns: Floats, bands: Bands) -> dict[str, Column]:
+    columns: dict[str, Column] = {name: steps[name] for name in steps.dtype.names or ()}
     for name in ("periods_under_water", "review_period"):
-        columns[name] = out[b.FOLLOWED.index(name)].astype(np.int64)
-    columns["threshold"] = [bands.threshold] * len(values)
-    columns["portfolio_return"] = values
-    periods = out[_PERIOD].tolist()
-    mixture = None
-    if 1 in periods:
-        typical = bands.fits[bands.fits[:, 4].argsort()[len(bands.fits) // 2]].tolist()
-        mixture = dict(zip(("mu1", "mu2", "sigma1", "sigma2", "p"), typical, strict=True))
+        columns[name] = steps[name].astype(np.int64)
+    columns["threshold"] = [bands.threshold] * len(steps)
+    columns["portfolio_return"] = returns
+    periods = steps["review_period"].tolist()
+    mixture = _median_fit(bands.fits) if 1 in periods else None
     columns["mixture"] = [mixture if period == 1 else None for period in periods]
     return columns
+
+
+def _median_fit(fits: Floats) -> dict[str, float]:
+    """The mixture with the median weight p."""
+    *_, weights = fits.T
+    fit = fits[weights.argsort()[len(fits) // 2]].tolist()
+    return dict(zip(("mu1", "mu2", "sigma1", "sigma2", "p"), fit, strict=True))

@@ -7,23 +7,39 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from fundwatch.methods.settings import FundSettings, Table
-from fundwatch.model.periods import Frequency
-from fundwatch_kernels.divergence import Moments, TrackRecord
-from fundwatch_kernels.divergence.internal import MAX_AUTOCORRELATION, MIN_RECORD, path_count
+from fundwatch.methods import FrequencyKey, FundSettings, Table
+from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency
+from fundwatch_kernels.divergence import (
+    MAX_AUTOCORRELATION,
+    MIN_RECORD,
+    Design,
+    Moments,
+    TrackRecord,
+)
 
-DEFAULT_RECORD: dict[Frequency, int] = {"daily": 500, "weekly": 156, "monthly": 60}
+DEFAULT_RECORD: dict[Frequency, int] = {"monthly": 60, "weekly": 156, "daily": 500}
+DEFAULT_YEARS = 3
 MAX_RECORD = 25_000
+_DEFAULT_RECORDS = ", ".join(f"{n} {PERIOD_NAME[each]}s" for each, n in DEFAULT_RECORD.items())
 
 
-class StatedMoments(Table):
+class HigherMoments(Table):
+    """The keys of `moments` that need not be given."""
+
+    skew: float = Field(Moments.skew, description="The skew of one period's return.")
+    excess_kurtosis: float = Field(
+        Moments.excess_kurtosis, le=MAX_RECORD, description="Its kurtosis, less 3."
+    )
+    hyperskew: float | None = Field(
+        Moments.hyperskew, gt=-1e12, lt=1e12, description="Its standardised fifth moment."
+    )
+
+
+class StatedMoments(HigherMoments):
     """A track record known only from a fact sheet. All are per period, in decimals."""
 
     mean: float
     sd: float
-    skew: float = 0.0
-    excess_kurtosis: float = Field(0.0, le=MAX_RECORD)
-    hyperskew: float | None = Field(None, gt=-1e12, lt=1e12)
     periods: int | None = Field(None, le=10**12)
 
     @model_validator(mode="after")
@@ -38,16 +54,55 @@ class StatedMoments(Table):
         return TrackRecord(Moments(**self.model_dump(exclude={"periods"})), self.periods)
 
 
-class DivergenceSettings(FundSettings):
-    track_record: int | None = Field(None, le=MAX_RECORD)
-    approved_until: dt.date | None = None
-    moments: StatedMoments | None = None
-    autocorrelation: float | None = Field(None, ge=0, le=MAX_AUTOCORRELATION)
-    horizon: int | None = None
-    false_alarm_probability: float | None = Field(None, gt=0, lt=1)
-    threshold: float | None = Field(None, gt=0, lt=1)
-    paths: int | None = None
-    variant: Literal[1, 2] = 1
+class DivergenceKeys(Table):
+    """The keys that the monitor and `calibrate divergence` share."""
+
+    frequency: FrequencyKey
+    horizon: int | None = Field(
+        None, description=f"The periods of one review. Default: {DEFAULT_YEARS} years."
+    )
+    false_alarm_probability: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        examples=[Design.false_alarm_probability],
+        description="The chance of an alarm in one review, for a manager who keeps to the record. "
+        f"Default: {Design.false_alarm_probability}.",
+    )
+    threshold: float | None = Field(
+        Design.threshold,
+        gt=0,
+        lt=1,
+        description="The paper's rule instead: a fixed limit on the probability of divergence, "
+        "with the record taken as exact and its returns as independent.",
+    )
+    paths: int | None = Field(
+        Design.paths,
+        description="How many paths to simulate. Default: 10,000, or enough for 500 to alarm.",
+    )
+    variant: Literal[1, 2] = Field(
+        Design.variant,
+        description="The first variant of the fit (EF3M) converges on the fourth moment, and the "
+        "second on the fifth too.",
+    )
+    autocorrelation: float | None = Field(
+        None,
+        ge=0,
+        le=MAX_AUTOCORRELATION,
+        description=f"The returns' autocorrelation at lag one, from 0 to {MAX_AUTOCORRELATION}. "
+        "Default: the record's, or 0 if only its moments are given.",
+    )
+    moments: StatedMoments | None = Field(
+        None,
+        description="The track record as a table of `mean`, `sd`, `skew`, `excess_kurtosis` and "
+        "`hyperskew`, per period and in decimals, with the `periods` that they were measured on. "
+        "Without `periods` they count as exact.",
+    )
+    track_record: int | None = Field(
+        None,
+        le=MAX_RECORD,
+        description=f"The number of returns in the track record. Default: {_DEFAULT_RECORDS}.",
+    )
 
     @field_validator("track_record")
     @classmethod
@@ -58,31 +113,41 @@ class DivergenceSettings(FundSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.at_most_one("track_record", "approved_until", "moments")
         self.at_most_one("false_alarm_probability", "threshold")
         if self.threshold is not None and self.autocorrelation:
             raise ValueError("a fixed threshold is the paper's rule, which has no autocorrelation")
         if self.variant == 2 and self.moments and self.moments.hyperskew is None:
             raise ValueError("variant 2 needs the fifth moment: add hyperskew to moments")
-        path_count(self.review_periods, self.probability, self.paths)
+        _ = self.design
         return self
 
-    def adopt(self, record: TrackRecord) -> TrackRecord:
-        """The record with the stated autocorrelation, if there is one."""
+    @cached_property
+    def design(self) -> Design:
+        keys = {"horizon", "false_alarm_probability", "threshold", "paths", "variant"}
+        default = {"horizon": DEFAULT_YEARS * PERIODS_PER_YEAR[self.frequency]}
+        return Design(**default | self.model_dump(include=keys, exclude_none=True))
+
+    def with_autocorrelation(self, record: TrackRecord) -> TrackRecord:
+        """The record with the autocorrelation of these settings, if they state one."""
         if self.autocorrelation is None:
             return record
         return replace(record, autocorrelation=self.autocorrelation)
+
+
+class DivergenceSettings(DivergenceKeys, FundSettings):
+    approved_until: dt.date | None = Field(
+        None,
+        examples=[dt.date(2020, 12, 31)],
+        description="The track record is the periods that end by this date. By default it is each "
+        "fund's first `track_record` returns.",
+    )
+
+    @model_validator(mode="after")
+    def _one_record(self) -> Self:
+        self.at_most_one("track_record", "approved_until", "moments")
+        return self
 
     @property
     def record_periods(self) -> int:
         """The length of the track record where neither a date nor moments are given."""
         return self.track_record or DEFAULT_RECORD[self.frequency]
-
-    @property
-    def review_periods(self) -> int:
-        return 3 * self.periods_per_year if self.horizon is None else self.horizon
-
-    @property
-    def probability(self) -> float | None:
-        """Of a false alarm in one review; None with a fixed threshold."""
-        return None if self.threshold else self.false_alarm_probability or 0.05

@@ -1,0 +1,112 @@
+"""The settings of a review, and the simulation that turns a track record into its bands."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fundwatch_kernels.divergence._bands import Bands, bands_of
+from fundwatch_kernels.divergence._paths import Paths, TrackRecord, fits_of
+
+_MIN_PATHS, _MAX_PATHS = 100, 200_000
+_MAX_HORIZON = 10_000
+_MAX_SIMULATED_RETURNS = 200_000_000
+_FEWEST_ALARMS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """The settings of a review.
+
+    Args:
+        horizon: The periods of one review.
+        false_alarm_probability: The threshold is the PD that this share of the paths ever exceed
+            within the horizon.
+        threshold: A fixed PD to use instead.
+        paths: How many to simulate. By default 10,000, or more if fewer than 500 would alarm.
+        variant: That of `ef3m`.
+    """
+
+    horizon: int
+    false_alarm_probability: float = 0.05
+    threshold: float | None = None
+    paths: int | None = None
+    variant: Literal[1, 2] = 1
+
+    def __post_init__(self) -> None:
+        horizon, probability = self.horizon, self.false_alarm_probability
+        if self.threshold is not None and not 0 < self.threshold < 1:
+            raise ValueError("threshold must lie between 0 and 1")
+        if not 1 <= horizon <= _MAX_HORIZON:
+            raise ValueError(f"horizon must be from 1 to {_MAX_HORIZON:,} periods")
+        if self.threshold is None and not 0 < probability < 1:
+            raise ValueError("false_alarm_probability must lie between 0 and 1")
+        if not _MIN_PATHS <= self._path_count <= self._most_paths:
+            raise ValueError(
+                f"paths must be from {_MIN_PATHS} to {self._most_paths:,} "
+                f"for a horizon of {horizon}"
+            )
+        if self.threshold is None and self._path_count * probability < _FEWEST_ALARMS:
+            raise ValueError(
+                f"{self._path_count:,} paths are too few to measure a false_alarm_probability of "
+                f"{probability:g}: at least {_FEWEST_ALARMS} of them must alarm"
+            )
+        if self.variant not in (1, 2):
+            raise ValueError(f"variant must be 1 or 2, not {self.variant}")
+
+    @property
+    def _most_paths(self) -> int:
+        return min(_MAX_PATHS, _MAX_SIMULATED_RETURNS // self.horizon)
+
+    @property
+    def _path_count(self) -> int:
+        if self.paths is not None:
+            return self.paths
+        needed = 500 / self.false_alarm_probability if self.threshold is None else 0
+        return round(min(max(10_000, needed), self._most_paths))
+
+    def simulate(self, record: TrackRecord, seed: int = 0) -> Bands:
+        """Fit a record, simulate paths as `simulate_paths` does, and keep their quantiles.
+
+        The memory needed grows with a tenth of horizon × paths.
+
+        Args:
+            record: The approved track record.
+            seed: The seed of the random numbers.
+        """
+        rng, paths = np.random.default_rng(seed), self._path_count
+        fits = fits_of(record, rng, self.variant)
+        draw = Paths(record, fits, paths, rng).draw
+        return bands_of(
+            draw, fits, self.horizon, paths, self.false_alarm_probability, self.threshold
+        )
+
+
+def simulate_bands(
+    record: TrackRecord,
+    horizon: int,
+    *,
+    false_alarm_probability: float = Design.false_alarm_probability,
+    threshold: float | None = Design.threshold,
+    paths: int | None = Design.paths,
+    variant: Literal[1, 2] = Design.variant,
+    seed: int = 0,
+) -> Bands:
+    """Make a `Design` and call its `simulate`. Those two describe the arguments.
+
+    Figure 9 of López de Prado and Foreman (2014): one path in a hundred is 5% down after six
+    months, and one in 45 has not made money after a year.
+
+    >>> from fundwatch_kernels.divergence import Moments
+    >>> record = TrackRecord(Moments.from_raw([1.1e-2, 3.95e-4, 2.53e-6, 4.31e-7, -7.48e-9]))
+    >>> bands = simulate_bands(record, 12, paths=100_000)
+    >>> float(bands.quantile(6, 0.01).round(2)), float(bands.cdf(12, 0.0).round(2))
+    (-0.05, 0.02)
+    """
+    return Design(
+        horizon=horizon,
+        false_alarm_probability=false_alarm_probability,
+        threshold=threshold,
+        paths=paths,
+        variant=variant,
+    ).simulate(record, seed)

@@ -1,49 +1,63 @@
 """Hellström's out-of-sample study, with two rivals that the paper did not try."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats, Progress
-from fundwatch_kernels.covariance._portfolio import optimal_weights, score
+from fundwatch_kernels.covariance._design import Design
+from fundwatch_kernels.covariance._portfolio import Score, optimal_weights, score
 from fundwatch_kernels.covariance._remove import checked_table, remove
 
-_METHODS = ("remove", "naive", "ledoit_wolf", "ewma", "equal_weights")
+EWMA_DECAY = 0.97
+"""The default `decay` of `backtest`."""
 
 
 @dataclass(frozen=True)
 class Performance:
-    """One method's means over all forecasts; decimal and per period. NaN where undefined."""
+    """One method's means over all forecasts, decimal and per period. NaN where undefined.
+
+    Attributes:
+        rmse, portfolio_return, portfolio_variance, risk_adjusted_return, variance_ratio: As in
+            `Score`, for the method's own portfolio.
+        gain: 1 less the ratio of its `rmse` to that of the naive forecast.
+        closer: The share of its forecasts that have a smaller error than the naive one.
+        best: The share whose risk-adjusted return is at least the naive forecast's. The naive
+            forecast itself is compared with Remove, as in the paper's tables.
+        equal_weight_variance_ratio: The variance ratio of equal weights, which no optimiser has
+            fitted to the forecast's errors.
+    """
 
     rmse: float
     gain: float
-    """1 - `rmse` over naive's."""
     closer: float
-    """The share of forecasts with a smaller error than naive's."""
     portfolio_return: float
     portfolio_variance: float
     risk_adjusted_return: float
     best: float
-    """The share of forecasts with a risk-adjusted return at least naive's. For naive itself, at
-    least Remove's, as in the paper's tables."""
     variance_ratio: float
-    """Realised over predicted variance of the method's own portfolio."""
     equal_weight_variance_ratio: float
-    """The same for equal weights, which no optimiser has fitted to the forecast's errors."""
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """The result of `backtest`."""
+    """The result of `backtest`.
+
+    Attributes:
+        forecasts: How many forecasts were scored.
+        mean_removed: The days that Remove left out of a window, on average.
+        most_removed: The most that it left out of any.
+        methods: By name: `remove`, `naive`, `ledoit_wolf`, `ewma` and `equal_weights`.
+    """
 
     forecasts: int
     mean_removed: float
     most_removed: int
     methods: dict[str, Performance]
-    """By name: `remove`, `naive`, `ledoit_wolf`, `ewma` and `equal_weights`."""
 
 
 def ledoit_wolf(returns: Floats) -> Floats:
@@ -70,20 +84,26 @@ def ewma(returns: Floats, decay: float) -> Floats:
 def backtest(
     returns: ArrayLike,
     *,
-    window: int = 200,
-    horizon: int = 20,
-    limit: float = 3.0,
-    max_removed: int | None = None,
-    risk_tolerance: float = 0.5,
-    decay: float = 0.97,
+    window: int = Design.window,
+    horizon: int = Design.horizon,
+    limit: float = Design.limit,
+    max_removed: int | None = Design.max_removed,
+    risk_tolerance: float = Design.risk_tolerance,
+    decay: float = EWMA_DECAY,
     progress: Progress | None = None,
 ) -> Backtest:
     """Score Remove and its rivals out of sample, as in Hellström's tables 124 and 125.
 
-    `returns` are log returns of shape (periods, assets). Every `horizon` periods each method
-    forecasts from the last `window`, and its `optimal_weights` are held for the horizon.
-    Ledoit-Wolf and EWMA (with `decay`) use the naive mean; equal weights are predicted by the naive
-    covariance, and have no error of their own. `progress` is called with the share done.
+    Every `horizon` periods each method makes a forecast, and its `optimal_weights` are held until
+    the next. Ledoit-Wolf and EWMA use the naive mean. Equal weights have no forecast of their own,
+    so the naive covariance predicts their variance.
+
+    Args:
+        returns: Log returns, shaped (periods, assets).
+        window, horizon, limit, max_removed, risk_tolerance: As in `Design`.
+        decay: The weight of a period relative to the next in the exponentially weighted moving
+            average (EWMA).
+        progress: Called with the share done.
 
     >>> returns = np.random.default_rng(1).normal(0, 0.01, (400, 3))
     >>> returns[150, 0] = -0.5
@@ -101,52 +121,48 @@ def backtest(
             f"and there are {len(table)}"
         )
     equal = np.full(table.shape[1], 1 / table.shape[1])
-    scores: dict[str, list[tuple[float, ...]]] = {method: [] for method in _METHODS}
+    scores: dict[str, list[Score]] = defaultdict(list)
+    equal_ratios: dict[str, list[float]] = defaultdict(list)
     removed = []
     for forecast, following in pairwise(stream):
         assert following.outcome is not None
         rows, naive = table[forecast.end - window : forecast.end], forecast.naive
-        rivals = (naive.mean, ledoit_wolf(rows)), (naive.mean, ewma(rows, decay))
-        held = [
-            (covariance, optimal_weights(mean, covariance, risk_tolerance))
-            for mean, covariance in (forecast.cleaned, naive, *rivals)
-        ]
-        for method, (covariance, weights) in zip(
-            _METHODS, [*held, (naive.covariance, equal)], strict=True
-        ):
-            own = score(covariance, weights, following.outcome, risk_tolerance)
-            scores[method].append((*own, score(covariance, equal, following.outcome)[-1]))
+        for method, (mean, covariance) in {
+            "remove": forecast.cleaned,
+            "naive": naive,
+            "ledoit_wolf": (naive.mean, ledoit_wolf(rows)),
+            "ewma": (naive.mean, ewma(rows, decay)),
+            "equal_weights": naive,
+        }.items():
+            optimised = method != "equal_weights"
+            weights = optimal_weights(mean, covariance, risk_tolerance) if optimised else equal
+            scores[method].append(score(covariance, weights, following.outcome, risk_tolerance))
+            equal_ratios[method].append(score(covariance, equal, following.outcome).variance_ratio)
         removed.append(int(forecast.removed.sum()))
         if progress:
             progress(following.end / len(table))
-    columns = {method: np.array(rows).T for method, rows in scores.items()}
-    methods = {
-        method: _performance(
-            own, columns["naive"], columns["remove"] if method == "naive" else None
-        )
-        for method, own in columns.items()
-    }
-    methods["equal_weights"] = replace(
-        methods["equal_weights"], rmse=math.nan, gain=math.nan, closer=math.nan
-    )
+    methods = {method: _performance(method, scores, equal_ratios[method]) for method in scores}
     return Backtest(len(removed), sum(removed) / len(removed), max(removed), methods)
 
 
-def _performance(own: Floats, naive: Floats, rival: Floats | None) -> Performance:
-    rmse, earned, variance, adjusted, ratio, equal_ratio = own
-    naive_rmse, _, _, rival_adjusted, _, _ = naive
-    if rival is not None:
-        _, _, _, rival_adjusted, _, _ = rival
+def _performance(
+    method: str, scores: dict[str, list[Score]], equal_ratios: list[float]
+) -> Performance:
+    own, naive, rival = (
+        dict(zip(Score._fields, np.array(scores[name]).T, strict=True))
+        for name in (method, "naive", "remove" if method == "naive" else "naive")
+    )
+    means = {field: _mean(values) for field, values in own.items()}
+    gain = 1 - means["rmse"] / _mean(naive["rmse"]) if naive["rmse"].any() else math.nan
+    closer = math.nan if method == "naive" else float(np.mean(own["rmse"] < naive["rmse"]))
+    if method == "equal_weights":
+        means["rmse"] = gain = closer = math.nan
     return Performance(
-        rmse=_mean(rmse),
-        gain=1 - _mean(rmse) / _mean(naive_rmse) if naive_rmse.any() else math.nan,
-        closer=float(np.mean(rmse < naive_rmse)) if rival is None else math.nan,
-        portfolio_return=_mean(earned),
-        portfolio_variance=_mean(variance),
-        risk_adjusted_return=_mean(adjusted),
-        best=float(np.mean(adjusted >= rival_adjusted)),
-        variance_ratio=_mean(ratio),
-        equal_weight_variance_ratio=_mean(equal_ratio),
+        **means,
+        gain=gain,
+        closer=closer,
+        best=float(np.mean(own["risk_adjusted_return"] >= rival["risk_adjusted_return"])),
+        equal_weight_variance_ratio=_mean(np.array(equal_ratios)),
     )
 
 

@@ -17,6 +17,7 @@ def to_log(simple: Floats, out: Floats) -> None:
 
 @kernel
 def _moments(returns: Floats, mean: Floats, covariance: Floats, z: Floats) -> None:
+    """Fill `mean`, `covariance` and the centred returns `z`, which all start as zeros."""
     days, assets = returns.shape
     # Measured from the first day, a constant series has a variance of exactly zero.
     for day in range(days):
@@ -27,7 +28,7 @@ def _moments(returns: Floats, mean: Floats, covariance: Floats, z: Floats) -> No
     for day in range(days):
         for a in range(assets):
             z[day, a] = returns[day, a] - mean[a]
-    # Four days to a pass over the matrix. The rows of z beyond the last day are zero.
+    # Each pass over the matrix adds four days. The rows of z beyond the last day are zero.
     for day in range(0, days, 4):
         for a in range(assets):
             p, q, r, s = z[day, a], z[day + 1, a], z[day + 2, a], z[day + 3, a]
@@ -54,36 +55,38 @@ def add_gains(z: Floats, naive: Floats, realised: Floats, factors: Floats, work:
     """Add to each day's factor the percentage of the squared error saved by leaving it out.
 
     `z` is the centred window with a row for each asset, so that the inner loops run along the
-    days and vectorise. `work` is zeros of shape (3, days).
+    days and vectorise. `work` is zeros, shaped (3, days). The formula is in `remove`'s docstring.
     """
     assets, days = z.shape
-    row, form, length = work[0], work[1], work[2]
-    stretch = (days - 1) / (days - 2)
-    error = stretched_error = 0.0
+    # For each day: the part of zᵀDz from one row of D, zᵀDz itself, and ‖z‖².
+    row, quadratic, squared_norm = work[0], work[1], work[2]
+    rescaling = (days - 1) / (days - 2)
+    error = rescaled_error = 0.0  # e₀ and ‖D‖²
     for a in range(assets):
         for day in range(days):
             row[day] = 0.0
         for b in range(a + 1):
-            copies = 1.0 if a == b else 2.0
-            d = realised[a, b] - stretch * naive[a, b]
+            copies = 1.0 if a == b else 2.0  # the matrices are symmetric
+            d = realised[a, b] - rescaling * naive[a, b]
             error += copies * (realised[a, b] - naive[a, b]) ** 2
-            stretched_error += copies * d * d
+            rescaled_error += copies * d * d
             for day in range(days):
                 row[day] += copies * d * z[b, day]
         for day in range(days):
-            form[day] += row[day] * z[a, day]
-            length[day] += z[a, day] * z[a, day]
+            quadratic[day] += row[day] * z[a, day]
+            squared_norm[day] += z[a, day] * z[a, day]
     # A forecast that was right to within rounding leaves no error to share out.
-    if error <= 1e-20 * stretched_error:
+    if error <= 1e-20 * rescaled_error:
         return
     g = days / ((days - 1) * (days - 2))
     for day in range(days):
-        without = stretched_error + 2 * g * form[day] + (g * length[day]) ** 2
+        without = rescaled_error + 2 * g * quadratic[day] + (g * squared_norm[day]) ** 2
         factors[day] += 100 * ((error - without) / error)
 
 
 @kernel
 def distinct_rmse(forecast: Floats, realised: Floats) -> float:
+    """The root mean squared error over the distinct elements of two symmetric matrices."""
     assets = len(forecast)
     total = 0.0
     for a in range(assets):
@@ -94,6 +97,7 @@ def distinct_rmse(forecast: Floats, realised: Floats) -> float:
 
 @kernel
 def portfolio_moments(weights: Floats, mean: Floats, covariance: Floats) -> tuple[float, float]:
+    """A portfolio's mean return and variance."""
     expected = variance = 0.0
     for a in range(len(weights)):
         expected += weights[a] * mean[a]

@@ -8,24 +8,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.covariance._design import Design
 from fundwatch_kernels.covariance._moments import distinct_rmse, portfolio_moments
 from fundwatch_kernels.covariance._remove import Moments
 
 # The paper's objective is in percent returns, where a variance counts 100 times as much.
 _PERCENT = 100.0
 # A ridge makes the optimum unique where the matrix is singular. On so flat an optimum the solver
-# may cycle, and then the next is tried.
+# may cycle, and then the next larger ridge is tried.
 _RIDGES = (1e-8, 1e-6, 1e-4)
 _ROUNDING = 1e-8
-_EQUALITY = 5
+# daqp's codes for an equality constraint, and for success.
+_EQUALITY, _OPTIMAL = 5, 1
 
 
-def optimal_weights(mean: ArrayLike, covariance: ArrayLike, risk_tolerance: float = 0.5) -> Floats:
+def optimal_weights(
+    mean: ArrayLike, covariance: ArrayLike, risk_tolerance: float = Design.risk_tolerance
+) -> Floats:
     """The long-only, fully invested weights that maximise α·wᵀR - wᵀCw (Hellström, equation 120).
 
-    `mean` (assets,) and `covariance` (assets, assets) are decimal and per period. The
-    `risk_tolerance` α applies to percent returns, as in the paper; 0 gives the least variance.
-    The matrix may be singular. Identical assets share their weight equally.
+    Identical assets share their weight equally.
+
+    Args:
+        mean: R, decimal and per period, shaped (assets,).
+        covariance: C, likewise, shaped (assets, assets). It may be singular.
+        risk_tolerance: α. It applies to percent returns, as in the paper. 0 gives the portfolio of
+            least variance.
 
     >>> optimal_weights([0, 0], [[1e-4, 0], [0, 4e-4]]).round(6).tolist()
     [0.8, 0.2]
@@ -35,12 +43,13 @@ def optimal_weights(mean: ArrayLike, covariance: ArrayLike, risk_tolerance: floa
         raise ValueError("risk_tolerance must be finite and not negative")
     # The weights sum to one, so this is to minimise wᵀCw + penaltyᵀw, which is never negative.
     penalty = risk_tolerance / _PERCENT * (mean.max() - mean)
+    # The best portfolio of a single asset gives an upper bound on that cost.
     alone = covariance.diagonal() + penalty
     bound = alone.min()
     if not bound:
         costless: Floats = (alone == 0) / np.count_nonzero(alone == 0)
         return costless
-    # At the optimum a held asset's marginal cost is at most 2·bound; these others cannot get there.
+    # At the optimum a held asset's marginal cost is at most 2·bound, which rules the others out.
     held = np.flatnonzero(penalty <= 2 * (bound + np.sqrt(covariance.diagonal() * bound)))
     # The solver's tolerances are absolute. With each weight in a unit of its own every coefficient
     # is of order one, even with a cash fund beside a stock whose price was mistyped.
@@ -67,7 +76,7 @@ def _solve(hessian: Floats, linear: Floats, unit: Floats) -> Floats:
             primal_tol=_ROUNDING,
             eps_prox=0,
         )
-        if status == 1:
+        if status == _OPTIMAL:
             return solution
     raise ValueError(
         f"no optimal weights: is the covariance positive semi-definite? (daqp status {status})"
@@ -78,7 +87,7 @@ class Score(NamedTuple):
     """A forecast and its portfolio against what followed; decimal, per period, in log returns."""
 
     rmse: float
-    """Over the distinct elements of the covariance matrix (equation 123)."""
+    """The forecast's error over the distinct elements of the covariance matrix (equation 123)."""
     portfolio_return: float
     portfolio_variance: float
     risk_adjusted_return: float
@@ -88,9 +97,18 @@ class Score(NamedTuple):
 
 
 def score(
-    covariance: ArrayLike, weights: ArrayLike, outcome: Moments, risk_tolerance: float = 0.5
+    covariance: ArrayLike,
+    weights: ArrayLike,
+    outcome: Moments,
+    risk_tolerance: float = Design.risk_tolerance,
 ) -> Score:
-    """Judge a forecast `covariance`, and the `weights` held on it, by the periods that followed.
+    """Judge a forecast, and the portfolio that was held on it, by the periods that followed.
+
+    Args:
+        covariance: The forecast, shaped (assets, assets).
+        weights: The portfolio, shaped (assets,).
+        outcome: The moments of the periods that followed.
+        risk_tolerance: As in `optimal_weights`.
 
     >>> outcome = Moments(np.zeros(2), 2e-4 * np.eye(2))
     >>> score(1e-4 * np.eye(2), [0.5, 0.5], outcome).variance_ratio

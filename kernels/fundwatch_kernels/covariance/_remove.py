@@ -1,6 +1,5 @@
 """The Remove algorithm of Hellström, "Outlier removal for prediction of covariance matrices"."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Bools, Floats
+from fundwatch_kernels.covariance._design import Design
 from fundwatch_kernels.covariance._moments import add_gains, moments, to_log
 
 
@@ -19,23 +19,31 @@ class Moments(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    """What was known once `end` rows had been seen. Its window is rows `end - window` to `end`."""
+    """A forecast from the window of rows `end - window` to `end`.
+
+    Attributes:
+        end: The number of rows that had been seen.
+        cleaned: The moments of the window without its removed days.
+        naive: Those of the whole window.
+        contamination: The factor K of each day of the window, in percent.
+        removed: Whether each day of the window was left out.
+        outcome: The moments of the last `horizon` rows, which the previous forecast predicted;
+            None for the first forecast.
+    """
 
     end: int
     cleaned: Moments
-    """Of the window without its removed days."""
     naive: Moments
-    """Of the whole window."""
     contamination: Floats
-    """The factor K of each day of the window, in percent."""
     removed: Bools
-    """For each day of the window."""
     outcome: Moments | None
-    """Of the last `horizon` rows, which the previous forecast predicted; None for the first."""
 
 
 def log_returns(simple: ArrayLike) -> Floats:
-    """log(1 + r) of a (periods, assets) table, with the same bits however the table is cut up.
+    """log(1 + r), with the same bits however the table is cut up, which NumPy does not promise.
+
+    Args:
+        simple: Simple returns, shaped (periods, assets).
 
     >>> log_returns([[0.0, 1.0]]).round(3).tolist()
     [[0.0, 0.693]]
@@ -51,10 +59,10 @@ def log_returns(simple: ArrayLike) -> Floats:
 def remove(
     returns: ArrayLike,
     *,
-    window: int = 200,
-    horizon: int = 20,
-    limit: float = 3.0,
-    max_removed: int | None = None,
+    window: int = Design.window,
+    horizon: int = Design.horizon,
+    limit: float = Design.limit,
+    max_removed: int | None = Design.max_removed,
     contamination: Floats | None = None,
 ) -> Iterator[Forecast]:
     """Forecast the covariance every `horizon` periods, without the days that misled it before.
@@ -66,11 +74,8 @@ def remove(
     D = C - Ĉ₀·(w-1)/(w-2), eⱼ = ‖D‖² + 2g·zᵀDz + g²‖z‖⁴, so no covariance is formed for each day.
 
     Args:
-        returns: Log returns, of shape (periods, assets).
-        window: The periods that a forecast is made from (w).
-        horizon: The periods that it is made for, and between forecasts (v).
-        limit: A day whose factor exceeds this is removed (K_limit).
-        max_removed: At most this many go, the most contaminated first. Default `window // 4`.
+        returns: Log returns, shaped (periods, assets).
+        window, horizon, limit, max_removed: As in `Design`.
         contamination: Starting factors, one for each row, updated in place; by default zeros.
             To continue a stream, pass the rows and factors from the start of the last forecast's
             window onward. That forecast is yielded again, and then the new ones.
@@ -84,7 +89,7 @@ def remove(
     [(200, []), (220, [150])]
     """
     table = checked_table(returns)
-    check_design(window, horizon, limit, max_removed)
+    design = Design(window=window, horizon=horizon, limit=limit, max_removed=max_removed)
     if contamination is None:
         contamination = np.zeros(len(table))
     elif not (
@@ -95,8 +100,7 @@ def remove(
         and np.isfinite(contamination).all()
     ):
         raise ValueError("contamination must be a writable float64 array, finite for each period")
-    most = window // 4 if max_removed is None else max_removed
-    return _forecasts(table, contamination, window, horizon, limit, most)
+    return forecasts(design, table, contamination)
 
 
 def checked_table(returns: ArrayLike) -> Floats:
@@ -110,34 +114,21 @@ def checked_table(returns: ArrayLike) -> Floats:
     return table
 
 
-def check_design(window: int, horizon: int, limit: float, max_removed: int | None) -> None:
-    if horizon < 2:
-        raise ValueError("horizon must be at least 2: a covariance needs two periods")
-    if window <= horizon:
-        raise ValueError(
-            f"window ({window}) must be longer than horizon ({horizon}), "
-            "or every period leaves it before it is scored"
-        )
-    if not 0 <= limit < math.inf:
-        raise ValueError("limit must be finite and not negative")
-    if max_removed is not None and not 0 <= max_removed <= window - 2:
-        raise ValueError(f"max_removed must be from 0 to {window - 2}, to leave two periods")
-
-
-def _forecasts(
-    returns: Floats, factors: Floats, window: int, horizon: int, limit: float, max_removed: int
-) -> Iterator[Forecast]:
+def forecasts(design: Design, returns: Floats, contamination: Floats) -> Iterator[Forecast]:
+    """`remove`, on arguments that are already checked."""
+    window, horizon = design.window, design.horizon
+    max_removed = window // 4 if design.max_removed is None else design.max_removed
     outcome = None
     for end in range(window, len(returns) + 1, horizon):
-        rows, standing = returns[end - window : end], factors[end - window : end]
-        removed = standing > limit
+        rows, factors = returns[end - window : end], contamination[end - window : end]
+        removed = factors > design.limit
         if np.count_nonzero(removed) > max_removed:
-            removed[np.argsort(-standing, kind="stable")[max_removed:]] = False
+            removed[np.argsort(-factors, kind="stable")[max_removed:]] = False
         naive, cleaned = Moments(*moments(rows)), Moments(*moments(rows[~removed]))
         # Copies, so that what the caller does to a forecast cannot reach the recursion.
         centred = np.subtract(rows.T, naive.mean[:, None], order="C")
         predicted = naive.covariance.copy()
-        yield Forecast(end, cleaned, naive, standing.copy(), removed, outcome)
+        yield Forecast(end, cleaned, naive, factors.copy(), removed, outcome)
         if end + horizon <= len(returns):
             outcome = Moments(*moments(returns[end : end + horizon]))
-            add_gains(centred, predicted, outcome.covariance, standing, np.zeros((3, window)))
+            add_gains(centred, predicted, outcome.covariance, factors, np.zeros((3, window)))

@@ -163,7 +163,7 @@ def test_equal_weights_stand_in_when_the_optimiser_fails(monkeypatch):
 
     watch, returns = monitor(4), calm(280, 4)
     with monkeypatch.context() as patch:
-        patch.setattr("fundwatch.methods.covariance.monitor.optimal_weights", fail)
+        patch.setattr("fundwatch_kernels.covariance._rolling.optimal_weights", fail)
         readings, findings = run(watch, returns[:260])
     assert len(of_rule(findings, "data_quality")) == 1
     assert readings[-1]["weights"] == [0.25] * 4

@@ -3,29 +3,33 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import compress
 
 import numpy as np
 
-from fundwatch.methods.monitor import Finding, data_quality
-from fundwatch.model.periods import PERIOD_NAME, Days, Frequency, iso, spoken
+from fundwatch.methods import Finding, data_quality
+from fundwatch.methods.covariance.settings import CovarianceSettings
+from fundwatch.model.periods import PERIOD_NAME, iso, spoken
 from fundwatch_kernels.arrays import Bools, Floats
-from fundwatch_kernels.covariance import Forecast, Moments
+from fundwatch_kernels.covariance import Moments, Step
 from fundwatch_kernels.wording import listed
 
 # These keep a message readable, and an alert far below the size of a Kafka record.
 _NAMED_ASSETS = 3
-_SPOKEN_DAYS = 2
-_EXPLAINED_DAYS = 50
+_DAYS_IN_MESSAGE = 2
+_DAYS_WITH_CAUSE = 50
 
 
 @dataclass(frozen=True, slots=True)
 class _Cause:
+    """Why a day misled the forecast. The fields become part of an alert's details."""
+
     pattern: str
     """`assets` (a few made most of the move), `broad` or `quiet`."""
     returns: dict[str, float]
     """The simple returns of the assets that moved most, largest first."""
 
-    def spoken(self) -> str:
+    def in_words(self) -> str:
         if self.pattern == "quiet":
             return "quieter than the markets that followed"
         moves = listed([f"{name} {value:+.1%}" for name, value in self.returns.items()])
@@ -33,8 +37,11 @@ class _Cause:
 
 
 def _cause(returns: Floats, naive: Moments, names: Sequence[str]) -> _Cause:
-    """Leaving a day out changes the matrix by a multiple of zzᵀ, in which asset i's row has the
-    share zᵢ²/‖z‖² of the squared norm. So the assets to name are those with the largest z."""
+    """The assets to name are those whose returns z lie furthest from the window's mean.
+
+    Leaving a day out changes the matrix by a multiple of zzᵀ, in which asset i's row has the share
+    zᵢ²/‖z‖² of the squared norm.
+    """
     squares = (returns - naive.mean) ** 2
     total = math.fsum(squares)
     # When volatility rises, calm days mislead the forecast as well, and no asset is to blame.
@@ -51,29 +58,26 @@ def _cause(returns: Floats, naive: Moments, names: Sequence[str]) -> _Cause:
     )
 
 
-def outlier_day(
-    forecast: Forecast,
-    new: Bools,
-    days: Days,
-    returns: Floats,
-    names: Sequence[str],
-    limit: float,
-    frequency: Frequency,
-) -> Finding:
-    """One finding for the `new` days of a forecast's window, the most contaminated first."""
-    factors = forecast.contamination
-    rows = sorted(np.flatnonzero(new).tolist(), key=lambda row: -factors[row])
-    causes = {row: _cause(returns[row], forecast.naive, names) for row in rows[:_EXPLAINED_DAYS]}
-    period = PERIOD_NAME[frequency]
-    told = [f"{spoken(days[r], frequency)} ({causes[r].spoken()})" for r in rows[:_SPOKEN_DAYS]]
+def outlier_day(settings: CovarianceSettings, names: Sequence[str], step: Step) -> Finding:
+    """One finding for all the days that are newly removed, the most contaminated first."""
+    forecast, days, factors = step.forecast, step.labels, step.forecast.contamination
+    limit, frequency, period = settings.limit, settings.frequency, PERIOD_NAME[settings.frequency]
+    rows = sorted(np.flatnonzero(step.newly_removed).tolist(), key=lambda row: -factors[row])
+    causes = {
+        row: _cause(step.returns[row], forecast.naive, names) for row in rows[:_DAYS_WITH_CAUSE]
+    }
+    told = [
+        f"{spoken(days[row], frequency)} ({causes[row].in_words()})"
+        for row in rows[:_DAYS_IN_MESSAGE]
+    ]
     if more := len(rows) - len(told):
         told.append(f"{more} more {period}{'s' * (more > 1)}")
-    highest = float(factors[rows[0]])
+    highest, removed = float(factors[rows[0]]), np.count_nonzero(forecast.removed)
     message = (
         f"The covariance forecast now leaves out {listed(told)}. "
         f"{'It' if len(rows) == 1 else 'The first'} has a contamination factor of {highest:.1f} "
-        f"against a limit of {limit:g}, and {np.count_nonzero(forecast.removed)} of the last "
-        f"{len(days)} {period}s {'is' if forecast.removed.sum() == 1 else 'are'} left out. "
+        f"against a limit of {limit:g}, and {removed} of the last "
+        f"{len(days)} {period}s {'is' if removed == 1 else 'are'} left out. "
         f"This is a note, not an alarm: steady markets often have such {period}s too."
     )
     explained = [
@@ -87,8 +91,11 @@ def outlier_day(
     )
 
 
-def stale_feed(names: list[str], days: Days, returns: Floats, frequency: Frequency) -> Finding:
-    """For assets whose `returns`, a column each, end in a run of one value."""
+def stale_feed(
+    settings: CovarianceSettings, series: Sequence[str], step: Step, stale: Bools
+) -> Finding:
+    """One finding for the `stale` assets, whose returns end in a run of one value."""
+    names, days, returns = list(compress(series, stale)), step.labels, step.returns[:, stale]
     moved = np.flatnonzero((returns != returns[-1]).any(axis=1))
     since = int(days[moved[-1] + 1 if moved.size else 0])
     told = names[:_NAMED_ASSETS]
@@ -97,7 +104,7 @@ def stale_feed(names: list[str], days: Days, returns: Floats, frequency: Frequen
     fault = "repeated one return" if returns[-1].any() else "not moved"
     message = (
         f"{listed(told)} {'has' if len(names) == 1 else 'have'} {fault} since "
-        f"{spoken(since, frequency)}. A stale series looks free of risk, so the forecast "
+        f"{spoken(since, settings.frequency)}. A stale series looks free of risk, so the forecast "
         "understates its variance and the optimiser gives it too much weight."
     )
     return data_quality(int(days[-1]), message, since)

@@ -6,24 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fundwatch.methods import plot
 from fundwatch.methods.covariance.settings import CovarianceSettings
-from fundwatch.methods.plot import (
-    BLUE,
-    GREY,
-    INK,
-    MAX_POINTS,
-    Chart,
-    Level,
-    Part,
-    Record,
-    axis,
-    bars,
-    line,
-    numbers,
-    text,
-    time_layout,
-    tint,
-)
+from fundwatch.methods.plot import BLUE, GREY, INK, Chart, Part, Record
 from fundwatch_kernels.arrays import Floats
 
 _HOLDINGS, _NAME_LENGTH = 10, 18
@@ -47,7 +32,7 @@ def _contamination(record: Record[CovarianceSettings]) -> Chart:
         for date, factor in reading["contamination"].items():
             peaks[date] = max(factor, peaks.get(date, 0.0))
     removed = {date for reading in record.readings for date in reading["removed"]}
-    ranked = sorted(removed, key=lambda date: (-peaks[date], date))[:MAX_POINTS]
+    ranked = sorted(removed, key=lambda date: (-peaks[date], date))[: plot.MAX_POINTS]
     causes = {
         day["date"]: _cause(day)
         for alert in record.alerts_of("outlier_day")
@@ -60,20 +45,22 @@ def _contamination(record: Record[CovarianceSettings]) -> Chart:
         "mode": "markers",
         "name": "Left out",
         "x": ranked,
-        "y": numbers([height[date] for date in ranked]),
-        "text": [text(f"Factor {peaks[date]:.1f}. {causes.get(date, '')}") for date in ranked],
+        "y": plot.numbers([height[date] for date in ranked]),
+        "text": [plot.text(f"Factor {peaks[date]:.1f}. {causes.get(date, '')}") for date in ranked],
         "hoverinfo": "x+text",
         "marker": {"color": BLUE, "size": 6 if len(ranked) < 300 else 4},
         "cliponaxis": False,
     }
     limit, period = record.settings.limit, record.period
-    level = Level(math.sqrt(limit), f"Limit {limit:g}")
-    layout = time_layout(record, "Highest factor (root scale)", levels=[level], from_zero=True)
+    level = plot.Level(math.sqrt(limit), f"Limit {limit:g}")
+    layout = plot.time_layout(record, "Highest factor (root scale)", levels=[level], from_zero=True)
     ticks = [0, *(tick for tick in _TICKS if tick > max(peaks.values()) / 100)]
-    layout["yaxis"] |= {"tickvals": numbers(np.sqrt(ticks)), "ticktext": list(map(str, ticks))}
+    layout["yaxis"] |= {"tickvals": plot.numbers(np.sqrt(ticks)), "ticktext": list(map(str, ticks))}
     layout["hovermode"] = "closest"
     layout["annotations"] += _labels([date for date in ranked if causes.get(date)], height, causes)
-    factors = line(list(height), list(height.values()), "Factor", tint(GREY, 0.6), width=0.8)
+    factors = plot.line(
+        list(height), list(height.values()), "Factor", plot.tint(GREY, 0.6), width=0.8
+    )
     return Chart(
         "Contamination factors",
         f"How much each {period} has misled the forecasts: the percentages of squared error that "
@@ -86,7 +73,7 @@ def _contamination(record: Record[CovarianceSettings]) -> Chart:
 
 
 def _labels(ranked: list[str], height: dict[str, float], causes: dict[str, str]) -> list[Part]:
-    """For the tallest spikes, where there is room."""
+    """Annotations that give the causes of the tallest spikes, as far as there is room."""
     position = {date: row / len(height) for row, date in enumerate(height)}
     labels: list[Part] = []
     for date in ranked:
@@ -94,11 +81,12 @@ def _labels(ranked: list[str], height: dict[str, float], causes: dict[str, str])
             break
         if all(abs(position[date] - position[label["x"]]) > 0.15 for label in labels):
             place = {"x": date, "y": height[date], "yanchor": "bottom", "yshift": 4}
-            labels.append(place | {"text": text(causes[date]), "font": {"color": INK}})
+            labels.append(place | {"text": plot.text(causes[date]), "font": {"color": INK}})
     return labels
 
 
 def _cause(day: Mapping[str, Any]) -> str:
+    """A few words on one of the days in an alert's details."""
     if day.get("pattern") != "assets":
         return {"broad": "Broad move", "quiet": "Quiet"}.get(day.get("pattern", ""), "")
     name, move = max(day["returns"].items(), key=lambda item: abs(item[1]))
@@ -106,19 +94,19 @@ def _cause(day: Mapping[str, Any]) -> str:
 
 
 def _short(name: str) -> str:
-    """Cut in the middle, because the names of share classes differ at the end."""
+    """A long name is cut in the middle, because the names of share classes differ at the end."""
     half = _NAME_LENGTH // 2
     return name if len(name) <= _NAME_LENGTH else f"{name[:half]}…{name[1 - half :]}"
 
 
-def _so_far(parts: Floats, wholes: Floats) -> Floats:
+def _running_ratio(parts: Floats, wholes: Floats) -> Floats:
     """The ratio of the running sums; NaN until there is one."""
     total = np.nancumsum(wholes)
     return np.nancumsum(parts) / np.where(total > 0, total, np.nan)
 
 
 def _gain(record: Record[CovarianceSettings]) -> Chart:
-    overall = 1 - _so_far(record.column("rmse"), record.column("naive_rmse"))
+    overall = 1 - _running_ratio(record.column("rmse"), record.column("naive_rmse"))
     side = "below" if overall[-1] >= 0 else "above"
     verdict = f" In all, its error has been {abs(overall[-1]):.1%} {side} the naive one's."
     return Chart(
@@ -126,16 +114,16 @@ def _gain(record: Record[CovarianceSettings]) -> Chart:
         f"Above zero, the cleaned forecast came closer than one from every {record.period}."
         + (_NOT_SCORED if np.isnan(overall[-1]) else verdict),
         [
-            bars(record.dates, record.column("gain"), "Each forecast", tint(BLUE, 0.55)),
-            line(record.dates, overall, "All so far", INK, width=1.4),
+            plot.bars(record.dates, record.column("gain"), "Each forecast", plot.tint(BLUE, 0.55)),
+            plot.line(record.dates, overall, "All so far", INK, width=1.4),
         ],
-        time_layout(record, "Error saved (RMSE)", ".1%", legend=True),
+        plot.time_layout(record, "Error saved (RMSE)", ".1%", legend=True),
     )
 
 
 def _risk(record: Record[CovarianceSettings]) -> Chart:
     cleaned, naive = (
-        _so_far(ratio, np.isfinite(ratio) * 1.0)
+        _running_ratio(ratio, np.isfinite(ratio) * 1.0)
         for ratio in (record.column("variance_ratio"), record.column("naive_variance_ratio"))
     )
     verdict = f" It stands at {cleaned[-1]:.2f}, against the naive forecast's {naive[-1]:.2f}."
@@ -143,11 +131,14 @@ def _risk(record: Record[CovarianceSettings]) -> Chart:
         "Realised against predicted risk",
         "Above 1, a forecast understated its own portfolio's variance."
         + (_NOT_SCORED if np.isnan(cleaned[-1] + naive[-1]) else verdict),
-        [line(record.dates, cleaned, "Cleaned"), line(record.dates, naive, "Naive", GREY)],
-        time_layout(
+        [
+            plot.line(record.dates, cleaned, "Cleaned"),
+            plot.line(record.dates, naive, "Naive", GREY),
+        ],
+        plot.time_layout(
             record,
             "Variance ratio, mean so far",
-            levels=[Level(1, color=GREY, dash="dot")],
+            levels=[plot.Level(1, color=GREY, dash="dot")],
             legend=True,
         ),
     )
@@ -158,8 +149,8 @@ def _removed(record: Record[CovarianceSettings]) -> Chart:
     return Chart(
         f"{periods.capitalize()} left out",
         f"Of the {record.settings.window} {periods} behind each forecast.",
-        [bars(record.dates, record.column("days_removed"), "Left out", tint(BLUE, 0.55))],
-        time_layout(record, periods.capitalize(), ".1f", from_zero=True),
+        [plot.bars(record.dates, record.column("days_removed"), "Left out", plot.tint(BLUE, 0.55))],
+        plot.time_layout(record, periods.capitalize(), ".1f", from_zero=True),
     )
 
 
@@ -174,7 +165,7 @@ def _weights(record: Record[CovarianceSettings]) -> Chart:
         "type": "bar",
         "x": places,
         "hoverinfo": "y+text+name",
-        "hovertext": list(map(text, names)),
+        "hovertext": list(map(plot.text, names)),
     }
     caption = "The long-only portfolio that each forecast implies."
     if len(shown) < len(cleaned):
@@ -183,13 +174,17 @@ def _weights(record: Record[CovarianceSettings]) -> Chart:
         "Latest optimal weights",
         caption,
         [
-            bar | {"name": "Cleaned", "y": numbers(cleaned[shown]), "marker": {"color": BLUE}},
+            bar | {"name": "Cleaned", "y": plot.numbers(cleaned[shown]), "marker": {"color": BLUE}},
             bar
-            | {"name": "Naive", "y": numbers(naive[shown]), "marker": {"color": tint(GREY, 0.6)}},
+            | {
+                "name": "Naive",
+                "y": plot.numbers(naive[shown]),
+                "marker": {"color": plot.tint(GREY, 0.6)},
+            },
         ],
         {
-            "xaxis": {"tickvals": places, "ticktext": [text(_short(name)) for name in names]},
-            "yaxis": axis("Weight", ".1%"),
+            "xaxis": {"tickvals": places, "ticktext": [plot.text(_short(name)) for name in names]},
+            "yaxis": plot.axis("Weight", ".1%"),
             "showlegend": True,
         },
     )

@@ -7,97 +7,86 @@ from typing import Any
 
 import numpy as np
 
+from fundwatch.methods import Column, Finding, Monitor, Results, Scored
 from fundwatch.methods.covariance import alerts
 from fundwatch.methods.covariance.settings import CovarianceSettings
-from fundwatch.methods.monitor import Column, Finding, Monitor, Results, Scored
-from fundwatch.model.periods import NO_DAYS, Days, iso
+from fundwatch.model.periods import Days, iso
+from fundwatch_kernels import covariance
 from fundwatch_kernels.arrays import Bools, Floats
-from fundwatch_kernels.covariance import (
-    Forecast,
-    Moments,
-    Score,
-    log_returns,
-    optimal_weights,
-    remove,
-    score,
-)
+from fundwatch_kernels.covariance import Score, Step
 
 _STALE_PERIODS = 20
+_NO_SCORE = Score(*[math.nan] * len(Score._fields))
 
 
-@dataclass
-class CovarianceState:
-    days: Days
-    """The last forecast's window and the periods since. The next three have a row for each."""
-    returns: Floats
-    contamination: Floats
-    reported: Bools
+@dataclass(kw_only=True)
+class CovarianceState(covariance.State):
+    """The kernel's state, and the problems that were reported, so that each is reported once."""
+
     stale: Bools
-    """For each asset: its return never varies, and that was reported."""
-    weights: Floats | None = None
-    """The last forecast's, cleaned then naive. Its covariances follow again from the window."""
-    restart: bool = False
+    """For each asset, whether its return has stopped varying."""
     refused: bool = False
+    """The basket is too large to monitor."""
     unsolved: bool = False
+    """The optimiser failed on the last forecast."""
 
 
 class CovarianceMonitor(Monitor[CovarianceSettings, CovarianceState]):
+    """Gives a reading for each forecast, and notes the days that it leaves out."""
+
     settings_type = CovarianceSettings
     state_type = CovarianceState
 
     def initial_state(self) -> CovarianceState:
-        assets = len(self.series)
-        return CovarianceState(
-            NO_DAYS, np.empty((0, assets)), np.empty(0), np.empty(0, bool), np.zeros(assets, bool)
-        )
+        window = covariance.initial_state(self.settings.design, len(self.series))
+        return CovarianceState(**vars(window), stale=np.zeros(len(self.series), bool))
 
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
-        state, settings = self.state, self.settings
-        if problem := settings.too_large(len(self.series)):
-            findings = [] if state.refused else [alerts.too_large(int(days[0]), problem)]
-            state.refused = True
+        if problem := self.settings.too_large(len(self.series)):
+            findings = [] if self.state.refused else [alerts.too_large(int(days[0]), problem)]
+            self.state.refused = True
             return Scored(len(days), findings=findings)
-
-        state.days = np.concatenate((state.days, days))
-        state.returns = np.concatenate((state.returns, log_returns(returns)))
-        state.contamination = np.concatenate((state.contamination, np.zeros(len(days))))
-        state.reported = np.concatenate((state.reported, np.zeros(len(days), bool)))
-        if len(state.days) < settings.window + (0 if state.weights is None else settings.horizon):
+        steps = covariance.advance(self.settings.design, self.state, returns, days)
+        if not steps:
             return Scored(len(days))
+        findings = [finding for step in steps for finding in self._findings(step)]
+        readings = [self._reading(step) for step in steps]
+        columns = {name: _column([reading[name] for reading in readings]) for name in readings[0]}
+        return Scored(len(days), np.array([step.labels[-1] for step in steps]), columns, findings)
 
-        forecasts = remove(
-            state.returns,
-            window=settings.window,
-            horizon=settings.horizon,
-            limit=settings.limit,
-            max_removed=settings.max_removed,
-            contamination=state.contamination,
-        )
-        previous = None if state.weights is None else next(forecasts)
-        if state.restart:
-            # Only now, so that the forecast that is scored is the one that was published.
-            state.contamination[:] = 0
-            state.restart = False
-        dates, readings, findings = [], [], []
-        for forecast in forecasts:
-            rows = slice(forecast.end - settings.window, forecast.end)
-            scores = self._scores(previous, forecast.outcome)
-            findings += self._outliers(forecast, rows) + self._stale(rows)
-            findings += self._rebalance(forecast)
-            readings.append(self._reading(forecast, rows) | scores)
-            dates.append(state.days[forecast.end - 1])
-            previous = forecast
+    def _findings(self, step: Step) -> list[Finding]:
+        settings, state, findings = self.settings, self.state, []
+        if step.newly_removed.any():
+            findings.append(alerts.outlier_day(settings, self.series, step))
+        # Any repeated return has no variance, so this looks for more than a run of zeros.
+        stale = np.ptp(step.returns[-max(settings.horizon, _STALE_PERIODS) :], axis=0) == 0
+        if (newly_stale := stale & ~state.stale).any():
+            findings.append(alerts.stale_feed(settings, self.series, step, newly_stale))
+        if not step.solved and not state.unsolved:
+            findings.append(alerts.unsolved(int(step.labels[-1])))
+        state.stale, state.unsolved = stale, not step.solved
+        return findings
 
-        kept = slice(rows.start, None)
-        state.days, state.returns = state.days[kept].copy(), state.returns[kept].copy()
-        state.contamination = state.contamination[kept].copy()
-        state.reported = state.reported[kept].copy()
-        columns = {field: _column([row[field] for row in readings]) for field in readings[0]}
-        return Scored(len(days), np.array(dates, np.int64), columns, findings)
+    def _reading(self, step: Step) -> dict[str, Any]:
+        forecast, dates = step.forecast, [iso(day) for day in step.labels.tolist()]
+        removed = [dates[row] for row in np.flatnonzero(forecast.removed)]
+        cleaned, naive = step.score or _NO_SCORE, step.naive_score or _NO_SCORE
+        return {
+            "assets": list(self.series),
+            "covariance": forecast.cleaned.covariance,
+            "mean": forecast.cleaned.mean,
+            "removed": removed,
+            "days_removed": len(removed),
+            "contamination": dict(zip(dates, forecast.contamination.tolist(), strict=True)),
+            "weights": step.weights,
+            "naive_weights": step.naive_weights,
+            "gain": 1 - cleaned.rmse / naive.rmse if naive.rmse else math.nan,
+            **cleaned._asdict(),
+            **{f"naive_{name}": value for name, value in naive._asdict().items()},
+        }
 
     def reset(self) -> None:
-        """Every day of the window is judged afresh, from the next forecast on."""
-        self.state.restart = True
+        covariance.reset(self.state)
 
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
@@ -111,69 +100,8 @@ class CovarianceMonitor(Monitor[CovarianceSettings, CovarianceState]):
 
     @classmethod
     def false_alarms_per_year(cls, settings: CovarianceSettings) -> float:
+        # An outlier day is a note, not an alarm.
         return 0.0
-
-    def _scores(self, previous: Forecast | None, outcome: Moments | None) -> dict[str, float]:
-        cleaned = naive = Score(*[math.nan] * len(Score._fields))
-        if previous and outcome and (weights := self.state.weights) is not None:
-            tolerance = self.settings.risk_tolerance
-            cleaned = score(previous.cleaned.covariance, weights[0], outcome, tolerance)
-            naive = score(previous.naive.covariance, weights[1], outcome, tolerance)
-        return {
-            "gain": 1 - cleaned.rmse / naive.rmse if naive.rmse else math.nan,
-            **cleaned._asdict(),
-            **{f"naive_{field}": value for field, value in naive._asdict().items()},
-        }
-
-    def _rebalance(self, forecast: Forecast) -> list[Finding]:
-        state, tolerance = self.state, self.settings.risk_tolerance
-        known, state.unsolved = state.unsolved, False
-        try:
-            both = forecast.cleaned, forecast.naive
-            state.weights = np.array([optimal_weights(*moments, tolerance) for moments in both])
-        except ValueError:
-            state.weights = np.full((2, len(self.series)), 1 / len(self.series))
-            state.unsolved = True
-        if known or not state.unsolved:
-            return []
-        return [alerts.unsolved(int(state.days[forecast.end - 1]))]
-
-    def _reading(self, forecast: Forecast, rows: slice) -> dict[str, Any]:
-        assert self.state.weights is not None
-        weights, naive_weights = self.state.weights
-        dates = [iso(day) for day in self.state.days[rows].tolist()]
-        removed = [dates[row] for row in np.flatnonzero(forecast.removed)]
-        return {
-            "assets": list(self.series),
-            "covariance": forecast.cleaned.covariance,
-            "mean": forecast.cleaned.mean,
-            "removed": removed,
-            "days_removed": len(removed),
-            "contamination": dict(zip(dates, forecast.contamination.tolist(), strict=True)),
-            "weights": weights,
-            "naive_weights": naive_weights,
-        }
-
-    def _outliers(self, forecast: Forecast, rows: slice) -> list[Finding]:
-        state = self.state
-        new = forecast.removed & ~state.reported[rows]
-        if not new.any():
-            return []
-        state.reported[rows] |= new
-        days, returns = state.days[rows], state.returns[rows]
-        limit, frequency = self.settings.limit, self.settings.frequency
-        return [alerts.outlier_day(forecast, new, days, returns, self.series, limit, frequency)]
-
-    def _stale(self, rows: slice) -> list[Finding]:
-        state = self.state
-        days, returns = state.days[rows], state.returns[rows]
-        recent = returns[-max(self.settings.horizon, _STALE_PERIODS) :]
-        stale = np.ptp(recent, axis=0) == 0
-        new, state.stale = np.flatnonzero(stale & ~state.stale), stale
-        if not new.size:
-            return []
-        names = [self.series[asset] for asset in new]
-        return [alerts.stale_feed(names, days, returns[:, new], self.settings.frequency)]
 
 
 def _column(values: list[Any]) -> Column:

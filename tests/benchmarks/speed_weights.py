@@ -11,9 +11,8 @@ from typing import get_args
 
 import numpy as np
 
-from fundwatch_kernels.weights import Chart, Design, calibrate
+from fundwatch_kernels.weights import Chart, Design, Scheme, calibrate
 from fundwatch_kernels.weights._charts import MAX_STARTS
-from fundwatch_kernels.weights._design import Scheme
 from tests.benchmarks.timing import cpu_seconds, report
 from tests.kernels.weights.naive import correlations
 

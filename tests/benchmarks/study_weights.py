@@ -8,9 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from fundwatch_kernels import weights
 from fundwatch_kernels.weights import Chart, Design, backtest, calibrate, delays, run_length, watch
-from fundwatch_kernels.weights._charts import Charts
-from fundwatch_kernels.weights._watch import Stream, explain
 from tests.kernels.weights import markets, tables
 from tests.kernels.weights.naive import paper_covariance
 from tests.support.data import DATA
@@ -141,15 +140,13 @@ def side_by_side():
         print(f"q with a bootstrap, {name}: {bootstrapped(returns):.0f} days between alarms")
 
 
-def first_shift(design, returns, start):
-    """The day of the first alarm from `start` on, and what it saw."""
-    charts = Charts.at(design, thresholds(design))
-    memory = charts.memory(1)
-    for stretch in Stream.empty(design, None).stretches(design, returns):
-        trace = np.empty((stretch.periods, 1, 2))
-        for t in np.flatnonzero(charts.advance(stretch.u, memory, trace)[0] > charts.limit):
-            if stretch.first + t >= start:
-                return stretch.first + t, explain(design, stretch, t, trace, np.ones(1, bool))
+def first_alarm(design, returns, start):
+    """The first alarm from day `start` on, or None."""
+    state, simple = weights.initial_state(design), np.expm1(returns)
+    for days in np.array_split(np.arange(len(returns)), 20):
+        for alarm in weights.advance(design, state, simple[days], days, thresholds(design)).alarms:
+            if alarm.label >= start:
+                return alarm
     return None
 
 
@@ -161,11 +158,10 @@ def alerts():
             for seed in range(300):
                 returns = markets.simulated("normal", 1_000, assets, seed)
                 returns[400:, 1] *= scale
-                if alarm := first_shift(default(assets), returns, 400):
-                    day, shift = alarm
-                    rank = np.sum(np.abs(shift.scores) > abs(shift.scores[1]))
-                    rank += assets * ((shift.scores[1] < 0) != (scale > 1))
-                    found.append((day - 399, rank == 0, rank < 3, abs(day - shift.periods - 399)))
+                if alarm := first_alarm(default(assets), returns, 400):
+                    rank = np.sum(np.abs(alarm.moves) > abs(alarm.moves[1]))
+                    rank += assets * ((alarm.moves[1] < 0) != (scale > 1))
+                    found.append((alarm.label - 399, rank == 0, rank < 3, abs(alarm.since - 400)))
             delay, first, named, error = np.array(found).T
             summary = f"{first.mean():.0%}", f"{named.mean():.0%}", f"± {np.median(error):.0f}"
             row(assets, f"× {scale}", f"{delay.mean():.0f}", *summary)

@@ -1,26 +1,25 @@
-"""Section 5: does closing the portfolio for a period after each alarm lower its volatility?"""
+"""The paper's section 5: does closing a portfolio after each alarm lower its volatility?"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fundwatch_kernels.arrays import Bools, Floats, Progress
-from fundwatch_kernels.weights._calibration import calibrate
+from fundwatch_kernels.weights._calibration import DEFAULT_ARL, calibrate
 from fundwatch_kernels.weights._charts import Charts
 from fundwatch_kernels.weights._design import Chart, Design, Process
 from fundwatch_kernels.weights._estimators import DECAY, whiten
+from fundwatch_kernels.weights._history import new_history, segments
+from fundwatch_kernels.weights._monitoring import checked_deviations, watch
 from fundwatch_kernels.weights._screening import why_singular
-from fundwatch_kernels.weights._watch import Stream, checked, watch
 
 Target: TypeAlias = Literal["equal", "dynamic"]
 
-MIN_PERIODS = 30
-"""To be judged, after the training."""
-
+_MIN_JUDGED = 30
 _WINDOWS = (25, 60, 90, 120)
 _MAHALANOBIS = [Chart("q", "mahalanobis", smoothing=smoothing) for smoothing in (0.1, 1.0)]
 _MCUSUM1 = [Chart("q", "mcusum1", g) for g in (1.0, 2.0)]
@@ -50,10 +49,18 @@ class Performance:
 
 @dataclass(frozen=True)
 class Closing:
-    """A portfolio that closes for one period after each alarm, and the baseline beside it.
+    """A portfolio that closes for one period after each alarm, beside a simple volatility filter.
 
-    The *filter* closes as often, in the periods of highest forecast volatility. Changes are
-    relative to the volatility of staying invested, and their errors are paired.
+    The filter closes as often, in the periods of highest forecast volatility.
+
+    Args:
+        target: The weights held: equal ones, or the rolling minimum-variance weights.
+        signal: The charts whose alarms close it.
+        closed: The number of periods for which it was closed.
+        performance: That of the portfolio.
+        change: The relative change in volatility from staying invested.
+        change_error: Its standard error, with both portfolios resampled on the same periods.
+        filtered: The filter's performance. `filter_change` and its error are as above.
     """
 
     target: Target
@@ -69,16 +76,34 @@ class Closing:
 
 @dataclass(frozen=True)
 class Backtest:
+    """The result of `backtest`."""
+
     periods: int
-    """Those judged: all after the training."""
+    """The number of periods judged, which are all those after the training."""
     baselines: dict[str, Performance]
+    """The portfolios that stay invested, by name."""
     strategies: list[Closing]
     skipped: list[str]
     """The strategies that cannot run on this basket, and why."""
 
 
+class _Strategy(NamedTuple):
+    target: Target
+    signal: str
+    closed: int
+    returns: Floats
+    filtered: Floats
+
+
+class _Moments(NamedTuple):
+    """Annualised moments of one series: first on the sample, and then on each resample."""
+
+    mean: Floats
+    volatility: Floats
+
+
 def _rolling_weights(returns: Floats, window: int, first: int) -> Floats:
-    """For each period from `first`, equation 6 on the window before it; NaN where singular."""
+    """The weights (equation 6) from the window before each period from `first`; NaN if singular."""
     windows = sliding_window_view(returns[first - window : -1], window, axis=0)
     weights = np.full((len(windows), returns.shape[1]), math.nan)
     for start in range(0, len(windows), 256):
@@ -95,7 +120,7 @@ def _rolling_weights(returns: Floats, window: int, first: int) -> Floats:
 def _baselines(
     returns: Floats, names: Sequence[str], training: int, skipped: list[str]
 ) -> tuple[dict[str, Floats], Floats]:
-    """The returns of section 5.1's five rules, and the weights of the last: the dynamic target."""
+    """The returns of section 5.1's portfolios by name, and the weights of the dynamic target."""
     judged = returns[training:]
     static, dynamic = {}, {}
     for window in (*(n for n in _WINDOWS if len(names) + 2 <= n < training), training):
@@ -123,49 +148,49 @@ def _baselines(
 def _paper_thresholds(
     assets: int, arl: float, skipped: list[str], progress: Progress
 ) -> dict[Chart, float]:
-    """Each chart's alone, and as if the covariance were known."""
-    limits, charts = {}, dict.fromkeys([*_TABLE_11, *(w for w, _ in _TABLE_12)])
+    """The threshold of each of the paper's charts, alone and as if the covariance were known."""
+    thresholds, charts = {}, dict.fromkeys([*_TABLE_11, *(w for w, _ in _TABLE_12)])
     for done, chart in enumerate(charts, 1):
         try:
             known = Design(assets, (chart,), training=0)
-            limits[chart] = calibrate(known, arl, runs=_PAPER_RUNS).thresholds[0]
+            thresholds[chart] = calibrate(known, arl, runs=_PAPER_RUNS).thresholds[0]
         except ValueError as error:
             skipped.append(str(error))
         progress(done / len(charts))
-    return limits
+    return thresholds
 
 
-def _against(targets: Floats, deviations: Floats, training: int) -> dict[Process, Floats]:
-    """Section 5.2's processes, (k-1, periods): RiskMetrics' covariance, but the strategy's weights.
+def _processes_against(targets: Floats, deviations: Floats, training: int) -> dict[Process, Floats]:
+    """Section 5.2's processes, which use RiskMetrics' covariance but test the `targets` held.
 
-    There is no w where the training is shorter than its window.
+    Each is shaped (k-1, periods). There is no w where the training is shorter than its window.
     """
     k, n = deviations.shape[1], Design.window
     chart = Chart("w" if training >= n else "q")
     design = Design(k, (chart,), training=training, estimator="riskmetrics")
     q, w = np.empty((2, k - 1, len(targets)))
-    for stretch in Stream.empty(design, None).stretches(design, deviations):
-        factor, first = stretch.factor, stretch.first - training
-        span, white = slice(first, first + stretch.periods), np.empty((k, stretch.periods))
-        whiten(factor, stretch.tape, white, np.empty(stretch.periods))
+    for segment in segments(design, new_history(design), deviations):
+        factor, first = segment.factor, segment.first - training
+        span, whitened = slice(first, first + segment.periods), np.empty((k, segment.periods))
+        whiten(factor, segment.spreads, whitened, np.empty(segment.periods))
         held = (targets[span] * deviations[training:][span]).sum(axis=1)
-        q[:, span] = -white[:-1] * held / factor[-1, -1]
-        gap = factor[:-1, :-1].T @ (stretch.weights - targets[span]).T[:-1]
-        w[:, span] = stretch.u[0, 0] + math.sqrt(n - k - 1) / factor[-1, -1] * gap
+        q[:, span] = -whitened[:-1] * held / factor[-1, -1]
+        gap = factor[:-1, :-1].T @ (segment.target_weights - targets[span]).T[:-1]
+        w[:, span] = segment.u[0, 0] + math.sqrt(n - k - 1) / factor[-1, -1] * gap
     return {"q": q, "w": w} if training >= n else {"q": q}
 
 
 def _alarms(
-    charts: tuple[Chart, ...], limits: dict[Chart, float], processes: dict[Process, Floats]
+    charts: tuple[Chart, ...], thresholds: dict[Chart, float], processes: dict[Process, Floats]
 ) -> Bools:
+    """The periods in which all of `charts` are above their thresholds."""
     design = Design(len(processes["q"]) + 1, charts, "all")
-    running = Charts.at(design, [limits[chart] for chart in charts])
+    combined = Charts.with_thresholds(design, [thresholds[chart] for chart in charts])
     u = np.array([processes[process][None] for process in design.processes])
-    alarmed: Bools = running.advance(u, running.memory(1))[0] > running.limit
-    return alarmed
+    return combined.trace(u, combined.new_memory()).scores > combined.limit
 
 
-def _by_forecast_volatility(before: Floats, portfolio: Floats) -> Floats:
+def _volatility_ranks(before: Floats, portfolio: Floats) -> Floats:
     """Each period's rank, from 0 for the highest RiskMetrics forecast made before it."""
     forecasts, variance = np.empty(len(portfolio)), float(np.mean(before**2))
     for t, value in enumerate(portfolio.tolist()):
@@ -174,10 +199,8 @@ def _by_forecast_volatility(before: Floats, portfolio: Floats) -> Floats:
     return np.argsort(np.argsort(-forecasts, kind="stable")).astype(np.float64)
 
 
-def _moments(
-    series: Floats, periods_per_year: int, resamples: int, seed: int
-) -> tuple[Floats, Floats]:
-    """Means and volatilities of the rows: column 0 is the sample, the rest resample its periods."""
+def _bootstrap(series: Floats, periods_per_year: int, resamples: int, seed: int) -> list[_Moments]:
+    """The moments of each row of `series`. All rows are resampled on the same periods."""
     rng, periods = np.random.default_rng(seed), series.shape[1]
     powers = np.concatenate((series, series**2))
     columns = [powers.mean(axis=1, keepdims=True)]
@@ -187,11 +210,29 @@ def _moments(
         columns.append(powers @ (counts.T / periods))
     mean, square = np.split(np.concatenate(columns, axis=1), 2)
     variance = np.maximum(square - mean**2, 0) * periods / (periods - 1)
-    return mean * periods_per_year, np.sqrt(variance * periods_per_year)
+    return list(map(_Moments, mean * periods_per_year, np.sqrt(variance * periods_per_year)))
 
 
 def _with_error(draws: Floats) -> tuple[float, float]:
     return float(draws[0]), float(draws[1:].std(ddof=1))
+
+
+def _performance(moments: _Moments) -> Performance:
+    mean, volatility = moments
+    ratio = mean / np.where(volatility > 0, volatility, math.nan)
+    return Performance(*_with_error(mean), *_with_error(volatility), *_with_error(ratio))
+
+
+def _closing(strategy: _Strategy, invested: _Moments, own: _Moments, filtered: _Moments) -> Closing:
+    return Closing(
+        strategy.target,
+        strategy.signal,
+        strategy.closed,
+        _performance(own),
+        *_with_error(own.volatility / invested.volatility - 1),
+        _performance(filtered),
+        *_with_error(filtered.volatility / invested.volatility - 1),
+    )
 
 
 def backtest(
@@ -199,18 +240,32 @@ def backtest(
     names: Sequence[str],
     *,
     periods_per_year: int = 252,
-    training: int = 250,
-    arl: float = 120.0,
+    training: int = Design.training,
+    arl: float = DEFAULT_ARL,
     mean: float = 0.0,
     resamples: int = 2_000,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Backtest:
-    """Section 5 of Golosnoy, Ragulin and Schmid (2011) on (periods, assets) log returns.
+    """Test whether closing a portfolio for one period after each alarm lowers its volatility.
 
-    The baselines are Table 9's. The strategies hold equal weights, or the minimum-variance
-    weights of the last `training` periods, and earn nothing in the period after an alarm of the
-    default design or of a chart of Tables 11 and 12. There are no trading costs.
+    This is section 5 of Golosnoy, Ragulin and Schmid (2011), with the baselines of its Table 9.
+    The strategies hold equal weights or rolling minimum-variance weights. They earn nothing in the
+    period after an alarm of the default design, or of a chart of Tables 11 and 12. Trading is free.
+
+    Args:
+        returns: Log returns, shaped (periods, assets).
+        names: The assets' names.
+        periods_per_year: By which results are annualised.
+        training: The periods from which weights are estimated. The first so many are not judged.
+        arl: Each chart's mean number of periods between false alarms.
+        mean: The log return that the charts assume for each period.
+        resamples: How many bootstrap samples give the standard errors.
+        seed: The seed of the bootstrap.
+        progress: Called with the share done.
+
+    Raises:
+        ValueError: The periods are too few, or their covariance is singular.
 
     >>> returns = np.random.default_rng(0).normal(0, 0.01, (400, 2))
     >>> round(backtest(returns, ["A", "B"]).baselines["equal weights"].volatility, 2)
@@ -220,56 +275,47 @@ def backtest(
     if training <= 0 or not 10 <= resamples <= 100_000:
         raise ValueError("training must be above 0, and resamples from 10 to 100,000")
     design, returns = Design(len(names), training=training), np.asarray(returns, dtype=np.float64)
-    if len(returns) < training + MIN_PERIODS:
+    if len(returns) < training + _MIN_JUDGED:
         raise ValueError(
             f"{len(returns)} periods are too few: it takes {training} to train "
-            f"and at least {MIN_PERIODS} more to judge"
+            f"and at least {_MIN_JUDGED} more to judge"
         )
-    deviations = checked(returns, design, mean)
+    deviations = checked_deviations(returns, design, mean)
     skipped: list[str] = []
     baselines, dynamic = _baselines(returns, names, training, skipped)
-    default = np.zeros(len(returns), dtype=np.bool_)
-    default[watch(deviations, design, calibrate(design, arl).thresholds).alarms] = True
-    limits = _paper_thresholds(len(names), arl, skipped, lambda share: report(0.3 + 0.4 * share))
-
-    series, plans = list(baselines.values()), []
-    for target in get_args(Target):
-        equal = target == "equal"
-        weights = np.full_like(dynamic, 1 / len(names)) if equal else dynamic
-        processes = _against(weights, deviations, training)
-        alarms = {design.charts: default[training:]}
-        for charts in [(chart,) for chart in _TABLE_11] + ([] if equal else _TABLE_12):
-            if all(chart in limits and chart.process in processes for chart in charts):
-                alarms[charts] = _alarms(charts, limits, processes)
-        row = len(names) if equal else len(baselines) - 1
-        ranks = _by_forecast_volatility(returns[:training] @ weights[0], series[row])
-        for charts, alarmed in alarms.items():
-            closed = np.concatenate(([False], alarmed[:-1]))
-            count = int(closed.sum())
-            plans.append((target, " and ".join(map(str, charts)), count, row, len(series)))
-            series += [series[row] * ~closed, series[row] * (ranks >= count)]
-        report(0.8 if equal else 0.9)
+    default_alarms = np.zeros(len(returns), dtype=np.bool_)
+    default_alarms[watch(deviations, design, calibrate(design, arl).thresholds).alarms] = True
+    thresholds = _paper_thresholds(len(names), arl, skipped, lambda done: report(0.3 + 0.4 * done))
     if training < Design.window:
         skipped.append(f"the w charts: their window of {Design.window} is longer than the training")
-    means, volatilities = _moments(np.array(series), periods_per_year, resamples, seed)
 
-    def performance(row: int) -> Performance:
-        ratio = means[row] / np.where(volatilities[row] > 0, volatilities[row], math.nan)
-        return Performance(
-            *_with_error(means[row]), *_with_error(volatilities[row]), *_with_error(ratio)
-        )
+    strategies = []
+    baseline_of: dict[Target, str] = {
+        "equal": "equal weights",
+        "dynamic": f"dynamic minimum variance, {training}",
+    }
+    for target, baseline in baseline_of.items():
+        equal, held = target == "equal", baselines[baseline]
+        weights = np.full_like(dynamic, 1 / len(names)) if equal else dynamic
+        processes = _processes_against(weights, deviations, training)
+        alarms = {design.charts: default_alarms[training:]}
+        for charts in [(chart,) for chart in _TABLE_11] + ([] if equal else _TABLE_12):
+            if all(chart in thresholds and chart.process in processes for chart in charts):
+                alarms[charts] = _alarms(charts, thresholds, processes)
+        ranks = _volatility_ranks(returns[:training] @ weights[0], held)
+        for charts, alarmed in alarms.items():
+            closed = np.concatenate(([False], alarmed[:-1]))
+            signal, count = " and ".join(map(str, charts)), int(closed.sum())
+            filtered = held * (ranks >= count)
+            strategies.append(_Strategy(target, signal, count, held * ~closed, filtered))
+        report(0.8 if equal else 0.9)
 
-    strategies = [
-        Closing(
-            target,
-            signal,
-            count,
-            performance(row),
-            *_with_error(volatilities[row] / volatilities[invested] - 1),
-            performance(row + 1),
-            *_with_error(volatilities[row + 1] / volatilities[invested] - 1),
-        )
-        for target, signal, count, invested, row in plans
+    series = [*baselines.values(), *(row for s in strategies for row in (s.returns, s.filtered))]
+    moments = iter(_bootstrap(np.array(series), periods_per_year, resamples, seed))
+    invested = {name: next(moments) for name in baselines}
+    closings = [
+        _closing(strategy, invested[baseline_of[strategy.target]], next(moments), next(moments))
+        for strategy in strategies
     ]
-    performances = {name: performance(row) for row, name in enumerate(baselines)}
-    return Backtest(len(returns) - training, performances, strategies, skipped)
+    performances = {name: _performance(each) for name, each in invested.items()}
+    return Backtest(len(returns) - training, performances, closings, skipped)

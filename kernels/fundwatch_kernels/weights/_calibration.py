@@ -8,18 +8,21 @@ import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Progress
 from fundwatch_kernels.weights._charts import Charts
-from fundwatch_kernels.weights._design import MAX_ARL, Design
-from fundwatch_kernels.weights._estimators import factor_of, spreads
+from fundwatch_kernels.weights._design import Design
+from fundwatch_kernels.weights._estimators import factor_of, spreads_of
 from fundwatch_kernels.weights._screening import require_covariance
 from fundwatch_kernels.weights._simulation import RunLengths, Simulation
 
-MIN_RUNS, MAX_RUNS = 100, 10_000_000
-CHANGE_POINTS = (1, 2, 5, 10, 15, 20, 25, 30)
-"""The delay is smooth in the change point, and the greatest of more noisy means is more biased."""
+DEFAULT_ARL = 120.0
+MAX_ARL = 30_000
+"""The longest ARL, in periods, that can be calibrated or measured."""
 
+_MIN_RUNS, _MAX_RUNS = 100, 10_000_000
+_CHANGE_POINTS = (1, 2, 5, 10, 15, 20, 25, 30)
+"""A few suffice, as the delay is smooth. More would add bias to the greatest of the noisy means."""
 _BUDGET_NANOSECONDS = 1.5e9
 _PILOT_RUNS = 48
-_ANY_LEVEL = np.concatenate(([0.0], np.geomspace(1e-3, 1e9, 1400)))
+_PILOT_LEVELS = np.concatenate(([0.0], np.geomspace(1e-3, 1e9, 1400)))
 
 
 @dataclass(frozen=True)
@@ -43,15 +46,16 @@ class RunLength:
     """The first period counted, which is the first after the change if there is one."""
 
 
-def _part(progress: Progress | None, start: float, end: float) -> Progress | None:
-    return progress and (lambda share: progress(start + share * (end - start)))
+def _run_count(
+    simulation: Simulation, asked: int | None, periods: float, share: float = 1.0
+) -> int:
+    """The runs asked for, or else `share` of about a second's work on runs of `periods`.
 
-
-def _runs(simulation: Simulation, asked: int | None, periods: float, share: float = 1.0) -> int:
-    """By default about a second's work, but no more than the design's other errors merit."""
+    Fewer are made with an estimated covariance or a bootstrap, whose own errors would dominate.
+    """
     if asked is not None:
-        if not MIN_RUNS <= asked <= MAX_RUNS:
-            raise ValueError(f"runs must be from {MIN_RUNS} to {MAX_RUNS:,}")
+        if not _MIN_RUNS <= asked <= _MAX_RUNS:
+            raise ValueError(f"runs must be from {_MIN_RUNS} to {_MAX_RUNS:,}")
         return asked
     most = 10_000 if simulation.design.training else 100_000
     most = most if simulation.sample is None else 1_000
@@ -66,18 +70,22 @@ def _search(
     runs: int,
     progress: Progress | None = None,
 ) -> RunLengths:
-    """Run lengths around `arl`. Each round narrows the levels, so the last wastes little."""
+    """Run lengths at levels whose ARLs lie closely around `arl`.
+
+    A small pilot covers all levels. Each later round narrows them and makes more runs, so the last
+    and dearest wastes little time. A round whose levels miss `arl`, or are too coarse, is repeated.
+    """
     found = simulation.run_lengths(
-        scales, _ANY_LEVEL, _PILOT_RUNS, expected=3 * arl, longest=math.ceil(3 * arl), stream=0
+        scales, _PILOT_LEVELS, _PILOT_RUNS, expected=3 * arl, longest=math.ceil(3 * arl), stream=0
     )
-    planned = [round(runs ** (2 / 3)), runs] if runs >= 1_000 else [runs]
+    planned = [round(runs ** (2 / 3)), runs] if runs >= 1_000 else [runs]  # each round's runs
     count = _PILOT_RUNS
     for stream in range(1, 30):
-        # Only the pilot is cheap where alarms never come, so hopeless designs stop after it.
+        # Give up if even level 0 alarms too rarely. Only the pilot is cheap for such a design.
         if found.mean[0] > arl * (3 if stream == 1 else 1):
             break
         levels, margin = found.levels, 1 + 3.5 / math.sqrt(count)
-        # Only the highest level costs time, so the last round can afford more room below.
+        # Only the highest level costs time, so later rounds can afford a wider margin below.
         low = found.level_for(arl / margin ** (2 if stream > 1 else 1))
         high = found.level_above(arl * margin)
         if found.mean[-1] <= arl:
@@ -107,7 +115,7 @@ def _search(
     )
 
 
-def _balance(simulation: Simulation, arl: float, runs: int) -> tuple[float, ...]:
+def _balanced_thresholds(simulation: Simulation, arl: float, runs: int) -> tuple[float, ...]:
     """Thresholds at which the charts, each alone, have the same ARL, and together about `arl`."""
     design = simulation.design
     alone = [replace(simulation, design=replace(design, charts=(c,))) for c in design.charts]
@@ -115,6 +123,7 @@ def _balance(simulation: Simulation, arl: float, runs: int) -> tuple[float, ...]
     def thresholds(each: float) -> tuple[float, ...]:
         return tuple(_search(one, (1.0,), each, runs).level_for(each) for one in alone)
 
+    # Scale a first guess to give `arl` together. Then give each chart the mean of their ARLs.
     first = thresholds(arl * len(alone) if design.combine == "any" else arl)
     level = _search(simulation, first, arl, runs).level_for(arl)
     lengths = [
@@ -127,9 +136,7 @@ def _balance(simulation: Simulation, arl: float, runs: int) -> tuple[float, ...]
         return first
 
 
-def _resampling(design: Design, sample: Floats | None) -> Floats | None:
-    if sample is None:
-        return None
+def _checked_spreads(design: Design, sample: Floats) -> Floats:
     sample = np.asarray(sample, dtype=np.float64)
     if not design.training:
         raise ValueError("a bootstrap needs training: it resamples the training periods")
@@ -138,12 +145,12 @@ def _resampling(design: Design, sample: Floats | None) -> Floats | None:
     if len(sample) < 2 * design.assets:
         raise ValueError(f"a sample of {len(sample)} periods is too few to resample")
     require_covariance(sample, [f"asset {i + 1}" for i in range(design.assets)])
-    return spreads(sample)
+    return spreads_of(sample)
 
 
 def calibrate(
     design: Design,
-    arl: float = 120.0,
+    arl: float = DEFAULT_ARL,
     *,
     sample: Floats | None = None,
     runs: int | None = None,
@@ -151,24 +158,35 @@ def calibrate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Calibration:
-    """Solve E(L(h)) = `arl`, equation 3 of Golosnoy, Ragulin and Schmid (2011), by simulation.
+    """The thresholds that give one false alarm in `arl` periods, on average, by simulation.
 
-    Runs estimate and renew the covariance as the design does, so its error is included. Returns
-    are normal, or resampled from `sample`: (periods, assets) log returns less their assumed mean.
-    Combined charts get about the same ARL each and `arl` together. `runs` defaults to a second or
-    two of work. The result is the same for any number of `threads` (default: all cores), and
-    `progress` is called with the share done.
+    This solves equation 3 of Golosnoy, Ragulin and Schmid (2011). The runs estimate and renew the
+    covariance as the design does, so its error is included.
+
+    Args:
+        design: The charts' settings. Combined charts each get about the same ARL.
+        arl: The in-control average run length wanted of all the charts together.
+        sample: Log returns less their assumed mean, shaped (periods, assets), to resample.
+            Without it, returns are normal.
+        runs: How many to simulate. The default is a second or two of work.
+        seed: The seed of the random numbers.
+        threads: How many to use; by default one for each core. The result does not depend on it.
+        progress: Called with the share done.
+
+    Raises:
+        ValueError: No thresholds give this ARL, or an argument is out of range.
 
     >>> round(calibrate(Design(4, training=0), 120).thresholds[0], 1)
     4.9
     """
     if not 1 < arl <= MAX_ARL:
         raise ValueError(f"the ARL must be above 1 and at most {MAX_ARL:,} periods, not {arl:g}")
-    simulation = Simulation(design, seed, threads, _resampling(design, sample))
-    runs = _runs(simulation, runs, arl)
+    spreads = None if sample is None else _checked_spreads(design, sample)
+    simulation = Simulation(design, seed, threads, spreads)
+    runs = _run_count(simulation, runs, arl)
     scales: tuple[float, ...] = (1.0,)
     if len(design.charts) > 1:
-        scales = _balance(simulation, arl, max(MIN_RUNS, runs // 10))
+        scales = _balanced_thresholds(simulation, arl, max(_MIN_RUNS, runs // 10))
     found = _search(simulation, scales, arl, runs, progress)
     level = found.level_for(arl)
     mean, error = found.at(level)
@@ -190,7 +208,8 @@ def _measure(
     share: float = 1.0,
     progress: Progress | None = None,
 ) -> RunLength:
-    Charts.at(simulation.design, thresholds)
+    """The ARL at `thresholds`, after a pilot that shows how many runs are affordable."""
+    Charts.with_thresholds(simulation.design, thresholds)  # checks them
     at = simulation.change_at
 
     def measured(count: int, expected: float, longest: int, final: bool) -> RunLengths:
@@ -204,17 +223,19 @@ def _measure(
             progress=progress if final else None,
         )
 
-    pilot = measured(16, 100, MAX_ARL, False)
+    pilot = measured(16, expected=100, longest=MAX_ARL, final=False)
     expected = float(pilot.mean[0]) + at
     if expected > 2 * MAX_ARL:
         return RunLength(math.inf, math.nan, at)
-    found = measured(_runs(simulation, runs, expected, share), expected, 10 * MAX_ARL, True)
+    count = _run_count(simulation, runs, expected, share)
+    found = measured(count, expected, longest=10 * MAX_ARL, final=True)
     if not found.ended[0]:  # every run ended in a false alarm before the change
         return RunLength(math.nan, math.nan, at)
     return RunLength(float(found.mean[0]), float(found.error[0]), at)
 
 
-def _change(design: Design, before: Floats, after: Floats) -> Floats:
+def _change_matrix(design: Design, before: Floats, after: Floats) -> Floats:
+    """The matrix that gives standard normal spreads the change from one covariance to another."""
     factors = factor_of(before), factor_of(after)
     if any(len(factor) != design.assets for factor in factors):
         raise ValueError(f"a covariance must have a row for each of {design.assets} assets")
@@ -231,15 +252,19 @@ def run_length(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> RunLength:
-    """The ARL at `thresholds`, one for each chart, under normal returns.
+    """The average run length at given thresholds, by simulating normal returns.
 
-    It is the in-control ARL, or the out-of-control one if the covariance goes from `change[0]` to
-    `change[1]` just as monitoring starts. The other arguments are those of `calibrate`.
+    Args:
+        design: The charts' settings.
+        thresholds: One for each chart.
+        change: The covariances before and after a change that comes just as scoring starts.
+            Without it, the result is the in-control ARL.
+        runs: As for `calibrate`, like `seed`, `threads` and `progress`.
 
     >>> round(run_length(Design(4, training=0), [4.91], runs=5000).arl, -1)
     120.0
     """
-    matrix = None if change is None else _change(design, *change)
+    matrix = None if change is None else _change_matrix(design, *change)
     simulation = Simulation(design, seed, threads, change=matrix)
     return _measure(simulation, thresholds, runs, progress=progress)
 
@@ -254,22 +279,31 @@ def delays(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> tuple[RunLength, RunLength]:
-    """The out-of-control ARL, and the worst-case expected delay.
+    """How soon a change in the covariance is detected, by simulating normal returns.
 
-    That is equation 4 of Golosnoy, Ragulin and Schmid (2011): the greatest E(L - m + 1 | L ≥ m)
-    over change points m of 1, 2, 5, 10, … 30, with `runs` runs for each. The arguments are those
-    of `run_length`.
+    Args:
+        design: The charts' settings.
+        thresholds: One for each chart.
+        change: The covariances before and after.
+        runs: How many to simulate for each change point. `seed`, `threads` and `progress` are as
+            for `calibrate`.
+
+    Returns:
+        The out-of-control ARL, and the worst-case expected delay. That is equation 4 of Golosnoy,
+        Ragulin and Schmid (2011): the greatest E(L - m + 1 | L ≥ m) of the run length L, over
+        change points m of 1, 2, 5, 10, … 30.
 
     >>> doubled = np.eye(4), np.diag([4.0, 1, 1, 1])
     >>> first, worst = delays(Design(4, training=0), [4.91], doubled, runs=1000)
     >>> first.arl <= worst.arl < 120
     True
     """
-    matrix, found = _change(design, *change), []
-    for done, at in enumerate(CHANGE_POINTS):
+    matrix = _change_matrix(design, *change)
+    found: list[RunLength] = []
+    overall = progress and (lambda share: progress((len(found) + share) / len(_CHANGE_POINTS)))
+    for at in _CHANGE_POINTS:
         simulation = Simulation(design, seed, threads, change=matrix, change_at=at)
-        part = _part(progress, done / len(CHANGE_POINTS), (done + 1) / len(CHANGE_POINTS))
-        found.append(_measure(simulation, thresholds, runs, 0.25 if at == 1 else 0.1, part))
+        found.append(_measure(simulation, thresholds, runs, 0.25 if at == 1 else 0.1, overall))
         if math.isinf(found[-1].arl):
             break
     return found[0], max((d for d in found if not math.isnan(d.arl)), key=lambda d: d.arl)

@@ -1,29 +1,54 @@
-"""The five charts of section 3 on whitened processes, alone or combined."""
+"""The five charts of the paper's section 3, alone or combined.
+
+In the formulas, g is the reference value, b is the number of periods in a sum, and n is the window
+of the w process, or 0 for the processes that are not autocorrelated.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias, get_args
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 
-from fundwatch_kernels.arrays import Floats, Ints
+from fundwatch_kernels.arrays import Floats, Ints, Records, record_type
 from fundwatch_kernels.jit import inlined, kernel
 from fundwatch_kernels.weights._design import Design, Scheme
 
 MAX_STARTS = 250
-"""ppcusum forgets its oldest start beyond this many. With g = 0 that is a plain look-back."""
+"""ppcusum keeps a sum from each possible start of a change, and drops the oldest beyond these."""
 
-_At: TypeAlias = int | np.uint64
-"""An index. Unsigned ones spare numba its check for negative ones."""
+_Index: TypeAlias = int | np.uint64
+_LANES = 64
+"""The paths that are stepped together, each in one lane of the processor's vector operations."""
+_MCUSUM1, _MCUSUM2, _PPCUSUM, _MAHALANOBIS, _MEWMA = range(5)  # in the order of `Scheme`
 
-_GROUP = 64
-"""Paths that are stepped together."""
-_MCUSUM1, _MCUSUM2, _PPCUSUM, _MAHALANOBIS, _MEWMA = range(5)
-# A chart's memory is a row of these scalars and then a vector, all zero at a restart. ppcusum
-# has a further row for each start that can still matter, and counts them in _AGE.
-_LENGTH, _VALUE, _AGE, _LAGGED, _POWER, _VECTOR = range(6)
-STATISTIC, LENGTH = range(2)
-"""A trace: each chart's value, and the periods since it last stood at rest."""
+# The columns of a chart's row of memory, which is all zero after a restart. They are part of the
+# stored format. ppcusum has a further row for each start, with its own _LENGTH and _VECTOR.
+_LENGTH = 0  # the periods since the statistic was last at or below its in-control level
+_VALUE = 1  # mcusum2 and mahalanobis: the statistic, less its start; mewma: the variance of Z
+_COUNT = 2  # ppcusum: the starts kept; mewma on w: the lags that _LAGGED includes
+_LAGGED = 3  # mewma on w: the covariance of the last Z with the next u
+_POWER = 4  # mewma on w: the power of 1-λ in the last term of _LAGGED
+_VECTOR = 5  # from here on, the sum of u, or mewma's Z
+
+
+@dataclass
+class _Parameters:
+    """One chart, as the compiled code reads it."""
+
+    scheme: float
+    window: float
+    process: float
+    """The position of its process in `Design.processes`."""
+    row: float
+    """Its first row of memory."""
+    parameter: float
+    scale: float
+    """What its statistic is divided by to give its score."""
+
+
+_PARAMETERS = record_type(_Parameters)
 
 
 @inlined
@@ -37,8 +62,8 @@ def _sum_scale(b: float, n: int) -> float:
 
 
 @inlined
-def _pursue(
-    starts: Floats, path: _At, first: int, count: int, u: Floats, lane: int, g: float, n: int
+def _ppcusum_step(
+    starts: Floats, path: _Index, first: int, count: int, u: Floats, lane: int, g: float, n: int
 ) -> tuple[float, float, int]:
     """ppcusum's step on one path: its value, the best start's length, and the starts kept."""
     for i in range(starts.shape[2]):
@@ -55,7 +80,7 @@ def _pursue(
         term = math.sqrt(square * _sum_scale(b, n)) - 0.5 * g * b
         if term > value:
             value, length = term, b
-        # By the triangle inequality, a later start always beats one that has hit 0.
+        # By the triangle inequality, a later start always beats one whose term has reached 0.
         kept += term > 0.0
     return value, length, kept - first
 
@@ -69,126 +94,134 @@ def _ppcusum(
     value: Floats,
     memory: Floats,
     first: int,
-    owner: Ints,
+    slot: Ints,
     missing: Floats,
 ) -> None:
-    """Path by path, since each has its own number of starts. They stay in `memory`."""
-    for at in range(len(value)):
-        if not math.isnan(missing[at]):
-            path, count = np.uint64(owner[at]), int(row[_AGE, at])
-            value[at], length, row[_AGE, at] = _pursue(memory, path, first, count, u, at, g, n)
-            row[_LENGTH, at] = length - 1.0
+    """Step the paths one by one, since each has its own number of starts, kept in `memory`."""
+    for lane in range(len(value)):
+        if not math.isnan(missing[lane]):
+            path, count = np.uint64(slot[lane]), int(row[_COUNT, lane])
+            value[lane], length, row[_COUNT, lane] = _ppcusum_step(
+                memory, path, first, count, u, lane, g, n
+            )
+            row[_LENGTH, lane] = length - 1.0
 
 
-# The four other charts step every path of a group, and leave the statistic in `value`. The path
-# is the last axis of `row`, `u` and `value`, so that each loop over it runs on the vector units.
+# The four other charts step all lanes at once, and leave the statistic in `value`, which starts at
+# zero. The lane is the last axis of `row`, `u` and `value`, so that each loop over it vectorises.
 
 
 @inlined
 def _mcusum1(row: Floats, u: Floats, g: float, n: int, value: Floats) -> None:
     for i in range(len(u)):
-        for at in range(len(value)):
-            total = row[_VECTOR + i, at] = (
-                min(row[_LENGTH, at], 1.0) * row[_VECTOR + i, at] + u[i, at]
-            )
-            value[at] += total * total
-    for at in range(len(value)):
-        b = row[_LENGTH, at] + 1.0
-        value[at] = math.sqrt(value[at] * _sum_scale(b, n)) - 0.5 * g * b
+        for lane in range(len(value)):
+            earlier = min(row[_LENGTH, lane], 1.0) * row[_VECTOR + i, lane]  # 0 if a new sum starts
+            total = row[_VECTOR + i, lane] = earlier + u[i, lane]
+            value[lane] += total * total
+    for lane in range(len(value)):
+        b = row[_LENGTH, lane] + 1.0
+        value[lane] = math.sqrt(value[lane] * _sum_scale(b, n)) - 0.5 * g * b
 
 
 @inlined
 def _mcusum2(row: Floats, u: Floats, g: float, value: Floats) -> None:
     _add_squares(u, value)
-    for at in range(len(value)):
-        total = row[_VALUE, at] + (value[at] - len(u))
-        value[at] = row[_VALUE, at] = max(0.0, total - g * g / 2)
+    for lane in range(len(value)):
+        total = row[_VALUE, lane] + (value[lane] - len(u))
+        value[lane] = row[_VALUE, lane] = max(0.0, total - g * g / 2)
 
 
 @inlined
 def _mahalanobis(row: Floats, u: Floats, smoothing: float, value: Floats) -> None:
     _add_squares(u, value)
-    for at in range(len(value)):
-        row[_VALUE, at] = (1.0 - smoothing) * row[_VALUE, at] + smoothing * (value[at] - len(u))
-        value[at] = row[_VALUE, at] + len(u)
+    for lane in range(len(value)):
+        row[_VALUE, lane] = (1.0 - smoothing) * row[_VALUE, lane] + smoothing * (
+            value[lane] - len(u)
+        )
+        value[lane] = row[_VALUE, lane] + len(u)
 
 
 @inlined
 def _mewma(row: Floats, u: Floats, smoothing: float, n: int, value: Floats) -> None:
-    """Over the exact variance, which for w needs the covariance of the last Z with this u."""
+    """‖Z‖² over its exact variance, which for w needs the covariance of the last Z with this u."""
     decay = 1.0 - smoothing
     for i in range(len(u)):
-        for at in range(len(value)):
-            total = row[_VECTOR + i, at] = decay * row[_VECTOR + i, at] + smoothing * u[i, at]
-            value[at] += total * total
-    for at in range(len(value) if n else 0):
-        lag = row[_AGE, at]
+        for lane in range(len(value)):
+            total = row[_VECTOR + i, lane] = decay * row[_VECTOR + i, lane] + smoothing * u[i, lane]
+            value[lane] += total * total
+    for lane in range(len(value) if n else 0):
+        lag = row[_COUNT, lane]
         if lag < n:
-            power = decay * row[_POWER, at] if lag > 1.0 else lag
-            row[_LAGGED, at] += smoothing * power * (n - 1 - lag) / (n - 1)
-            row[_POWER, at], row[_AGE, at] = power, lag + 1.0
-    for at in range(len(value)):
-        added = smoothing * (smoothing + 2.0 * decay * row[_LAGGED, at])
-        row[_VALUE, at] = decay * decay * row[_VALUE, at] + added
-        value[at] /= row[_VALUE, at]
+            power = decay * row[_POWER, lane] if lag > 1.0 else lag
+            row[_LAGGED, lane] += smoothing * power * (n - 1 - lag) / (n - 1)
+            row[_POWER, lane], row[_COUNT, lane] = power, lag + 1.0
+    for lane in range(len(value)):
+        added = smoothing * (smoothing + 2.0 * decay * row[_LAGGED, lane])
+        row[_VALUE, lane] = decay * decay * row[_VALUE, lane] + added
+        value[lane] /= row[_VALUE, lane]
 
 
 @inlined
 def _add_squares(u: Floats, value: Floats) -> None:
     for i in range(len(u)):
-        for at in range(len(value)):
-            value[at] += u[i, at] * u[i, at]
+        for lane in range(len(value)):
+            value[lane] += u[i, lane] * u[i, lane]
 
 
 @kernel
-def _exchange(rows: Floats, lane: int, memory: Floats, path: int, layout: Ints, out: bool) -> None:
-    """Copy a path's rows into a lane of its group, or out of it."""
-    for chart in range(len(layout)):
+def _copy_lane(
+    rows: Floats, lane: int, memory: Floats, slot: int, charts: Records, save: bool
+) -> None:
+    """Load each chart's row from a path's memory into a lane of `rows`, or `save` it back."""
+    for chart in range(len(charts)):
+        row = np.uint64(charts[chart].row)
         for i in range(rows.shape[1]):
-            if out:
-                memory[path, layout[chart, 3], i] = rows[chart, i, lane]
+            if save:
+                memory[slot, row, i] = rows[chart, i, lane]
             else:
-                rows[chart, i, lane] = memory[path, layout[chart, 3], i]
+                rows[chart, i, lane] = memory[slot, row, i]
 
 
 @kernel
 def _advance(
     processes: Floats,
-    layout: Ints,
     parameters: Floats,
-    every: bool,
+    need_all: bool,
     limit: float,
     memory: Floats,
-    owners: Ints,
-    scores: Floats,
-    trace: Floats,
-) -> None:
-    """A group of paths at a time, each in a lane of `rows`, which stands in for `memory`."""
+    slots: Ints,
+    statistics: Floats,
+    lengths: Floats,
+) -> Floats:
+    """`Charts.advance`. It works on `_LANES` paths at a time, with their memory in `rows`."""
     sources, paths, p, periods = processes.shape
-    for first in range(0, paths, _GROUP):
-        lanes, owner = min(_GROUP, paths - first), owners[first:]
-        rows, now = np.empty((len(layout), _VECTOR + p, lanes)), np.empty((sources, p, lanes))
+    charts, scores = parameters.view(_PARAMETERS), np.empty((paths, periods))
+    for first in range(0, paths, _LANES):
+        lanes, slot = min(_LANES, paths - first), slots[first:]
+        rows, now = np.empty((len(charts), _VECTOR + p, lanes)), np.empty((sources, p, lanes))
+        # `missing` is NaN in a lane whose u is NaN, and otherwise 0.
         value, score, missing = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-        for at in range(lanes):
-            _exchange(rows, at, memory, owner[at], layout, False)
+        for lane in range(lanes):
+            _copy_lane(rows, lane, memory, slot[lane], charts, save=False)
         for t in range(periods):
-            for at in range(lanes):
-                score[at], missing[at] = math.inf if every else 0.0, 0.0
+            for lane in range(lanes):
+                score[lane], missing[lane] = math.inf if need_all else 0.0, 0.0
             for source in range(sources):
                 for i in range(p):
-                    for at in range(lanes):
-                        now[source, i, at] = processes[source, np.uint64(first + at), i, t]
-                for at in range(lanes):
-                    missing[at] += 0.0 * now[source, 0, at]
-            for at in range(lanes):
-                if math.isnan(missing[at]):  # it steps with the others, and is then put back
-                    _exchange(rows, at, memory, owner[at], layout, True)
-            for chart in range(len(layout)):
-                scheme, n = layout[chart, 0], layout[chart, 1]
-                row, u = rows[chart], now[layout[chart, 2]]
-                parameter, scale = parameters[chart, 0], parameters[chart, 1]
-                for at in range(lanes):
-                    value[at] = 0.0
+                    for lane in range(lanes):
+                        now[source, i, lane] = processes[source, np.uint64(first + lane), i, t]
+                for lane in range(lanes):
+                    missing[lane] += 0.0 * now[source, 0, lane]
+            for lane in range(lanes):
+                if math.isnan(missing[lane]):  # It steps with the others, and is then restored.
+                    _copy_lane(rows, lane, memory, slot[lane], charts, save=True)
+            for number in range(len(charts)):
+                chart: _Parameters = charts[number]
+                scheme, n = int(chart.scheme), int(chart.window)
+                parameter, scale = chart.parameter, chart.scale
+                row, u = rows[number], now[int(chart.process)]
+                for lane in range(lanes):
+                    value[lane] = 0.0
                 if scheme == _MCUSUM1:
                     _mcusum1(row, u, parameter, n, value)
                 elif scheme == _MCUSUM2:
@@ -198,81 +231,102 @@ def _advance(
                 elif scheme == _MEWMA:
                     _mewma(row, u, parameter, n, value)
                 else:
-                    _ppcusum(
-                        row, u, parameter, n, value, memory, layout[chart, 3] + 1, owner, missing
-                    )
-                if len(trace) and not math.isnan(missing[0]):
-                    trace[t, chart, STATISTIC] = max(0.0, value[0])
-                    trace[t, chart, LENGTH] = row[_LENGTH, 0] + 1.0
-                rest = p if scheme >= _MAHALANOBIS else 0
-                for at in range(lanes):
-                    row[_LENGTH, at] = (row[_LENGTH, at] + 1.0) * (value[at] > rest)
-                    ratio = max(0.0, value[at]) / scale
-                    score[at] = min(score[at], ratio) if every else max(score[at], ratio)
-            for at in range(lanes):
-                scores[np.uint64(first + at), t] = result = score[at] + missing[at]
-                if math.isnan(missing[at]):
-                    _exchange(rows, at, memory, owner[at], layout, False)
+                    _ppcusum(row, u, parameter, n, value, memory, int(chart.row) + 1, slot, missing)
+                if len(statistics) and not math.isnan(missing[0]):
+                    statistics[t, number] = max(0.0, value[0])
+                    lengths[t, number] = row[_LENGTH, 0] + 1.0
+                in_control = p if scheme >= _MAHALANOBIS else 0
+                for lane in range(lanes):
+                    row[_LENGTH, lane] = (row[_LENGTH, lane] + 1.0) * (value[lane] > in_control)
+                    ratio = max(0.0, value[lane]) / scale
+                    score[lane] = min(score[lane], ratio) if need_all else max(score[lane], ratio)
+            for lane in range(lanes):
+                scores[np.uint64(first + lane), t] = result = score[lane] + missing[lane]
+                if math.isnan(missing[lane]):
+                    _copy_lane(rows, lane, memory, slot[lane], charts, save=False)
                 elif result > limit:
-                    rows[:, :, at] = 0.0
-        for at in range(lanes):
-            _exchange(rows, at, memory, owner[at], layout, True)
+                    rows[:, :, lane] = 0.0
+        for lane in range(lanes):
+            _copy_lane(rows, lane, memory, slot[lane], charts, save=True)
+    return scores
 
 
-_NO_TRACE = np.empty((0, 0, 2))
+_NOT_TRACED = np.empty((0, 0))
+_ONLY_SLOT = np.zeros(1, dtype=np.int64)
+
+
+class Trace(NamedTuple):
+    """One path's charts, with a row for each period. It is NaN where u is."""
+
+    scores: Floats
+    statistics: Floats
+    """A column for each chart."""
+    lengths: Floats
+    """The periods in each chart's present excursion above its in-control level."""
 
 
 class Charts:
-    """A design's charts. Their *score* is the greatest (`any`) or least (`all`) of each
-    statistic over its scale, and they all restart after a score above `limit`."""
+    """A design's charts, which all restart after a *score* above `limit`.
+
+    Each statistic is divided by its entry of `scales`. The score is the greatest of these ratios
+    if `any` chart may raise the alarm, and the least if `all` must.
+    """
 
     def __init__(self, design: Design, scales: Sequence[float], limit: float) -> None:
-        layout, rows = [], 0
-        for chart in design.charts:
-            window = design.window if chart.process == "w" else 0
-            scheme = get_args(Scheme).index(chart.chart)
-            layout.append((scheme, window, design.processes.index(chart.process), rows))
-            rows += MAX_STARTS + 2 if scheme == _PPCUSUM else 1
-        self._layout = np.array(layout, dtype=np.int64)
-        self._parameters = np.array(
-            [(c.parameter, scale) for c, scale in zip(design.charts, scales, strict=True)],
-            dtype=np.float64,
-        )
-        self._every = design.combine == "all"
-        self._shape = (rows, _VECTOR + design.assets - 1)
+        flat: list[float] = []
+        rows = 0
+        for chart, scale in zip(design.charts, scales, strict=True):
+            parameters = _Parameters(
+                scheme=get_args(Scheme).index(chart.chart),
+                window=design.window if chart.process == "w" else 0,
+                process=design.processes.index(chart.process),
+                row=rows,
+                parameter=chart.parameter,
+                scale=scale,
+            )
+            flat += vars(parameters).values()
+            rows += MAX_STARTS + 2 if chart.chart == "ppcusum" else 1
+        self._parameters = np.array(flat, dtype=np.float64)
+        self._count, self._need_all = len(design.charts), design.combine == "all"
+        self.memory_shape = (rows, _VECTOR + design.assets - 1)
         self.limit = float(limit)
 
     @classmethod
-    def at(cls, design: Design, thresholds: Sequence[float]) -> "Charts":
-        """One chart scores its own statistic; several score ratios, against a limit of 1."""
+    def with_thresholds(cls, design: Design, thresholds: Sequence[float]) -> Self:
+        """A single chart's score is its statistic. Several charts score against a limit of 1."""
         if len(thresholds) != len(design.charts) or not all(h > 0 for h in thresholds):
             raise ValueError("thresholds must hold one number above 0 for each chart")
         if len(thresholds) == 1:
             return cls(design, (1.0,), thresholds[0])
         return cls(design, thresholds, 1.0)
 
-    def memory(self, paths: int) -> Floats:
-        return np.zeros((paths, *self._shape))
+    def new_memory(self, paths: int = 1) -> Floats:
+        return np.zeros((paths, *self.memory_shape))
 
     def advance(
-        self, u: Floats, memory: Floats, trace: Floats = _NO_TRACE, owners: Ints | None = None
+        self,
+        u: Floats,
+        memory: Floats,
+        slots: Ints,
+        statistics: Floats = _NOT_TRACED,
+        lengths: Floats = _NOT_TRACED,
     ) -> Floats:
-        """The scores, (paths, periods). A period whose u is NaN scores NaN and changes nothing.
+        """The scores, shaped (paths, periods). Where u is NaN so is the score, and nothing changes.
 
-        For one path, `trace` of (periods, charts, 2) is filled in. `owners` gives each path's place
-        in `memory`, once some have ended.
+        Args:
+            u: From `Processes.advance`.
+            memory: From `new_memory`. It is changed in place.
+            slots: Each path's index in `memory`, which keeps its size as paths end.
+            statistics: If given, it is filled for the first path, as in `Trace`.
+            lengths: The same.
         """
-        owners = np.arange(u.shape[1]) if owners is None else owners
-        scores = np.empty((u.shape[1], u.shape[3]))
-        _advance(
-            u,
-            self._layout,
-            self._parameters,
-            self._every,
-            self.limit,
-            memory,
-            owners,
-            scores,
-            trace,
+        return _advance(
+            u, self._parameters, self._need_all, self.limit, memory, slots, statistics, lengths
         )
-        return scores
+
+    def trace(self, u: Floats, memory: Floats) -> Trace:
+        """Advance a single path, and record each of its charts."""
+        shape = u.shape[3], self._count
+        statistics, lengths = np.full(shape, math.nan), np.full(shape, math.nan)
+        scores = self.advance(u, memory, _ONLY_SLOT, statistics, lengths)
+        return Trace(scores[0], statistics, lengths)

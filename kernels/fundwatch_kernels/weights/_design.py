@@ -1,8 +1,9 @@
-"""What is watched and how: all that a threshold depends on."""
+"""The settings of a basket's charts, on which their thresholds depend."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from functools import cached_property
+from typing import ClassVar, Literal, TypeAlias, get_args
 
 Process: TypeAlias = Literal["sign", "q", "w"]
 Scheme: TypeAlias = Literal["mcusum1", "mcusum2", "ppcusum", "mahalanobis", "mewma"]
@@ -11,12 +12,11 @@ Combine: TypeAlias = Literal["any", "all"]
 
 MAX_ASSETS = 50
 MAX_CHARTS = 4
-MAX_HISTORY = 50_000
+_MAX_RETURNS_KEPT = 50_000
 """Periods times assets. With the charts' memory, a basket's state then stays under 900 kB."""
-MAX_ARL = 30_000
 
 
-def _choose(name: str, value: str, choices: object) -> None:
+def _check_choice(name: str, value: str, choices: object) -> None:
     if value not in get_args(choices):
         raise ValueError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}")
 
@@ -25,8 +25,11 @@ def _choose(name: str, value: str, choices: object) -> None:
 class Chart:
     """One control chart on one process.
 
-    `reference` is the paper's g, which the three CUSUMs use; `smoothing` is its λ, which the two
-    EWMAs use.
+    Args:
+        process: The series that is charted. `watch` gives each one's formula.
+        chart: The scheme by which the chart adds up the evidence.
+        reference: The reference value g, which the three CUSUMs use.
+        smoothing: The weight λ of the latest period, which `mahalanobis` and `mewma` use.
 
     >>> str(Chart("q", "mewma", smoothing=0.2))
     'mewma-q (λ 0.2)'
@@ -38,8 +41,8 @@ class Chart:
     smoothing: float = 0.1
 
     def __post_init__(self) -> None:
-        _choose("process", self.process, Process)
-        _choose("chart", self.chart, Scheme)
+        _check_choice("process", self.process, Process)
+        _check_choice("chart", self.chart, Scheme)
         if not 0 <= self.reference < math.inf:
             raise ValueError(f"reference must be 0 or more, not {self.reference}")
         if not 0 < self.smoothing <= 1:
@@ -60,13 +63,17 @@ class Chart:
 
 @dataclass(frozen=True)
 class Design:
-    """The charts on a basket of `assets` (the paper's k), and their in-control covariance.
+    """The charts on a basket, and how its in-control covariance is found.
 
-    `combine` alarms when `any` chart is above its threshold, or when `all` are in one period.
-    `window` is the paper's n, over which the w process estimates weights. The covariance is
-    known if `training` is 0. Otherwise `estimator` takes it from the last `training` periods,
-    anew every `retrain` periods (0 keeps the first); `riskmetrics` starts from the sample
-    covariance and then updates it every period.
+    Args:
+        assets: Their number, k.
+        charts: The charts, which alarm and restart together.
+        combine: Alarm when `any` chart is above its threshold, or when `all` are in one period.
+        window: The periods n over which the w process estimates the weights.
+        training: The periods from which the covariance is estimated; 0 if it is known.
+        retrain: The periods between estimates; 0 keeps the first.
+        estimator: `riskmetrics` starts from the sample covariance, and then updates it every
+            period. `tyler` uses only the direction of each period's returns.
 
     >>> Design(4).warm_up, Design(4, (Chart("w"),), training=0).warm_up
     (250, 59)
@@ -80,9 +87,12 @@ class Design:
     retrain: int = 21
     estimator: Estimator = "tyler"
 
+    stale_after: ClassVar[int] = 10
+    """An asset is stale once it has repeated its own return, or another's, for so many periods."""
+
     def __post_init__(self) -> None:
-        _choose("combine", self.combine, Combine)
-        _choose("estimator", self.estimator, Estimator)
+        _check_choice("combine", self.combine, Combine)
+        _check_choice("estimator", self.estimator, Estimator)
         if not 2 <= self.assets <= MAX_ASSETS:
             raise ValueError(f"a basket needs 2 to {MAX_ASSETS} assets, not {self.assets}")
         if not 1 <= len(self.charts) <= MAX_CHARTS:
@@ -95,7 +105,7 @@ class Design:
             self._check_periods("window", self.window, self.assets + 2)
 
     def _check_periods(self, name: str, periods: int, least: int) -> None:
-        most = MAX_HISTORY // self.assets
+        most = _MAX_RETURNS_KEPT // self.assets
         if periods < least:
             raise ValueError(
                 f"{name} of {periods} periods is too few for {self.assets} assets: "
@@ -104,9 +114,9 @@ class Design:
         if periods > most:
             raise ValueError(f"{name} may be at most {most} periods for {self.assets} assets")
 
-    @property
+    @cached_property
     def processes(self) -> tuple[Process, ...]:
-        """Those that the charts watch, each once."""
+        """The processes that the charts watch, each listed once."""
         return tuple(dict.fromkeys(chart.process for chart in self.charts))
 
     @property
@@ -121,7 +131,7 @@ class Design:
 
     @property
     def renewal(self) -> int:
-        """The periods for which one estimate serves; 0 is for ever."""
+        """The periods between estimates of the covariance; 0 if it is never estimated again."""
         if not self.training:
             return 0
         return 1 if self.estimator == "riskmetrics" else self.retrain

@@ -1,9 +1,13 @@
-"""The in-control covariance, held as the Cholesky factor of the spreads' covariance.
+"""Estimators of the in-control covariance.
 
-The *spreads* of k returns are (x₁-x_k, …, x_{k-1}-x_k, x_k). Whitening them gives (z, y), where
-y is the standardised return of the minimum-variance portfolio and z all that is uncorrelated with
-it. A *tape* holds spreads as (paths, k, periods): time runs along the last axis so that the
-inner loops vectorise. A factor that is singular is all NaN, and so is whatever follows from it.
+The *spreads* of k returns are (x₁-x_k, …, x_{k-1}-x_k, x_k), and a covariance is held as the
+Cholesky *factor* of the spreads' covariance. Whitening the spreads by it gives (z, y), where y is
+the standardised return of the minimum-variance portfolio, and z is all that is uncorrelated with y.
+The factor of a singular covariance is all NaN, and so is whatever is computed from it.
+
+Spreads are shaped (k, periods), or (paths, k, periods) for several simulated paths. Time is the
+last axis so that the inner loops vectorise. For speed, callers pass in scratch arrays, and some
+indices are unsigned, which spares numba its check for negative ones.
 """
 
 import math
@@ -16,19 +20,26 @@ from fundwatch_kernels.jit import kernel, reordered
 SINGULAR = 1e-10
 """A pivot below this share of the total variance is rounding error."""
 DECAY = 0.96
-"""RiskMetrics' δ, as in section 5.2."""
+"""RiskMetrics' δ, as in the paper's section 5.2."""
 _MAX_ITERATIONS = 1000
 
 
-def spreads(returns: Floats) -> Floats:
-    """(periods, k) returns as (k, periods) spreads."""
-    tape = np.array(returns.T, order="C")
-    tape[:-1] -= tape[-1]
-    return tape
+def spreads_of(returns: Floats) -> Floats:
+    """The (k, periods) spreads of (periods, k) returns."""
+    spreads = np.array(returns.T, order="C")
+    spreads[:-1] -= spreads[-1]
+    return spreads
+
+
+def returns_of(spreads: Floats) -> Floats:
+    """The inverse of `spreads_of`."""
+    returns = np.array(spreads.T, order="C")
+    returns[:, :-1] += returns[:, -1:]
+    return returns
 
 
 def factor_of(covariance: Floats) -> Floats:
-    """The factor for a covariance of returns, which must be usable."""
+    """The factor for a covariance of returns. Raises `ValueError` if the matrix is not one."""
     covariance = np.asarray(covariance, dtype=np.float64)
     if covariance.ndim != 2 or covariance.shape[0] != covariance.shape[1]:
         raise ValueError("covariance must be a square matrix")
@@ -36,7 +47,7 @@ def factor_of(covariance: Floats) -> Floats:
         raise ValueError("covariance must be finite")
     if np.abs(covariance - covariance.T).max() > 1e-8 * np.abs(covariance).max():
         raise ValueError("covariance must be symmetric")
-    factor = spreads(spreads(covariance))
+    factor = spreads_of(spreads_of(covariance))
     cholesky(factor)
     if math.isnan(factor[0, 0]):
         raise ValueError(
@@ -45,7 +56,7 @@ def factor_of(covariance: Floats) -> Floats:
     return factor
 
 
-@reordered  # the order depends on the length alone, which is a setting
+@reordered  # The order of the sums depends only on their length, which the design fixes.
 def scatter(rows: Floats, weights: Floats, out: Floats) -> None:
     """The lower triangle of Σ weight·x·xᵀ over the columns x of `rows`."""
     for i in range(rows.shape[0]):
@@ -63,7 +74,7 @@ def scatter(rows: Floats, weights: Floats, out: Floats) -> None:
 
 
 @kernel
-def _spoil_if_singular(factor: Floats) -> None:
+def _set_nan_if_singular(factor: Floats) -> None:
     k = len(factor)
     variance = 0.0
     for i in range(k):
@@ -85,7 +96,7 @@ def cholesky(matrix: Floats) -> None:
     for j in range(k):
         pivot = math.sqrt(matrix[j, j])
         matrix[j, j] = pivot
-        # The upper triangle lends the column a contiguous row, which is cleared after use.
+        # The column is copied to the unused upper triangle, where it is a contiguous row.
         for i in range(j + 1, k):
             matrix[i, j] /= pivot
             matrix[j, i] = matrix[i, j]
@@ -95,20 +106,20 @@ def cholesky(matrix: Floats) -> None:
                 matrix[i, m] -= share * matrix[j, m]
         for i in range(j + 1, k):
             matrix[j, i] = 0.0
-    _spoil_if_singular(matrix)
+    _set_nan_if_singular(matrix)
 
 
 @kernel
-def whiten(factor: Floats, tape: Floats, out: Floats, norms: Floats) -> None:
-    """Whiten as many of one path's last periods as `out` holds; `norms` gets ‖z‖² + y²."""
+def whiten(factor: Floats, spreads: Floats, out: Floats, norms: Floats) -> None:
+    """Whiten one path's last periods, as many as fit in `out`. `norms` gets each ‖z‖² + y²."""
     k, periods = out.shape
-    first = np.uint64(tape.shape[1] - periods)
+    first = np.uint64(spreads.shape[1] - periods)
     for t in range(periods):
         norms[t] = 0.0
     for i in range(k):
         for t in range(periods):
-            out[i, t] = tape[i, first + np.uint64(t)]
-        for j in range(0, i - 3, 4):
+            out[i, t] = spreads[i, first + np.uint64(t)]
+        for j in range(0, i - 3, 4):  # forward substitution, four columns at a time
             a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
             for t in range(periods):
                 pair = a * out[j, t] + b * out[j + 1, t]
@@ -125,38 +136,41 @@ def whiten(factor: Floats, tape: Floats, out: Floats, norms: Floats) -> None:
 
 
 @kernel
-def fit_sample(tapes: Floats, rows: Floats, weights: Floats, factors: Floats) -> None:
-    """Equation 5 on each path's last periods. `rows` is scratch; `weights` are 1/(n-1)."""
+def fit_sample(spreads: Floats, rows: Floats, weights: Floats, factors: Floats) -> None:
+    """Factor the sample covariance (equation 5) of each path's last n periods.
+
+    `rows` is scratch, shaped (k, n), and all n `weights` are 1/(n-1).
+    """
     k, periods = rows.shape
-    first = np.uint64(tapes.shape[2] - periods)
-    for path in range(len(tapes)):
+    first = np.uint64(spreads.shape[2] - periods)
+    for path in range(len(spreads)):
         for i in range(k):
             mean = 0.0
             for t in range(periods):
-                mean += tapes[path, i, first + np.uint64(t)]
+                mean += spreads[path, i, first + np.uint64(t)]
             mean /= periods
             for t in range(periods):
-                rows[i, t] = tapes[path, i, first + np.uint64(t)] - mean
+                rows[i, t] = spreads[path, i, first + np.uint64(t)] - mean
         scatter(rows, weights, factors[path])
         cholesky(factors[path])
 
 
 @kernel
 def fit_tyler(
-    tapes: Floats, tolerance: float, rows: Floats, weights: Floats, step: Floats, factors: Floats
+    spreads: Floats, tolerance: float, rows: Floats, weights: Floats, step: Floats, factors: Floats
 ) -> None:
-    """Iterate from `factors` until the whitened periods' directions have unit covariance.
+    """Factor Tyler's shape estimate of each path's last periods, starting from `factors`.
 
-    That is Tyler's shape estimator. It has no scale of its own, and gets the one at which the
-    mean of ‖z‖² + y² is k. Periods in which nothing moves have no direction and are left out.
-    `rows`, `weights` and `step` are scratch.
+    It iterates until the directions of the whitened periods have unit covariance. The estimate has
+    no scale of its own, so it gets the one at which the mean of ‖z‖² + y² is k. Periods in which
+    nothing moves have no direction, and are left out. `rows`, `weights` and `step` are scratch.
     """
     k, periods = rows.shape
-    for path in range(len(tapes)):
+    for path in range(len(spreads)):
         factor = factors[path]
         scale = math.nan
         for _ in range(_MAX_ITERATIONS):
-            whiten(factor, tapes[path], rows, weights)
+            whiten(factor, spreads[path], rows, weights)
             moving, total = 0, 0.0
             for t in range(periods):
                 moving += weights[t] > 0.0
@@ -170,13 +184,13 @@ def fit_tyler(
                 for j in range(i):
                     error += 2.0 * step[i, j] * step[i, j]
             cholesky(step)
-            for i in range(k):
+            for i in range(k):  # factor = factor @ step, in place
                 for m in range(i + 1):
                     loading = factor[i, m]
                     for j in range(m):
                         factor[i, j] += loading * step[m, j]
                     factor[i, m] = loading * step[m, m]
-            _spoil_if_singular(factor)
+            _set_nan_if_singular(factor)
             if not error > k * tolerance * tolerance or math.isnan(factor[0, 0]):
                 scale = math.sqrt(total / (k * moving))
                 break
@@ -186,45 +200,49 @@ def fit_tyler(
 
 
 @kernel
-def update_riskmetrics(tapes: Floats, rest: Floats, factors: Floats) -> None:
-    """Equation 18 with each path's last period, by rotations of the factor. `rest` is scratch."""
-    k = len(rest)
+def update_riskmetrics(spreads: Floats, residual: Floats, factors: Floats) -> None:
+    """Add each path's last period (equation 18) by Givens rotations. `residual` is scratch."""
+    k = len(residual)
     kept, added = math.sqrt(DECAY), math.sqrt(1.0 - DECAY)
-    for path in range(len(tapes)):
+    for path in range(len(spreads)):
         factor = factors[path]
         for i in range(k):
-            rest[i] = added * tapes[path, i, -1]
+            residual[i] = added * spreads[path, i, -1]
         for j in range(k):
             pivot = kept * factor[j, j]
-            factor[j, j] = math.sqrt(pivot * pivot + rest[j] * rest[j])
-            cosine, sine = pivot / factor[j, j], rest[j] / factor[j, j]
+            factor[j, j] = math.sqrt(pivot * pivot + residual[j] * residual[j])
+            cosine, sine = pivot / factor[j, j], residual[j] / factor[j, j]
             for i in range(j + 1, k):
                 loading = kept * factor[i, j]
-                factor[i, j] = cosine * loading + sine * rest[i]
-                rest[i] = cosine * rest[i] - sine * loading
-        _spoil_if_singular(factor)
+                factor[i, j] = cosine * loading + sine * residual[i]
+                residual[i] = cosine * residual[i] - sine * loading
+        _set_nan_if_singular(factor)
 
 
 @kernel
-def weights_of(factor: Floats, out: Floats) -> None:
+def weights_of(factor: Floats) -> Floats:
     """The minimum-variance weights: minus the slopes of the last asset on the spreads."""
-    p = len(out) - 1
-    out[p] = 1.0
+    p = len(factor) - 1
+    weights = np.ones(p + 1)
     for i in range(p - 1, -1, -1):
         total = factor[p, i]
         for j in range(i + 1, p):
-            total += factor[j, i] * out[j]
-        out[i] = -total / factor[i, i]
-        out[p] -= out[i]
+            total += factor[j, i] * weights[j]
+        weights[i] = -total / factor[i, i]
+        weights[p] -= weights[i]
+    return weights
 
 
 def minimum_variance_weights(covariance: Floats) -> Floats:
-    """Σ⁻¹1 / 1ᵀΣ⁻¹1, equation 1 of Golosnoy, Ragulin and Schmid (2011), for a (k, k) matrix.
+    """Σ⁻¹1 / 1ᵀΣ⁻¹1, equation 1 of Golosnoy, Ragulin and Schmid (2011).
+
+    Args:
+        covariance: Σ, shaped (assets, assets).
+
+    Raises:
+        ValueError: The matrix is not symmetric and positive definite.
 
     >>> minimum_variance_weights(np.diag([1.0, 4.0])).round(2)
     array([0.8, 0.2])
     """
-    factor = factor_of(covariance)
-    weights = np.empty(len(factor))
-    weights_of(factor, weights)
-    return weights
+    return weights_of(factor_of(covariance))

@@ -1,7 +1,7 @@
-"""Standard normal numbers, the largest part of a simulation's work.
+"""Standard normal numbers, which are the largest part of a simulation's work.
 
-Marsaglia and Tsang's ziggurat on the bits of NumPy's SFC64, in one loop: that takes a third
-of the time of `Generator.standard_normal`.
+This is Marsaglia and Tsang's ziggurat method on NumPy's SFC64 generator. With both in one compiled
+loop, it takes a third of the time of `Generator.standard_normal`.
 """
 
 import math
@@ -20,7 +20,7 @@ _TAIL = 3.6541528853610088
 
 
 def _layers() -> tuple[Floats, Floats]:
-    """Each layer's width and floor, from the bottom one, whose overhang stands for the tail."""
+    """Each layer's width and lower edge. The first is widened by the area of the tail."""
     floor = math.exp(-(_TAIL**2) / 2)
     area = _TAIL * floor + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
     widths, floors = [area / floor, _TAIL], [0.0, floor]
@@ -35,6 +35,7 @@ _WIDTHS, _FLOORS = _layers()
 
 @inlined
 def _next(state: _State) -> tuple[np.uint64, _State]:
+    """SFC64's next 64 bits, and its state after them."""
     a, b, c, count = state
     bits = a + b + count
     turned = (c << np.uint64(24)) | (c >> np.uint64(40))
@@ -44,14 +45,14 @@ def _next(state: _State) -> tuple[np.uint64, _State]:
 
 @inlined
 def _uniform(state: _State) -> tuple[float, _State]:
-    """Above 0 and at most 1."""
+    """A uniform number above 0 and at most 1."""
     bits, state = _next(state)
     return (float(bits >> np.uint64(11)) + 1.0) * 2.0**-53, state
 
 
 @kernel
 def fill_normal(words: NDArray[np.uint64], out: Floats) -> None:
-    """`words` is the state of an `np.random.SFC64`, and is advanced."""
+    """Fill `out`. `words` is the state of an `np.random.SFC64`, and is changed in place."""
     state = words[0], words[1], words[2], words[3]
     for i in range(len(out)):
         while True:
@@ -63,12 +64,11 @@ def fill_normal(words: NDArray[np.uint64], out: Floats) -> None:
                 break
             height, state = _uniform(state)
             if layer:
-                if _FLOORS[layer] + height * (_FLOORS[above] - _FLOORS[layer]) < math.exp(
-                    -x * x / 2
-                ):
+                y = _FLOORS[layer] + height * (_FLOORS[above] - _FLOORS[layer])
+                if y < math.exp(-x * x / 2):
                     break
                 continue
-            while True:
+            while True:  # The first layer's edge was hit, so draw from the tail.
                 draw, state = _uniform(state)
                 beyond = -math.log(draw) / _TAIL
                 if beyond * beyond < -2 * math.log(height):

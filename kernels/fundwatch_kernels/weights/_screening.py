@@ -1,57 +1,96 @@
-"""Assets that make a covariance singular: flat ones, copies and mixes of others."""
+"""Finding the assets that make a covariance singular: flat ones, copies and mixes of others."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Ints
 from fundwatch_kernels.jit import kernel
+from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._estimators import factor_of
 from fundwatch_kernels.wording import listed
 
-STUCK_AFTER = 10
-"""The periods in a row for which an asset must repeat itself, or another, to count as stuck."""
+_STALE_AFTER = Design.stale_after
+_SOURCE, _COUNT = range(2)
+"""The columns of `streaks`: the asset whose return one repeats, and for how many periods."""
 
 
-@kernel
-def screen(
-    returns: Floats, mean: Floats, last: Floats, streaks: Ints, deviations: Floats, stuck: Ints
-) -> None:
-    """Fill `deviations` with log returns less `mean`, and `stuck` with each period's culprits.
+@dataclass(frozen=True)
+class Stale:
+    """Some assets have become stale. Periods are left out for as long as any asset is stale."""
 
-    `stuck[t, i]` is i where asset i has been flat, j where it has copied asset j, and otherwise
-    -1. `last` holds the previous returns, and `streaks` each asset's source and count. A period
-    in which no return differs from the last, such as a run of holidays, is evidence of nothing.
-    """
-    periods, k = returns.shape
-    for t in range(periods):
-        moved = False
-        for i in range(k):
-            deviations[t, i] = math.log1p(returns[t, i]) - mean[i]
-            moved |= returns[t, i] != last[i]
-        for i in range(k):
-            value, source = returns[t, i], streaks[i, 0]
-            if moved and value == (last[i] if source == i else returns[t, source]):
-                streaks[i, 1] += 1
-            elif moved:
-                source = i
-                if value != last[i]:
-                    for j in range(i - 1, -1, -1):
-                        source = j if value == returns[t, j] else source
-                streaks[i, 0], streaks[i, 1] = source, 1
-            stuck[t, i] = source if streaks[i, 1] >= STUCK_AFTER else -1
-            last[i] = value
+    label: int
+    sources: dict[int, int]
+    """For the column of each such asset, the column that it copies, or its own if it is flat."""
+
+
+@dataclass(frozen=True)
+class Singular:
+    """A covariance has become singular. Nothing is scored until it can be estimated again."""
+
+    label: int
+    returns: Floats
+    """The log returns behind it, less their mean: the training periods, or the window of w."""
+
+    def cause(self, names: Sequence[str]) -> str:
+        """The likeliest reason, as a clause such as "A and B duplicate each other".
+
+        Args:
+            names: The assets' names.
+        """
+        return why_singular(self.returns, names)
 
 
 def new_streaks(assets: int) -> Ints:
     return np.array([(asset, 0) for asset in range(assets)], dtype=np.int64)
 
 
+@kernel
+def deviations_of(returns: Floats, mean: Floats) -> Floats:
+    """Log returns less their mean. NumPy's log1p could round differently as the length changes."""
+    deviations = np.empty(returns.shape)
+    for t in range(len(returns)):
+        for i in range(len(mean)):
+            deviations[t, i] = math.log1p(returns[t, i]) - mean[i]
+            if not math.isfinite(deviations[t, i]):
+                raise ValueError("returns and their mean must be finite, and returns above -1")
+    return deviations
+
+
+@kernel
+def stale_sources(returns: Floats, last: Floats, streaks: Ints) -> Ints:
+    """For each period and asset: itself if it is flat, the asset that it copies, or else -1.
+
+    `last`, the previous period's returns, and `streaks` are changed in place. A period in which no
+    return differs from the last, as in a run of holidays, neither lengthens nor ends a streak.
+    """
+    periods, k = returns.shape
+    sources = np.empty((periods, k), np.int64)
+    for t in range(periods):
+        moved = False
+        for i in range(k):
+            moved |= returns[t, i] != last[i]
+        for i in range(k):
+            value, source = returns[t, i], streaks[i, _SOURCE]
+            if moved and value == (last[i] if source == i else returns[t, source]):
+                streaks[i, _COUNT] += 1
+            elif moved:
+                source = i
+                if value != last[i]:
+                    for j in range(i - 1, -1, -1):
+                        source = j if value == returns[t, j] else source
+                streaks[i, _SOURCE], streaks[i, _COUNT] = source, 1
+            sources[t, i] = source if streaks[i, _COUNT] >= _STALE_AFTER else -1
+            last[i] = value
+    return sources
+
+
 def why_singular(returns: Floats, names: Sequence[str]) -> str:
     """The likeliest reason why (periods, k) returns give no covariance, as a clause."""
-    spread = returns.std(axis=0)
-    flat = [name for name, s in zip(names, spread, strict=True) if s <= 1e-4 * spread.max()]
+    sizes = returns.std(axis=0)
+    flat = [name for name, size in zip(names, sizes, strict=True) if size <= 1e-4 * sizes.max()]
     if flat:
         return f"{listed(flat)} {'has' if len(flat) == 1 else 'have'} hardly moved"
     values, vectors = np.linalg.eigh(np.corrcoef(returns, rowvar=False))
@@ -67,6 +106,17 @@ def why_singular(returns: Floats, names: Sequence[str]) -> str:
 
 
 def require_covariance(returns: Floats, names: Sequence[str]) -> None:
+    """Check that returns have a covariance that is not singular.
+
+    Args:
+        returns: Shaped (periods, assets).
+        names: The assets' names.
+
+    Raises:
+        ValueError: It is singular. The message names the assets that are probably the cause.
+    """
+    if returns.ndim != 2 or returns.shape[1] != len(names):
+        raise ValueError("returns must have a column for each name")
     try:
         factor_of(np.cov(returns, rowvar=False))
     except ValueError:

@@ -1,13 +1,15 @@
 """Run lengths by simulation, for many thresholds at once.
 
 Every estimator and process is equivariant, so in-control spreads are simulated as standard normal
-whatever the covariance. A run ends at the highest threshold, and has by then passed all lower ones.
+whatever the covariance. The candidate thresholds are called *levels*. A run ends when its score
+passes the highest level, and by then it has given a run length for each of the lower ones.
 """
 
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,25 +21,30 @@ from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._normal import fill_normal
 from fundwatch_kernels.weights._processes import Processes
 
-_Draw = Callable[[int, int], Floats]
+_Draw: TypeAlias = Callable[[int, int], Floats]
+"""Gives random spreads for a number of paths and of periods."""
 
-_RUNS_A_PATH = 8
+_RUNS_PER_PATH = 8
 _MOST_PATHS = 512
 _SHARD_NANOSECONDS = 3e7
 _LARGE_BLOCK = 16 << 20
+_AGE, _NEXT_LEVEL, _RUNS_LEFT = range(3)
+"""The columns of `runs`, which has a row for each path."""
+_ENDED, _LENGTHS, _SQUARES = range(3)
+"""The columns of `totals`, which has a row for each level."""
 
 
 @kernel
 def _tally(
     scores: Floats, levels: Floats, change_at: int, longest: int, runs: Ints, totals: Ints
 ) -> None:
-    """Add up, for each level, the runs that passed it, their lengths and their squares.
+    """Add up, for each level, the runs that passed it, their lengths and their squared lengths.
 
-    `runs` holds each path's current run (its age and next level) and the runs left to do.
-    A run cut off at `longest` adds its length but is not counted, as for censored waiting times.
+    A run that is cut off at `longest` adds its length but is not counted, as is usual for censored
+    waiting times. A run that passes a level before the change adds nothing to that level.
     """
     for path in range(len(scores)):
-        age, level, left = runs[path, 0], runs[path, 1], runs[path, 2]
+        age, level, left = runs[path, _AGE], runs[path, _NEXT_LEVEL], runs[path, _RUNS_LEFT]
         for t in range(scores.shape[1]):
             age += 1
             if scores[path, t] <= levels[level] and age < longest:
@@ -45,21 +52,21 @@ def _tally(
             length = age - change_at + 1
             while level < len(levels) and (scores[path, t] > levels[level] or age == longest):
                 if length > 0:
-                    totals[level, 0] += scores[path, t] > levels[level]
-                    totals[level, 1] += length
-                    totals[level, 2] += length * length
+                    totals[level, _ENDED] += scores[path, t] > levels[level]
+                    totals[level, _LENGTHS] += length
+                    totals[level, _SQUARES] += length * length
                 level += 1
             if level == len(levels):
                 left = left - 1 if scores[path, t] > levels[-1] else 0
                 age, level = 0, 0
                 if left == 0:
                     break
-        runs[path, 0], runs[path, 1], runs[path, 2] = age, level, left
+        runs[path, _AGE], runs[path, _NEXT_LEVEL], runs[path, _RUNS_LEFT] = age, level, left
 
 
 @dataclass(frozen=True)
 class RunLengths:
-    """For each of ascending levels: the runs that ended, their mean and its standard error."""
+    """For each level, in ascending order: the runs that ended, the ARL and its standard error."""
 
     levels: Floats
     ended: Ints
@@ -67,28 +74,28 @@ class RunLengths:
     error: Floats
 
     def level_for(self, arl: float) -> float:
-        """Interpolated, and held at the ends."""
+        """The level with this ARL, interpolated between the lowest and the highest."""
         return float(np.interp(math.log(arl), np.log(self.mean), self.levels))
 
     def level_above(self, arl: float) -> float:
-        """The first with a longer mean, or else the last."""
+        """The first level with a longer ARL, or else the highest."""
         return float(self.levels[np.searchsorted(self.mean[:-1], arl, side="right")])
 
     def resolves(self, arl: float) -> bool:
         """Whether levels are close enough around `arl` to interpolate.
 
-        Where a statistic is bounded, as sign's can be, the mean soars just below the bound.
+        Where a statistic is bounded, as sign's can be, the ARL rises steeply just below the bound.
         """
         above = int(np.searchsorted(self.mean, arl, side="right"))
         return bool(self.mean[above] < 1.25 * self.mean[above - 1])
 
     def slope(self) -> float:
-        """Of the level against the log of the mean, over all levels but 0."""
+        """The slope of the level against the log of the ARL, over all levels but 0."""
         rise = math.log(self.mean[-1] / self.mean[1])
         return float(self.levels[-1] - self.levels[1]) / rise if rise else math.nan
 
     def at(self, level: float) -> tuple[float, float]:
-        """The mean and its standard error."""
+        """The ARL at a level, and its standard error."""
         return (
             float(np.exp(np.interp(level, self.levels, np.log(self.mean)))),
             float(np.interp(level, self.levels, self.error)),
@@ -97,17 +104,22 @@ class RunLengths:
 
 @dataclass(frozen=True)
 class Simulation:
+    """A design's charts on random returns, in control or with a change."""
+
     design: Design
     seed: int = 0
     threads: int | None = None
     sample: Floats | None = None
     """(k, periods) spreads to resample, in place of normal ones."""
     change: Floats | None = None
-    """What multiplies the spreads from period `change_at` on."""
+    """A matrix that multiplies the spreads from period `change_at` on."""
     change_at: int = 1
 
     def nanoseconds(self, periods: float) -> float:
-        """About what a run of `periods` costs. A formula, so that no result depends on a clock."""
+        """The rough cost of a run of `periods`, by a formula, so that no result depends on a clock.
+
+        It sets the number of runs and of shards, so changing it changes calibrated thresholds.
+        """
         design, k = self.design, self.design.assets
         period = 6 * k + k * k / 5
         for chart in design.charts:
@@ -123,7 +135,7 @@ class Simulation:
         return periods * period + 6 * k * design.warm_up + 2 * fit
 
     @property
-    def _continues(self) -> bool:
+    def _reuses_paths(self) -> bool:
         """Whether a run may start where the last one ended, as a monitor's does.
 
         With a renewed covariance that measures the time between false alarms. The w process
@@ -144,25 +156,35 @@ class Simulation:
         stream: int,
         progress: Progress | None = None,
     ) -> RunLengths:
-        """About `runs` runs, in shards whose sizes and seeds do not depend on the threads."""
+        """Simulate, in shards whose sizes and seeds do not depend on the number of threads.
+
+        Args:
+            scales: What each chart's statistic is divided by to give its score.
+            levels: The scores at which to measure the ARL, ascending.
+            runs: About how many runs to make.
+            expected: A guess at their length, which sets the size of the shards.
+            longest: The length at which a run is cut off.
+            stream: Calls with different numbers here draw independent random numbers.
+            progress: Called with the share done.
+        """
         charts = Charts(self.design, scales, levels[-1])
-        a_path = _RUNS_A_PATH if self._continues and runs >= 32 * _RUNS_A_PATH else 1
-        paths = -(-runs // a_path)
-        size = int(
-            np.clip(_SHARD_NANOSECONDS / (a_path * self.nanoseconds(expected)), 16, _MOST_PATHS)
-        )
-        if self.design.renewal == 1:  # Python's work on each period needs many paths to share it
+        per_path = _RUNS_PER_PATH if self._reuses_paths and runs >= 32 * _RUNS_PER_PATH else 1
+        paths = -(-runs // per_path)
+        affordable = _SHARD_NANOSECONDS / (per_path * self.nanoseconds(expected))
+        size = int(np.clip(affordable, 16, _MOST_PATHS))
+        if self.design.renewal == 1:  # Python then works on every period, so more paths share it.
             size = max(size, 128)
         shards = -(-paths // size)
-        stride = 16 * int(np.clip(expected * a_path / 40, 1, 4))  # whole vectors
+        stride = 16 * int(np.clip(expected * per_path / 40, 1, 4))  # fills whole vectors
 
         def shard(number: int) -> Ints:
             state = np.zeros(((paths + number) // shards, 3), dtype=np.int64)
-            state[:, 2] = a_path
-            return self._shard(self._source(stream, number), charts, levels, state, stride, longest)
+            state[:, _RUNS_LEFT] = per_path
+            draw = self._random_spreads(stream, number)
+            return self._run_shard(draw, charts, levels, state, stride, longest)
 
         # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise a
-        # third of the time goes on page faults, for arrays that each stride asks for again.
+        # third of the time goes on page faults, for arrays that each block asks for again.
         np.empty(_LARGE_BLOCK, np.uint8)
         totals = np.zeros((len(levels), 3))
         with ThreadPoolExecutor(self.threads or core_count()) as pool:
@@ -170,13 +192,13 @@ class Simulation:
                 totals += part
                 if progress:
                     progress(done / shards)
-        ended, lengths, squares = totals.T
+        ended, lengths, squares = totals[:, _ENDED], totals[:, _LENGTHS], totals[:, _SQUARES]
         count = np.maximum(ended, 1)
         mean = lengths / count
         error = np.sqrt(np.maximum(squares / count - mean**2, 0) / count)
         return RunLengths(levels, ended.astype(np.int64), mean, error)
 
-    def _source(self, *seed: int) -> _Draw:
+    def _random_spreads(self, *seed: int) -> _Draw:
         bits = np.random.SFC64([self.seed, *seed])
         rng, words = np.random.Generator(bits), bits.state["state"]["state"]
 
@@ -190,34 +212,29 @@ class Simulation:
 
         return draw
 
-    def _shard(
-        self,
-        draw: _Draw,
-        charts: Charts,
-        levels: Floats,
-        runs: Ints,
-        stride: int,
-        longest: int,
+    def _run_shard(
+        self, draw: _Draw, charts: Charts, levels: Floats, runs: Ints, stride: int, longest: int
     ) -> Ints:
+        """Advance all paths, `stride` periods at a time, until none has a run left."""
         design = self.design
         known = None if design.training else np.eye(design.assets)
         warm_up = draw(len(runs), max(design.training, design.active_window))
-        processes = Processes.start(design, warm_up, known, rough=True)
+        processes = Processes.start(design, warm_up, known, approximate=True)
         refits = design.renewal and design.estimator != "riskmetrics"
         keep = max(design.training if refits else 0, design.active_window)
-        memory, owners = charts.memory(len(runs)), np.arange(len(runs))
+        memory, slots = charts.new_memory(len(runs)), np.arange(len(runs))
         totals = np.zeros((len(levels), 3), dtype=np.int64)
         elapsed = 0
-        while len(going := runs[:, 2].nonzero()[0]):
-            if len(going) < len(runs):
-                runs, owners = runs.take(going, 0), owners.take(going)
-            # The last few paths take longer strides, or Python's share of the work would grow.
-            periods = processes.room(stride if len(runs) > 32 else 128)
+        while len(running := runs[:, _RUNS_LEFT].nonzero()[0]):
+            if len(running) < len(runs):
+                runs, slots = runs.take(running, 0), slots.take(running)
+            # The last few paths take longer blocks, or Python's share of the work would grow.
+            periods = processes.prepare(stride if len(runs) > 32 else 128)
             block = draw(len(runs), periods)
             if self.change is not None:
                 changed = block[:, :, max(0, self.change_at - 1 - elapsed) :]
                 changed[:] = self.change @ changed
-            scores = charts.advance(processes.take(block, keep, going), memory, owners=owners)
+            scores = charts.advance(processes.advance(block, keep, running), memory, slots)
             _tally(scores, levels, self.change_at, longest, runs, totals)
             elapsed += periods
         return totals

@@ -4,9 +4,15 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from fundwatch_kernels.weights import Chart, Design, minimum_variance_weights, watch
+from fundwatch_kernels.weights import (
+    Chart,
+    Design,
+    Process,
+    Scheme,
+    minimum_variance_weights,
+    watch,
+)
 from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
-from fundwatch_kernels.weights._design import Process, Scheme
 from tests.kernels.weights import markets, naive
 
 
@@ -66,19 +72,21 @@ def test_combined_charts_alarm_and_restart_together(combine):
 @pytest.mark.parametrize("scheme", get_args(Scheme))
 def test_paths_that_step_together_equal_each_alone_without_its_missing_periods(scheme):
     rng = np.random.default_rng(0)
-    charts = Charts.at(Design(4, (Chart("w", scheme), Chart("q", "mewma"))), [4.0, 9.0])
+    charts = Charts.with_thresholds(
+        Design(4, (Chart("w", scheme), Chart("q", "mewma"))), [4.0, 9.0]
+    )
     u = rng.standard_normal((2, 70, 3, 60))
     missing = rng.random((70, 60)) < 0.1
     u[1].transpose(0, 2, 1)[missing] = np.nan
-    memory, owners = charts.memory(90), rng.permutation(90)[:70]
-    scores = charts.advance(u, memory, owners=owners)
+    memory, slots = charts.new_memory(90), rng.permutation(90)[:70]
+    scores = charts.advance(u, memory, slots)
     assert (scores > 1).any()
     assert (np.isnan(scores) == missing).all()
     for path, present in enumerate(~missing):
-        own = charts.memory(1)
-        alone = charts.advance(np.ascontiguousarray(u[:, path : path + 1, :, present]), own)
-        assert (alone[0] == scores[path, present]).all()
-        assert (own[0] == memory[owners[path]]).all()
+        own = charts.new_memory()
+        alone = charts.trace(np.ascontiguousarray(u[:, path : path + 1, :, present]), own)
+        assert (alone.scores == scores[path, present]).all()
+        assert (own[0] == memory[slots[path]]).all()
 
 
 def test_without_a_reference_value_ppcusum_looks_back_a_bounded_way():

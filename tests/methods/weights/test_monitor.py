@@ -57,6 +57,7 @@ class Run:
             self.state = codec.pack(vars(self.monitor.state))
             state = WeightsMonitor.state_type(**codec.unpack(self.state))
             self.monitor = WeightsMonitor(settings, names, state)
+        self.findings.sort(key=lambda finding: finding.day)
 
     def of(self, rule):
         return [finding for finding in self.findings if finding.rule == rule]
@@ -91,7 +92,7 @@ def test_how_periods_are_cut_into_calls_changes_no_bit(keys):
     returns[300:, 0] *= 3
     whole, pieces = Run(returns, **keys), Run(returns, (1, 1, 2, 5, 33), **keys)
     assert (pieces.days, pieces.columns) == (whole.days, whole.columns)
-    assert sorted(pieces.findings, key=lambda finding: finding.day) == whole.findings
+    assert pieces.findings == whole.findings
     assert (pieces.state, pieces.jobs == []) == (whole.state, "threshold" in keys)
     assert whole.of("weights_changed")
 
@@ -147,7 +148,7 @@ def test_combined_charts_read_as_a_share_of_their_thresholds():
     ("value", "cause"),
     [(lambda x: 0, "C has been flat"), (lambda x: x[300:400, 0], "C has duplicated A")],
 )
-def test_a_stuck_asset_is_reported_once_and_skipped_until_it_moves(process, value, cause):
+def test_a_stale_asset_is_reported_once_and_skipped_until_it_moves(process, value, cause):
     returns = returns_of(450)
     returns[300:400, 2] = value(returns)
     run = Run(returns, process=process, threshold=50)

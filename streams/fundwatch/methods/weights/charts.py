@@ -1,22 +1,9 @@
-"""Whether the weights have moved, which ones, and how the targets have drifted."""
+"""The weights monitor's charts: the evidence, the target weights, and what moved at an alarm."""
 
 import numpy as np
 
-from fundwatch.methods.plot import (
-    BLUE,
-    GREY,
-    PALETTE,
-    Chart,
-    Level,
-    Record,
-    alert_marks,
-    axis,
-    line,
-    numbers,
-    text,
-    time_layout,
-    tint,
-)
+from fundwatch.methods import plot
+from fundwatch.methods.plot import PALETTE, Chart, Level, Record
 from fundwatch.methods.weights.settings import WeightsSettings
 from fundwatch.model.events import AlertDict
 from fundwatch.model.periods import spoken, to_day
@@ -38,13 +25,13 @@ def _statistic(record: Record[WeightsSettings], alarms: list[AlertDict]) -> Char
     if combined := len(design.charts) > 1:
         shares = record.column("statistics") / record.column("thresholds")
         for chart, share, color in zip(design.charts, shares.T, PALETTE, strict=False):
-            traces.append(line(dates, share, str(chart), color, width=1.2))
+            traces.append(plot.line(dates, share, str(chart), color, width=1.2))
     else:
-        traces.append(line(dates, statistic, str(design.charts[0]), width=1.2))
+        traces.append(plot.line(dates, statistic, str(design.charts[0]), width=1.2))
     if (threshold == threshold[0]).all():
         levels.append(Level(threshold[0], f"Alarm: {threshold[0]:.3g}"))
     else:
-        traces.append(line(dates, threshold, "Threshold", Level.color, width=1, steps=True))
+        traces.append(plot.line(dates, threshold, "Threshold", Level.color, width=1, steps=True))
     rule = "Above the threshold it alarms and restarts"
     if combined:
         how = "any chart is above its" if design.combine == "any" else "all charts are above their"
@@ -53,8 +40,8 @@ def _statistic(record: Record[WeightsSettings], alarms: list[AlertDict]) -> Char
         "Evidence that the weights have moved",
         f"It builds while returns keep favouring other weights than the targets. {rule}; shading "
         "runs from when the change probably began.",
-        [*traces, alert_marks(alarms, dates, statistic)],
-        time_layout(
+        [*traces, plot.alert_marks(alarms, dates, statistic)],
+        plot.time_layout(
             record,
             "Share of threshold" if combined else "Statistic",
             levels=levels,
@@ -70,11 +57,12 @@ def _targets(record: Record[WeightsSettings], wide: bool) -> Chart:
     targets = record.column("target_weights")
     shown = np.sort(np.argsort(-np.abs(targets).mean(axis=0), kind="stable")[: len(PALETTE)])
     design = record.settings.design(len(record.series))
-    source = "the covariance that was given"
-    if design.training:
-        which = "last" if design.renewal else "first"
-        source = f"the {which} {design.training} {record.period}s"
-        source = "RiskMetrics' covariance" if design.estimator == "riskmetrics" else source
+    if not design.training:
+        source = "the covariance that was given"
+    elif design.estimator == "riskmetrics":
+        source = "RiskMetrics' covariance"
+    else:
+        source = f"the {'last' if design.renewal else 'first'} {design.training} {record.period}s"
     caption = f"The minimum-variance weights, from {source}. Below zero is a short position."
     if len(shown) < targets.shape[1]:
         caption += f" These are the {len(shown)} largest of {targets.shape[1]}."
@@ -82,10 +70,10 @@ def _targets(record: Record[WeightsSettings], wide: bool) -> Chart:
         "Target weights",
         caption,
         [
-            line(record.dates, targets[:, i], record.series[i], color, width=1.5, steps=True)
+            plot.line(record.dates, targets[:, i], record.series[i], color, width=1.5, steps=True)
             for i, color in zip(shown, PALETTE, strict=False)
         ],
-        time_layout(record, "Weight", ".1%", legend=True, from_zero=True),
+        plot.time_layout(record, "Weight", ".1%", legend=True, from_zero=True),
         wide=wide,
     )
 
@@ -103,16 +91,17 @@ def _moves(record: Record[WeightsSettings], alarm: AlertDict) -> Chart:
     )
     if len(moves) < len(every):
         caption += f" These are {len(moves)} of {len(every)} assets."
-    bar = {"type": "bar", "x": [text(move["asset"]) for move in moves]}
+    bar = {"type": "bar", "x": [plot.text(move["asset"]) for move in moves]}
+    bars = [
+        bar | {"name": name, "y": plot.numbers([m[key] for m in moves]), "marker": {"color": color}}
+        for name, key, color in (
+            ("Target", "target", plot.tint(plot.GREY, 0.6)),
+            ("Recent", "recent", plot.BLUE),
+        )
+    ]
     return Chart(
         "What moved at the latest alarm",
         caption,
-        [
-            bar | {"name": name, "y": numbers([m[key] for m in moves]), "marker": {"color": color}}
-            for name, key, color in (
-                ("Target", "target", tint(GREY, 0.6)),
-                ("Recent", "recent", BLUE),
-            )
-        ],
-        {"xaxis": {"type": "category"}, "yaxis": axis("Weight", ".1%"), "showlegend": True},
+        bars,
+        {"xaxis": {"type": "category"}, "yaxis": plot.axis("Weight", ".1%"), "showlegend": True},
     )

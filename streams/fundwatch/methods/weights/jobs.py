@@ -1,8 +1,8 @@
-"""The weights monitor's heavy work."""
+"""The weights monitor's one job, which calibrates its thresholds."""
 
 from dataclasses import asdict
 
-from fundwatch.methods.monitor import Job, Payload
+from fundwatch.methods import Job, Payload
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.weights import Chart, Design, calibrate
 
@@ -12,7 +12,7 @@ def calibration_job(design: Design, arl: float, sample: Floats | None) -> Job:
 
 
 def make_calibration(payload: Payload) -> Payload:
-    """Its seed is the library's fixed one, so `calibrate weights` prints the same threshold."""
+    """Calibrate with the kernel's default seed, so `calibrate weights` prints the same result."""
     keys = payload["design"]
     design = Design(**keys | {"charts": tuple(Chart(**chart) for chart in keys["charts"])})
     found = calibrate(design, payload["arl"], sample=payload["sample"])

@@ -1,62 +1,30 @@
 """The weights monitor's state and step."""
 
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fundwatch.methods.monitor import (
-    Column,
-    Finding,
-    Job,
-    Monitor,
-    Payload,
-    Results,
-    Scored,
-    data_quality,
-)
+from fundwatch.methods import Column, Finding, Job, Monitor, Payload, Results, Scored, data_quality
 from fundwatch.methods.weights import alerts, jobs
 from fundwatch.methods.weights.settings import WeightsSettings
 from fundwatch.model.periods import Days
-from fundwatch_kernels.arrays import Bools, Floats, Ints
-from fundwatch_kernels.weights.internal import (
-    STATISTIC,
-    Charts,
-    Stream,
-    Stretch,
-    explain,
-    new_streaks,
-    returns_of,
-    screen,
-    why_singular,
-)
+from fundwatch_kernels import weights
+from fundwatch_kernels.arrays import Floats
 
 _BOOTSTRAP_RETRY = 21
+"""The periods after which a bootstrap is tried again, if none has yet succeeded."""
 
 
 @dataclass
-class WeightsState(Stream):
-    days: Days
-    """The dates of the tape."""
-    memory: Floats
+class WeightsState(weights.State):
     thresholds: list[float]
     """Empty until a calibration succeeds."""
     calibrate_at: int
     """The value of `seen` at which the next calibration is due; negative for never."""
-    last: Floats
-    streaks: Ints
-    stuck: Bools
-    singular: bool = False
     failed: bool = False
-    """The last three: a `data_quality` episode is under way, and was reported."""
-
-
-@dataclass
-class _Output:
-    days: list[Days] = field(default_factory=list)
-    columns: dict[str, list[Any]] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
+    """Whether a failure to calibrate, or to set up the basket, has been reported and persists."""
 
 
 class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
@@ -72,156 +40,99 @@ class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
             self._design = settings.design(len(series))
         except ValueError as error:  # a pattern picked a number of assets that cannot work
             self._design, self._problem = settings.design(settings.least_assets), str(error)
-        self._mean = np.full(self._design.assets, settings.mean, dtype=np.float64)
-        self._charts: tuple[list[float], Charts] | None = None
+        self._mean = np.array(settings.mean)
         super().__init__(settings, series, state)
 
     def initial_state(self) -> WeightsState:
         settings, design = self.settings, self._design
-        stream = Stream.empty(design, settings.known_covariance())
         first = design.warm_up if settings.calibration == "bootstrap" else 0
         return WeightsState(
-            **vars(stream),
-            days=np.zeros(stream.tape.shape[1], dtype=np.int64),
-            memory=Charts.at(design, [1.0] * len(design.charts)).memory(1),
+            **vars(weights.initial_state(design, settings.known_covariance())),
             thresholds=list(settings.thresholds),
             calibrate_at=-1 if settings.thresholds else first,
-            last=np.full(design.assets, math.nan),
-            streaks=new_streaks(design.assets),
-            stuck=np.zeros(design.assets, dtype=np.bool_),
         )
 
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
-        state, out, taken, needs = self.state, _Output(), 0, None
         if self._problem:
-            self._fail(int(days[0]), f"The basket cannot be monitored: {self._problem}.", out)
-            return Scored(len(days), findings=out.findings)
-        while taken < len(days):
+            message = f"The basket cannot be monitored: {self._problem}."
+            return Scored(len(days), findings=self._report_failure(int(days[0]), message))
+        state, taken, needs = self.state, 0, None
+        findings, parts = [], []
+        while taken < len(days):  # Each turn takes the periods up to the next calibration.
             if state.seen == state.calibrate_at:
-                job = self._job()
+                job = self._calibration_job()
                 if (result := results.get(job.key)) is None:
                     needs = job
                     break
-                self._adopt(result, int(days[taken]), out)
+                findings += self._apply_calibration(result, int(days[taken]))
             end = len(days)
             if state.calibrate_at >= 0:
                 end = min(end, taken + state.calibrate_at - state.seen)
-            self._take(days[taken:end], returns[taken:end], out)
+            rows = slice(taken, end)
+            steps = weights.advance(
+                self._design, state, returns[rows], days[rows], state.thresholds, mean=self._mean
+            )
+            findings += self._findings(steps)
+            if len(steps.labels):
+                parts.append(self._columns(steps))
             taken = end
-        if not out.days:
-            return Scored(taken, findings=out.findings, needs=needs)
-        scored = np.concatenate(out.days)
-        columns: dict[str, Column] = {
-            name: np.concatenate(parts) for name, parts in out.columns.items()
-        }
-        columns["assets"] = [list(self.series)] * len(scored)
-        return Scored(taken, scored, columns, sorted(out.findings, key=lambda f: f.day), needs)
+        if not parts:
+            return Scored(taken, findings=findings, needs=needs)
+        joined = parts[0]
+        if len(parts) > 1:
+            joined = {name: np.concatenate([part[name] for part in parts]) for name in joined}
+        scored = joined.pop("days")
+        columns: dict[str, Column] = {**joined, "assets": [list(self.series)] * len(scored)}
+        return Scored(taken, scored, columns, findings, needs)
 
-    def _job(self) -> Job:
+    def _columns(self, steps: weights.Steps) -> dict[str, NDArray[Any]]:
+        columns: dict[str, NDArray[Any]] = {
+            "days": steps.labels,
+            "statistic": steps.scores,
+            "threshold": np.full(len(steps.labels), steps.limit),
+            "target_weights": steps.target_weights,
+        }
+        if len(self._design.charts) > 1:
+            columns["statistics"] = steps.statistics
+            columns["thresholds"] = np.tile(self.state.thresholds, (len(steps.labels), 1))
+        return columns
+
+    def _findings(self, steps: weights.Steps) -> list[Finding]:
+        settings, assets, design = self.settings, self.series, self._design
+        found = [alerts.stale_feed(settings.frequency, assets, each) for each in steps.stale]
+        for singular in steps.singular:
+            found.append(alerts.singular_covariance(settings.frequency, assets, singular))
+        for alarm in steps.alarms:
+            found.append(alerts.weights_changed(settings, design, assets, alarm, steps.limit))
+        return found
+
+    def _calibration_job(self) -> Job:
         design, bootstrap = self._design, self.settings.calibration == "bootstrap"
-        sample = self.state.recent(design.training) if bootstrap else None
+        sample = self.state.recent_returns(design.training) if bootstrap else None
         return jobs.calibration_job(design, self.settings.calibrated_arl, sample)
 
-    def _adopt(self, result: Payload, day: int, out: _Output) -> None:
-        """A bootstrap is repeated whenever the training periods have all been replaced."""
-        state, design = self.state, self._design
+    def _apply_calibration(self, result: Payload, day: int) -> list[Finding]:
+        """Take a job's thresholds. A bootstrap is due again once its sample is all replaced."""
+        state, design, findings = self.state, self._design, []
         if "error" in result:
             then = "The last threshold stays" if state.thresholds else "The basket is not scored"
-            self._fail(day, f"No threshold can be set: {result['error']}. {then}.", out)
+            message = f"No threshold can be set: {result['error']}. {then}."
+            findings = self._report_failure(day, message)
             wait = design.training if state.thresholds else _BOOTSTRAP_RETRY
         else:
             state.thresholds, state.failed = list(result["thresholds"]), False
             wait = design.training if design.renewal else 0
         again = wait and self.settings.calibration == "bootstrap"
         state.calibrate_at = state.seen + wait if again else -1
+        return findings
 
-    def _fail(self, day: int, message: str, out: _Output) -> None:
-        if not self.state.failed:
-            out.findings.append(data_quality(day, message))
-        self.state.failed = True
-
-    def _take(self, days: Days, returns: Floats, out: _Output) -> None:
-        state = self.state
-        deviations, sources = np.empty(returns.shape), np.empty(returns.shape, dtype=np.int64)
-        screen(returns, self._mean, state.last, state.streaks, deviations, sources)
-        stuck = sources >= 0
-        if stuck.any():
-            # Such periods are left out, like holes, so that they do not spoil the estimate.
-            new = stuck & ~np.vstack((state.stuck, stuck[:-1]))
-            out.findings += [
-                alerts.stale_feed(
-                    int(days[t]),
-                    self.settings.frequency,
-                    self.series,
-                    sources[t],
-                    np.flatnonzero(new[t]).tolist(),
-                )
-                for t in np.flatnonzero(new.any(axis=1))
-            ]
-            usable = ~stuck.any(axis=1)
-            days, deviations = days[usable], deviations[usable]
-        state.stuck = stuck[-1].copy()
-        history = len(state.days)
-        dates = np.concatenate((state.days, days))
-        for stretch in state.stretches(self._design, deviations):
-            end = history + stretch.first + stretch.periods
-            self._check(stretch, dates[stretch.first : end], out)
-            if state.thresholds:
-                self._score(stretch, dates[stretch.first : end], out)
-        state.days = dates[-history:].copy()
-
-    def _check(self, stretch: Stretch, dates: Days, out: _Output) -> None:
-        """Report each episode of a singular covariance once. `dates` are those of the tape."""
-        state, design, history = self.state, self._design, len(self.state.days)
-        for t, singular in enumerate(np.isnan(stretch.u[:, 0, 0].sum(axis=0)).tolist()):
-            if singular and not state.singular:
-                periods, end = design.window, history + t + 1
-                if math.isnan(stretch.factor[0, 0]):
-                    periods, end = design.training, history
-                cause = why_singular(returns_of(stretch.tape[:, end - periods : end]), self.series)
-                day = int(dates[history + t])
-                out.findings.append(alerts.singular(day, self.settings.frequency, periods, cause))
-            state.singular = singular
-
-    def _score(self, stretch: Stretch, dates: Days, out: _Output) -> None:
-        state, design, history = self.state, self._design, len(self.state.days)
-        if self._charts is None or self._charts[0] != state.thresholds:
-            self._charts = state.thresholds, Charts.at(design, state.thresholds)
-        charts, targets = self._charts[1], stretch.weights
-        trace = np.empty((stretch.periods, len(design.charts), 2))
-        scores = charts.advance(stretch.u, state.memory, trace)[0]
-        for t in np.flatnonzero(scores > charts.limit).tolist():
-            signals = trace[t, :, STATISTIC] >= state.thresholds
-            shift = explain(design, stretch, t, trace, signals)
-            alarm = alerts.weights_changed(
-                self.settings,
-                design,
-                self.series,
-                shift,
-                targets,
-                day=int(dates[history + t]),
-                since=int(dates[history + t + 1 - shift.periods]),
-                score=float(scores[t]),
-                limit=charts.limit,
-                signals=[str(design.charts[c]) for c in np.flatnonzero(signals)],
-            )
-            out.findings.append(alarm)
-        scored = np.flatnonzero(~np.isnan(scores))
-        columns = {
-            "statistic": scores[scored],
-            "threshold": np.full(len(scored), charts.limit),
-            "target_weights": targets[None].repeat(len(scored), axis=0),
-        }
-        if len(design.charts) > 1:
-            columns["statistics"] = trace[scored, :, STATISTIC]
-            columns["thresholds"] = np.tile(state.thresholds, (len(scored), 1))
-        if len(scored):
-            out.days.append(dates[history + scored])
-            for name, values in columns.items():
-                out.columns.setdefault(name, []).append(values)
+    def _report_failure(self, day: int, message: str) -> list[Finding]:
+        """A warning, unless the last attempt failed too."""
+        reported, self.state.failed = self.state.failed, True
+        return [] if reported else [data_quality(day, message)]
 
     def reset(self) -> None:
-        self.state.memory[:] = 0
+        weights.reset(self.state)
 
     @classmethod
     def warm_up(cls, settings: WeightsSettings) -> int:

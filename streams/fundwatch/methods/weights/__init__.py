@@ -8,7 +8,7 @@ METHOD = Method(
     charts=".charts:charts",
     scenario=".scenario:scenario",
     suits=Suitability(most_series=50),
-    main_keys=("arl", "training"),
+    main_keys=("false_alarm_years", "training"),
     studies=(
         Study(
             group="calibrate",

@@ -33,7 +33,7 @@ class CalibrateOptions(WeightsKeys):
     no_delays: bool = Field(False, description="Do not simulate any change.")
     runs: int | None = Field(None, description="How many. Default: a second or two of work.")
     seed: Seed = 0
-    threads: int | None = Field(None, ge=1, le=256, description="Default: one for each core.")
+    threads: int | None = Field(None, ge=1, le=256, description="Default: all cores.")
 
     flags: ClassVar = {
         "charts": Flag(placeholder="PROCESS:CHART[:PARAMETER]", repeats=True),

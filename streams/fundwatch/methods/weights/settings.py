@@ -51,12 +51,12 @@ class WeightsKeys(ChartKeys, ChartLimit):
     """The keys that the monitor and `calibrate weights` share."""
 
     frequency: FrequencyKey
-    arl: float | None = Field(
+    false_alarm_years: float | None = Field(
         None,
-        gt=1,
-        examples=[round(DEFAULT_ARL)],
-        description="The average run length: the mean periods between false alarms, at most "
-        f"{MAX_ARL:,}. Default: {DEFAULT_ARL:g}.",
+        gt=0,
+        examples=[2],
+        description=f"The mean years between false alarms, at most {MAX_ARL:,} periods. "
+        f"Default: {DEFAULT_ARL:g} periods.",
     )
     charts: _Charts | None = Field(
         None, description=f"Up to {MAX_CHARTS} charts that run together, in place of one."

@@ -10,8 +10,8 @@ import pytest
 
 import fundwatch
 from fundwatch.app import library
-from fundwatch.inputs import ReadOptions
-from fundwatch.inputs.frames import read_frame
+from fundwatch.inputs import AmbiguityError, Place, ReadOptions, read_frame
+from fundwatch.model.options import Option
 from tests.inputs import samples
 from tests.support import cli
 
@@ -108,6 +108,21 @@ def test_frames_keep_their_columns_when_there_is_nothing_to_tell(lagging):
 def test_errors_speak_of_rows_and_arguments(lagging, change, arguments, message):
     with pytest.raises(fundwatch.InputError, match=message):
         fundwatch.replay(change(lagging), TABLE, **arguments)
+
+
+def test_a_doubt_keeps_its_place_and_options(lagging):
+    with pytest.raises(AmbiguityError) as error:
+        fundwatch.replay(lagging.assign(Bad=lagging["Bad"] * 100), TABLE)
+    assert error.value.place == Place(file="frame", column=3, series="Bad")
+    assert error.value.options == [Option("units", "percent"), Option("units", "decimal")]
+
+
+def test_notices_speak_of_rows_and_arguments_and_leave_names_alone():
+    frame = pd.DataFrame({"A": 0.01, "Index": 0.02, "--units line 9": "x"}, ["2024-01-31", "Total"])
+    assert fundwatch.replay(frame, TABLE).notices[0] == (
+        "frame: 2 series whose dates show no frequency (see frequency=), 2024-01-31; decimal "
+        "returns; left out summary rows such as row 1; left out '--units line 9' (no numbers)"
+    )
 
 
 def test_the_example_in_the_docstring_runs():

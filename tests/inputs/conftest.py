@@ -1,7 +1,6 @@
 import pytest
 
-from fundwatch.inputs import ReadOptions, read_files
-from fundwatch.model.errors import InputError
+from fundwatch.inputs import ReadError, ReadOptions, read_files
 
 
 @pytest.fixture
@@ -21,7 +20,7 @@ def refused(read):
     """The message with which a file is refused, which always names the file."""
 
     def refused(content, name="file.csv", **options):
-        with pytest.raises(InputError) as error:
+        with pytest.raises(ReadError) as error:
             read(content, name, **options)
         assert f"{name}: " in str(error.value)
         return str(error.value)

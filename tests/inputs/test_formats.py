@@ -9,7 +9,9 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from fundwatch.inputs import body, read_files, text
+from fundwatch.inputs import read_files
+from fundwatch.inputs.formats import text
+from fundwatch.inputs.layouts import scan
 from fundwatch.model.periods import iso
 from tests.inputs import samples
 from tests.inputs.samples import CLEAN, TWINS, contents
@@ -22,7 +24,7 @@ def test_a_file_reads_as_its_clean_twin(read, twin):
 
 def test_where_the_blocks_are_cut_changes_nothing(read, monkeypatch):
     monkeypatch.setattr(text, "CHUNK_BYTES", 333)
-    monkeypatch.setattr(body, "BLOCK_CELLS", 3)
+    monkeypatch.setattr(scan, "BLOCK_CELLS", 3)
     for name, twin in TWINS.items():
         if not name.startswith(("date ", "missing ")):
             assert contents(read(twin)) == CLEAN, name

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from fundwatch.inputs import ReadOptions
-from fundwatch.inputs.sample import Sample
-from fundwatch.inputs.scale import scales
-from fundwatch.model.errors import InputError
+from fundwatch.inputs import AmbiguityError, ReadOptions
+from fundwatch.inputs.meaning.roles import find_roles
+from fundwatch.inputs.meaning.sample import Sample
+from fundwatch.inputs.meaning.units import find_units
 from fundwatch.model.periods import iso
 from tests.inputs.samples import text
 
@@ -118,11 +118,13 @@ def test_real_series_are_never_misread_and_seldom_refused():
                 ("decimal", returns),
                 ("percent", 100 * returns),
             ):
-                samples = [Sample("A", frequency, column, None, False) for column in table.T]
+                samples = [Sample("A", frequency, column) for column in table.T]
                 tried += 1
                 try:
-                    assert set(scales(samples, ReadOptions(), False)[0]) == {truth}, table[:5]
-                except InputError:
+                    (role,) = set(find_roles(samples, ReadOptions(), False))
+                    scale = "prices" if role == "prices" else find_units(samples)[0]
+                    assert scale == truth, table[:5]
+                except AmbiguityError:
                     asked += 1
     assert asked < 0.06 * tried
 

@@ -1,7 +1,6 @@
 """The monitors in a notebook: frames in, frames out."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -15,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from fundwatch.app.replay import prepare, score
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
-from fundwatch.inputs import Dataset, ReadOptions, read_files
-from fundwatch.inputs.dataset import Units, Values
+from fundwatch.inputs import Dataset, ReadOptions, Units, Values, read_files, read_frame
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Alert
+from fundwatch.model.options import for_library
 from fundwatch.model.periods import Frequency, iso
 
 try:
@@ -27,8 +26,6 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         "fundwatch.replay needs pandas: pip install pandas", name="pandas"
     ) from error
-
-from fundwatch.inputs.frames import read_frame
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = "pd.DataFrame | pd.Series | FilePath"
@@ -165,11 +162,12 @@ def replay(
     try:
         prepared = prepare(fleet, partial(_read, data), options, monitors)
     except InputError as error:
-        raise InputError(_in_keywords(str(error))) from None
+        error.args = tuple(map(for_library, error.args))
+        raise error.with_traceback(None) from None  # The reader's frames would not help the user.
     with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
         score(fleet, prepared.config, prepared.series)
     sources = list(dict.fromkeys(series.source for series in prepared.series))
-    return Replay(fleet, sources, list(map(_in_keywords, prepared.notices)))
+    return Replay(fleet, sources, list(map(for_library, prepared.notices)))
 
 
 def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Config:
@@ -192,17 +190,6 @@ def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
         else:
             raise TypeError(f"expected a pandas frame or series, or a path, not {type(item)}")
     return dataset
-
-
-def _in_keywords(message: str) -> str:
-    """The reader asks for the command's flags; here they are arguments."""
-    message = message.replace("--dayfirst", "dayfirst=True").replace(
-        "--monthfirst", "dayfirst=False"
-    )
-    message = re.sub(
-        r"--(units|values|frequency) (percent|decimal|prices|returns|daily)", r'\1="\2"', message
-    )
-    return re.sub(r"--(units|values|frequency)\b", r"\1=", message)
 
 
 def _frame(rows: Sequence[Any], columns: Sequence[str] | None, *dates: str) -> pd.DataFrame:

@@ -1,6 +1,27 @@
-"""Reading users' files: an ordinary one gives its clean twin's values, an unclear one an error."""
+"""Reading users' files: an ordinary one gives the right series, and an unclear one an error.
 
-from fundwatch.inputs.dataset import Dataset, ReadOptions
-from fundwatch.inputs.reader import read_files
+`reader` takes a file through three passes, each of which imports only those before it:
 
-__all__ = ["Dataset", "ReadOptions", "read_files"]
+1. `formats` turns bytes into a `Table` of text cells.
+2. `layouts` finds the dates, names and values in it, and gives `Columns`: one for each series.
+3. `meaning` decides what each column holds, and gives a `Dataset` of checked series.
+
+All three use `cells`, which knows how a number, a date or a heading may be written. Code outside
+this package imports only the names below. None of them imports pandas until a frame is read.
+"""
+
+from fundwatch.inputs.dataset import Dataset, ReadOptions, Units, Values
+from fundwatch.inputs.errors import AmbiguityError, Place, ReadError
+from fundwatch.inputs.reader import read_files, read_frame
+
+__all__ = [
+    "AmbiguityError",
+    "Dataset",
+    "Place",
+    "ReadError",
+    "ReadOptions",
+    "Units",
+    "Values",
+    "read_files",
+    "read_frame",
+]

@@ -1,14 +1,14 @@
-"""What reading takes and gives."""
+"""The options that reading takes, and the dataset that it gives."""
 
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from fundwatch.model.errors import InputError
+from fundwatch.model.options import Message, Option
 from fundwatch.model.periods import Frequency, iso, period_dates
 from fundwatch.model.series import Convention, Series
 from fundwatch.model.wording import quoted, quoted_list
@@ -19,38 +19,62 @@ Values: TypeAlias = Literal["returns", "prices"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says of the files. None leaves it to be inferred."""
+    """What the user says of the files. None leaves a question to be inferred.
+
+    Attributes:
+        units: Whether a return of 1.2% is written 0.012 or 1.2.
+        values: Whether the numbers are returns or prices.
+        dayfirst: Whether 01/02/2005 is 1 February, and not 2 January.
+        frequency: The period that each value covers.
+        conventions: By series' name, how earlier files wrote it.
+    """
 
     units: Units | None = None
     values: Values | None = None
     dayfirst: bool | None = None
     frequency: Frequency | None = None
     conventions: Mapping[str, Convention] = field(default_factory=dict)
-    """By series, from earlier files."""
 
-    def after(self, conventions: Mapping[str, Convention]) -> "ReadOptions":
-        """For the files that follow those which showed these conventions."""
+    def after(self, conventions: Mapping[str, Convention]) -> Self:
+        """The options for later files, once earlier ones have shown these conventions."""
         return replace(self, conventions={**self.conventions, **conventions})
 
 
 @dataclass
 class Dataset:
+    """What was read.
+
+    Attributes:
+        series: In the order read. Where two have a value for one period, the later one stands.
+        notices: A line for each file or sheet, with all that was inferred or left out. One that
+            names an option is a `Message`.
+        conventions: By series' name, how it was written, to guide the reading of later files.
+    """
+
     series: list[Series] = field(default_factory=list)
-    """In the order given, so the later stands. Each has ascending days, one for a period."""
     notices: list[str] = field(default_factory=list)
-    """A line for each file or sheet, with all that was inferred or left out."""
     conventions: dict[str, Convention] = field(default_factory=dict)
 
-    def add(self, source: str, series: Sequence[Series], notes: Iterable[str]) -> None:
-        self.series += series
-        self.notices.append(f"{source}: {'; '.join([_extent(series), *notes, *_twins(series)])}")
+    @classmethod
+    def of(cls, source: str, series: list[Series], notes: Iterable[str]) -> Self:
+        """The dataset of one table, with its notice.
+
+        Args:
+            source: What the notice calls the table.
+            series: At least one.
+            notes: What was inferred or left out.
+        """
+        remarks = [_extent(series), *notes, *_similar_names(series)]
+        return cls(series, [Message(f"{source}: ", Message.joined("; ", remarks))])
 
     def extend(self, other: "Dataset") -> None:
+        """Add what was read later, in place."""
         self.series += other.series
         self.notices += other.notices
         self.conventions |= other.conventions
 
     def feeds(self) -> list[tuple[str, Frequency | None]]:
+        """Each different pair of a series' name and frequency."""
         return list(dict.fromkeys((series.name, series.frequency) for series in self.series))
 
     def inherit_frequencies(
@@ -58,33 +82,34 @@ class Dataset:
     ) -> list[str]:
         """Give a series that shows no frequency the only one that its name has here or `earlier`.
 
-        Otherwise a monthly monitor would take one new day for the whole month. Gives the notices
-        that it adds.
+        Otherwise a monthly monitor would take one new day for the whole month.
+
+        Args:
+            earlier: The `feeds` of what was read or sent before this dataset.
+
+        Returns:
+            The notices that this adds.
         """
         known: dict[str, set[Frequency]] = {}
         for name, frequency in [*earlier, *self.feeds()]:
             if frequency:
                 known.setdefault(name, set()).add(frequency)
-        heirs: dict[tuple[str, Frequency], list[str]] = {}
+        inherited: dict[tuple[str, Frequency], list[str]] = {}
         for position, one in enumerate(self.series):
             if one.frequency is None and len(known.get(one.name, ())) == 1:
                 (frequency,) = known[one.name]
                 if np.diff(period_dates(one.days, frequency)).all():
                     self.series[position] = replace(one, frequency=frequency)
-                    heirs.setdefault((one.source, frequency), []).append(one.name)
+                    inherited.setdefault((one.source, frequency), []).append(one.name)
         added = [
             f"{source}: {quoted_list(names)} taken as {frequency}, like the rest of the series"
-            for (source, frequency), names in heirs.items()
+            for (source, frequency), names in inherited.items()
         ]
         self.notices += added
         return added
 
 
-class NoTableError(InputError):
-    """No dated values at all: fatal for a file, but natural for one sheet or a zip's read-me."""
-
-
-def _twins(series: Sequence[Series]) -> list[str]:
+def _similar_names(series: Sequence[Series]) -> list[str]:
     """A note on the first two names that differ only in case or spacing."""
     seen: dict[str, str] = {}
     for one in series:
@@ -95,13 +120,16 @@ def _twins(series: Sequence[Series]) -> list[str]:
 
 
 def _extent(series: Sequence[Series]) -> str:
+    """As in "3 monthly series, 2004-01-31 to 2005-12-31"."""
     counts = Counter(frequency for _, frequency in {(one.name, one.frequency) for one in series})
     groups = [
         f"{count:,} {frequency} series"
         if frequency
-        else f"{count:,} series whose dates show no frequency (see --frequency)"
+        else Message(
+            f"{count:,} series whose dates show no frequency (see ", Option("frequency"), ")"
+        )
         for frequency, count in sorted(counts.items(), key=lambda item: item[0] or "~")
     ]
     first, last = min(one.days[0] for one in series), max(one.days[-1] for one in series)
     span = iso(first) if first == last else f"{iso(first)} to {iso(last)}"
-    return f"{' and '.join(groups)}, {span}"
+    return Message(Message.joined(" and ", groups), f", {span}")

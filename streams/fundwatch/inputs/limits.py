@@ -1,6 +1,6 @@
 """How large a file may be. docs/inputs.md states the same figures."""
 
-from fundwatch.model.errors import InputError
+from fundwatch.inputs.errors import LimitError
 
 MAX_FILE_BYTES = 4 << 30
 MAX_WORKBOOK_BYTES = 512 << 20
@@ -8,6 +8,8 @@ MAX_EXPANSION = 200
 """A compressed file may unpack to this many times its size, or to `FREE_EXPANSION_BYTES`."""
 FREE_EXPANSION_BYTES = 64 << 20
 MAX_MEMBERS = 20_000
+MAX_DEPTH = 2
+"""Archives inside one another."""
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 50_000
 MAX_CELLS = 200_000_000
@@ -19,9 +21,11 @@ MAX_CELL_BYTES = 10_000
 
 
 def within(count: int, limit: int, what: str) -> None:
+    """Raise `LimitError` if `count` is over `limit`. `what` says what is counted, as in "rows"."""
     if count > limit:
-        raise InputError(f"over the limit of {limit:,} {what}")
+        raise LimitError(f"over the limit of {limit:,} {what}")
 
 
 def unpacked_limit(packed_bytes: int) -> int:
+    """The most bytes that a compressed file of this size may unpack to."""
     return min(MAX_FILE_BYTES, max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed_bytes))

@@ -1,24 +1,27 @@
 """pandas frames, read as the files that they would be saved as."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from fundwatch.inputs.cells import texts_of
-from fundwatch.inputs.columnar import columnar_table
-from fundwatch.inputs.dataset import Dataset, ReadOptions
-from fundwatch.inputs.tables import read_table
-from fundwatch.model.errors import InputError
+from fundwatch.inputs.cells.arrays import texts_of
+from fundwatch.inputs.errors import Line
+from fundwatch.inputs.formats.columnar import columnar_blocks
+from fundwatch.inputs.formats.table import Table
 
 
-def read_frame(data: Any, source: str, options: ReadOptions) -> Dataset:
-    """A frame or a series. Errors count rows from 0, as `iloc` does."""
-    stem = source
+def frame_table(data: Any, name: str) -> Table:
+    """The table of a frame or series, with its index as the first columns.
+
+    Args:
+        data: The frame or series.
+        name: What notices call it.
+    """
+    default_name = name
     if isinstance(data, pd.Series):
-        stem = source if data.name is None else str(data.name)
+        default_name = name if data.name is None else str(data.name)
         data = data.to_frame("" if data.name is None else data.name)
     index = [data.index.get_level_values(level) for level in range(data.index.nlevels)]
     # A level that only numbers the rows says nothing, unless it is of dates such as 202401.
@@ -30,7 +33,7 @@ def read_frame(data: Any, source: str, options: ReadOptions) -> Dataset:
         [
             # Levels of columns are named above the index, as `to_csv` does.
             *(str((level if len(labels) == 1 else names).name or "") for level in index),
-            *map(str, _plain(names)),
+            *map(str, _without_periods(names)),
         ]
         for names in labels
     ]
@@ -39,19 +42,16 @@ def read_frame(data: Any, source: str, options: ReadOptions) -> Dataset:
         for start in range(0, len(data), rows):
             yield [column.slice(start, rows) for column in columns]
 
-    def in_rows(text: str) -> str:
-        return re.sub(r"\bline (\d+)", lambda m: f"row {int(m[1]) - len(header) - 1}", text)
-
-    try:
-        table = columnar_table(header, len(data), batches, lambda share: None)
-        dataset = read_table(table, stem, source, options)
-    except InputError as error:
-        raise InputError(f"{source}: {in_rows(str(error))}") from None
-    dataset.notices = list(map(in_rows, dataset.notices))
-    return dataset
+    return Table(name, default_name, columnar_blocks(header, len(data), batches, lambda _: None))
 
 
-def _plain(values: Any) -> Any:
+def row_name(data: Any, line: Line) -> str:
+    """A line of the table of `data`, as the row that `iloc` would take."""
+    header_rows = data.columns.nlevels if isinstance(data, pd.DataFrame) else 1
+    return f"row {line.number - header_rows - 1}"
+
+
+def _without_periods(values: Any) -> Any:
     """Periods as months or as their last days, which is how a file would give them."""
     if not isinstance(values.dtype, pd.PeriodDtype):
         return values
@@ -60,7 +60,7 @@ def _plain(values: Any) -> Any:
 
 
 def _arrow(values: Any) -> Any:
-    values = _plain(values)
+    values = _without_periods(values)
     try:
         column = pa.array(values, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):

@@ -13,11 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fundwatch.inputs.cells import Indices, Texts, offsets_of, take, view
-from fundwatch.model.errors import InputError
-
-EXACT_DIGITS = 15
-"""No two numbers of this many digits are read as the same double."""
+from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, take, view
+from fundwatch.inputs.errors import ReadError
+from fundwatch_kernels.arrays import Bools, Floats
 
 _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
@@ -39,23 +37,28 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{
 
 
 class Numbers(NamedTuple):
-    values: NDArray[np.float64]
+    """What `parse_numbers` made of some cells."""
+
+    values: Floats
     """NaN where the cell is missing or no number."""
-    marked: NDArray[np.bool_]
+    percent_signs: Bools
     """Cells with a percent sign, whose values are decimal already."""
-    bad: Indices
-    """Cells that are neither missing nor a number."""
+    unreadable: Indices
+    """The positions of cells that are neither missing nor a number."""
 
 
 def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or says that there is no value."""
     return text.translate(_SIGNS).strip().lower() in _MISSING
 
 
 def is_number(text: str) -> bool:
+    """Whether a cell is a number, in any known spelling."""
     return _number(text, ".", False) is not None
 
 
 def _number(text: str, mark: str, percent: bool) -> tuple[float, bool] | None:
+    """A cell's value, and whether it has a percent sign."""
     match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_SIGNS).strip())
     digits = _ungrouped(match["digits"], mark) if match else None
     if match is None or digits is None:
@@ -63,13 +66,16 @@ def _number(text: str, mark: str, percent: bool) -> tuple[float, bool] | None:
     signs = "".join(match[group] or "" for group in ("open", "sign", "late", "close"))
     if signs not in ("", "+", "-", "()", "(-)"):
         return None
-    marked = "%" in (match["unit"], match["outer"])
-    exponent = int(match["exponent"] or 0) - 2 * (marked or percent)
-    return float(f"{'' if signs in ('', '+') else '-'}{digits}e{exponent}"), marked
+    has_sign = "%" in (match["unit"], match["outer"])
+    exponent = int(match["exponent"] or 0) - 2 * (has_sign or percent)
+    return float(f"{'' if signs in ('', '+') else '-'}{digits}e{exponent}"), has_sign
 
 
 def _ungrouped(digits: str, mark: str) -> str | None:
-    """Only a number such as 1,234 needs to be told the decimal mark: others show their own."""
+    """The digits with a decimal point and no thousands separators, or None if they are no number.
+
+    Only a number such as 1,234 needs to be told the decimal `mark`. Others show their own.
+    """
     last = max(digits.rfind("."), digits.rfind(","))
     whole, fraction = digits, ""
     single = last >= 0 and digits.count(digits[last]) == 1
@@ -81,7 +87,13 @@ def _ungrouped(digits: str, mark: str) -> str | None:
 
 
 def decimal_mark(cells: Texts, separator: str) -> str:
-    """Whether these cells write one and a half as 1.5 or as 1,5."""
+    """The decimal mark of some cells: "." or ",".
+
+    Args:
+        cells: A table's first values.
+        separator: What stands between its cells, if it is a text file. Files with semicolons
+            tend to have decimal commas.
+    """
     if separator != ";" and b"," not in _bytes(cells):
         return "."
 
@@ -91,15 +103,16 @@ def decimal_mark(cells: Texts, separator: str) -> str:
         )
 
     for mark, other in (".,", ",."):
-        odd = rf"[0-9]*[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})|(0|[0-9]{{4,}})[{mark}][0-9]+"
-        if some(rf"{odd}|[0-9{other}]+[{other}][0-9]{{3}}[{mark}][0-9]+"):
+        # A mark cannot group thousands in 1,5 or 0,123 or 1234,567, nor after the other mark.
+        decimal = rf"[0-9]*[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})|(0|[0-9]{{4,}})[{mark}][0-9]+"
+        if some(rf"{decimal}|[0-9{other}]+[{other}][0-9]{{3}}[{mark}][0-9]+"):
             return mark
     commas = some("[0-9]+(,[0-9]{3})+")
     if some("[0-9]{3}") or some("[0-9]+([.,][0-9]{3}){2,}"):
         # Beside 998, the mark in 1,002 or 1.002 groups thousands.
         return "." if commas or not some("[0-9](\\.[0-9]{3})+") else ","
     if commas and separator not in (",", ";"):
-        raise InputError(
+        raise ReadError(
             "the comma in numbers such as 1,234 may mark decimals or thousands: "
             "save them with a decimal point and no thousands separator"
         )
@@ -107,55 +120,47 @@ def decimal_mark(cells: Texts, separator: str) -> str:
 
 
 def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
-    """With `percent`, every number is read as though it had a percent sign."""
+    """Read many cells: plain numbers by Arrow, and each other spelling once, in Python.
+
+    Args:
+        cells: The cells to read.
+        mark: Their decimal mark.
+        percent: Read every number as though it had a percent sign.
+    """
     data = _bytes(cells)
     texts = pc.ascii_trim_whitespace(cells) if b" " in data else cells
-    marked = np.zeros(len(cells), bool)
+    percent_signs = np.zeros(len(cells), bool)
     if b"%" in data:
-        marked = _last_bytes(texts) == ord("%")
+        percent_signs = _last_bytes(texts) == ord("%")
         texts = pc.ascii_rtrim(texts, " %")
     last = _last_bytes(texts)
-    easy = (last >= ord("0")) & (last <= ord("9"))
+    ends_in_digit = (last >= ord("0")) & (last <= ord("9"))
     if mark == ",":
-        # A point may group thousands here, so it is made to fail the quick way.
+        # A point may group thousands here, so such cells are spoiled for Arrow and left to Python.
         texts = pc.replace_substring(pc.replace_substring(texts, ".", "_"), ",", ".")
     # Arrow's pool can give freed blocks back to the system, which the C heap would keep.
     values = np.frombuffer(pa.allocate_buffer(8 * len(cells)), np.float64)
     values.fill(np.nan)
-    shifted = marked | percent
-    for wanted, suffix in ((easy & ~shifted, ""), (easy & shifted, "e-2")):
+    shifted = percent_signs | percent
+    for wanted, suffix in ((ends_in_digit & ~shifted, ""), (ends_in_digit & shifted, "e-2")):
         if wanted.any():
             _cast(texts, wanted, suffix, values)
     rest = np.flatnonzero(np.isnan(values))
     offsets = offsets_of(cells)
     rest = rest[offsets[rest + 1] > offsets[rest]]
     if not len(rest):
-        return Numbers(values, marked, rest)
+        return Numbers(values, percent_signs, rest)
     encoded = take(cells, rest).dictionary_encode()
     spellings, codes = encoded.dictionary.to_pylist(), view(encoded.indices, np.int32)
     parsed = [_number(text, mark, percent) or (math.nan, False) for text in spellings]
     values[rest] = np.array([value for value, _ in parsed])[codes]
-    marked[rest] = np.array([sign for _, sign in parsed])[codes]
+    percent_signs[rest] = np.array([sign for _, sign in parsed])[codes]
     missing = np.array([is_missing(text) for text in spellings])[codes]
-    return Numbers(values, marked, rest[np.isnan(values[rest]) & ~missing])
+    return Numbers(values, percent_signs, rest[np.isnan(values[rest]) & ~missing])
 
 
-def to_hundredths(values: NDArray[np.float64]) -> bool:
-    """Turn percentages written with up to `EXACT_DIGITS` into decimals, in place, if that is exact.
-
-    Such a number is a whole count of 1e-10, and dividing that count rounds only once.
-    """
-    if not np.fmax.reduce(np.abs(values)) < 10.0 ** (EXACT_DIGITS - 10):
-        return False
-    counts = np.rint(values * 1e10)
-    if not ((counts / 1e10 == values) | np.isnan(values)).all():
-        return False
-    np.divide(counts, 1e12, out=values)
-    return True
-
-
-def _cast(texts: Texts, wanted: NDArray[np.bool_], suffix: str, out: NDArray[np.float64]) -> None:
-    """Fill in those of the wanted cells that Arrow can read."""
+def _cast(texts: Texts, wanted: Bools, suffix: str, out: Floats) -> None:
+    """Write to `out` those of the wanted cells that Arrow can read, with `suffix` appended."""
     where: Indices | slice = slice(None)
     if not wanted.all():
         where = np.flatnonzero(wanted)
@@ -176,7 +181,7 @@ def _bytes(texts: Texts) -> bytes:
 
 
 def _last_bytes(texts: Texts) -> NDArray[np.uint8]:
-    """Zero for an empty cell."""
+    """The last byte of each cell, or zero if it is empty."""
     offsets = offsets_of(texts)
     if not offsets[-1]:
         return np.zeros(len(texts), np.uint8)

@@ -6,7 +6,7 @@ Numbers pass through their shortest text, which is exact for doubles and gives a
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,32 +14,35 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fundwatch.inputs import limits
-from fundwatch.inputs.cells import BLOCK_CELLS, Block, Progress, Table, Texts, texts_of
-from fundwatch.model.errors import InputError
+from fundwatch.inputs.cells.arrays import Texts, texts_of
+from fundwatch.inputs.errors import refusing
+from fundwatch.inputs.formats.source import Source
+from fundwatch.inputs.formats.table import BLOCK_CELLS, Block, Table
+from fundwatch_kernels.arrays import Progress
 
+_DAMAGED = (pa.ArrowException, OSError, ValueError)
 _LONGEST_LABEL = 256
 _PAIR = re.compile(r"\('(.*)', '(.*)'\)")
 
 
-def parquet_table(file: IO[bytes], size: int, progress: Progress) -> Table:
-    try:
+def parquet_table(source: Source) -> Table:
+    """The table in a Parquet file, with the columns' names as its header."""
+    file = source.file
+    with refusing(_DAMAGED, _damage):
         about = pq.read_metadata(file)
         limits.within(about.num_columns, limits.MAX_COLUMNS, "columns")
         groups = (about.row_group(group) for group in range(about.num_row_groups))
         unpacked = sum(group.total_byte_size for group in groups)
-        limits.within(unpacked, limits.unpacked_limit(size), "bytes once unpacked")
+        limits.within(unpacked, limits.unpacked_limit(source.size), "bytes once unpacked")
         names = about.schema.to_arrow_schema().names
         parquet = pq.ParquetFile(file, metadata=about, read_dictionary=range(about.num_columns))
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise _unreadable(error) from None
 
     def batches(rows: int) -> Iterator[list[Any]]:
         for batch in parquet.iter_batches(rows, use_threads=False):
-            yield list(map(_plain, batch.schema, batch.columns))
+            yield list(map(_periods_as_text, batch.schema, batch.columns))
 
-    return columnar_table(_header(names), about.num_rows, batches, progress)
+    blocks = columnar_blocks(_header(names), about.num_rows, batches, source.progress)
+    return Table(source.name, source.default_name, blocks)
 
 
 def _header(names: Sequence[str]) -> list[list[str]]:
@@ -54,7 +57,7 @@ def _header(names: Sequence[str]) -> list[list[str]]:
     ]
 
 
-def _plain(field: Any, column: Any) -> Any:
+def _periods_as_text(field: Any, column: Any) -> Any:
     """pandas stores a period as its number, counted from 1970."""
     if isinstance(column, pa.ExtensionArray):  # Only once pandas has registered its types.
         about, column = repr(getattr(field.type, "freq", None)), column.storage
@@ -67,13 +70,20 @@ def _plain(field: Any, column: Any) -> Any:
     return texts_of(periods.astype(str).tolist())
 
 
-def columnar_table(
+def columnar_blocks(
     header: Sequence[Sequence[str]],
     height: int,
     batches: Callable[[int], Iterable[Sequence[Any]]],
     progress: Progress,
-) -> Table:
-    """Under the rows of `header`, `batches(n)` gives Arrow columns, `n` rows at a time."""
+) -> Callable[[], Iterator[Block]]:
+    """The `Table.blocks` of data that comes as Arrow columns.
+
+    Args:
+        header: The rows of headings.
+        height: The number of rows below them.
+        batches: Gives those rows as columns, so many rows at a time.
+        progress: Is told the share of the rows that have been read.
+    """
     width = len(header[0])
     limits.within(height, limits.MAX_ROWS, "rows")
     limits.within(height * width, limits.MAX_CELLS, "cells")
@@ -81,7 +91,7 @@ def columnar_table(
     def blocks() -> Iterator[Block]:
         yield Block.of_rows(header, range(1, len(header) + 1))
         done = 0
-        try:
+        with refusing(_DAMAGED, _damage):
             for columns in batches(max(256, BLOCK_CELLS // width)) if width else ():
                 rows = np.arange(len(columns[0]))
                 cells = pa.concat_arrays([*map(_texts, columns), texts_of([""])])
@@ -89,12 +99,8 @@ def columnar_table(
                 yield Block(cells, rows, widths, rows + done + len(header) + 1, stride=len(rows))
                 done += len(rows)
                 progress(done / max(height, done, 1))
-        except InputError:
-            raise
-        except (pa.ArrowException, OSError, ValueError) as error:
-            raise _unreadable(error) from None
 
-    return Table(blocks)
+    return blocks
 
 
 def _texts(column: Any) -> Texts:
@@ -109,5 +115,5 @@ def _texts(column: Any) -> Texts:
     return pc.coalesce(texts, texts_of([""])[0]) if texts.null_count else texts
 
 
-def _unreadable(error: Exception) -> InputError:
-    return InputError(f"the columns cannot be read: {' '.join(str(error).split())}")
+def _damage(error: Exception) -> str:
+    return f"the columns cannot be read: {' '.join(str(error).split())}"

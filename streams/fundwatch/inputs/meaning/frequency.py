@@ -1,4 +1,7 @@
-"""What the spacing of dates says about frequency. All take ascending days with no repeats."""
+"""What the spacing of dates says about frequency.
+
+Each function takes ascending days with no repeats.
+"""
 
 import numpy as np
 
@@ -9,6 +12,7 @@ _GAPS: dict[Frequency, tuple[int, int]] = {"daily": (1, 4), "weekly": (5, 10), "
 
 
 def _shares(days: Days) -> dict[Frequency, float]:
+    """For each frequency, the share of the gaps between dates that fit it."""
     gaps = np.diff(days)
     return {
         frequency: np.count_nonzero((gaps >= low) & (gaps <= high)) / max(1, len(gaps))

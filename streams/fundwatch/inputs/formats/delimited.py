@@ -3,36 +3,43 @@
 import csv
 import io
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
-from fundwatch.inputs import limits, text
-from fundwatch.inputs.cells import Block, Progress, Table, texts_between
-from fundwatch.inputs.dates import is_date
-from fundwatch.inputs.numbers import is_number
-from fundwatch.model.errors import InputError
+from fundwatch.inputs import limits
+from fundwatch.inputs.cells.arrays import texts_between
+from fundwatch.inputs.cells.dates import is_date
+from fundwatch.inputs.cells.numbers import is_number
+from fundwatch.inputs.errors import Place, ReadError
+from fundwatch.inputs.formats import text
+from fundwatch.inputs.formats.source import Source
+from fundwatch.inputs.formats.table import Block, Table
 
 _LINE_FEED, _QUOTE = ord("\n"), ord('"')
 
 
-def delimited_table(file: IO[bytes], start: bytes, progress: Progress) -> Table:
-    """`start` is the first chunk of the file's text."""
+def delimited_table(source: Source, start: bytes) -> Table:
+    """The table in a text file.
+
+    Args:
+        source: The file.
+        start: The first chunk of its text, which shows the separator.
+    """
     separator = _separator(start)
     notes: list[str] = []
 
     def blocks() -> Iterator[Block]:
         line = 1
-        for chunk in _whole_records(text.chunks(file, notes, progress)):
+        for chunk in _whole_records(text.chunks(source.file, notes, source.progress)):
             block = _split_plainly(chunk, separator, line)
-            yield block or _split_with_care(chunk, separator, line)
+            yield block or _split_by_csv_module(chunk, separator, line)
             line += len(block.lines) if block else chunk.count(b"\n")
 
-    return Table(blocks, separator, notes)
+    return Table(source.name, source.default_name, blocks, separator, notes)
 
 
 def _separator(start: bytes) -> str:
-    """The one that leaves the most text in cells that are dates or numbers."""
+    """The separator that leaves the most text in cells that are dates or numbers."""
     lines = [line[:300].decode(errors="ignore") for line in start.lstrip().split(b"\n", 150)[:150]]
 
     def understood(separator: str) -> int:
@@ -77,18 +84,18 @@ def _split_plainly(chunk: bytes, separator: str, line: int) -> Block | None:
     np.add(ends, 1, out=offsets[2::2], casting="unsafe")
     if b'"' in chunk:
         begins = offsets[:-2:2]
-        inside = (data[begins] == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - begins > 1)
-        if 2 * np.count_nonzero(inside) != np.count_nonzero(data == _QUOTE):
+        is_quoted = (data[begins] == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - begins > 1)
+        if 2 * np.count_nonzero(is_quoted) != np.count_nonzero(data == _QUOTE):
             return None
-        begins += inside
-        offsets[1:-1:2] -= inside
+        begins += is_quoted
+        offsets[1:-1:2] -= is_quoted
     last = np.flatnonzero(data.take(ends) == _LINE_FEED).astype(np.int32)
     widths = np.diff(last, prepend=np.int32(-1))
     lines = np.arange(line, line + len(last), dtype=np.int32)
     return Block(texts_between(chunk, offsets), 2 * (last + 1 - widths), widths, lines, stride=2)
 
 
-def _split_with_care(chunk: bytes, separator: str, line: int) -> Block:
+def _split_by_csv_module(chunk: bytes, separator: str, line: int) -> Block:
     reader = csv.reader(io.StringIO(chunk.decode()), delimiter=separator, skipinitialspace=True)
     rows, lines = [], [line]
     try:
@@ -98,10 +105,11 @@ def _split_with_care(chunk: bytes, separator: str, line: int) -> Block:
         # The reader gives an unclosed quote all that follows it, down to the last line feed.
         swallowed = rows[-1] and rows[-1][-1].endswith("\n") and not chunk.endswith(b'\n"\n')
     except csv.Error:
-        raise InputError(
-            f"line {lines[-1]}: a quote is not closed, or a cell is over the limit of "
-            f"{limits.MAX_CELL_BYTES:,} bytes"
+        raise ReadError(
+            "a quote is not closed, or a cell is over the limit of "
+            f"{limits.MAX_CELL_BYTES:,} bytes",
+            at=Place(line=lines[-1]),
         ) from None
     if swallowed:
-        raise InputError(f"line {lines[-2]}: a quote is not closed")
+        raise ReadError("a quote is not closed", at=Place(line=lines[-2]))
     return Block.of_rows(rows, lines[:-1])

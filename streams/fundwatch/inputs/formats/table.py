@@ -1,57 +1,31 @@
-"""Every tabular format as blocks of text cells, so that one reader gives all the same meaning.
-
-Arrays cross between NumPy and Arrow as bare buffers: Arrow's own converters import pandas, which
-takes longer than reading an ordinary file.
-"""
+"""The result of the first pass: a table of text cells, read a block of rows at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeAlias
+from typing import Self
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from fundwatch.inputs import limits
-from fundwatch.model.errors import InputError
-
-Texts: TypeAlias = Any
-"""An Arrow array of strings, with no nulls."""
-Indices: TypeAlias = NDArray[np.integer[Any]]
-Progress: TypeAlias = Callable[[float], None]
+from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, take, texts_of
+from fundwatch.inputs.errors import LimitError, Place
 
 BLOCK_CELLS = 1 << 18
-
-
-def texts_between(data: bytes, offsets: Indices) -> Texts:
-    buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(data)]
-    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
-
-
-def texts_of(cells: Sequence[str]) -> Texts:
-    encoded = [cell.encode(errors="replace") for cell in cells]
-    return texts_between(b"".join(encoded), np.cumsum([0, *map(len, encoded)]))
-
-
-def offsets_of(texts: Texts) -> Indices:
-    return np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset)
-
-
-def view(array: Any, dtype: type) -> NDArray[Any]:
-    """The numbers of an Arrow array that has no nulls."""
-    if not len(array):
-        return np.empty(0, dtype)
-    return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array)]
-
-
-def take(array: Any, positions: Indices) -> Any:
-    buffer = pa.py_buffer(np.ascontiguousarray(positions, np.int32))
-    return array.take(pa.Array.from_buffers(pa.int32(), positions.size, [None, buffer]))
+"""About how many cells to handle at a time."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows. Cell `c` of row `r` is `cells[starts[r] + c * stride]`; the last cell is empty."""
+    """Consecutive rows of a table.
+
+    Attributes:
+        cells: Cell `c` of row `r` is `cells[starts[r] + c * stride]`. The last entry is empty,
+            and stands for any cell past the end of a short row.
+        starts: The position in `cells` of each row's first cell.
+        widths: The number of cells in each row.
+        lines: The line of the file on which each row starts, counted from 1.
+        stride: The distance in `cells` from one cell of a row to the next.
+    """
 
     cells: Texts
     starts: Indices
@@ -65,21 +39,20 @@ class Block:
         lengths = np.diff(offsets_of(self.cells))
         if lengths.max() > limits.MAX_CELL_BYTES:
             row = np.searchsorted(self.starts, lengths.argmax(), side="right") - 1
-            raise InputError(
-                f"line {self.lines[row]}: a cell is over the limit of "
-                f"{limits.MAX_CELL_BYTES:,} bytes"
-            )
+            cause = f"a cell is over the limit of {limits.MAX_CELL_BYTES:,} bytes"
+            raise LimitError(cause, at=Place(line=int(self.lines[row])))
 
     @classmethod
     def of_rows(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Self:
+        """A block of these rows of cells, which start on these lines."""
         widths = np.array([len(row) for row in rows], np.int32)
         cells = texts_of([*(cell for row in rows for cell in row), ""])
         return cls(cells, np.cumsum(widths) - widths, widths, np.array(lines, np.int32))
 
     def take(self, rows: Indices, columns: Sequence[int] | Indices) -> Texts:
-        """The cells of ascending rows; those past the end of a short row are empty."""
-        whole = len(rows) and rows[-1] - rows[0] == len(rows) - 1
-        some = slice(rows[0], rows[-1] + 1) if whole else rows
+        """The cells in some columns of some rows, row by row. `rows` must ascend."""
+        consecutive = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        some = slice(rows[0], rows[-1] + 1) if consecutive else rows
         wanted, widths = np.asarray(columns, np.int32), self.widths[some]
         positions = np.add(self.starts[some, None], wanted * self.stride, dtype=np.int32)
         if positions.size and widths.min() <= wanted.max():
@@ -87,6 +60,7 @@ class Block:
         return take(self.cells, positions)
 
     def row(self, row: int) -> list[str]:
+        """The cells of one row, without their padding."""
         cells = self.take(np.array([row]), np.arange(self.widths[row]))
         return [cell.strip() for cell in cells.to_pylist()]
 
@@ -101,10 +75,20 @@ class Block:
         return np.sort(np.concatenate(found))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
+    """The cells of a text file, a sheet, a Parquet file or a frame.
+
+    Attributes:
+        source: What notices call it.
+        default_name: The name of its series, if it has one series and does not name it.
+        blocks: Gives the rows, starting again from the top on each call.
+        separator: What stands between the cells of a text file.
+        notes: What was inferred about the format. It is complete once all blocks have been read.
+    """
+
+    source: str
+    default_name: str
     blocks: Callable[[], Iterator[Block]]
-    """Starts again from the top on each call."""
     separator: str = ""
-    """Between the cells of a text file: a hint of what its decimal mark is."""
     notes: list[str] = field(default_factory=list)

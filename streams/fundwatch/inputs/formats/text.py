@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import IO
 
 from fundwatch.inputs import limits
-from fundwatch.inputs.cells import Progress
-from fundwatch.model.errors import InputError
+from fundwatch.inputs.errors import ReadError
+from fundwatch_kernels.arrays import Progress
 
 CHUNK_BYTES = 1 << 21
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -24,7 +24,13 @@ _LEGACY_NOTE = "text that is not UTF-8 read as Windows-1252"
 
 
 def chunks(file: IO[bytes], notes: list[str], progress: Progress | None = None) -> Iterator[bytes]:
-    """Each chunk ends with a line feed, and holds no carriage return."""
+    """A file's text from its start. Each chunk ends with a line feed, and has no carriage return.
+
+    Args:
+        file: The text, in any encoding that is supported.
+        notes: Gains a note if the encoding had to be guessed.
+        progress: Is told the share of the file that has been read.
+    """
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     encoding = _wide_encoding(file.read(400))
@@ -37,19 +43,20 @@ def chunks(file: IO[bytes], notes: list[str], progress: Progress | None = None) 
         try:
             data = rest + (decoder.decode(raw, ended).encode() if decoder else raw)
         except UnicodeError:
-            raise InputError(f"not valid {encoding}: the file is damaged or cut short") from None
+            raise ReadError(f"not valid {encoding}: the file is damaged or cut short") from None
         # A last carriage return may be the first half of a line end.
         cut = len(data) if ended else data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
         chunk, rest = data[:cut], data[cut:]
         limits.within(len(rest), limits.MAX_LINE_BYTES, "bytes in a line")
         if chunk:
-            yield _normal(chunk, notes)
+            yield _normalised(chunk, notes)
         if progress:
             progress(file.tell() / max(size, file.tell(), 1))
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    """UTF-16 or UTF-32, if a byte-order mark or a zero in every other byte shows it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
@@ -58,22 +65,22 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _normal(chunk: bytes, notes: list[str]) -> bytes:
+def _normalised(chunk: bytes, notes: list[str]) -> bytes:
     if b"\r" in chunk:
         chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in chunk:
-        raise InputError("holds NUL bytes: expected CSV, JSON lines, xlsx, Parquet, gzip or zip")
+        raise ReadError("holds NUL bytes: expected CSV, JSON lines, xlsx, Parquet, gzip or zip")
     if not chunk.isascii():
         # Files that were joined end to end have byte-order marks in the middle too.
         text = chunk.decode(errors="surrogateescape").replace("\ufeff", "")
         if _NOT_UTF8.search(text):
-            text = _western(text)
+            text = _as_windows_1252(text)
             notes[:] = dict.fromkeys([*notes, _LEGACY_NOTE])
         chunk = text.encode()
     return chunk if chunk.endswith(b"\n") else chunk + b"\n"
 
 
-def _western(text: str) -> str:
+def _as_windows_1252(text: str) -> str:
     """Read the bytes that are not UTF-8 as Windows-1252."""
 
     def raw(run: str) -> bytes:
@@ -88,4 +95,4 @@ def _western(text: str) -> str:
         sample = raw(foreign)
     except UnicodeDecodeError as error:
         sample = error.object
-    raise InputError(f"the bytes {sample[:12]!r} are not UTF-8 or Windows-1252: save it as UTF-8")
+    raise ReadError(f"the bytes {sample[:12]!r} are not UTF-8 or Windows-1252: save it as UTF-8")

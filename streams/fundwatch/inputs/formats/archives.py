@@ -1,0 +1,83 @@
+"""Unpacking gzip and zip files, within the limits."""
+
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from fundwatch.inputs import limits
+from fundwatch.inputs.errors import refusing
+from fundwatch.inputs.formats.source import DATA_SUFFIXES, Source, part_of, spooled
+
+_DAMAGED = (
+    *(zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError),
+    # From `zipfile`: a password, an unknown method, a name that is not text, an impossible offset.
+    *(RuntimeError, ValueError, OverflowError),
+)
+_IGNORED = re.compile(r"/\Z|(^|/)(\.[^./]|__MACOSX/|~\$)")
+"""Folders, hidden files, and what macOS and Excel leave behind."""
+
+
+@dataclass(frozen=True)
+class Archive:
+    """The files in a zip."""
+
+    members: Iterator[tuple[str, Source | None]]
+    """Each one's name, and its bytes unless the name shows that it holds no data."""
+
+
+@contextmanager
+def gunzipped(source: Source) -> Iterator[Source]:
+    """What a gzip file holds, under the same name."""
+    limit = source.unpacked_limit
+    with (
+        refusing(_DAMAGED, _damage),
+        gzip.GzipFile(fileobj=source.file, mode="rb") as stream,
+        spooled(stream.read, limit, "bytes once unpacked") as file,
+    ):
+        yield replace(source, file=file, depth=source.depth + 1, allowance=limit)
+
+
+@contextmanager
+def open_zip(source: Source) -> Iterator[zipfile.ZipFile]:
+    """Open a zip, if the sizes that it states are within the limits."""
+    with refusing(_DAMAGED, _damage), zipfile.ZipFile(source.file) as archive:
+        limits.within(len(archive.infolist()), limits.MAX_MEMBERS, "files in an archive")
+        limits.within(unpacked_size(archive), source.unpacked_limit, "bytes once unpacked")
+        yield archive
+
+
+def unpacked_size(archive: zipfile.ZipFile) -> int:
+    """The bytes that a zip says it holds."""
+    return sum(member.file_size for member in archive.infolist())
+
+
+def members(
+    source: Source, archive: zipfile.ZipFile
+) -> Generator[tuple[str, Source | None], None, None]:
+    """Unpack one member at a time, for `Archive.members`.
+
+    Args:
+        source: The zip file.
+        archive: What `open_zip` made of it.
+    """
+    entries, limit, total = archive.infolist(), source.unpacked_limit, unpacked_size(archive)
+    for done, entry in enumerate(entries):
+        name = entry.filename
+        if _IGNORED.search(name):
+            continue
+        if not DATA_SUFFIXES.search(name) and len(entries) > 1:
+            yield name, None
+            continue
+        progress = part_of(source.progress, done, len(entries))
+        allowance = limit * entry.file_size // max(1, total)
+        with archive.open(entry) as stream, spooled(stream.read, limit, "bytes") as file:
+            yield name, Source(file, f"{source.name}/{name}", progress, source.depth + 1, allowance)
+
+
+def _damage(error: Exception) -> str:
+    return f"it is damaged, cut short or has a password ({error})"

@@ -1,0 +1,66 @@
+"""JSON lines: one event on each line, as on the returns topic."""
+
+import time
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+
+from fundwatch.inputs import limits
+from fundwatch.inputs.errors import NoTableError, Place, ReadError
+from fundwatch.inputs.formats import text
+from fundwatch.inputs.formats.source import Source
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import parse_observation
+from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
+from fundwatch_kernels.arrays import Records
+
+FREQUENCIES: tuple[Frequency | None, ...] = (None, *PERIODS_PER_YEAR)
+
+# Five doubles an event take a fraction of the memory that tuples would.
+_RECORD = np.dtype([(name, float) for name in ("day", "frequency", "value", "is_price", "as_of")])
+
+
+@dataclass(frozen=True)
+class Events:
+    """The events of a file."""
+
+    source: str
+    """What notices call the file."""
+    by_series: dict[str, Records]
+    """The fields of `Observation`, in the file's order. A frequency is an index of FREQUENCIES."""
+    received: int
+    """The time of reading, which is the `as_of` of each event that states none."""
+    notes: list[str]
+
+
+def read_events(source: Source) -> Events:
+    """Parse and check every line of a file."""
+    received = time.time_ns() // 1000
+    notes: list[str] = []
+    numbers: dict[str, array[float]] = {}
+    chunks = text.chunks(source.file, notes, source.progress)
+    for number, line in enumerate((line for one in chunks for line in one[:-1].split(b"\n")), 1):
+        limits.within(number, limits.MAX_ROWS, "rows")
+        if not line.strip():
+            continue
+        try:
+            event = parse_observation(line, received)
+        except InputError as error:
+            raise ReadError(str(error), at=Place(line=number)) from None
+        if event.series not in numbers:
+            numbers[event.series] = array("d")
+            limits.within(len(numbers), limits.MAX_LABELS, "series")
+        numbers[event.series].extend(
+            (
+                event.day,
+                FREQUENCIES.index(event.frequency),
+                event.value,
+                event.is_price,
+                event.as_of,
+            )
+        )
+    if not numbers:
+        raise NoTableError("there is nothing in it")
+    by_series = {name: np.frombuffer(own, _RECORD) for name, own in numbers.items()}
+    return Events(source.name, by_series, received, notes)

@@ -1,0 +1,55 @@
+"""What every shape of table must say about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from fundwatch.inputs.cells.dates import is_date
+from fundwatch.inputs.cells.words import Role
+from fundwatch.inputs.layouts.body import Body
+from fundwatch.inputs.layouts.columns import Column
+from fundwatch.inputs.layouts.head import Row
+
+
+class Field(NamedTuple):
+    """A column of the table whose numbers are read."""
+
+    column: int
+    label: str
+    """Its series; or its date, with dates across; or its month, in a grid."""
+    role: Role | None = None
+    headed_percent: bool = False
+
+
+@dataclass(kw_only=True)
+class Layout(ABC):
+    """Where a table keeps its dates, its names and its values."""
+
+    key_name: ClassVar[str] = "date"
+    """What messages call the key, which is the cell that marks a row as one of data."""
+    fields_are_series: ClassVar[bool] = False
+    share_periods: ClassVar[bool] = True
+    """As in `Columns`."""
+
+    header: Row
+    first_line: int
+    """The line from which rows are read."""
+    fields: list[Field]
+    date_columns: tuple[int, ...] = ()
+    """The column of each row's date (in a grid, its year), or those of its year, month and day."""
+    name_columns: tuple[int, ...] = ()
+    """The column of each row's series, then that of its frequency if there is one."""
+    notes: list[str]
+
+    def is_key(self, label: str) -> bool:
+        """Whether a row is data, judged by its date or, if rows have no dates, by its name."""
+        return is_date(label)
+
+    def date_texts(self, body: Body) -> list[str]:
+        """The dates to which each `Column.dates` refers."""
+        return body.dates.texts
+
+    @abstractmethod
+    def columns(self, body: Body) -> Iterator[Column]:
+        """Regroup the values by series. This empties `body`, so that they are not held twice."""

@@ -1,0 +1,140 @@
+"""Reading all the rows under a header, a block at a time."""
+
+from contextlib import closing
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fundwatch.inputs import limits
+from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, texts_of
+from fundwatch.inputs.cells.numbers import Numbers, decimal_mark, parse_numbers
+from fundwatch.inputs.errors import Line, Place, ReadError
+from fundwatch.inputs.formats.table import BLOCK_CELLS, Block, Table
+from fundwatch.inputs.layouts.body import NAME_SEPARATOR, Body, Labels, Part
+from fundwatch.inputs.layouts.layout import Layout
+from fundwatch.inputs.layouts.odd_rows import OddRows
+from fundwatch.model.options import Message
+from fundwatch.model.wording import quoted
+from fundwatch_kernels.arrays import Bools
+from fundwatch_kernels.cores import one_ahead
+
+_MISSING_CODES = ("-99.99", "-999")
+"""What Kenneth French's library writes for a missing value."""
+
+
+def read_body(table: Table, layout: Layout, as_percent: bool) -> Body:
+    """Read the rows of data, down to the end of the file or the start of another table.
+
+    Args:
+        table: The cells.
+        layout: Which of them to read. It must have a field.
+        as_percent: Read every number as though it had a percent sign.
+    """
+    scanner = _Scanner(layout, table.separator, as_percent)
+    step = 1 + 2 * BLOCK_CELLS // len(layout.fields)
+    # A second core cuts the next block into cells while this one reads the numbers.
+    with closing(one_ahead(table.blocks())) as blocks:
+        for block in blocks:
+            rows = np.arange(np.searchsorted(block.lines, layout.first_line), len(block.lines))
+            for start in range(0, len(rows), step):
+                if not scanner.read(block, rows[start : start + step]):
+                    return scanner.body
+    return scanner.body
+
+
+class _Scanner:
+    def __init__(self, layout: Layout, separator: str, as_percent: bool) -> None:
+        self.layout, self.separator, self.as_percent = layout, separator, as_percent
+        self.columns = np.array([field.column for field in layout.fields])
+        self.body = Body()
+        self.odd_rows = OddRows(layout, self.body.notes)
+        self.decimal_mark = ""
+        self.cell_count = 0
+        self.is_key: list[bool] = []
+        """`Layout.is_key` of each different label so far."""
+
+    def read(self, block: Block, rows: Indices) -> bool:
+        """Add some rows to the body. Returns False once the table has ended."""
+        layout, body = self.layout, self.body
+        self.cell_count += len(rows) * len(self.columns)
+        limits.within(self.cell_count, limits.MAX_CELLS, "cells")
+        dates_before = len(body.dates.texts)
+        dates = _encode(body.dates, block, rows, layout.date_columns, "-")
+        names = _encode(body.names, block, rows, layout.name_columns, NAME_SEPARATOR)
+        labels, keys = (body.dates, dates) if layout.date_columns else (body.names, names)
+        self.is_key += (layout.is_key(text.strip()) for text in labels.texts[len(self.is_key) :])
+        is_data = np.ones(len(rows), bool) if all(self.is_key) else np.array(self.is_key)[keys]
+
+        cells = block.take(rows, self.columns)
+        body.longest_cell = max(body.longest_cell, int(np.diff(offsets_of(cells)).max()))
+        if not self.decimal_mark and is_data.any():
+            first_values = block.take(rows[is_data], self.columns)
+            self.decimal_mark = decimal_mark(first_values, self.separator)
+            if self.decimal_mark == ",":
+                body.notes["decimal mark"] = "decimal commas"
+        numbers = parse_numbers(cells, self.decimal_mark or ".", self.as_percent)
+        values = numbers.values.reshape(len(rows), -1)
+        if not layout.date_columns:  # Any text can be a name, so a row also needs a number.
+            is_data &= ~np.isnan(values).all(axis=1)
+
+        end = self.odd_rows.find_end(block, rows, is_data, dates, dates_before)
+        is_data[end:] = False
+        self._check_widths(block, rows, is_data)
+        self._record_unreadable(block.lines[rows], is_data, cells, numbers.unreadable)
+        self._blank_missing_codes(numbers)
+        if is_data.any():
+            kept = slice(None) if is_data.all() else is_data
+            lines = block.lines[rows[kept]]
+            signs = numbers.percent_signs.reshape(values.shape)[kept]
+            # In the usual case, neither the lines nor the signs take any memory.
+            run = range(lines[0], lines[-1] + 1)
+            body.parts.append(
+                Part(run if len(run) == len(lines) else lines, dates[kept], names[kept])
+            )
+            body.values.append(values[kept])
+            body.percent_signs.append(signs if signs.any() else np.broadcast_to(False, signs.shape))
+        return end == len(rows)
+
+    def _check_widths(self, block: Block, rows: Indices, is_data: Bools) -> None:
+        """Refuse a row that is longer than the header, and note one that is too short."""
+        header = self.layout.header
+        width, last = len(header.cells), self.columns.max()
+        for row in block.filled(rows[is_data], width) if block.widths.max() > width else ():
+            if extra := next(filter(None, block.row(row)[width:]), None):
+                raise ReadError(
+                    f"{quoted(extra)} lies past the last of the {width} columns: name its column, "
+                    "or quote cells that hold the separator",
+                    at=Place(line=int(block.lines[row])),
+                )
+        if block.widths.min() <= last and header.at(last):
+            for line in block.lines[rows[is_data & (block.widths[rows] <= last)]][:1].tolist():
+                note = Message("cells missing at the end of rows such as ", Line(line))
+                self.body.notes.setdefault("short rows", note)
+
+    def _record_unreadable(
+        self, lines: Indices, is_data: Bools, cells: Texts, positions: Indices
+    ) -> None:
+        width = len(self.columns)
+        positions = positions[is_data[positions // width]]
+        for position in positions[np.unique(positions % width, return_index=True)[1]].tolist():
+            row, field = divmod(position, width)
+            self.body.unreadable.setdefault(field, (int(lines[row]), cells[position].as_py()))
+
+    def _blank_missing_codes(self, numbers: Numbers) -> None:
+        for code in _MISSING_CODES:
+            value = float(f"{code}e-2" if self.as_percent else code)
+            if (absent := (numbers.values == value) & ~numbers.percent_signs).any():
+                numbers.values[absent] = np.nan
+                self.body.notes["missing codes"] = f"{code} read as missing"
+
+
+def _encode(
+    labels: Labels, block: Block, rows: Indices, columns: tuple[int, ...], separator: str
+) -> Indices:
+    """The code of each row's label, which is its cells in `columns` joined by `separator`."""
+    if not columns:
+        return np.broadcast_to(np.uint8(0), len(rows))
+    cells = [block.take(rows, [column]) for column in columns]
+    if len(cells) > 1:
+        return labels.encode(pc.binary_join_element_wise(*cells, texts_of([separator])[0]))
+    return labels.encode(cells[0])

@@ -1,0 +1,8 @@
+"""The options that settle what a column's numbers are, as errors name them."""
+
+from fundwatch.model.options import Message, Option
+
+PRICES, RETURNS = Option("values", "prices"), Option("values", "returns")
+PERCENT, DECIMAL = Option("units", "percent"), Option("units", "decimal")
+EITHER_UNITS = Message(PERCENT, " or ", DECIMAL)
+RETURNS_WITH_UNITS = Message(RETURNS, " with ", EITHER_UNITS)

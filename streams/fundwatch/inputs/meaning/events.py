@@ -1,0 +1,62 @@
+"""The series in a file of events, where a later event for a period corrects an earlier one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fundwatch.inputs.dataset import Dataset, ReadOptions
+from fundwatch.inputs.formats.events import FREQUENCIES, Events
+from fundwatch.inputs.meaning.frequency import shown_frequency
+from fundwatch.model.periods import Frequency, period_dates
+from fundwatch.model.series import Series
+
+
+def interpret_events(events: Events, options: ReadOptions) -> Dataset:
+    """The values that stand, under the rules of the returns topic.
+
+    Args:
+        events: A file's events.
+        options: Only the frequency counts, and only for events that state none.
+    """
+    series = [
+        one for name in events.by_series for one in _standing(events, name, options.frequency)
+    ]
+    replaced = sum(map(len, events.by_series.values())) - sum(len(one.days) for one in series)
+    notes = [f"{replaced:,} repeated or corrected"] if replaced else []
+    return Dataset.of(events.source, series, ["events", *notes, *events.notes])
+
+
+def _standing(events: Events, name: str, default: Frequency | None) -> Iterator[Series]:
+    """The latest event for each period, as few series as can hold them."""
+    records = events.by_series[name]
+    days, frequencies, is_price, as_of = (
+        records[field].astype(np.int64) for field in ("day", "frequency", "is_price", "as_of")
+    )
+    unstated = frequencies == FREQUENCIES.index(None)
+    if default is None:
+        distinct = np.unique(days[unstated])
+        shown = shown_frequency(distinct)
+        # Two dates in one period leave the frequency open, for the monitor to report.
+        default = shown if np.diff(period_dates(distinct, shown)).all() else None
+    frequencies[unstated] = FREQUENCIES.index(default)
+    has_as_of = as_of != events.received
+    # A `Series` has one frequency, holds prices or returns, and has `as_of` for all or for none.
+    groups = []
+    for code in np.unique(frequencies):
+        rows = np.flatnonzero(frequencies == code)
+        periods = period_dates(days[rows], FREQUENCIES[code])
+        order = np.lexsort((as_of[rows], periods))
+        rows = rows[order][np.append(np.diff(periods[order]) > 0, True)]
+        kinds = 2 * is_price[rows] + has_as_of[rows]
+        groups += [rows[kinds == kind] for kind in np.unique(kinds)]
+    for rows in sorted(groups, key=np.max):
+        first = rows[0]
+        yield Series(
+            name,
+            FREQUENCIES[frequencies[first]],
+            days[rows],
+            records["value"][rows] + 0.0,  # -0.0 is 0.
+            bool(is_price[first]),
+            as_of[rows] if has_as_of[first] else None,
+            events.source,
+        )

@@ -1,0 +1,169 @@
+"""Whether returns are decimal or in percent, judged by their size and by earlier files.
+
+A table is judged as a whole, since a cash series says little alone and much beside a fund.
+"""
+
+from collections.abc import Sequence
+from statistics import median_low
+
+import numpy as np
+
+from fundwatch.inputs.dataset import Units
+from fundwatch.inputs.errors import AmbiguityError
+from fundwatch.inputs.meaning.advice import EITHER_UNITS, RETURNS_WITH_UNITS
+from fundwatch.inputs.meaning.conventions import FEW
+from fundwatch.inputs.meaning.sample import SHOCK, SURELY_A_PRICE, Sample, median
+from fundwatch.model.periods import PERIODS_PER_YEAR
+
+_PERCENT_FROM = 3
+"""Returns are in percent from this `Sample.size`, and decimal up to 1."""
+
+
+def find_units(returns: Sequence[Sample]) -> tuple[Units, bool]:
+    """The units of a table's returns, where no heading and no percent sign states them.
+
+    Args:
+        returns: The table's columns of returns that have no percent signs.
+
+    Returns:
+        The units, and whether the series' earlier files settled them.
+
+    Raises:
+        AmbiguityError: The units are unclear, or the values contradict a heading.
+    """
+    unstated = [sample for sample in returns if sample.typical and not sample.headed_percent]
+    _check_steady(unstated)
+    usual = _units_by_convention(unstated)
+    units = usual or _units_by_size(unstated)
+    if not usual and units == "decimal":
+        _check_decimal_as_before(unstated)
+    for sample in returns:
+        looks_decimal = sample.size < 1 and (sample.against_convention or 0) < SHOCK
+        if sample.headed_percent and looks_decimal and _is_risky(sample):
+            raise sample.doubt("is headed as percent but looks decimal: pass ", EITHER_UNITS)
+    return units, usual is not None
+
+
+def _check_steady(samples: Sequence[Sample]) -> None:
+    """Rows pasted from another source can be in other units than those above them."""
+
+    def change(sample: Sample) -> float:
+        moves = np.abs(sample.values[sample.values != 0])
+        ends = median(moves[: 2 * FEW]), median(moves[-2 * FEW :])
+        return max(ends) / min(ends)
+
+    long = [s for s in samples[:25] if s.count >= 4 * FEW and not s.is_cash_like]
+    changed = [sample for sample in long if change(sample) >= SHOCK]
+    if 2 * len(changed) > len(long):
+        raise changed[0].doubt(
+            f"is about {change(changed[0]):,.0f} times as large at one end as at the other. If "
+            "part is in percent and part is not, write them alike or put them in separate files; "
+            "if they are alike, pass ",
+            EITHER_UNITS,
+        )
+
+
+def _units_by_convention(samples: Sequence[Sample]) -> Units | None:
+    """The units of the series' earlier files, if these numbers fit them."""
+    known = [(s, s.against_convention) for s in samples if s.against_convention is not None]
+    new = [sample for sample in samples if sample.against_convention is None]
+    written = {sample.convention.scale for sample, _ in known if sample.convention}
+    if len(written) != 1 or len(new) > len(known) or any(s.count >= FEW for s in new):
+        return None
+    if written == {"decimal"}:
+        fits = all(ratio < SHOCK for _, ratio in known) and all(s.size <= 1 for s in new)
+        return "decimal" if fits else None
+    if any(ratio > 100 * SHOCK or (s.count >= 3 and ratio < 3) for s, ratio in known):
+        return None
+    # A quiet day in percent is as small as a decimal return, but has only two decimals.
+    rounded = all((sample.values.round(2) == sample.values).all() for sample in samples)
+    return "percent" if rounded or median_low(ratio for _, ratio in known) >= 10 else None
+
+
+def _check_decimal_as_before(samples: Sequence[Sample]) -> None:
+    """Doubt a table that looks decimal by itself, if its series' earlier files speak against it."""
+    if known := [sample for sample in samples if sample.against_convention is not None]:
+        middle = sorted(known, key=lambda s: s.against_convention or 0)[(len(known) - 1) // 2]
+        was_percent = middle.convention is not None and middle.convention.scale == "percent"
+        if (middle.against_convention or 0) >= SHOCK or (was_percent and middle.count < FEW):
+            raise middle.doubt(
+                "looks decimal, which is unlike its earlier files: pass ", EITHER_UNITS
+            )
+
+
+def _units_by_size(samples: Sequence[Sample]) -> Units:
+    """The units that the middle series shows, cash apart, if the others agree with it."""
+    risky = sorted((s for s in samples if not s.is_cash_like), key=lambda s: s.size)
+    if not risky:
+        # Read as decimal, 0.02 on every day would be a riskless 500% a year.
+        for sample in samples:
+            yearly = sample.typical * _periods_per_year(sample)
+            if sample.size > 1 or (sample.count >= 2 * FEW and yearly > 0.3):
+                raise _unclear(sample)
+        return "decimal"
+    middle = risky[(len(risky) - 1) // 2]
+    if middle.size <= 1:
+        _check_decimal(samples, middle)
+        return "decimal"
+    _check_percent(samples, middle)
+    return "percent"
+
+
+def _check_decimal(samples: Sequence[Sample], middle: Sample) -> None:
+    for sample in samples:
+        if _is_too_large_for_decimal(sample, sample.size / middle.size):
+            raise _mixed(sample, middle)
+    if middle.count < 2 * FEW and middle.size > 0.25 and middle.values.max() >= 1:
+        raise middle.doubt("may be in percent or decimal: pass ", RETURNS_WITH_UNITS)
+    # A quiet fund in percent has two decimals; nobody rounds decimal returns to those.
+    steps = np.unique(middle.values)
+    if middle.count >= 4 * FEW and len(steps) > 2 * FEW and (steps.round(2) == steps).all():
+        raise _unclear(middle)
+    # And read as decimal, its steady 3% a year would be 300%.
+    least_mean = middle.values.mean() - 2 * middle.values.std() / np.sqrt(middle.count)
+    if middle.count >= 8 * FEW and least_mean * _periods_per_year(middle) > 1:
+        raise _unclear(middle)
+
+
+def _is_too_large_for_decimal(sample: Sample, times_middle: float) -> bool:
+    if sample.count < 3:
+        return sample.typical >= 0.5 and times_middle >= 30
+    if sample.size <= 1:
+        return sample.size > 0.5 and times_middle >= 50
+    shows_percent = sample.count >= FEW and sample.size >= _PERCENT_FROM
+    return times_middle >= 20 or sample.is_cash_like or shows_percent
+
+
+def _check_percent(samples: Sequence[Sample], middle: Sample) -> None:
+    cannot_be_decimal = any(sample.values.min() <= -1 for sample in samples)
+    too_few = sum(sample.count for sample in samples) < 3 and middle.typical < 1
+    may_be_decimal = not cannot_be_decimal and (middle.size < _PERCENT_FROM or too_few)
+    if may_be_decimal or middle.typical >= SURELY_A_PRICE:
+        raise _unclear(middle)
+    for sample in filter(_is_risky, samples):
+        if sample.size <= 1 and middle.size >= 20 * sample.size:
+            raise _mixed(middle, sample)
+        if sample.size >= 50 * middle.size:
+            raise _mixed(sample, middle)
+
+
+def _periods_per_year(sample: Sample) -> int:
+    return PERIODS_PER_YEAR[sample.frequency or "monthly"]
+
+
+def _is_risky(sample: Sample) -> bool:
+    """Whether it has enough values to show that it is not cash."""
+    return sample.count >= FEW and not sample.is_cash_like
+
+
+def _unclear(sample: Sample) -> AmbiguityError:
+    return sample.doubt("may be in percent or decimal: pass ", EITHER_UNITS)
+
+
+def _mixed(large: Sample, small: Sample) -> AmbiguityError:
+    return large.doubt(
+        f"is about {large.typical / small.typical:,.0f} times the size of {small.shown()}. If one "
+        "is in percent and the other is not, add % signs or put them in separate files; if they "
+        "are alike, pass ",
+        EITHER_UNITS,
+    )

@@ -44,7 +44,7 @@ def blemished(rng, name, days):
 
 
 def test_series_in_step_align_as_any_others_do(monkeypatch):
-    rng, in_step, quick = random.Random(0), alignment._in_step, []
+    rng, in_step, quick = random.Random(0), alignment._same_days, []
 
     def noted(*arguments):
         quick.append(in_step(*arguments))
@@ -55,7 +55,7 @@ def test_series_in_step_align_as_any_others_do(monkeypatch):
         histories = [blemished(rng, name, days) for name in "ABC"[: rng.randint(1, 3)]]
         after, found = rng.choice([rows.BEFORE_ALL, days[3], days[9], days[-2]]), []
         for way in (noted, lambda *arguments: None):
-            monkeypatch.setattr(alignment, "_in_step", way)
+            monkeypatch.setattr(alignment, "_same_days", way)
             aligned = alignment.align(histories, "daily", after)
             found.append(aligned and [np.asarray(part).tobytes() for part in aligned])
         assert found[0] == found[1]

@@ -1,1 +1,1 @@
-"""History, alignment, corrections and jobs. The engine knows no transport and no clock."""
+"""History, alignment, corrections and jobs. The engine knows no method, transport or clock."""

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fundwatch.engine import resampling
 from fundwatch.engine.calendar import bounds, weekdays_between
 from fundwatch.engine.history import History
 from fundwatch.engine.resampling import (
     DATE,
     LOOK_BACK,
     RETURN,
-    SETTLED,
     TWO_DATES,
     by_day,
     by_period,
@@ -36,21 +36,21 @@ from fundwatch_kernels.arrays import Bools, Floats, Ints
 from fundwatch_kernels.jit import inlined, kernel
 
 # The columns of `Aligned.notes`.
-SETTLED_BY, FLAW, CULPRIT = range(3)
-# Flaws. A period that only follows a hole is scored; the others are not.
-SOUND, AFTER_HOLE, NO_RETURN, AMBIGUOUS = range(4)
+DEPENDS_THROUGH, PROBLEM, PROBLEM_COLUMN = range(3)
+# What the column PROBLEM holds. A period that only follows a hole is scored; the last two are not.
+NO_PROBLEM, AFTER_HOLE, NO_RETURN, AMBIGUOUS = range(4)
 
 
 class Aligned(NamedTuple):
     days: Days
     returns: Floats
     notes: Ints
-    """For each period: the last day on which new data could change it or an earlier one,
-    its flaw, and the column of the series that has the flaw."""
-    flawed: bool
+    """A row for each period: the last day on which new data could change it or an earlier one,
+    its problem if any, and the column of the series that has the problem."""
+    has_problems: bool
 
     def scored(self) -> Bools:
-        return self.notes[:, FLAW] < NO_RETURN
+        return self.notes[:, PROBLEM] < NO_RETURN
 
 
 @kernel
@@ -69,7 +69,10 @@ def _is_possible(value: float) -> bool:
 
 @kernel
 def _join(own: Rows, width: int, previous: int, tag: int) -> tuple[Ints, Floats, Ints, bool]:
-    """`own` is the resampled series, one after another."""
+    """The fields of `Aligned`, from `width` resampled series that stand one below another in `own`.
+
+    `previous` is the date of the last period before them.
+    """
     at = np.zeros(width, dtype=np.int64)
     most, column = len(own), 0
     for i in range(len(own)):
@@ -81,7 +84,7 @@ def _join(own: Rows, width: int, previous: int, tag: int) -> tuple[Ints, Floats,
     days = np.zeros(most, dtype=np.int64)
     returns, notes = np.zeros((most, width)), np.zeros((most, 3), dtype=np.int64)
     skipped = np.zeros(width, dtype=np.int64)
-    count, settled, flawed = 0, BEFORE_ALL, False
+    count, depends_through, has_problems = 0, BEFORE_ALL, False
     while count < most:
         date, common = BEFORE_ALL, True
         for column in range(width):
@@ -98,70 +101,83 @@ def _join(own: Rows, width: int, previous: int, tag: int) -> tuple[Ints, Floats,
         if not common:
             continue
         hole = _follows_hole(previous, date, tag)
-        flaw, culprit = AFTER_HOLE if hole else SOUND, 0
+        problem, problem_column = AFTER_HOLE if hole else NO_PROBLEM, 0
         for column in range(width):
-            if hole and skipped[column] < skipped[culprit]:
-                culprit = column
+            if hole and skipped[column] < skipped[problem_column]:
+                problem_column = column
         for column in range(width):
             value = own[at[column], RETURN]
-            # Across another series' holiday, so that all cover the same days.
+            # Compound across another series' holiday, so that all cover the same days.
             carried = returns[count, column] if not hole and previous != BEFORE_ALL else 0.0
             value = carried + (value + carried * value)
             returns[count, column] = value
-            if own[at[column], TWO_DATES] and flaw < AMBIGUOUS:
-                flaw, culprit = AMBIGUOUS, column
-            elif not _is_possible(value) and flaw < NO_RETURN:
-                flaw, culprit = NO_RETURN, column
-            settled = max(settled, int(own[at[column], SETTLED]))
+            if own[at[column], TWO_DATES] and problem < AMBIGUOUS:
+                problem, problem_column = AMBIGUOUS, column
+            elif not _is_possible(value) and problem < NO_RETURN:
+                problem, problem_column = NO_RETURN, column
+            depends_through = max(depends_through, int(own[at[column], resampling.DEPENDS_THROUGH]))
             at[column] += 1
             skipped[column] = 0
         days[count] = previous = date
-        notes[count, SETTLED_BY], notes[count, FLAW], notes[count, CULPRIT] = settled, flaw, culprit
-        flawed |= flaw != SOUND
+        notes[count, DEPENDS_THROUGH], notes[count, PROBLEM], notes[count, PROBLEM_COLUMN] = (
+            depends_through,
+            problem,
+            problem_column,
+        )
+        has_problems |= problem != NO_PROBLEM
         count += 1
-    return days[:count], returns[:count], notes[:count], flawed
+    return days[:count], returns[:count], notes[:count], has_problems
 
 
 @kernel
-def _plain_column(rows: Rows, size: int, after: int, days: Ints, out: Floats, column: int) -> bool:
-    """Copy a series, if after `after` it has a sound daily return on `days` and no other row."""
+def _copy_if_same_days(
+    rows: Rows, size: int, after: int, days: Ints, out: Floats, column: int
+) -> bool:
+    """Copy a series to a column of `out`; say whether it has daily returns on exactly `days`."""
     start = first_from(rows, size, after + 1)
     if first_from(rows, size, days[-1] + 1) - start != len(days):
         return False
-    plain = True
+    regular = True
     for t in range(len(days)):
         day, tag, is_price = parts_of(rows, start + t)
         value = out[t, column] = rows[start + t, VALUE] + 0.0
-        plain &= day == days[t] and tag <= DAILY and not is_price and _is_possible(value)
-    return plain
+        regular &= day == days[t] and tag <= DAILY and not is_price and _is_possible(value)
+    return regular
 
 
 @kernel
-def _plain_start(
+def _days_of_first(
     rows: Rows, size: int, after: int, until: int, width: int
 ) -> tuple[Ints, Floats, Ints, bool]:
-    """An `Aligned` of the first series' days, flawed unless that series is plain on them."""
+    """An `Aligned` on the first series' days. It has problems unless those are daily returns."""
     start = first_from(rows, size, after + 1)
     count = first_from(rows, size, until + 1) - start
     days, returns = np.empty(count, dtype=np.int64), np.empty((count, width))
     notes = np.zeros((count, 3), dtype=np.int64)
-    plain, previous = count > 0, after
+    regular, previous = count > 0, after
     for t in range(count):
-        day = days[t] = notes[t, SETTLED_BY] = parts_of(rows, start + t)[0]
-        plain &= day > previous and not _follows_hole(previous, day, DAILY)
+        day = days[t] = notes[t, DEPENDS_THROUGH] = parts_of(rows, start + t)[0]
+        regular &= day > previous and not _follows_hole(previous, day, DAILY)
         previous = day
-    return days, returns, notes, not (plain and _plain_column(rows, size, after, days, returns, 0))
+    return (
+        days,
+        returns,
+        notes,
+        not (regular and _copy_if_same_days(rows, size, after, days, returns, 0)),
+    )
 
 
-def _in_step(histories: Sequence[History], after: int, until: int) -> Aligned | None:
-    """Daily returns on the same days need no matching, and most of a large fleet is such."""
+def _same_days(histories: Sequence[History], after: int, until: int) -> Aligned | None:
+    """The fast path, for daily returns on the same days, as most of a large fleet has; or None."""
     blocks = histories[0].blocks
-    found = Aligned(*_plain_start(blocks.buffer, blocks.size, after, until, len(histories)))
-    if found.flawed:
+    found = Aligned(*_days_of_first(blocks.buffer, blocks.size, after, until, len(histories)))
+    if found.has_problems:
         return None
     for column in range(1, len(histories)):
         blocks = histories[column].blocks
-        if not _plain_column(blocks.buffer, blocks.size, after, found.days, found.returns, column):
+        if not _copy_if_same_days(
+            blocks.buffer, blocks.size, after, found.days, found.returns, column
+        ):
             return None
     return found
 
@@ -176,7 +192,7 @@ def align(histories: Sequence[History], frequency: Frequency, after: int) -> Ali
         history.blocks.load((after if tag == DAILY else after - LOOK_BACK) * KEYS_PER_DAY)
     if tag != DAILY:
         own = [by_period(h.blocks.buffer, h.blocks.size, after, until, tag) for h in histories]
-    elif aligned := _in_step(histories, after, until):
+    elif aligned := _same_days(histories, after, until):
         return aligned
     else:
         own = [by_day(h.blocks.buffer, h.blocks.size, after, until) for h in histories]

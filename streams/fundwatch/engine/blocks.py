@@ -1,4 +1,4 @@
-"""A long sorted table of which a day's work reads and writes only the end."""
+"""A long sorted table, stored in blocks so that a new day reads and writes only the last."""
 
 import math
 from collections.abc import Sequence
@@ -10,41 +10,43 @@ from fundwatch.engine.rows import Rows
 from fundwatch.engine.store import Store, Writes, required
 
 BLOCK = 64
+NO_BLOCKS = (0, b"")
+"""The saved form of an empty table: the number of earlier blocks, and the last block's bytes."""
 
 
 class Blocks:
     """Rows sorted by their first column, stored `BLOCK` to a key.
 
-    The last block, full or not, travels in the owner's own record (see `save`).
-    `buffer[:size]` holds the newest rows; `load` brings in older ones.
+    The last block, full or not, has no key of its own: `save` returns it, for the owner to store.
+    `buffer[:size]` holds the newest rows, and `load` reads older ones from the store.
     """
 
     __slots__ = (
-        "_changed",
-        "_floor",
+        "_first_changed",
+        "_lowest_key",
         "_name",
         "_offset",
         "_prefix",
-        "_sealed",
         "_store",
+        "_stored_blocks",
         "buffer",
         "size",
     )
 
     def __init__(
-        self, store: Store, prefix: str, name: str, width: int, saved: Sequence[Any] = (0, b"")
+        self, store: Store, prefix: str, name: str, width: int, saved: Sequence[Any] = NO_BLOCKS
     ) -> None:
         self._store, self._prefix, self._name = store, prefix, name
-        self._sealed: int = saved[0]
-        self._changed = math.inf  # the first row that differs from the store's
-        self._hold(np.frombuffer(saved[1]).reshape(-1, width).copy(), self._sealed * BLOCK)
+        self._stored_blocks, last_block = saved
+        self._first_changed = math.inf  # the first row that differs from the store
+        self._keep(np.frombuffer(last_block).reshape(-1, width).copy(), self._stored_blocks * BLOCK)
 
     def _key(self, block: int) -> str:
         return f"{self._prefix}/{block}/{self._name}"
 
-    def _hold(self, rows: Rows, offset: int) -> None:
+    def _keep(self, rows: Rows, offset: int) -> None:
         self.buffer, self.size, self._offset = rows, len(rows), offset
-        self._floor = float(rows[0, 0]) if offset else -math.inf
+        self._lowest_key = float(rows[0, 0]) if offset else -math.inf
 
     @property
     def rows(self) -> Rows:
@@ -52,13 +54,13 @@ class Blocks:
 
     def load(self, key: float) -> None:
         """Bring in every row from `key` on, and at least one before it if there is one."""
-        if key > self._floor:
+        if key > self._lowest_key:
             return
         parts, block = [self.rows], self._offset // BLOCK
         while block and parts[-1][0, 0] >= key:
             block -= 1
             parts.append(np.frombuffer(required(self._store, self._key(block))).reshape(BLOCK, -1))
-        self._hold(np.concatenate(parts[::-1]), block * BLOCK)
+        self._keep(np.concatenate(parts[::-1]), block * BLOCK)
 
     def find(self, key: float) -> int:
         """The index in `rows` of the first row from `key` on. A later `load` may shift it."""
@@ -74,29 +76,31 @@ class Blocks:
             grown[:start] = self.buffer[:start]
             self.buffer = grown
         self.size = size
-        if self._offset + start < self._changed:
-            self._changed = self._offset + start
+        if self._offset + start < self._first_changed:
+            self._first_changed = self._offset + start
         return self.buffer[start:size]
 
     def extend(self, rows: Rows) -> None:
-        """A long first load is kept as it is, not copied, until `save` lets go of it."""
+        """Append rows. A long first array is kept without a copy, until `save` releases it."""
         if self.size or self._offset or len(rows) <= 2 * BLOCK:
             self.resize(self.size, len(rows))[:] = rows
         else:
-            self.buffer, self.size, self._changed = rows, len(rows), 0
+            self.buffer, self.size, self._first_changed = rows, len(rows), 0
 
     def save(self, writes: Writes) -> tuple[int, bytes]:
         """Add the changed blocks to `writes`, and return what the owner keeps as `saved`."""
-        sealed = max(self._offset + self.size - 1, 0) // BLOCK
-        last = sealed * BLOCK - self._offset
-        if sealed or self._sealed:
-            first = min(self._sealed, int(min(self._changed, sealed * BLOCK)) // BLOCK)
-            for block in range(first, max(sealed, self._sealed)):
+        earlier = max(self._offset + self.size - 1, 0) // BLOCK
+        last = earlier * BLOCK - self._offset
+        if earlier or self._stored_blocks:
+            first = min(
+                self._stored_blocks, int(min(self._first_changed, earlier * BLOCK)) // BLOCK
+            )
+            for block in range(first, max(earlier, self._stored_blocks)):
                 start = block * BLOCK - self._offset
                 rows = self.buffer[start : start + BLOCK]
-                writes[self._key(block)] = rows.tobytes() if block < sealed else None
-        saved = sealed, self.buffer[last : self.size].tobytes()
-        self._sealed, self._changed = sealed, math.inf
+                writes[self._key(block)] = rows.tobytes() if block < earlier else None
+        saved = earlier, self.buffer[last : self.size].tobytes()
+        self._stored_blocks, self._first_changed = earlier, math.inf
         if last > BLOCK:
-            self._hold(self.buffer[last - BLOCK : self.size].copy(), (sealed - 1) * BLOCK)
+            self._keep(self.buffer[last - BLOCK : self.size].copy(), (earlier - 1) * BLOCK)
         return saved

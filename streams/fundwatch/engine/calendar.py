@@ -1,4 +1,4 @@
-"""`fundwatch.model.periods`' calendar, compiled for the alignment."""
+"""The calendar of `fundwatch.model.periods`, compiled for the alignment."""
 
 import numpy as np
 
@@ -32,6 +32,6 @@ def bounds(day: int, tag: int) -> tuple[int, int, int]:
 
 @kernel
 def weekdays_between(earlier: int, later: int) -> int:
-    """Neither end counts."""
+    """The number of weekdays strictly between two days."""
     start, stop = earlier + 4, later + 3
     return 5 * (stop // 7 - start // 7) + min(stop % 7, 5) - min(start % 7, 5)

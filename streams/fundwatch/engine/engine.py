@@ -5,12 +5,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 import orjson
 
 from fundwatch.config import Config
+from fundwatch.engine.alignment import align
 from fundwatch.engine.history import History
 from fundwatch.engine.jobs import JobResults
-from fundwatch.engine.ledger import Ledger
 from fundwatch.engine.output import Sink, reading_lines
+from fundwatch.engine.published import Published
 from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL, FREQUENCIES, Batch
-from fundwatch.engine.run import Progress, Run
+from fundwatch.engine.run import Run, Update
 from fundwatch.engine.status import FeedStatus, MonitorStatus, is_stopped
 from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
 from fundwatch.methods.monitor import Job
@@ -21,14 +22,18 @@ from fundwatch.model.patterns import is_pattern
 
 
 class Engine:
-    """Takes configs, observations, actions and job results, and emits what they change.
+    """Takes configs, observations, actions and jobs' results, and emits what they change.
 
-    The standing readings and alerts depend only on the standing input. Beyond that, what each
-    call emits and the meaning of each stored value depend only on the calls so far, not on when
-    the engine was checkpointed or reopened; so a transport may repeat a log of calls from any
-    checkpoint. One thread at a time; after an exception, open a new engine.
+    The standing readings and alerts depend only on the standing input. What each call emits, and
+    what is stored, depend only on the calls so far, and not on when the engine was checkpointed or
+    reopened. So a transport may repeat a log of calls from any checkpoint.
 
-    `owns` picks the monitors of this engine, where several engines share a fleet.
+    Use it from one thread at a time. After an exception, open a new engine.
+
+    Args:
+        store: Has what earlier checkpoints gave.
+        sink: Takes the readings, alerts and jobs.
+        owns: Says whether a monitor is this engine's, where several engines share a fleet.
     """
 
     def __init__(
@@ -50,14 +55,14 @@ class Engine:
             for name in store.names("actions/")
         }
         self._runs: dict[str, Run] = {}
-        self._ledgers: dict[str, Ledger] = {}
+        self._published: dict[str, Published] = {}
         self._readers: dict[str, dict[str, None]] = {}
         self._waiting: dict[str, dict[str, None]] = {}
         stored = store.get("config")
         self.config = Config.from_json(stored) if stored else Config()
         for name in store.names("monitor/"):
-            ledger, series, run = codec.unpack(required(store, f"monitor/{name}"))
-            self._ledgers[name] = Ledger(store, name, ledger)
+            published, series, run = codec.unpack(required(store, f"monitor/{name}"))
+            self._published[name] = Published(store, name, published)
             if run is not None and (settings := self.config.settings_of(name)):
                 actions = self._actions.get(name, ())
                 self._add(name, Run(settings, self._histories_of(series), actions, run))
@@ -66,8 +71,8 @@ class Engine:
         """Recompute the monitors that are new or changed, and withdraw those that are gone."""
         if config.json == self.config.json:
             return
-        unchanged = {_stamp(settings) for settings in self.config.monitors}
-        same = {settings.id for settings in config.monitors if _stamp(settings) in unchanged}
+        unchanged = {_fingerprint(settings) for settings in self.config.monitors}
+        same = {settings.id for settings in config.monitors if _fingerprint(settings) in unchanged}
         self.config = config
         self._unsaved |= {"format": b"%d" % FORMAT, "config": config.json}
         members = {
@@ -80,8 +85,8 @@ class Engine:
             # A reading of another kind on the same date replaces the old one; the rest must go.
             if name not in members or members[name][0].kind != kind:
                 self._remove(name)
-                self._ledgers[name].settle(
-                    kind, Progress(BEFORE_ALL, AFTER_ALL, [], []), (), self._sink
+                self._published[name].apply(
+                    kind, Update(BEFORE_ALL, AFTER_ALL, [], []), (), self._sink
                 )
         for name, (settings, series) in members.items():
             kept = self._runs.get(name)
@@ -92,6 +97,7 @@ class Engine:
                 self._start(name, settings, series)
 
     def observe(self, batch: Batch) -> None:
+        """Store new or corrected values, and bring the monitors that read them up to date."""
         due: dict[str, int] = {}
         arrivals = []
         for series, rows in batch.items():
@@ -111,13 +117,13 @@ class Engine:
             self._start(name, settings, members)
         for name, day in due.items():
             run = self._runs[name]
-            if day <= run.settled:
+            if day <= run.depends_through:
                 self._start(name, run.monitor.settings, run.monitor.series)
             elif run.needs is None:
                 self._advance(name, run)
 
     def act(self, action: Action) -> None:
-        """An action for a monitor that does not exist yet is kept for it."""
+        """Store an action and apply it. If its monitor does not exist yet, it is kept."""
         name = action.monitor
         known = self._actions.get(name, [])
         if action in known:
@@ -136,7 +142,7 @@ class Engine:
             self._advance(name, self._runs[name])
 
     def checkpoint(self) -> Writes:
-        """All that was touched since the last one. The store must have it before the next call."""
+        """What has changed since the last checkpoint. Store it before any other call."""
         writes, self._unsaved = self._unsaved, {}
         self._results.save(writes)
         for history in self._changed_series.values():
@@ -144,12 +150,12 @@ class Engine:
         for name in self.changed:
             run = self._runs.get(name)
             saved = (run.monitor.series, run.save()) if run else (None, None)
-            writes[f"monitor/{name}"] = codec.pack((self._ledgers[name].save(writes), *saved))
+            writes[f"monitor/{name}"] = codec.pack((self._published[name].save(writes), *saved))
         self._changed_series, self.changed = {}, set()
         return writes
 
     def jobs(self) -> list[Job]:
-        """Those that monitors are waiting for."""
+        """The jobs that monitors are waiting for."""
         needs = (self._runs[next(iter(names))].needs for names in self._waiting.values())
         return [job for job in needs if job is not None]
 
@@ -164,7 +170,9 @@ class Engine:
         run = self._runs[name]
         settings = run.monitor.settings
         day, latest = run.latest() or (None, {})
-        recent = self._ledgers[name].alerts(BEFORE_ALL if day is None else day - settings.open_days)
+        recent = self._published[name].alerts(
+            BEFORE_ALL if day is None else day - settings.open_days
+        )
         return MonitorStatus(
             name=name,
             settings=settings,
@@ -177,7 +185,7 @@ class Engine:
         )
 
     def feeds(self) -> Iterator[FeedStatus]:
-        """Of the series that monitors read."""
+        """The status of each series that a monitor reads."""
         for series, readers in self._readers.items():
             history = self._histories[series]
             if history.tags and readers:
@@ -185,13 +193,19 @@ class Engine:
                 reader = self._runs[next(iter(readers))].monitor.settings
                 yield FeedStatus(series, frequency or reader.frequency, history.last_day)
 
+    def common_periods(self, name: str) -> int:
+        """How many periods a monitor's series all have a return for."""
+        run = self._runs[name]
+        aligned = align(run.histories, run.monitor.settings.frequency, BEFORE_ALL)
+        return 0 if aligned is None else int(aligned.scored().sum())
+
     def history(self, series: str) -> History:
         return self._histories[series]
 
     def alerts(self, name: str | None = None) -> Iterator[AlertDict]:
-        """One monitor's or all monitors', retracted ones too."""
-        for each in self._ledgers if name is None else [name]:
-            yield from self._ledgers[each].alerts()
+        """The alerts of one monitor or of all, retracted ones too."""
+        for each in self._published if name is None else [name]:
+            yield from self._published[each].alerts()
 
     def actions(self, name: str) -> list[Action]:
         return self._actions.get(name, [])
@@ -200,8 +214,8 @@ class Engine:
         """A monitor's readings as JSON. Computing them again is cheaper than storing them."""
         run = self._runs[name]
         settings = run.monitor.settings
-        progress = Run(settings, run.histories, run.actions).advance(self._results)
-        return [line for s in progress.scored for line in reading_lines(name, settings.kind, s)]
+        update = Run(settings, run.histories, run.actions).advance(self._results)
+        return [line for s in update.scored for line in reading_lines(name, settings.kind, s)]
 
     def _histories_of(self, names: Iterable[str]) -> list[History]:
         for name in names:
@@ -210,7 +224,7 @@ class Engine:
         return [self._histories[name] for name in names]
 
     def _joining(self, arrivals: list[str]) -> list[tuple[str, Settings, tuple[str, ...]]]:
-        """The monitors that new series bring about or join."""
+        """The monitors that new series create or join, each with its settings and its series."""
         found = []
         for settings in self.config.monitors:
             if any(map(is_pattern, settings.entries())) and settings.picked(arrivals):
@@ -241,23 +255,23 @@ class Engine:
     def _start(self, name: str, settings: Settings, series: tuple[str, ...]) -> None:
         if name in self._runs:
             self._remove(name)
-        if name not in self._ledgers:
-            self._ledgers[name] = Ledger(self._store, name)
+        if name not in self._published:
+            self._published[name] = Published(self._store, name)
         run = Run(settings, self._histories_of(series), self._actions.get(name, ()))
         self._add(name, run)
         self._advance(name, run)
 
     def _advance(self, name: str, run: Run) -> None:
-        progress = run.advance(self._results)
+        update = run.advance(self._results)
         self.changed.add(name)
-        self._ledgers[name].settle(run.monitor.settings.kind, progress, run.actions, self._sink)
+        self._published[name].apply(run.monitor.settings.kind, update, run.actions, self._sink)
         if run.needs is not None:
             if run.needs.key not in self._waiting:
                 self._sink.job(run.needs)
             self._waiting.setdefault(run.needs.key, {})[name] = None
 
 
-def _stamp(settings: Settings) -> bytes:
+def _fingerprint(settings: Settings) -> bytes:
     """The settings that bear on a monitor's results, apart from its series."""
     fields = settings.model_dump(mode="json", exclude={"portfolio", "assets", "open_days"})
     return orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)

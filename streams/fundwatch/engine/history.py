@@ -1,8 +1,8 @@
-"""One series' standing values: for each frequency and period, the one that ranks highest."""
+"""One series' values. Of several for one frequency and period, the latest by `as_of` stands."""
 
 import numpy as np
 
-from fundwatch.engine.blocks import Blocks
+from fundwatch.engine.blocks import NO_BLOCKS, Blocks
 from fundwatch.engine.rows import (
     AFTER_ALL,
     AS_OF,
@@ -24,24 +24,26 @@ from fundwatch_kernels.jit import kernel
 
 
 @kernel
-def _survey(rows: Rows, last_key: int) -> tuple[bool, int, int, int]:
-    """Whether the rows simply follow on, their lowest and highest keys, and their tags as bits."""
-    follow_on, lowest, highest, tags = True, int(rows[0, KEY]), last_key, 0
+def _summarise(rows: Rows, last_key: int) -> tuple[bool, int, int, int]:
+    """Whether the rows are all new and in order, their lowest and highest keys, and their tags.
+
+    The tags are bits, as in `History.tags`.
+    """
+    appended, lowest, highest, tags = True, int(rows[0, KEY]), last_key, 0
     for i in range(len(rows)):
         key = int(rows[i, KEY])
-        follow_on &= key >> 1 > highest >> 1
+        appended &= key >> 1 > highest >> 1
         lowest, highest = min(lowest, key), max(highest, key)
         tags |= 1 << (key >> 1 & 3)
-    return follow_on, lowest, highest, tags
+    return appended, lowest, highest, tags
 
 
 class History:
     __slots__ = ("blocks", "last_day", "last_key", "name", "tags")
 
     def __init__(self, store: Store, name: str, saved: bytes | None = None) -> None:
-        tags, last_key, blocks = (
-            codec.unpack(saved) if saved else (0, BEFORE_ALL * KEYS_PER_DAY, (0, b""))
-        )
+        empty = 0, BEFORE_ALL * KEYS_PER_DAY, NO_BLOCKS
+        tags, last_key, blocks = codec.unpack(saved) if saved else empty
         self.name = name
         self.tags: int = tags
         """A bit for each frequency tag that has been seen."""
@@ -51,10 +53,10 @@ class History:
 
     def merge(self, rows: Rows) -> int:
         """Take in rows; return the first day whose standing value changed, or `AFTER_ALL`."""
-        follow_on, lowest, self.last_key, tags = _survey(rows, self.last_key)
+        appended, lowest, self.last_key, tags = _summarise(rows, self.last_key)
         self.last_day = self.last_key // KEYS_PER_DAY
         self.tags |= tags
-        if follow_on:
+        if appended:
             self.blocks.extend(rows)
             return lowest // KEYS_PER_DAY
         return self._revise(rows, self.blocks.find(lowest & ~1))
@@ -68,8 +70,8 @@ class History:
         changed = rows[winners[winners < len(rows)]]
         if not len(changed):
             return AFTER_ALL
-        # A repeat must be kept for its rank, against a stale value that may yet come, but it
-        # changes no result, unless values with and without a frequency vie for one period.
+        # A repeated value is stored for its later `as_of`, since an older value may yet arrive. It
+        # changes no result, unless a period can have values both with and without a frequency.
         ranks_matter = self.tags & 1 << UNSTATED and self.tags != 1 << UNSTATED
         if len(old) and not ranks_matter:
             at = np.searchsorted(old[:, KEY], changed[:, KEY]).clip(max=len(old) - 1)
@@ -90,7 +92,7 @@ class History:
         return int(self._all_rows()[0, KEY]) // KEYS_PER_DAY
 
     def series(self) -> list[Series]:
-        """The standing values, apart by frequency and into returns and prices."""
+        """The standing values, as a series for each frequency, with returns and prices apart."""
         rows = self._all_rows()
         rows = rows[~np.isnan(rows[:, VALUE])]
         days, sorts = np.divmod(rows[:, KEY].astype(np.int64), KEYS_PER_DAY)

@@ -1,4 +1,4 @@
-"""Running heavy work, and keeping its results."""
+"""Running jobs, and keeping their results."""
 
 from collections import OrderedDict
 
@@ -11,9 +11,9 @@ _DECODED_BYTES = 256 << 20
 
 
 def run_job(packed: bytes) -> bytes:
-    """The packed result of a `Job.packed`. It may take minutes, and any thread may call it.
+    """Run a `Job.packed`, and return its packed result. It is thread-safe, and may take minutes.
 
-    A `ValueError` is the job's answer to its input, and would be the same again, so it becomes
+    A `ValueError` means that the job refuses its input, as it would again, so the error becomes
     the result. Any other failure is raised.
     """
     kind, name, payload = codec.unpack(packed)
@@ -50,7 +50,7 @@ class JobResults:
         return result
 
     def add(self, key: str, packed: bytes) -> None:
-        """The first result stands: one from another machine could differ in its last bits."""
+        """Keep a result, unless there is one: another machine's could differ in its last bits."""
         if self._packed(key) is None:
             self._unsaved[key] = packed
 

@@ -15,10 +15,10 @@ _NUMPY = orjson.OPT_SERIALIZE_NUMPY
 
 
 class Sink:
-    """Takes what the engine emits, as it emits it. This one takes nothing."""
+    """Receives what the engine emits. This base class ignores all of it."""
 
     wants_readings = False
-    """Fixed for the life of a store. Without it the engine keeps no ledger of readings."""
+    """If false, the engine emits no readings and keeps no digests. It must never change."""
 
     def readings(self, monitor: str, lines: list[bytes]) -> None:
         """New, changed or withdrawn readings, each a JSON object."""
@@ -75,6 +75,6 @@ def alerts_of(
         if taken:
             alert["actions"] = taken
         alerts.append(alert)
-    # As they will be read back from the store, so that the two compare equal.
+    # Through JSON, so that they compare equal to the ones read back from the store.
     stored: list[AlertDict] = orjson.loads(orjson.dumps(alerts, option=_NUMPY))
     return stored

@@ -4,38 +4,48 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fundwatch.engine.alignment import AFTER_HOLE, AMBIGUOUS, CULPRIT, FLAW, NO_RETURN, Aligned
+from fundwatch.engine.alignment import (
+    AFTER_HOLE,
+    AMBIGUOUS,
+    NO_RETURN,
+    PROBLEM,
+    PROBLEM_COLUMN,
+    Aligned,
+)
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import BEFORE_ALL
 from fundwatch.methods.monitor import Finding, data_quality
 from fundwatch.model.periods import PERIOD_NAME, Frequency, can_feed, spoken
 
 
-def flaws(
+def problems(
     aligned: Aligned,
     series: Sequence[str],
     frequency: Frequency,
     previous_day: int,
-    previous_flaw: int,
+    previous_problem: int,
 ) -> Iterator[tuple[int, Finding]]:
-    """A finding, with its row, for the start of each run of flawed periods."""
+    """A finding, with its row, for the start of each run of periods that have a problem."""
     period = PERIOD_NAME[frequency]
-    for row in np.flatnonzero(aligned.notes[:, FLAW]).tolist():
-        day, flaw = int(aligned.days[row]), aligned.notes[row, FLAW]
+    for row in np.flatnonzero(aligned.notes[:, PROBLEM]).tolist():
+        day, problem = int(aligned.days[row]), aligned.notes[row, PROBLEM]
         if row:
-            previous_day, previous_flaw = int(aligned.days[row - 1]), aligned.notes[row - 1, FLAW]
-        name, when = series[aligned.notes[row, CULPRIT]], spoken(day, frequency)
-        if flaw == AMBIGUOUS:
-            if previous_flaw != AMBIGUOUS:
+            previous_day, previous_problem = (
+                int(aligned.days[row - 1]),
+                aligned.notes[row - 1, PROBLEM],
+            )
+        name, when = series[aligned.notes[row, PROBLEM_COLUMN]], spoken(day, frequency)
+        if problem == AMBIGUOUS:
+            if previous_problem != AMBIGUOUS:
                 message = (
                     f"{name} has values on several dates of one {period} ({when}), so it is not "
                     'scored. Set "frequency" on its events to say what each value covers.'
                 )
                 yield row, data_quality(day, message, since=day)
-        # A first price or a partial first period is no fault.
-        elif previous_day != BEFORE_ALL and previous_flaw < NO_RETURN:
+        # A first price or a partial first period is to be expected.
+        elif previous_day != BEFORE_ALL and previous_problem < NO_RETURN:
             last = spoken(previous_day, frequency)
-            if flaw == AFTER_HOLE:
+            if problem == AFTER_HOLE:
                 message = f"{name} has a hole between {last} and {when}, which is not scored."
             else:
                 message = (

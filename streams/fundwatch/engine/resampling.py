@@ -2,7 +2,8 @@
 
 The result has a row for each period in which the series has data, and ends with a row dated
 `AFTER_ALL`. `RETURN` is NaN where the data gives none: a first price, a price after a hole, part
-of a period. `SETTLED` is the last day on which new data could change the row.
+of a period. `DEPENDS_THROUGH` is the last day on which new data could change the row. `TWO_DATES`
+is 1 where values of no stated frequency fall on several dates of one period.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ from fundwatch.engine.rows import (
 from fundwatch.model.periods import MAX_GAP
 from fundwatch_kernels.jit import kernel
 
-DATE, RETURN, SETTLED, TWO_DATES = range(4)
+DATE, RETURN, DEPENDS_THROUGH, TWO_DATES = range(4)
 
 LOOK_BACK = 45
 """Days before a period's date that cover the period and any holiday that leads into it."""
@@ -58,14 +59,14 @@ def first_from(rows: Rows, size: int, day: int) -> int:
 
 @kernel
 def _window(rows: Rows, size: int, day: int) -> tuple[int, Rows]:
-    """That row, and room for the result."""
+    """The first row from `day` on, and an array large enough for the result."""
     start = first_from(rows, size, day)
     return start, np.zeros((size - start + 1, 4))
 
 
 @kernel
 def by_day(rows: Rows, size: int, after: int, until: int) -> Rows:
-    """The days in (after, until]."""
+    """The daily returns for the days in (after, until]."""
     i, out = _window(rows, size, after)
     count, last_day, last_price = 0, BEFORE_ALL, np.nan
     while i < size:
@@ -85,7 +86,7 @@ def by_day(rows: Rows, size: int, after: int, until: int) -> Rows:
             value = price / last_price - 1 if weekdays_between(last_day, day) <= MAX_GAP else np.nan
         last_day, last_price = day, price
         if day > after:
-            out[count, DATE], out[count, RETURN], out[count, SETTLED] = day, value, day
+            out[count, DATE], out[count, RETURN], out[count, DEPENDS_THROUGH] = day, value, day
             count += 1
     out[count, DATE] = AFTER_ALL
     return out[: count + 1]
@@ -93,12 +94,12 @@ def by_day(rows: Rows, size: int, after: int, until: int) -> Rows:
 
 @kernel
 def _own_value(rows: Rows, start: int, stop: int, tag: int) -> tuple[int, int]:
-    """The row that gives a period's value outright, and how many rows claim to."""
+    """The row with a value for the whole period, and how many such rows there are."""
     stated = -1
     for i in range(start, stop):
         if parts_of(rows, i)[1] == tag:
             stated = i
-    found, claims, replaced = -1, 0, False
+    found, candidates, replaced = -1, 0, False
     for i in range(start, stop):
         day, row_tag, _ = parts_of(rows, i)
         if row_tag != UNSTATED or (stated >= 0 and _outranks(rows, stated, i)):
@@ -107,16 +108,19 @@ def _own_value(rows: Rows, start: int, stop: int, tag: int) -> tuple[int, int]:
             continue  # it was sent again as a daily value
         replaced = True
         if not np.isnan(rows[i, VALUE]):
-            found, claims = i, claims + 1
+            found, candidates = i, candidates + 1
     if stated >= 0 and not replaced and not np.isnan(rows[stated, VALUE]):
         return stated, 1
-    return found, claims
+    return found, candidates
 
 
 @kernel
 def _what_follows(rows: Rows, start: int, size: int, tag: int, last_day: int) -> tuple[int, bool]:
-    """For daily values that end before their period: the day that shows it to be over, if any,
-    and whether what they skipped was only a holiday."""
+    """For daily values that end before their period does, look at the values that follow.
+
+    Returns the day that shows the period to be over, or `AFTER_ALL`, and whether the days
+    that are missing were only a holiday.
+    """
     shown = AFTER_ALL
     for i in range(start, size):
         day, row_tag, _ = parts_of(rows, i)
@@ -133,7 +137,7 @@ def _what_follows(rows: Rows, start: int, size: int, tag: int, last_day: int) ->
 
 @kernel
 def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
-    """The weeks or months dated after `after` that begin by `until`.
+    """The returns for the weeks or months dated after `after` that begin by `until`.
 
     A period's own value comes before daily values, which compound once the period is over.
     """
@@ -161,11 +165,11 @@ def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
             total += value + total * value
             last_day, last_price, has_days = day, price, True
 
-        own, claims = _own_value(rows, start, stop, tag)
-        start, settled, price = stop, last, np.nan
-        if claims > 1:
+        own, candidates = _own_value(rows, start, stop, tag)
+        start, depends_through, price = stop, last, np.nan
+        if candidates > 1:
             total = np.nan
-        elif claims == 1:
+        elif candidates == 1:
             total = rows[own, VALUE] + 0.0  # never -0.0, which a repeat of 0.0 would not replace
             if parts_of(rows, own)[2]:
                 price = total
@@ -175,15 +179,15 @@ def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
         else:
             price = last_price
             if weekdays_between(last_day, last + 1) > 0:
-                settled, holiday = _what_follows(rows, stop, size, tag, last_day)
-                if settled == AFTER_ALL:
+                depends_through, holiday = _what_follows(rows, stop, size, tag, last_day)
+                if depends_through == AFTER_ALL:
                     break
                 if not holiday:
                     total = price = np.nan
         close, closed = price, last
         if date > after:
             out[count, DATE], out[count, RETURN] = date, total
-            out[count, SETTLED], out[count, TWO_DATES] = settled, claims > 1
+            out[count, DEPENDS_THROUGH], out[count, TWO_DATES] = depends_through, candidates > 1
             count += 1
     out[count, DATE] = AFTER_ALL
     return out[: count + 1]

@@ -65,7 +65,13 @@ def _rows_of(series: Series, received: int, first_order: int) -> Rows:
 
 
 def batches_of(series: Sequence[Series], received: int, first_order: int) -> Iterator[Batch]:
-    """Each name's rows are all in one batch. `received` ranks values that state no `AS_OF`."""
+    """The series as batches of bounded size, with all the rows of one name in the same batch.
+
+    Args:
+        series: In the order of the input.
+        received: The `AS_OF` of the values that state none.
+        first_order: The `ORDER` of the first value.
+    """
     named: dict[str, list[tuple[Series, int]]] = {}
     for part in series:
         named.setdefault(part.name, []).append((part, first_order))

@@ -10,7 +10,7 @@ from fundwatch.model.events import Action, AlertDict
 from fundwatch.model.periods import Frequency
 
 SILENT_AFTER_DAYS: dict[Frequency, int] = {"daily": 7, "weekly": 17, "monthly": 62}
-"""A feed is silent once its latest period is older: the next period, and time to report it."""
+"""A feed is silent once its latest period is this old, which allows time to report the next."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +23,7 @@ class MonitorStatus:
     """The scalar fields of the latest reading."""
     open_alerts: list[AlertDict]
     waiting: bool
-    """For a job."""
+    """Whether it waits for a job."""
     stopped: bool
 
     @property
@@ -40,7 +40,7 @@ class MonitorStatus:
 class FeedStatus:
     series: str
     frequency: Frequency | None
-    """That of its latest value or, where that states none, of a monitor that reads it."""
+    """The frequency of its latest value or, if that states none, of a monitor that reads it."""
     latest_day: int
 
     def is_silent(self, today: int) -> bool:
@@ -48,6 +48,6 @@ class FeedStatus:
 
 
 def is_stopped(actions: Iterable[Action]) -> bool:
-    """Of actions in their order."""
+    """Whether a monitor is stopped after these actions, which are in order."""
     switches = [action.action for action in actions if action.action in ("stop", "resume")]
     return bool(switches) and switches[-1] == "stop"

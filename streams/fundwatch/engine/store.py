@@ -6,7 +6,7 @@
 | `config` | the config, as JSON |
 | `series/NAME` | a series' newest rows |
 | `rows/N/NAME` | block N of its older rows |
-| `monitor/NAME` | a monitor's recursive state, and the newest entries of its ledger |
+| `monitor/NAME` | a monitor's recursive state, and the digests of its newest readings |
 | `digests/N/NAME` | block N of the digests of the readings that it has published |
 | `alerts/YEAR/NAME` | its alerts of that year, as JSON |
 | `actions/NAME` | its actions, as JSON |

@@ -21,6 +21,7 @@ from pydantic import (
 
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency, iso, to_day
+from fundwatch.model.wording import suggestion
 
 MAX_EVENT_BYTES = 16_384
 MAX_NAME_LENGTH = 200
@@ -40,7 +41,7 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
 def _written_date(value: Any) -> Any:
-    """A time or a zone never moves the calendar date that was written."""
+    """The calendar date as written. A time or a zone after it is ignored."""
     if isinstance(value, dt.date):
         return value
     try:
@@ -116,7 +117,7 @@ class Action(BaseModel):
     date: Date = Field(description="The monitor's last scored date when the action was taken.")
 
     def order(self) -> tuple[dt.date, dt.datetime, str]:
-        """Where it falls among a monitor's actions, however they arrived."""
+        """A sort key that puts a monitor's actions in one order, however they arrived."""
         return self.date, self.at or _EPOCH, self.model_dump_json()
 
 
@@ -186,6 +187,14 @@ def alert_order(alert: AlertDict) -> tuple[str, str, str]:
     return alert["date"], alert["monitor"], alert["rule"]
 
 
+def find_alert(identity: str, alerts: Iterable[AlertDict]) -> AlertDict:
+    """The alert with this id. Raises `InputError` if there is none."""
+    by_id = {alert["id"]: alert for alert in alerts}
+    if identity not in by_id:
+        raise InputError(f"no alert has the id {identity!r}.{suggestion(identity, by_id)}")
+    return by_id[identity]
+
+
 def is_open(alert: AlertDict, latest_day: int | None, open_days: int) -> bool:
     """Whether an alert still asks for attention, given the day of its monitor's latest reading."""
     return (
@@ -204,11 +213,19 @@ def take_action(
     note: str | None = None,
     by: str | None = None,
 ) -> Action:
-    """An action taken now, on an alert or a named monitor, whose latest reading is given.
+    """An action that is taken now.
 
-    Actions apply by date. So it is dated no earlier than its alert, which can be a notice about
-    data after the last reading, nor than the monitor's `earlier` actions: a resume dated before
-    its stop would do nothing.
+    It is dated by the monitor's latest reading, but no earlier than its alert, which can be about
+    data after that reading. Nor is it dated before earlier actions, because they apply by date,
+    and a resume dated before its stop would do nothing.
+
+    Args:
+        verb: What to do.
+        about: An alert, or the name of a monitor.
+        latest_day: The date of the monitor's latest reading.
+        earlier: The actions so far. Those of other monitors are ignored.
+        note: What the investigation found.
+        by: Who decided.
     """
     alert = {"monitor": about} if isinstance(about, str) else about
     dates = [str(FIRST_DATE) if latest_day is None else iso(latest_day), alert.get("date", "")]
@@ -223,7 +240,7 @@ class Observation(NamedTuple):
     day: int
     frequency: Frequency | None
     value: float
-    """NaN withdraws."""
+    """NaN withdraws the period's value."""
     is_price: bool
     as_of: int
     """Microseconds since 1970."""
@@ -311,5 +328,5 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
 
 
 def parse_action(raw: bytes | None) -> Action:
-    """Raises `InputError` with the reason to reject it."""
+    """Read an action. Raises `InputError` with the reason to reject it."""
     return _validated(Action, _object(raw))

@@ -52,7 +52,7 @@ def spoken(day: int, frequency: Frequency) -> str:
 
 
 def period_dates(days: Days, frequency: Frequency | None) -> Days:
-    """The day by which each day's period is dated."""
+    """For each day, the date of the period in which it falls."""
     if frequency == "weekly":
         return days - (days + 3) % 7 + 4
     if frequency == "monthly":

@@ -1,4 +1,4 @@
-"""What each series offers: its frequency, its periods, and how much it moves."""
+"""A summary of each series: its frequency, its periods, its mean and its volatility."""
 
 import math
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ _CASH_RATIO = 2.5
 
 @dataclass
 class Profile:
-    """Near enough to choose methods by: what is scored is for the engine's alignment to say."""
+    """Exact enough to choose methods by. The engine's alignment decides what is really scored."""
 
     name: str
     frequency: Frequency | None
@@ -46,7 +46,7 @@ class Profile:
         return self._standing[2]
 
     def periods(self, frequency: Frequency) -> Days:
-        """Those for which it has a return."""
+        """The dates of the periods for which it has a return."""
         if frequency == self.frequency:
             return period_dates(self.days, frequency)[self.is_price :]
         # The first and the last may be partial.
@@ -64,7 +64,7 @@ class Profile:
 
     @property
     def is_cash_like(self) -> bool:
-        """It hardly moves, or only earns a rate."""
+        """Whether it hardly moves, or does little but earn a steady rate."""
         if self.yearly is None:
             return False
         mean, volatility = self.yearly
@@ -74,7 +74,7 @@ class Profile:
 
 
 def profiles(series: Iterable[Series]) -> dict[str, Profile]:
-    """By name. A series that comes at several frequencies is taken at its longest history."""
+    """A profile for each name. Of several frequencies, it takes that with the longest history."""
     by_name: dict[str, list[Series]] = {}
     for part in series:
         if len(part.days):

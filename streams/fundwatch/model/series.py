@@ -11,7 +11,7 @@ from fundwatch.model.periods import Days, Frequency
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """Values of one name, frequency and sort. Of two for one period, the later one stands."""
+    """Returns or prices of one name and frequency. Of two for a period, the later counts."""
 
     name: str
     frequency: Frequency | None

@@ -1,20 +1,20 @@
 """What a monitor has published, so that a recomputation emits only the difference.
 
-Each call settles one span of days and leaves the rest standing. So while a recomputation waits for
-a job, the alerts beyond it are not retracted only to be raised again.
+Each update covers one span of days and leaves the rest alone. So while a recomputation waits for
+a job, the later alerts are not retracted only to be raised again.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 from xxhash import xxh3_64_intdigest
 
-from fundwatch.engine.blocks import Blocks
+from fundwatch.engine.blocks import NO_BLOCKS, Blocks
 from fundwatch.engine.output import Sink, alerts_of, reading_lines, withdrawal_line
 from fundwatch.engine.rows import BEFORE_ALL
-from fundwatch.engine.run import Progress
+from fundwatch.engine.run import Update
 from fundwatch.engine.store import Store, Writes, required
 from fundwatch.model.events import Action, AlertDict, alert_order
 from fundwatch.model.periods import to_date, to_day
@@ -22,10 +22,23 @@ from fundwatch.model.periods import to_date, to_day
 _SPARE_BITS = 11  # a float holds 53 of the digest's 64
 
 
-class Ledger:
+class _Saved(NamedTuple):
+    """The order of the fields is part of the stored format."""
+
+    last_reading: int = BEFORE_ALL
+    last_alert: int = BEFORE_ALL
+    """No standing alert is later than this day."""
+    years: Sequence[int] = ()
+    """The years in which there are alerts."""
+    digests: Sequence[Any] = NO_BLOCKS
+
+
+class Published:
+    """A monitor's alerts, and the day and digest of each of its readings."""
+
     __slots__ = (
-        "_books",
-        "_changed",
+        "_alerts_by_year",
+        "_changed_years",
         "_digests",
         "_last_alert",
         "_last_reading",
@@ -34,38 +47,37 @@ class Ledger:
         "_years",
     )
 
-    def __init__(self, store: Store, name: str, saved: Sequence[Any] | None = None) -> None:
-        last_reading, last_alert, years, digests = saved or (BEFORE_ALL, BEFORE_ALL, [], (0, b""))
+    def __init__(self, store: Store, name: str, saved: Sequence[Any] = ()) -> None:
+        stored = _Saved(*saved)
         self._store, self._name = store, name
-        self._last_reading: int = last_reading
-        self._last_alert: int = last_alert
-        """No standing alert is later."""
-        self._years: list[int] = years
-        self._digests = Blocks(store, "digests", name, 2, digests)
-        self._books: dict[int, dict[str, AlertDict]] = {}
-        self._changed: set[int] = set()
+        self._last_reading, self._last_alert = stored.last_reading, stored.last_alert
+        self._years = stored.years
+        self._digests = Blocks(store, "digests", name, 2, stored.digests)
+        self._alerts_by_year: dict[int, dict[str, AlertDict]] = {}
+        self._changed_years: set[int] = set()
 
-    def settle(self, kind: str, progress: Progress, actions: Sequence[Action], sink: Sink) -> None:
-        if sink.wants_readings and (progress.scored or progress.after < self._last_reading):
-            self._settle_readings(kind, progress, sink)
-        if progress.findings or progress.after < self._last_alert:
-            alerts = alerts_of(self._name, kind, progress.findings, actions)
-            self._settle_alerts(alerts, progress.after, progress.through, sink)
+    def apply(self, kind: str, update: Update, actions: Sequence[Action], sink: Sink) -> None:
+        """Emit whatever differs from what was published for the days that `update` covers."""
+        if sink.wants_readings and (update.scored or update.after < self._last_reading):
+            self._update_readings(kind, update, sink)
+        if update.findings or update.after < self._last_alert:
+            alerts = alerts_of(self._name, kind, update.findings, actions)
+            self._update_alerts(alerts, update.after, update.through, sink)
 
-    def _settle_readings(self, kind: str, progress: Progress, sink: Sink) -> None:
+    def _update_readings(self, kind: str, update: Update, sink: Sink) -> None:
         days: list[int] = []
         lines: list[bytes] = []
-        for scored in progress.scored:
+        for scored in update.scored:
             days += scored.days.tolist()
             lines += reading_lines(self._name, kind, scored)
         digests = [xxh3_64_intdigest(line) >> _SPARE_BITS for line in lines]
         blocks = self._digests
-        if progress.after >= self._last_reading:
+        if update.after >= self._last_reading:
             room = blocks.resize(blocks.size, len(days))
             room[:, 0], room[:, 1] = days, digests
             self._last_reading = days[-1]
         else:
-            start, stop = blocks.find(progress.after + 1), blocks.find(progress.through + 1)
+            start, stop = blocks.find(update.after + 1), blocks.find(update.through + 1)
             old = dict(blocks.rows[start:stop].astype(np.int64).tolist())
             fresh = zip(days, digests, lines, strict=True)
             lines = [line for day, digest, line in fresh if old.pop(day, None) != digest]
@@ -77,7 +89,7 @@ class Ledger:
             self._last_reading = int(blocks.rows[-1, 0]) if blocks.size else BEFORE_ALL
         sink.readings(self._name, lines)
 
-    def _settle_alerts(self, alerts: list[AlertDict], after: int, through: int, sink: Sink) -> None:
+    def _update_alerts(self, alerts: list[AlertDict], after: int, through: int, sink: Sink) -> None:
         standing = {alert["id"] for alert in alerts}
         if after < self._last_alert:
             alerts = alerts + [
@@ -88,39 +100,40 @@ class Ledger:
         for alert in sorted(alerts, key=alert_order):
             day = to_day(alert["date"])
             year = to_date(day).year
-            book = self._book(year)
-            if book.get(alert["id"]) != alert:
-                book[alert["id"]] = alert
-                self._changed.add(year)
+            known = self._alerts_in(year)
+            if known.get(alert["id"]) != alert:
+                known[alert["id"]] = alert
+                self._changed_years.add(year)
                 self._years = sorted({*self._years, year})
                 sink.alert(alert)
         days = [to_day(alert["date"]) for alert in alerts if alert["id"] in standing]
         if through >= self._last_alert:
             self._last_alert = max([min(after, self._last_alert), *days])
 
-    def _book(self, year: int) -> dict[str, AlertDict]:
-        if year not in self._books:
+    def _alerts_in(self, year: int) -> dict[str, AlertDict]:
+        if year not in self._alerts_by_year:
             key = f"alerts/{year}/{self._name}"
             stored = orjson.loads(required(self._store, key)) if year in self._years else []
-            self._books[year] = {alert["id"]: alert for alert in stored}
-        return self._books[year]
+            self._alerts_by_year[year] = {alert["id"]: alert for alert in stored}
+        return self._alerts_by_year[year]
 
     def alerts(self, since: int = BEFORE_ALL) -> list[AlertDict]:
-        """Those dated from `since` on, retracted ones too, by date."""
+        """The alerts dated from `since` on, retracted ones too, by date."""
         found = [
             alert
             for year in self._years
             if to_day(f"{year}-12-31") >= since
-            for alert in self._book(year).values()
+            for alert in self._alerts_in(year).values()
             if to_day(alert["date"]) >= since
         ]
         return sorted(found, key=alert_order)
 
     def save(self, writes: Writes) -> Sequence[Any]:
-        for year in self._changed:
-            alerts = sorted(self._books[year].values(), key=alert_order)
+        """Add what has changed to `writes`, and return what the engine keeps as `saved`."""
+        for year in self._changed_years:
+            alerts = sorted(self._alerts_by_year[year].values(), key=alert_order)
             writes[f"alerts/{year}/{self._name}"] = orjson.dumps(alerts)
-        self._changed.clear()
-        if len(self._books) > 2:
-            self._books.clear()
-        return self._last_reading, self._last_alert, self._years, self._digests.save(writes)
+        self._changed_years.clear()
+        if len(self._alerts_by_year) > 2:
+            self._alerts_by_year.clear()
+        return _Saved(self._last_reading, self._last_alert, self._years, self._digests.save(writes))

@@ -2,12 +2,8 @@
 
 import re
 
-import numpy as np
 import pytest
 
-from fundwatch.cli import reading
-from fundwatch.inputs import read_files
-from fundwatch.model.errors import InputError
 from tests.inputs import samples
 from tests.support.cli import fundwatch, read_lines
 
@@ -88,19 +84,3 @@ def test_flags_and_variables_settle_an_ambiguous_file(tmp_path, monkeypatch):
     out = fundwatch("check", "cash.csv", "--frequency", "weekly").out
     assert "1 weekly series, 2005-01-02; returns in percent" in out
     assert "\x1b" not in out
-
-
-def test_studies_get_series_on_their_common_periods(tmp_path):
-    days = np.arange("2004-01-01", "2004-06-01", dtype="datetime64[D]")
-    daily = [(day, 0.001 * (-1) ** n) for n, day in enumerate(days[np.is_busday(days)])]
-    (tmp_path / "Daily.csv").write_text(samples.text(daily))
-    dataset = read_files(["funds.csv", "Daily.csv"])
-    found = reading.aligned(dataset, ["Daily", "F*"])
-    assert (found.names, found.frequency) == (["Daily", "Fund, Ltd"], "monthly")
-    march = np.prod([1 + value for day, value in daily if str(day).startswith("2004-03")]) - 1
-    assert found.returns.shape == (3, 2)
-    assert found.returns[0] == pytest.approx([march, float(samples.CELLS[2][1])])
-    with pytest.raises(InputError, match="Did you mean 'Daily'"):
-        reading.aligned(dataset, ["Dayly"])
-    with pytest.raises(InputError, match="'Index' is monthly, which cannot give daily returns"):
-        reading.aligned(dataset, ["Index"], "daily")

@@ -3,8 +3,8 @@ import datetime as dt
 import pytest
 
 from fundwatch.app import simulated
-from fundwatch.cli import replaying
-from fundwatch.cli.demo import live, stage
+from fundwatch.app.demo import live, setup
+from fundwatch.app.replay import score
 from fundwatch.embedded import Embedded
 from fundwatch.methods.registry import kinds
 from fundwatch.model.periods import to_day
@@ -25,7 +25,7 @@ def test_once_writes_inputs_that_replay_to_the_same_results(tmp_path):
 def test_it_opens_on_every_method_firing():
     demo = simulated.fleet(to_day(dt.date.today()))
     with Embedded() as fleet:
-        replaying.run(fleet, demo.config, stage.history_and_live(demo.series)[0])
+        score(fleet, demo.config, setup.history_and_live(demo.series)[0])
         in_alarm = {status.settings.kind for status in fleet.statuses() if status.open_alerts}
         # The covariance monitor's alerts are notes, which are never open.
         assert in_alarm == set(kinds()) - {"covariance"}

@@ -8,7 +8,7 @@ import orjson
 import pytest
 
 from fundwatch.app import simulated
-from fundwatch.cli.demo.stage import config_text
+from fundwatch.app.demo.setup import config_text
 from fundwatch.console import api
 from fundwatch.embedded import Embedded
 from fundwatch.kafka.publisher import events_of

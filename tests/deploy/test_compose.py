@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from fundwatch.app import simulated
-from fundwatch.cli.demo.stage import config_text
+from fundwatch.app.demo.setup import config_text
 from fundwatch.kafka.worker.process import DRAIN_SECONDS
 from tests.support.alerts import TODAY
 from tests.support.data import ROOT

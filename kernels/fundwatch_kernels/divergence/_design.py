@@ -92,7 +92,16 @@ def simulate_bands(
     variant: Literal[1, 2] = Design.variant,
     seed: int = 0,
 ) -> Bands:
-    """Make a `Design` and call its `simulate`. Those two describe the arguments.
+    """The bands in which a manager who keeps to the record stays, as `Design.simulate` gives.
+
+    Args:
+        record: The approved track record.
+        horizon: The periods of one review.
+        false_alarm_probability: The chance that such a manager raises an alarm in a review.
+        threshold: A fixed limit on the probability of divergence, in place of that chance.
+        paths: How many to simulate.
+        variant: Of EF3M, the fit.
+        seed: Of the random numbers.
 
     Figure 9 of López de Prado and Foreman (2014): one path in a hundred is 5% down after six
     months, and one in 45 has not made money after a year.

@@ -1,15 +1,29 @@
-"""The files of a replay, other than the returns: its actions, and what it writes."""
+"""The files that the commands read and write."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import orjson
 
 from fundwatch.app.reporter import SILENT, Reporter
+from fundwatch.config import Choice
+from fundwatch.config.writing import config_text
 from fundwatch.embedded import Embedded
-from fundwatch.embedded.outputs import replacing
+from fundwatch.inputs import Dataset, ReadOptions, read_files
+from fundwatch.model.atomic import replacing
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_EVENT_BYTES, Action, parse_action
+
+
+def read_returns(
+    paths: Iterable[Path], options: ReadOptions, reporter: Reporter, *, tell: bool = True
+) -> Dataset:
+    """Read with a progress bar and, with `tell`, say how each file was understood."""
+    with reporter.progress("Reading") as done:
+        dataset = read_files(paths, options, done)
+    for notice in dataset.notices if tell else ():
+        reporter.say(notice)
+    return dataset
 
 
 def read_actions(path: Path) -> list[Action]:
@@ -26,6 +40,16 @@ def read_actions(path: Path) -> list[Action]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     return actions
+
+
+def write_choice(choice: Choice, path: Path) -> None:
+    """Save chosen monitors as a commented config."""
+    heading = "Made by `fundwatch check` from the data. Edit it, and pass it as --config."
+    try:
+        with replacing(path) as file:
+            file.write(config_text([heading, "", *choice.remarks], choice.tables).encode())
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', 'not a file name')}") from None
 
 
 def make_folder(out: Path) -> None:

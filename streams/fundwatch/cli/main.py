@@ -1,28 +1,33 @@
-"""The entry point: finds the commands, and turns failures into one line and an exit status."""
+"""The entry point: lists the commands, and turns failures into one line and an exit status."""
 
 import os
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from fundwatch.cli import commands
-from fundwatch.cli.app import app
-from fundwatch.cli.runtime import use_one_blas_thread
-from fundwatch.cli.study_commands import add_commands
-from fundwatch.cli.terminal import prepare_streams, say
-from fundwatch.methods.registry import PluginError, usable
-from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.cli import study_commands
+from fundwatch.cli.commands import ack, alerts, check, demo, publish, replay, serve, worker
+from fundwatch.cli.help import described, new_group
+from fundwatch.cli.process import use_one_blas_thread
+from fundwatch.cli.terminal import prepare_streams, report_failure
+from fundwatch.model.errors import FundwatchError
 
-try:
-    for _method in usable(lambda problem: say(f"warning: {problem}")):
-        add_commands(_method)
-except PluginError as _error:  # `--help` still works, and each command that needs a method fails
-    say(f"warning: {_error}")
-for _module in pkgutil.iter_modules(commands.__path__):
-    import_module(f"{commands.__name__}.{_module.name}")
+_COMMANDS = {
+    "On files": (demo, check, replay),
+    "Investigate": (serve, alerts, ack),
+    "On Kafka": (worker, publish),
+}
+
+app = new_group(
+    "Watch managers and portfolios for change, at a false-alarm rate that you choose.",
+    replay.EXAMPLE,
+)
+for _heading, _modules in _COMMANDS.items():
+    for _module in _modules:
+        _name = _module.__name__.rpartition(".")[2]
+        app.command(**described(_module.EXAMPLE, _heading))(getattr(_module, _name))
+study_commands.add_to(app, "Study")
 
 
 def _print_version(asked: bool) -> None:
@@ -42,13 +47,7 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    """Watch managers and portfolios for change, at a false-alarm rate that you choose."""
-
-
-def _explained(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -61,6 +60,4 @@ def main(arguments: list[str] | None = None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (FundwatchError, OSError) as error:
-        for line in _explained(error).splitlines():
-            say(f"error: {line}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(report_failure(error))

@@ -1,36 +1,91 @@
 """Options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-_CONFIG = typer.Option("--config", envvar="FUNDWATCH_CONFIG", help="The monitors, in TOML.")
-_BROKER = typer.Option("--broker", envvar="FUNDWATCH_BROKER", metavar="HOST:PORT", help="Kafka.")
+from fundwatch.model.errors import InputError
 
-Config = Annotated[Path, _CONFIG]
-OptionalConfig = Annotated[Path | None, _CONFIG]
-Broker = Annotated[str, _BROKER]
-OptionalBroker = Annotated[str | None, _BROKER]
-Prefix = Annotated[
-    str, typer.Option(envvar="FUNDWATCH_PREFIX", help="Starts every topic and group name.")
-]
-State = Annotated[
-    Path | None,
-    typer.Option(envvar="FUNDWATCH_STATE", metavar="DIR", help="The embedded engine's folder."),
-]
-Host = Annotated[str, typer.Option(envvar="FUNDWATCH_HOST", help="The address to listen on.")]
-Port = Annotated[
-    int, typer.Option(envvar="FUNDWATCH_PORT", min=0, max=65535, help="The port to listen on.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-FailOnAlert = Annotated[
-    bool,
-    typer.Option(
-        "--fail-on-alert", envvar="FUNDWATCH_FAIL_ON_ALERT", help="Exit with 3 if an alert is open."
-    ),
-]
+# Headings in the help.
+MONITORS, WHERE, OUTPUT, SERVER = "What to monitor", "Where the fleet is", "Output", "Server"
 
 DEFAULT_PREFIX = "fundwatch"
 LOOPBACK = "127.0.0.1"
+CONSOLE_PORT = 8600
 EXIT_ALERT_OPEN = 3
+
+
+def option(flag: str, heading: str, help: str, *, variable: bool = True, **more: Any) -> Any:
+    """A Typer option.
+
+    Args:
+        flag: With a placeholder if it takes a value, as in "--out DIR".
+        heading: Under which the help lists it.
+        help: A sentence or two.
+        variable: Whether a variable can give it too, as FUNDWATCH_OUT does "--out".
+        more: Further arguments of `typer.Option`.
+    """
+    flag, _, placeholder = flag.partition(" ")
+    name = flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
+    return typer.Option(
+        flag,
+        help=help,
+        metavar=placeholder or None,
+        envvar=f"FUNDWATCH_{name}" if variable else None,
+        rich_help_panel=heading,
+        **more,
+    )
+
+
+_CONFIG = option("--config FILE", MONITORS, "The monitors, as a TOML file.")
+_BROKER = option("--broker HOST:PORT", WHERE, "The Kafka broker.")
+
+Config = Annotated[Path, _CONFIG]
+OptionalConfig = Annotated[Path | None, _CONFIG]
+Benchmark = Annotated[
+    str | None,
+    option(
+        "--benchmark NAME",
+        MONITORS,
+        "In place of --config: watch every other series against this one.",
+    ),
+]
+Broker = Annotated[str, _BROKER]
+OptionalBroker = Annotated[str | None, _BROKER]
+Prefix = Annotated[
+    str, option("--prefix NAME", WHERE, "The start of the name of every Kafka topic and group.")
+]
+State = Annotated[
+    Path | None, option("--state DIR", WHERE, "The folder that keeps the state, without Kafka.")
+]
+Out = Annotated[Path, option("--out DIR", OUTPUT, "The folder for the results.")]
+Host = Annotated[str, option("--host ADDRESS", SERVER, "The address to listen on.")]
+Port = Annotated[int, option("--port N", SERVER, "The port to listen on.", min=0, max=65535)]
+Json = Annotated[bool, option("--json", OUTPUT, "Print JSON.", variable=False)]
+FailOnAlert = Annotated[
+    bool,
+    option("--fail-on-alert", OUTPUT, f"Exit with status {EXIT_ALERT_OPEN} if an alert is open."),
+]
+
+
+def one_of(context: typer.Context, *names: str) -> str:
+    """The name of the one option among these that is given. A flag outranks another's variable."""
+    given = [name for name in names if context.params[name] is not None]
+    sources = {name: context.get_parameter_source(name) for name in given}
+    typed = [name for name, source in sources.items() if source and source.name == "COMMANDLINE"]
+    if len(chosen := typed or given) != 1:
+        flags = [f"--{name}" for name in names]
+        raise InputError(f"give exactly one of {', '.join(flags[:-1])} and {flags[-1]}")
+    return chosen[0]
+
+
+def config_or_benchmark(
+    context: typer.Context, config: Path | None, benchmark: str | None
+) -> tuple[Path | None, str | None]:
+    """The same two, of which at most one is left."""
+    if config is None or benchmark is None:
+        return config, benchmark
+    return (
+        (config, None) if one_of(context, "config", "benchmark") == "config" else (None, benchmark)
+    )

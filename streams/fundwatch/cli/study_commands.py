@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from inspect import Parameter
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -9,10 +10,10 @@ import typer
 from typer.core import TyperCommand
 
 from fundwatch.cli import options, reading
-from fundwatch.cli.app import STUDY, app, backtest, calibrate
-from fundwatch.cli.terminal import plain, print_json, print_table, progress, say
+from fundwatch.cli.help import described, new_group
+from fundwatch.cli.terminal import TERMINAL, plain, print_json, print_table, progress, say
 from fundwatch.methods.description import Study
-from fundwatch.methods.registry import Installed
+from fundwatch.methods.registry import Installed, PluginError, usable
 from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,36 +22,50 @@ if TYPE_CHECKING:
     from fundwatch.inputs import ReadOptions
     from fundwatch.methods import Flag, StudyResult
 
-_GROUPS = {"calibrate": calibrate, "backtest": backtest}
+_GROUPS = {
+    "calibrate": "Find a method's threshold for a false-alarm rate, and how soon it alarms.",
+    "backtest": "Run a method's out-of-sample study on your data.",
+}
 
 
-def add_commands(method: Installed) -> None:
-    studies: dict[str, Study] = {study.group: study for study in method.description.studies}
-    for name, group in _GROUPS.items():
-        if study := studies.get(name):
+def add_to(app: typer.Typer, heading: str) -> None:
+    """A package that is at fault gets a warning here, and an error wherever its kind is needed."""
+    try:
+        methods = usable(lambda problem: say(f"warning: {problem}"))
+    except PluginError as error:
+        methods = []
+        say(f"warning: {error}")
+    for name, purpose in _GROUPS.items():
+        studies = {m: s for m in methods for s in m.description.studies if s.group == name}
+        examples = (_example(method, study) for method, study in studies.items())
+        group = new_group(purpose, next((e for e in examples if f" {name} " in e), ""))
+        app.add_typer(group, name=name, rich_help_panel=heading)
+        for method in methods:
+            if (study := studies.get(method)) is None:
+                _add_refusal(group, name, method)
+                continue
             _add(group, method.kind, method, study)
             if study.shortcut:
-                _add(app, study.shortcut, method, study)
-        else:
-            _add_refusal(group, name, method)
+                _add(app, study.shortcut, method, study, heading)
 
 
 def _example(method: Installed, study: Study) -> str:
     return f"fundwatch {study.shortcut or f'{study.group} {method.kind}'} {study.example}"
 
 
-def _add(group: typer.Typer, name: str, method: Installed, study: Study) -> None:
+def _add(
+    group: typer.Typer, name: str, method: Installed, study: Study, heading: str | None = None
+) -> None:
     class Deferred(TyperCommand):
         """Stands in the list of commands, since finding the flags imports the study's kernels."""
 
         def make_context(self, *arguments: Any, **keywords: Any) -> Any:
-            single = typer.Typer(add_completion=False)
-            about = {"help": study.purpose, "epilog": f"Example: {_example(method, study)}"}
-            single.command(name, **about)(_function(method, study))  # type: ignore[arg-type]
+            single = typer.Typer(add_completion=False, rich_markup_mode=None)
+            layout = described(_example(method, study))
+            single.command(name, help=study.purpose, **layout)(_function(method, study))
             return typer.main.get_command(single).make_context(*arguments, **keywords)
 
-    panel = STUDY if group is app else None
-    group.command(name, cls=Deferred, help=study.purpose, rich_help_panel=panel)(lambda: None)
+    group.command(name, cls=Deferred, help=study.purpose, rich_help_panel=heading)(lambda: None)
 
 
 def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
@@ -93,9 +108,10 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         place = context.command_path.partition(" ")[2]
         available = {"options": validated(model, given, place), "data": None, "progress": progress}
         if files and read_options:
+            from fundwatch.app.files import read_returns
             from fundwatch.app.study_data import SeriesByName
 
-            available["data"] = SeriesByName(reading.read(files, read_options).series)
+            available["data"] = SeriesByName(read_returns(files, read_options, TERMINAL).series)
         try:
             result = run(**{name: available[name] for name in wanted})
         except ValueError as error:  # how a kernel refuses its arguments, which are the user's
@@ -103,17 +119,21 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         _print(result, json)
 
     keys = method.monitor.settings_type.model_fields
-    parameters = [reading.parameter("context", typer.Context)]
+    parameters = [_parameter("context", typer.Context)]
     if "data" in wanted:
         optional = NoneType in get_args(wanted["data"].annotation)
         files = (reading.OptionalFiles, None) if optional else (reading.Files,)
-        parameters.append(reading.parameter("files", *files))
+        parameters.append(_parameter("files", *files))
     for key, field in model.model_fields.items():
         group = "The method's settings" if key in keys else "The study"
         parameters.append(_flag(key, field, flags[key], types[key], group))
-    parameters.append(reading.parameter("json", options.Json, False))
+    parameters.append(_parameter("json", options.Json, False))
     reading.set_signature(command, parameters)
     return reading.with_read_options(command) if "data" in wanted else command
+
+
+def _parameter(name: str, annotation: Any, default: Any = Parameter.empty) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
 def _flag_name(key: str) -> str:
@@ -140,7 +160,7 @@ def _bare(annotation: Any) -> Any:
     return get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
 
 
-def _flag(key: str, field: "FieldInfo", flag: "Flag", kind: Any, group: str) -> inspect.Parameter:
+def _flag(key: str, field: "FieldInfo", flag: "Flag", kind: Any, group: str) -> Parameter:
     name, default = _flag_name(key), field.default
     names = [f"{name}/--no-{name[2:]}" if default is True else name, *filter(None, [flag.alias])]
     option = typer.Option(
@@ -152,8 +172,8 @@ def _flag(key: str, field: "FieldInfo", flag: "Flag", kind: Any, group: str) -> 
     )
     annotation = Annotated[(kind or str) | None, option]  # type: ignore[valid-type]
     if field.is_required():
-        return reading.parameter(key, annotation)
-    return reading.parameter(key, annotation, default if kind or default is None else str(default))
+        return _parameter(key, annotation)
+    return _parameter(key, annotation, default if kind or default is None else str(default))
 
 
 def _print(result: "StudyResult", json: bool) -> None:

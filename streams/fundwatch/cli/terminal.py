@@ -15,13 +15,16 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from fundwatch.app.reporter import Reporter
+from fundwatch.model.errors import InputError
+
 _SHORT_CELL = 12
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-+−±]?[\d.,]+\s?[%x×]?( ± [\d.,]+%?)?|-?")
 
 
 def prepare_streams() -> None:
-    """Let no name fail to print, whatever the locale can spell, nor a closed stream stop a run."""
+    """Escape what the locale cannot encode, and let a run go on if a stream is closed."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:
@@ -31,12 +34,22 @@ def prepare_streams() -> None:
 
 
 def plain(text: object) -> str:
-    """Users' text with its control characters made visible, so that it cannot steer a terminal."""
+    """Users' text with its control characters made visible, so that a terminal only shows it."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
 
 
 def say(remark: str) -> None:
     print(plain(remark), file=sys.stderr, flush=True)
+
+
+def report_failure(error: Exception) -> int:
+    """Say what went wrong, and return the exit status for it."""
+    text = str(error)
+    if isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    for line in text.splitlines():
+        say(f"error: {line}")
+    return 2 if isinstance(error, InputError) else 1
 
 
 def print_json(value: object) -> None:
@@ -93,3 +106,6 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     ) as bar:
         task = bar.add_task(plain(label), total=1.0)
         yield lambda share: bar.update(task, completed=share)
+
+
+TERMINAL = Reporter(say, progress)

@@ -11,6 +11,7 @@ from fundwatch.config.document import Config
 from fundwatch.methods import BasketSettings, BenchmarkSettings, Suitability
 from fundwatch.methods.registry import Installed, usable
 from fundwatch.model.errors import InputError
+from fundwatch.model.options import Message, Option
 from fundwatch.model.periods import PERIOD_NAME, Days, Frequency, can_feed
 from fundwatch.model.profiles import Profile, profiles
 from fundwatch.model.series import Series
@@ -48,7 +49,7 @@ def choose_monitors(series: Sequence[Series], benchmark: str) -> Choice:
     candidates = [_Candidate(m, m.description.suits) for m in methods if m.description.suits]
     _Chooser(choice, funds.pop(benchmark), list(funds.values())).consider(candidates)
     if not choice.tables:
-        raise InputError("\n".join(["no method fits the data", *choice.remarks]))
+        raise InputError(Message.joined("\n", ["no method fits the data", *choice.remarks]))
     return choice
 
 
@@ -104,7 +105,9 @@ class _Chooser:
             elif own:
                 unpaired.setdefault("weeks do not add up to months", []).append(fund)
             else:
-                reason = "the dates are too few to show a frequency (pass --frequency)"
+                reason: str = Message(
+                    "the dates are too few to show a frequency (pass ", Option("frequency"), ")"
+                )
                 unpaired.setdefault(reason, []).append(fund)
         for reason, funds in unpaired.items():
             self._skip(kinds, funds, reason)
@@ -202,7 +205,7 @@ class _Chooser:
 
     def _skip(self, kind: str, funds: Sequence[Profile], reason: str) -> None:
         whom = "" if len(funds) in (0, len(self._funds)) else f" for {_names(funds)}"
-        self._choice.remarks.append(f"Skipped {kind}{whom}: {reason}.")
+        self._choice.remarks.append(Message(f"Skipped {kind}{whom}: ", reason, "."))
 
 
 def _by_own_frequency(funds: list[Profile]) -> _Groups:

@@ -63,7 +63,11 @@ class Config:
 
     @classmethod
     def from_json(cls, raw: bytes) -> Self:
-        return cls.from_dict(orjson.loads(raw))
+        """Read what `json` gave. That fails only if the package of a method has since gone."""
+        try:
+            return cls.from_dict(orjson.loads(raw))
+        except InputError as error:
+            raise InputError(f"the stored config: {error}") from None
 
     @cached_property
     def json(self) -> bytes:

@@ -40,10 +40,10 @@ def toml_value(value: Any) -> str:
 
 
 def _offered_keys(method: Installed, table: Mapping[str, Any]) -> Iterator[str]:
-    recommended = method.description.recommended
+    recommended, model = method.description.recommended, method.monitor.settings_type
     for key in dict.fromkeys([*recommended, *method.description.main_keys]):
-        if key not in table:
-            field = method.monitor.settings_type.model_fields[key]
+        if table.keys().isdisjoint([key, *model.rivals(key)]):
+            field = model.model_fields[key]
             value = recommended.get(key, field.examples[0] if field.examples else field.default)
             yield "#"
             yield from _comment(f"{field.description}{' Recommended.' * (key in recommended)}")

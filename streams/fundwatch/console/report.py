@@ -13,9 +13,9 @@ from markupsafe import Markup
 from fundwatch.console.rendering import STATIC, plotly_script, render
 from fundwatch.console.snapshot import Entry, Feed, Snapshot, years_scored
 from fundwatch.embedded import Embedded
-from fundwatch.embedded.outputs import replacing
 from fundwatch.engine.engine import Engine
 from fundwatch.methods.registry import installed
+from fundwatch.model.atomic import replacing
 from fundwatch.model.events import AlertDict, alert_order
 
 MAX_CHARTED = 60

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Self
@@ -17,29 +17,22 @@ from fundwatch.engine.rows import batch_of, batches_of
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.engine.store import MemoryStore
 from fundwatch.methods.monitor import Job
-from fundwatch.model.errors import InputError
 from fundwatch.model.events import AlertDict, Observation, Rejection, alert_order
 from fundwatch.model.periods import Frequency
 from fundwatch.model.series import Convention, Series
-from fundwatch.model.wording import suggestion
+from fundwatch_kernels.arrays import Progress
 from fundwatch_kernels.cores import core_count, one_ahead
 
 MAX_REJECTIONS = 1_000
 
-Report = Callable[[float], None]
 
-
-def _ignore(_: object) -> None:
+def _ignore(share: float) -> None:
     pass
 
 
-class _Listener(Sink):
-    def __init__(self, on_alert: Callable[[AlertDict], None]) -> None:
-        self._on_alert = on_alert
-        self.asked: deque[Job] | None = None
-
-    def alert(self, alert: AlertDict) -> None:
-        self._on_alert(alert)
+class _JobQueue(Sink):
+    asked: deque[Job] | None = None
+    """Collects new jobs while `Embedded.run_jobs` runs."""
 
     def job(self, job: Job) -> None:
         if self.asked is not None:
@@ -49,24 +42,23 @@ class _Listener(Sink):
 class Embedded:
     """A fleet in this process. Configure it and act on it through `engine`.
 
-    With a `state` folder, nothing is kept until `commit`, and then all of it is. After an
-    exception, close it and open it again. Any thread may use it, but one at a time.
+    Use it from one thread at a time. After an exception, close it and open it again.
 
-    Beside the engine's keys it stores `clock` (the last time of receipt, and the count of values
-    received, which rank the next), `habits` and `rejected/N`.
+    Beside the engine's keys it stores `clock` (the last time of receipt and the count of values
+    received, by which later values are ranked), `habits` (the series' conventions) and
+    `rejected/N`.
+
+    Args:
+        state: The folder that keeps the state, or None to stay in memory. Nothing is kept until
+            `commit`, and then all of it is.
+        writer: If false, open the folder only to read, which works while another process writes.
     """
 
-    def __init__(
-        self,
-        state: Path | None = None,
-        *,
-        writer: bool = True,
-        on_alert: Callable[[AlertDict], None] = _ignore,
-    ) -> None:
+    def __init__(self, state: Path | None = None, *, writer: bool = True) -> None:
         self._store = MemoryStore() if state is None else SqliteStore(state, writer=writer)
-        self._listener = _Listener(on_alert)
+        self._queue = _JobQueue()
         try:
-            self.engine = Engine(self._store, self._listener)
+            self.engine = Engine(self._store, self._queue)
             self._received, self._count = orjson.loads(self._store.get("clock") or b"[0, 0]")
         except BaseException:
             self.close()
@@ -92,11 +84,12 @@ class Embedded:
         self._received = max(time.time_ns() // 1000, self._received + 1)
         return int(self._received)
 
-    def load(self, series: Sequence[Series], progress: Report = _ignore) -> None:
+    def load(self, series: Sequence[Series], progress: Progress = _ignore) -> None:
+        """Take whole series, as files give them."""
         total, done = sum(len(part.days) for part in series), 0
         for batch in one_ahead(batches_of(series, self.now(), self._count)):
             self.engine.observe(batch)
-            self._spill()
+            self._write_checkpoint()
             done += sum(map(len, batch.values()))
             progress(done / total if total else 1)
         self._count += total
@@ -112,6 +105,7 @@ class Embedded:
         return {name: Convention(*fields) for name, fields in stored.items()}
 
     def remember(self, conventions: Mapping[str, Convention]) -> None:
+        """Store how files wrote their series, for `conventions` to give to a later run."""
         if conventions:
             self._store.write(
                 {"habits": orjson.dumps({**self.conventions(), **conventions}, default=list)}
@@ -127,14 +121,14 @@ class Embedded:
             )
 
     def rejections(self) -> list[Rejection]:
-        """Oldest first."""
+        """The rejected events, oldest first."""
         numbers = sorted(map(int, self._store.names("rejected/")))
         stored = (self._store.get(f"rejected/{number}") for number in numbers)
         return [Rejection.model_validate_json(record) for record in stored if record]
 
-    def run_jobs(self, progress: Report = _ignore) -> None:
+    def run_jobs(self, progress: Progress = _ignore) -> None:
         """Run jobs on every core until no monitor waits."""
-        asked = self._listener.asked = deque(self.engine.jobs())
+        asked = self._queue.asked = deque(self.engine.jobs())
         cores, finished = core_count(), 0
         running: dict[Future[bytes], str] = {}
         with ThreadPoolExecutor(cores) as pool:
@@ -146,16 +140,16 @@ class Embedded:
                     self.engine.finish(running.pop(future), future.result())
                     finished += 1
                 progress(finished / (finished + len(running) + len(asked)))
-        self._listener.asked = None
+        self._queue.asked = None
 
-    def _spill(self) -> None:
+    def _write_checkpoint(self) -> None:
         """Move state from memory into the open transaction."""
         if isinstance(self._store, SqliteStore):
             self._store.write(self.engine.checkpoint())
 
     def commit(self) -> None:
         if isinstance(self._store, SqliteStore):
-            self._spill()
+            self._write_checkpoint()
             self._store.write({"clock": orjson.dumps([self._received, self._count])})
             self._store.commit()
 
@@ -174,12 +168,6 @@ class Embedded:
         return sorted(statuses, key=MonitorStatus.attention, reverse=True)
 
     def alerts(self, *, retracted: bool = False) -> list[AlertDict]:
-        """By date."""
+        """The standing alerts by date and, if asked for, the retracted ones too."""
         found = (a for a in self.engine.alerts() if retracted or a["status"] != "retracted")
         return sorted(found, key=alert_order)
-
-    def find_alert(self, identity: str) -> AlertDict:
-        alerts = {alert["id"]: alert for alert in self.engine.alerts()}
-        if identity not in alerts:
-            raise InputError(f"no alert has the id {identity!r}.{suggestion(identity, alerts)}")
-        return alerts[identity]

@@ -51,7 +51,7 @@ class Job:
 
 
 def seed_of(payload: Payload) -> int:
-    """The seed for a job's random numbers, so that its result depends on its payload alone."""
+    """A seed for a job's random numbers, so that the result depends on `payload` alone."""
     return int.from_bytes(hashlib.sha256(codec.pack(payload)).digest()[:8], "little")
 
 
@@ -91,7 +91,13 @@ class Finding:
 
 
 def data_quality(day: int, message: str, since: int | None = None) -> Finding:
-    """A warning about the data, rather than about the manager. The arguments are `Finding`'s."""
+    """A warning about the data, rather than about the manager.
+
+    Args:
+        day: The date of the period in which it was found.
+        message: What is wrong, and what becomes of the periods concerned.
+        since: The day on which the fault began.
+    """
     return Finding("data_quality", day, "warning", message, since=since)
 
 

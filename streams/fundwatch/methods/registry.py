@@ -80,10 +80,10 @@ def _installed() -> dict[str, Installed]:
     found: dict[str, Installed] = {}
     for method in map(Installed, sorted(entry_points(group=GROUP), key=lambda entry: entry.name)):
         if (other := found.setdefault(method.kind, method)) is not method:
-            first, second = sorted((method.package, other.package))
+            first, second = sorted((method.package, other.package), key="fundwatch".__eq__)
             raise PluginError(
                 f"the packages {first} and {second} both offer a method called {method.kind!r}, so "
-                f"a config could mean either. Uninstall {second}, or give its method another name."
+                f"a config could mean either. Uninstall {first}, or give its method another name."
             )
     return found
 

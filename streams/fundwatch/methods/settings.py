@@ -7,7 +7,7 @@ comments of a written config, the flags of the studies and the manual's tables.
 from abc import abstractmethod
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -24,11 +24,25 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    def at_most_one(self, *keys: str) -> None:
-        """For a validator: raise `ValueError` if several of these keys are given."""
-        given = [key for key in keys if getattr(self, key) is not None]
-        if len(given) > 1:
-            raise ValueError(f"{' and '.join(given)} say the same thing: keep one")
+    alternatives: ClassVar[tuple[str, ...]] = ()
+    """Keys that say the same thing in different ways, so that only one may be given.
+
+    A subclass's are a further such set, beside those of its bases.
+    """
+
+    @classmethod
+    def rivals(cls, key: str) -> list[str]:
+        """The keys that cannot be given together with this one."""
+        sets = (vars(base).get("alternatives", ()) for base in cls.__mro__)
+        return [other for keys in sets if key in keys for other in keys if other != key]
+
+    @model_validator(mode="after")
+    def _no_rivals(self) -> Self:
+        given = [key for key, value in self if value is not None and key in self.model_fields_set]
+        for key in given:
+            if others := [other for other in self.rivals(key) if other in given]:
+                raise ValueError(f"{' and '.join([key, *others])} say the same thing: keep one")
+        return self
 
 
 class Settings(Table):
@@ -174,10 +188,7 @@ class ChartLimit(Table):
         description="The level that raises an alarm, in place of a time between false alarms.",
     )
 
-    @model_validator(mode="after")
-    def _only_one(self) -> Self:
-        self.at_most_one("threshold", "arl", "false_alarm_years")
-        return self
+    alternatives = ("threshold", "arl", "false_alarm_years")
 
     def target_arl(self, periods_per_year: int, default: float) -> float:
         """The periods between false alarms to calibrate for, where no threshold is given.

@@ -18,7 +18,7 @@ from fundwatch.config.writing import config_text
 from fundwatch.methods.monitor import MAX_JOB_BYTES
 from fundwatch.methods.plot import Record
 from fundwatch.methods.registry import installed, monitor_class
-from fundwatch.model.events import Action, Alert, Reading
+from fundwatch.model.events import Action, Alert, Reading, take_action
 from fundwatch.model.periods import iso, to_day
 from fundwatch.testing.harness import Harness, cached_job, event, events_of
 
@@ -66,6 +66,8 @@ class MethodSuite:
     def test_it_finds_the_planted_change_and_its_output_fits_the_schemas(self) -> None:
         expected, monitor = self._expected, monitor_class(self.kind)
         assert {Alert.model_validate(alert).kind for alert in expected.alerts} == {self.kind}
+        for alert in expected.alerts:  # a very long rule's name would make this impossible
+            take_action("acknowledge", alert, None, [])
         assert Reading.model_validate(expected.readings[-1]).kind == self.kind
         assert len({(*reading,) for reading in expected.record.readings}) == 1
         for settings in expected.config.monitors:

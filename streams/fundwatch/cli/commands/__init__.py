@@ -1,1 +1,4 @@
-"""One module a command. Each registers itself, and imports what is slow only when it runs."""
+"""One module for each command. It reads the flags, calls `fundwatch.app`, and prints.
+
+Each imports what is slow only when it runs, so that `--help` answers at once.
+"""

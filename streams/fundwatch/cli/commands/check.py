@@ -8,41 +8,50 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fundwatch.cli import options, reading
-from fundwatch.cli.app import FILES, app
-from fundwatch.cli.source import one_of
-from fundwatch.cli.terminal import plain, print_table
+from fundwatch.cli.options import OUTPUT, option
+from fundwatch.cli.terminal import TERMINAL, plain, print_table
 from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
     from fundwatch.config import Config
-    from fundwatch.inputs import Dataset
+    from fundwatch.inputs import Dataset, ReadOptions
+
+EXAMPLE = 'fundwatch check returns.csv --benchmark "MSCI World" --write-config fundwatch.toml'
 
 _ROWS = 40
 
 
-@app.command(rich_help_panel=FILES)
+@reading.with_read_options
 def check(
     context: typer.Context,
+    read_options: "ReadOptions",
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
-    benchmark: reading.Benchmark = None,
+    benchmark: options.Benchmark = None,
     write_config: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Save the set-up for --benchmark as a commented config."),
+        option(
+            "--write-config FILE",
+            OUTPUT,
+            "Save the monitors chosen for --benchmark as a commented config.",
+            variable=False,
+        ),
     ] = None,
     every: Annotated[
-        bool, typer.Option("--all", help=f"List every series and monitor, not the first {_ROWS}.")
+        bool,
+        option(
+            "--all",
+            OUTPUT,
+            f"List every series and monitor, not the first {_ROWS}.",
+            variable=False,
+        ),
     ] = False,
-    units: reading.Units = None,
-    values: reading.Values = None,
-    dayfirst: reading.DayFirst = False,
-    monthfirst: reading.MonthFirst = False,
-    frequency: reading.FileFrequency = None,
 ) -> None:
     """Say how files and a config are read, and which series each monitor gets."""
-    if config and benchmark is not None:
-        by_config = one_of(context, "config", "benchmark") == "config"
-        config, benchmark = (config, None) if by_config else (None, benchmark)
+    from fundwatch.app.files import read_returns, write_choice
+    from fundwatch.config import Config, choose_monitors, verify
+
+    config, benchmark = options.config_or_benchmark(context, config, benchmark)
     if write_config and benchmark is None:
         raise InputError("--write-config needs --benchmark NAME, from which the set-up is made")
     if not files and not config:
@@ -50,55 +59,31 @@ def check(
     if write_config and write_config.resolve() in [file.resolve() for file in files or ()]:
         raise InputError(f"--write-config would overwrite the input {write_config}")
 
-    from fundwatch.config import Config
-
-    chosen = Config.load(config) if config else None
+    given = Config.load(config) if config else None
     most = None if every else _ROWS
-    if not files:
-        assert chosen is not None
-        _print_tables(chosen, most)
+    if given is not None and not files:
+        _print_tables(given, most)
         _tell(f"{config} is valid. Give files too, to see which series each monitor gets.")
         return
 
-    dataset = reading.read(
-        files, reading.options(units, values, dayfirst, monthfirst, frequency), _tell
-    )
-    print()
+    dataset = read_returns(files or [], read_options, TERMINAL, tell=False)
+    _tell(*dataset.notices, "")
     _print_series(dataset, most)
     if benchmark is not None:
-        from fundwatch.config import choose_monitors
-        from fundwatch.config.writing import config_text
-
-        setup = choose_monitors(dataset.series, benchmark)
-        _print_monitors(setup.config, dataset, most)
-        for remark in setup.remarks:
-            _tell(remark)
+        choice = choose_monitors(dataset.series, benchmark)
+        _print_monitors(choice.config, dataset, most)
+        _tell(*choice.remarks)
         if write_config:
-            heading = [
-                "Made by `fundwatch check` from the data. Edit it, and pass it as --config.",
-                "",
-            ]
-            _write(write_config, config_text([*heading, *setup.remarks], setup.tables))
-    elif chosen is not None:
-        from fundwatch.config import verify
-
-        verify(chosen, dataset.feeds())
-        _print_monitors(chosen, dataset, most)
+            write_choice(choice, write_config)
+            _tell(f"Wrote {write_config}")
+    elif given is not None:
+        verify(given, dataset.feeds())
+        _print_monitors(given, dataset, most)
 
 
-def _tell(line: str) -> None:
-    print(plain(line))
-
-
-def _write(path: Path, text: str) -> None:
-    from fundwatch.embedded.outputs import replacing
-
-    try:
-        with replacing(path) as file:
-            file.write(text.encode())
-    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', 'not a file name')}") from None
-    _tell(f"Wrote {path}")
+def _tell(*lines: str) -> None:
+    for line in lines:
+        print(plain(line))
 
 
 def _print_some(

@@ -4,41 +4,43 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from fundwatch.cli import options
-from fundwatch.cli.app import FILES, app
-from fundwatch.cli.commands.serve import CONSOLE_PORT
+from fundwatch.cli.options import OUTPUT, SERVER, WHERE, option
+from fundwatch.cli.terminal import TERMINAL, plain
 from fundwatch.model.errors import InputError
 
+EXAMPLE = "fundwatch demo --once --out demo"
 
-@app.command(rich_help_panel=FILES)
+
 def demo(
     once: Annotated[
-        bool, typer.Option("--once", help="Write the inputs and replay's files, and exit.")
+        bool,
+        option(
+            "--once", OUTPUT, "Write the inputs and the results to --out, and exit.", variable=False
+        ),
     ] = False,
-    out: Annotated[
-        Path, typer.Option(envvar="FUNDWATCH_OUT", metavar="DIR", help="The folder for --once.")
-    ] = Path("out"),
-    broker: options.OptionalBroker = None,
-    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    out: options.Out = Path("out"),
     # Not from FUNDWATCH_STATE, which names a real fleet's folder.
     state: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Keep the demo's state, and your notes, in this folder."),
+        option(
+            "--state DIR", WHERE, "Keep the demo's state, and your notes, here.", variable=False
+        ),
     ] = None,
+    broker: options.OptionalBroker = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
     worker: Annotated[
-        bool, typer.Option(envvar="FUNDWATCH_WORKER", help="With --broker, start a worker.")
+        bool, option("--worker/--no-worker", WHERE, "With --broker, start a worker.")
     ] = True,
-    console: Annotated[
-        bool, typer.Option(envvar="FUNDWATCH_CONSOLE", help="Serve the console.")
-    ] = True,
+    console: Annotated[bool, option("--console/--no-console", SERVER, "Serve the console.")] = True,
     host: options.Host = options.LOOPBACK,
-    port: options.Port = CONSOLE_PORT,
+    port: options.Port = options.CONSOLE_PORT,
 ) -> None:
     """Stream a simulated fleet with planted changes, print its alerts and serve the console."""
-    from fundwatch.cli.demo import files, stage
+    from fundwatch.app.demo import files, live, on_kafka, setup
+    from fundwatch.cli.summary import print_summary
     from fundwatch.console.access import Endpoint
+    from fundwatch.embedded import Embedded
 
     if broker and state:
         raise InputError("give --broker or --state, not both")
@@ -49,19 +51,21 @@ def demo(
         if once:
             files.check_folder(out)
         if broker:
-            from fundwatch.cli.demo import on_kafka
-
-            connection, mark = on_kafka.claim(broker, prefix)
+            connection, mark = on_kafka.claim(broker, prefix, TERMINAL)
         else:
-            mark = stage.claim_folder(state)
-        fleet = stage.announced(mark)
+            mark = setup.claim_folder(state)
+        simulation = setup.announced(mark, TERMINAL)
+        display = live.Display(TERMINAL, endpoint, _print_alert)
         if once:
             if broker:
-                on_kafka.publish(connection, fleet.series)
-            files.write_all(fleet, out, state)
+                on_kafka.publish(connection, simulation.series, TERMINAL)
+            with Embedded(state) as fleet:
+                print_summary(fleet, files.write_all(simulation, fleet, out, TERMINAL))
         elif broker:
-            on_kafka.stream(connection, fleet, endpoint, worker)
+            on_kafka.stream(connection, simulation, display, worker)
         else:
-            from fundwatch.cli.demo import live
+            live.stream(simulation, state, display)
 
-            live.stream(fleet, state, endpoint)
+
+def _print_alert(line: str) -> None:
+    print(plain(line), end="\n\n", flush=True)

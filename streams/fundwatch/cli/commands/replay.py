@@ -1,92 +1,77 @@
+"""`fundwatch replay`."""
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fundwatch.cli import options, reading
-from fundwatch.cli.app import FILES, app
-from fundwatch.cli.runtime import collect_rarely
-from fundwatch.cli.source import one_of
-from fundwatch.cli.terminal import say
+from fundwatch.cli.options import MONITORS, OUTPUT, option
+from fundwatch.cli.process import collect_garbage_rarely
+from fundwatch.cli.terminal import TERMINAL
 from fundwatch.model.errors import InputError
 
+if TYPE_CHECKING:
+    from fundwatch.inputs import ReadOptions
 
-@app.command(rich_help_panel=FILES)
+EXAMPLE = 'fundwatch replay returns.csv --benchmark "MSCI World" --out out'
+
+
+@reading.with_read_options
 def replay(
     context: typer.Context,
+    read_options: "ReadOptions",
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
-    benchmark: reading.Benchmark = None,
-    out: Annotated[
-        Path, typer.Option(envvar="FUNDWATCH_OUT", metavar="DIR", help="The folder for results.")
-    ] = Path("out"),
-    state: options.State = None,
+    benchmark: options.Benchmark = None,
     actions: Annotated[
-        Path | None,
-        typer.Option(envvar="FUNDWATCH_ACTIONS", metavar="FILE", help="Actions, as JSON lines."),
+        Path | None, option("--actions FILE", MONITORS, "Actions to apply, as JSON lines.")
     ] = None,
+    state: options.State = None,
+    out: options.Out = Path("out"),
     readings: Annotated[
-        bool, typer.Option(envvar="FUNDWATCH_READINGS", help="Write readings.jsonl.")
+        bool, option("--readings/--no-readings", OUTPUT, "Write readings.jsonl.")
     ] = True,
-    report: Annotated[
-        bool, typer.Option(envvar="FUNDWATCH_REPORT", help="Write report.html.")
-    ] = True,
+    report: Annotated[bool, option("--report/--no-report", OUTPUT, "Write report.html.")] = True,
     fail_on_alert: options.FailOnAlert = False,
-    units: reading.Units = None,
-    values: reading.Values = None,
-    dayfirst: reading.DayFirst = False,
-    monthfirst: reading.MonthFirst = False,
-    frequency: reading.FileFrequency = None,
 ) -> None:
     """Run files through the monitors, and write alerts, readings and a report.
 
     With --state it continues from the last run, so the files need hold only what is new.
     """
-    collect_rarely()
-    from fundwatch.cli import replaying
-    from fundwatch.config import Config, choose_monitors, verify
+    collect_garbage_rarely()
+    from fundwatch.app.files import make_folder, read_actions, read_returns, write_results
+    from fundwatch.app.replay import prepare, score
+    from fundwatch.cli.summary import print_summary
+    from fundwatch.config import Config
     from fundwatch.embedded import Embedded
 
-    if config and benchmark:
-        by_config = one_of(context, "config", "benchmark") == "config"
-        config, benchmark = (config, None) if by_config else (None, benchmark)
+    config, benchmark = options.config_or_benchmark(context, config, benchmark)
     if not (config or benchmark or state):
         raise InputError("say what to monitor: --benchmark NAME, or --config FILE")
     if not (files or state):
         raise InputError("name the files to replay")
-    chosen = Config.load(config) if config else None
-    taken = replaying.read_actions(actions) if actions else []
-    how = reading.options(units, values, dayfirst, monthfirst, frequency)
+    monitors = Config.load(config) if config else benchmark or None
+    taken, paths = read_actions(actions) if actions else [], files or []
     with Embedded(state) as fleet:
-        with replaying.preparing(fleet, chosen):
-            dataset = reading.read(files or [], how.after(fleet.conventions()))
-        fleet.remember(dataset.conventions)
-        earlier = fleet.feeds()
-        for notice in dataset.inherit_frequencies(earlier):
-            say(notice)
-        notices = list(dataset.notices)
-        if benchmark:
-            setup = choose_monitors([*fleet.series(), *dataset.series], benchmark)
-            chosen = setup.config
-            notices += setup.remarks
-            for remark in setup.remarks:
-                say(remark)
-        chosen = chosen or fleet.engine.config
-        if not chosen.monitors:
-            raise InputError("there is nothing to monitor: give --benchmark or --config")
-        for remark in verify(chosen, [*earlier, *dataset.feeds()], more_to_come=bool(state)):
-            notices.append(remark)
-            say(remark)
-        replaying.make_folder(out)
-        replaying.run(fleet, chosen, dataset.series, taken)
-        del dataset
-        written = replaying.write_outputs(
+        prepared = prepare(
+            fleet,
+            lambda how: read_returns(paths, how, TERMINAL, tell=False),
+            read_options,
+            monitors,
+            TERMINAL,
+        )
+        make_folder(out)
+        score(fleet, prepared.config, prepared.series, taken, TERMINAL)
+        prepared.series.clear()  # frees their memory before the readings are computed
+        written = write_results(
             fleet,
             out,
-            notices,
+            prepared.notices,
+            TERMINAL,
             readings=readings,
             report=report,
-            sources=[Path(file).name for file in files or ()],
+            sources=[path.name for path in paths],
         )
-        if replaying.print_summary(fleet, written) and fail_on_alert:
+        if print_summary(fleet, written) and fail_on_alert:
             raise typer.Exit(options.EXIT_ALERT_OPEN)

@@ -9,15 +9,16 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated, NoReturn
 
-import typer
-
 from fundwatch.cli import options
-from fundwatch.cli.app import KAFKA, app
-from fundwatch.cli.runtime import collect_rarely
-from fundwatch.cli.terminal import say
-from fundwatch.model.errors import FundwatchError, InputError
+from fundwatch.cli.options import SERVER, option
+from fundwatch.cli.process import collect_garbage_rarely
+from fundwatch.cli.terminal import report_failure, say
+from fundwatch.model.errors import FundwatchError
 
+EXAMPLE = "fundwatch worker --config fundwatch.toml --broker 127.0.0.1:9092"
 DEFAULT_PORT = 8601
+
+_WORK = "This worker"
 
 
 class Role(StrEnum):
@@ -28,44 +29,39 @@ class Role(StrEnum):
 
 Roles = Annotated[
     list[Role] | None,
-    typer.Option("--role", envvar="FUNDWATCH_ROLE", help="Run only this role; may be repeated."),
+    option("--role", _WORK, "Run only this role; repeat it for more. Default: all."),
 ]
 Port = Annotated[
     int | None,
-    typer.Option(
-        envvar="FUNDWATCH_PORT",
+    option(
+        "--port N",
+        SERVER,
+        f"For /metrics and /healthz. Default: {DEFAULT_PORT}, or any if that is taken.",
         min=0,
         max=65535,
-        help=f"For /metrics and /healthz. By default {DEFAULT_PORT}, or any if that is taken.",
     ),
 ]
 MaxSeries = Annotated[
     int,
-    typer.Option(
-        envvar="FUNDWATCH_MAX_SERIES",
+    option(
+        "--max-series N",
+        _WORK,
+        "The most series, and the most actions, that one shard takes.",
         min=1,
         max=1 << 31,
-        help="The most series, and the most actions, that one shard takes.",
     ),
 ]
 MetricsCap = Annotated[
     int,
-    typer.Option(
-        envvar="FUNDWATCH_METRICS_CAP", min=0, help="The most monitors and feeds with own gauges."
-    ),
+    option("--metrics-cap N", SERVER, "The most monitors and feeds with their own gauges.", min=0),
 ]
 StuckSeconds = Annotated[
     int,
-    typer.Option(
-        envvar="FUNDWATCH_STUCK_SECONDS", min=2, help="/healthz fails after so long a standstill."
-    ),
+    option("--stuck-seconds N", SERVER, "/healthz fails after so long without progress.", min=2),
 ]
-Verbose = Annotated[
-    bool, typer.Option("--verbose", envvar="FUNDWATCH_VERBOSE", help="Show Faust's own log.")
-]
+Verbose = Annotated[bool, option("--verbose", _WORK, "Show Faust's own log.")]
 
 
-@app.command(rich_help_panel=KAFKA)
 def worker(
     config: options.Config,
     broker: options.Broker,
@@ -107,19 +103,21 @@ def worker(
     )
     logging.captureWarnings(True)
     ready = f"Ready as {', '.join(roles)}, with /metrics and /healthz on http://{host}:{port}"
-    collect_rarely()
+    collect_garbage_rarely()
     _exit_after(lambda: running.run(lambda: say(ready)))
 
 
 def _exit_after(work: Callable[[], None]) -> NoReturn:
-    """Python's own exit would wait for a running job, and for threads that wait for a broker."""
+    """Do the work, then end the process at once.
+
+    Python's own exit would wait for a running job, and for threads that wait for a broker.
+    """
     status = 1
     try:
         work()
         status = 0
     except FundwatchError as error:
-        say(f"error: {error}")
-        status = 2 if isinstance(error, InputError) else 1
+        status = report_failure(error)
     except BaseException:
         traceback.print_exc()
     finally:

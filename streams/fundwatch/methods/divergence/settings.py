@@ -3,7 +3,7 @@
 import datetime as dt
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -104,6 +104,8 @@ class DivergenceKeys(Table):
         description=f"The number of returns in the track record. Default: {_DEFAULT_RECORDS}.",
     )
 
+    alternatives: ClassVar[tuple[str, ...]] = ("false_alarm_probability", "threshold")
+
     @field_validator("track_record")
     @classmethod
     def _long_enough(cls, periods: int | None) -> int | None:
@@ -113,7 +115,6 @@ class DivergenceKeys(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.at_most_one("false_alarm_probability", "threshold")
         if self.threshold is not None and self.autocorrelation:
             raise ValueError("a fixed threshold is the paper's rule, which has no autocorrelation")
         if self.variant == 2 and self.moments and self.moments.hyperskew is None:
@@ -142,10 +143,7 @@ class DivergenceSettings(DivergenceKeys, FundSettings):
         "fund's first `track_record` returns.",
     )
 
-    @model_validator(mode="after")
-    def _one_record(self) -> Self:
-        self.at_most_one("track_record", "approved_until", "moments")
-        return self
+    alternatives = ("track_record", "approved_until", "moments")
 
     @property
     def record_periods(self) -> int:

@@ -1,4 +1,4 @@
-"""The simulated fleet, kept apart from real data, and cut into its history and a live stretch."""
+"""Setting up the demo: keeping it apart from real data, and holding back its last days."""
 
 import datetime as dt
 from dataclasses import replace
@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from fundwatch.app import simulated
-from fundwatch.cli.terminal import say
+from fundwatch.app.reporter import Reporter
 from fundwatch.config import writing
 from fundwatch.console.source import DemoMark
 from fundwatch.embedded import Embedded
-from fundwatch.embedded.outputs import replacing
+from fundwatch.model.atomic import replacing
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import to_day
 from fundwatch.model.series import Series
 
 CONFIG_HEADER = "# The monitors of the fundwatch demo, whose data is simulated."
 LIVE_DAYS = 10
-"""Of the daily series. The rest is history, in which every method has already fired."""
+"""The last days of the daily series, which are streamed. Every method has an alert before them."""
 
 
 def new_mark() -> DemoMark:
@@ -40,12 +40,13 @@ def claim_folder(state: Path | None) -> DemoMark:
     return mark
 
 
-def announced(mark: DemoMark) -> simulated.Fleet:
+def announced(mark: DemoMark, reporter: Reporter) -> simulated.Fleet:
+    """The simulated fleet, after telling the user what it is."""
     fleet = simulated.fleet(to_day(mark.today))
-    say("All of this data is simulated. These changes were planted in it:")
+    reporter.say("All of this data is simulated. These changes were planted in it:")
     for change in fleet.planted:
-        say(f"  - {change}")
-    say("")
+        reporter.say(f"  - {change}")
+    reporter.say("")
     return fleet
 
 
@@ -54,7 +55,7 @@ def config_text(fleet: simulated.Fleet) -> str:
 
 
 def history_and_live(series: list[Series]) -> tuple[list[Series], list[list[Series]]]:
-    """The live part has a list for each day."""
+    """The series without their last `LIVE_DAYS` days, and the series of each of those days."""
 
     def part(whole: Series, rows: slice) -> Series:
         return replace(whole, days=whole.days[rows], values=whole.values[rows])

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from fundwatch.app.demo import setup
+from fundwatch.app.files import make_folder, write_results
+from fundwatch.app.replay import score
+from fundwatch.app.reporter import Reporter
 from fundwatch.app.simulated import Fleet
-from fundwatch.cli import replaying
-from fundwatch.cli.demo import stage
 from fundwatch.embedded import Embedded
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import iso
@@ -15,25 +17,24 @@ _INPUTS = {"monthly": "returns.csv", "weekly": "weekly.csv", "daily": "daily.csv
 
 
 def check_folder(out: Path) -> None:
-    """The inputs have names that a user's own files may well have."""
-    replaying.make_folder(out)
+    """Refuse a folder in which the demo's inputs would overwrite a user's own files."""
+    make_folder(out)
     config = out / _CONFIG
-    if not (config.is_file() and config.read_bytes().startswith(stage.CONFIG_HEADER.encode())):
+    if not (config.is_file() and config.read_bytes().startswith(setup.CONFIG_HEADER.encode())):
         for name in (_CONFIG, *_INPUTS.values()):
             if (out / name).exists():
                 raise InputError(f"{out / name} is not the demo's: choose another --out")
 
 
-def write_all(demo: Fleet, out: Path, state: Path | None) -> None:
+def write_all(demo: Fleet, fleet: Embedded, out: Path, reporter: Reporter) -> list[Path]:
+    """Write the inputs, score them on `fleet`, write the results, and return all the paths."""
     written = [out / _CONFIG]
-    written[0].write_text(stage.config_text(demo), "utf-8")
+    written[0].write_text(setup.config_text(demo), "utf-8")
     for frequency, name in _INPUTS.items():
         written.append(out / name)
         written[-1].write_text(_wide([s for s in demo.series if s.frequency == frequency]), "utf-8")
-    with Embedded(state) as fleet:
-        replaying.run(fleet, demo.config, demo.series)
-        written += replaying.write_outputs(fleet, out, demo.planted, simulated=True)
-        replaying.print_summary(fleet, written)
+    score(fleet, demo.config, demo.series, reporter=reporter)
+    return written + write_results(fleet, out, demo.planted, reporter, simulated=True)
 
 
 def _wide(series: list[Series]) -> str:

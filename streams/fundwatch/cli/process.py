@@ -1,0 +1,19 @@
+"""Settings of the whole process. The command makes them, and the library leaves them alone."""
+
+import gc
+import os
+
+from threadpoolctl import threadpool_limits
+
+_GC_ALLOCATIONS = 500_000
+
+
+def use_one_blas_thread() -> None:
+    """Fits round differently on several threads, and jobs already use every core."""
+    threadpool_limits(1, "blas")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's own copy, which is loaded later
+
+
+def collect_garbage_rarely() -> None:
+    """A batch makes many objects and no cycles, and each full collection visits every monitor."""
+    gc.set_threshold(_GC_ALLOCATIONS)

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install demo test lint test-core test-kafka docs kafka bench
+.PHONY: install demo test test-fast lint test-core test-kafka docs kafka bench
 
 install: $(VENV)/.installed
 
@@ -13,6 +13,10 @@ demo: install
 # The two halves run side by side: the Kafka tests mostly wait.
 test: lint
 	$(MAKE) --no-print-directory -j2 test-core test-kafka
+
+# Without Kafka, the browser and the tests marked slow.
+test-fast: $(VENV)/.installed-test
+	$(BIN)/pytest -q tests --ignore tests/kafka -m "not slow" -n auto
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

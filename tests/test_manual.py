@@ -38,6 +38,7 @@ def demo(tmp_path_factory):
 
 
 @each_page
+@pytest.mark.slow
 def test_examples_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)

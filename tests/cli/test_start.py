@@ -6,6 +6,8 @@ import subprocess
 import sys
 import sysconfig
 
+import pytest
+
 from tests.support.cli import fundwatch, read_lines
 from tests.support.data import ROOT
 
@@ -31,6 +33,7 @@ def install(folder):
     return [sys.executable, "-S"], os.environ | {"PYTHONPATH": path}
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_and_caches_kernels_where_it_cannot_write(tmp_path):
     python, environment = install(tmp_path / "site")
     # A file in the cache folder's place stops even root from writing there.

@@ -26,6 +26,7 @@ def tab(browser):
     browser.page.goto("about:blank")
 
 
+@pytest.mark.slow
 def test_from_the_demos_alert_to_a_note_that_outlasts_a_restart(tab, tmp_path):
     page, demo = tab.page, ("demo", "--state", tmp_path / "state")
     with running(tmp_path, *demo) as (first, _):
@@ -59,6 +60,7 @@ def test_from_the_demos_alert_to_a_note_that_outlasts_a_restart(tab, tmp_path):
     assert [url for url in tab.requests if not url.startswith((first.url, second.url))] == []
 
 
+@pytest.mark.slow
 def test_the_fleet_is_live_and_names_stay_text(tab, console):
     page = tab.page
     page.goto(console.url)
@@ -76,6 +78,7 @@ def test_the_fleet_is_live_and_names_stay_text(tab, console):
     assert tab.errors == []
 
 
+@pytest.mark.slow
 def test_the_report_works_offline(tab, tmp_path):
     fundwatch("demo", "--once", "--out", tmp_path)
     url = (tmp_path / "report.html").as_uri()

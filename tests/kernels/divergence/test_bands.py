@@ -104,6 +104,7 @@ def test_in_figures_10_and_12_it_does_not(fit):
 
 
 @pytest.mark.parametrize("source", ["normal", "shuffled"])
+@pytest.mark.slow
 def test_few_healthy_managers_alarm_where_many_would_by_the_papers_rule(source):
     rng, ours, papers = np.random.default_rng(0), [], []
     for seed in range(250):

@@ -42,6 +42,7 @@ def test_figure_7():
     assert fits.std(0)[[0, 2, 4]] == pytest.approx([0.0027, 0.0009, 0.0144], rel=0.15)
 
 
+@pytest.mark.slow
 def test_every_real_window_gets_three_exact_moments():
     for seed, window in enumerate(real.five_thousand_windows()):
         fits = fit_mixtures(Moments.of(window), variant=2 if seed % 10 == 0 else 1, seed=seed)

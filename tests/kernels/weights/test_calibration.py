@@ -65,6 +65,7 @@ def test_any_number_of_threads_gives_the_same_result_and_progress_ends_at_one():
 
 
 @pytest.mark.parametrize(("assets", "kind"), [(4, "garch"), (10, "t"), (20, "normal")])
+@pytest.mark.slow
 def test_the_defaults_keep_their_promise(assets, kind):
     design, periods = Design(assets), 200_000
     returns = markets.simulated(kind, periods + design.warm_up, assets, seed=assets)

@@ -7,7 +7,8 @@ import orjson
 import pytest
 from jsonschema import Draft7Validator
 
-from fundwatch.kafka import schemas, topics
+from docs import schemas
+from fundwatch.kafka import topics
 from fundwatch.kafka.publisher import events_of
 from fundwatch.model.periods import iso
 from tests.support.alerts import CONFIG, Running, alert, emit, returns, score

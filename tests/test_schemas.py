@@ -2,28 +2,25 @@ import orjson
 import pytest
 from jsonschema import Draft7Validator
 
+from docs import schemas
 from fundwatch.embedded import Embedded
 from fundwatch.engine.output import withdrawal_line
-from fundwatch.kafka import schemas
 from fundwatch.kafka.publisher import events_of
 from fundwatch.kafka.records import alert_record
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import parse_observation, take_action
 from tests.support.alerts import returns, score
-from tests.support.data import ROOT
-
-FOLDER = ROOT / "docs" / "schemas"
 
 
 def validator(name):
-    schema = orjson.loads((FOLDER / f"{name}.json").read_bytes())
+    schema = orjson.loads((schemas.FOLDER / f"{name}.json").read_bytes())
     Draft7Validator.check_schema(schema)
     return Draft7Validator(schema, format_checker=Draft7Validator.FORMAT_CHECKER)
 
 
 def test_the_committed_documents_are_current():
-    committed = {path.name: orjson.loads(path.read_bytes()) for path in FOLDER.iterdir()}
-    assert committed == schemas.documents(), "run: python -m fundwatch.kafka.schemas docs/schemas"
+    committed = {path.name: orjson.loads(path.read_bytes()) for path in schemas.FOLDER.iterdir()}
+    assert committed == schemas.documents(), "run: python docs/schemas.py"
 
 
 def test_real_events_are_valid(tmp_path):

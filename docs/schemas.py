@@ -1,9 +1,8 @@
 """JSON Schemas and an AsyncAPI document, made from the event models.
 
-`python -m fundwatch.kafka.schemas docs/schemas` writes them.
+`python docs/schemas.py` writes them to docs/schemas/.
 """
 
-import sys
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
@@ -14,6 +13,7 @@ from pydantic import BaseModel
 from fundwatch.kafka import topics
 from fundwatch.model import events
 
+FOLDER = Path(__file__).with_name("schemas")
 _DIALECT = "http://json-schema.org/draft-07/schema#"
 
 
@@ -22,7 +22,7 @@ class _Channel(NamedTuple):
     model: type[BaseModel]
     key: str | None
     action: str
-    """What fundwatch does with it."""
+    """What fundwatch does on this channel: "send" or "receive"."""
 
 
 _CHANNELS = {
@@ -44,7 +44,7 @@ _ALERT_HEADERS: dict[str, Any] = {
 
 
 def _schema(model: type[BaseModel]) -> dict[str, Any]:
-    """In draft 7, which AsyncAPI builds on."""
+    """A model's JSON Schema in draft 7, which AsyncAPI builds on."""
     schema = model.model_json_schema(ref_template="#/definitions/{model}")
     if "$defs" in schema:
         schema["definitions"] = schema.pop("$defs")
@@ -94,16 +94,11 @@ def _asyncapi() -> dict[str, Any]:
 
 
 def documents() -> dict[str, dict[str, Any]]:
-    """By file name."""
+    """Each document, by the name of its file."""
     schemas = {f"{name}.json": _schema(channel.model) for name, channel in _CHANNELS.items()}
     return schemas | {"asyncapi.json": _asyncapi()}
 
 
-def write(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, document in documents().items():
-        (folder / name).write_bytes(orjson.dumps(document, option=orjson.OPT_INDENT_2) + b"\n")
-
-
 if __name__ == "__main__":
-    write(Path(sys.argv[1]))
+    for file, document in documents().items():
+        (FOLDER / file).write_bytes(orjson.dumps(document, option=orjson.OPT_INDENT_2) + b"\n")

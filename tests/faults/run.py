@@ -7,7 +7,7 @@ import numpy as np
 from confluent_kafka import TopicPartition
 
 from fundwatch.kafka import topics
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker import internal
 from tests.faults import feed
 from tests.faults.cluster import Cluster, WorkerDiedError
 from tests.support import workers as w
@@ -55,7 +55,7 @@ def fault_run(
         for start in range(0, faults, len(menu))
         for fault in rng.permutation(menu[: faults - start])
     ]
-    state = replace(inner.STATE, config=dict(inner.STATE.config) | _COMPACTED_AT_ONCE)
+    state = replace(internal.STATE, config=dict(internal.STATE.config) | _COMPACTED_AT_ONCE)
     topics.ensure(connection, [*topics.ALL, state])
     feeder, began = feed.Feeder(connection), time.monotonic()
 
@@ -113,13 +113,13 @@ def _compare(connection, documents, config, folder, say):
 
 
 def _leave_only_the_changelog(connection, say):
-    admin, written = connection.admin(), sum(w.offsets(connection, inner.STATE).values())
+    admin, written = connection.admin(), sum(w.offsets(connection, internal.STATE).values())
 
     def compacted():
-        return (kept := len(records(connection, inner.STATE))) < written and kept
+        return (kept := len(records(connection, internal.STATE))) < written and kept
 
     say(f"compaction left {eventually(compacted, 'compaction')} of {written:,} changelog records")
-    for topic in (topics.RETURNS, topics.ACTIONS, inner.ROUTED, inner.JOBS):
+    for topic in (topics.RETURNS, topics.ACTIONS, internal.ROUTED, internal.JOBS):
         name = connection.name(topic.suffix)
         ends = [TopicPartition(name, *place) for place in w.offsets(connection, topic).items()]
         for answer in admin.delete_records(ends).values():

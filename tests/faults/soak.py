@@ -15,7 +15,7 @@ import orjson
 from fundwatch.app.simulated import last_periods
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker import internal
 from fundwatch.model.periods import iso
 from tests.faults.feed import TODAY
 from tests.support.kafka import running_broker
@@ -73,7 +73,7 @@ def soak(connection, folder, minutes):
                 sizes = ("state_bytes", "process_resident_memory_bytes")
                 samples.append([worker.metric(size) / 1e6 for size in sizes])
                 first, end = (
-                    sum(offsets(connection, inner.ROUTED, which).values())
+                    sum(offsets(connection, internal.ROUTED, which).values())
                     for which in (True, False)
                 )
                 print(

@@ -154,7 +154,9 @@ def test_a_long_retry_after_does_not_cost_the_place_in_the_group(connection, on_
     impatient = {"max.poll.interval.ms": 2000, "session.timeout.ms": 2000}
     monkeypatch.setattr(Connection, "consumer", lambda c, g, more: consumer(c, g, more | impatient))
     errors = []
-    monkeypatch.setattr("fundwatch.kafka.alert_feed.raise_if_lasting", lambda *a: errors.append(a))
+    monkeypatch.setattr(
+        "fundwatch.kafka.alert_feed.raise_if_permanent", lambda *a: errors.append(a)
+    )
     emit(connection, alert("a"))
     with receiving() as receiver:
         monkeypatch.setenv("FUNDWATCH_WEBHOOK_URL", receiver.url)

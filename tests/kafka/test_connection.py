@@ -15,7 +15,7 @@ from fundwatch.kafka.records import status_value
 from fundwatch.model.errors import FundwatchError, InputError
 from fundwatch.model.periods import to_day
 from tests.support.cli import eventually, free_port
-from tests.support.kafka import records, running_broker, send
+from tests.support.kafka import read_readings, records, running_broker, send
 
 
 def opened(options):
@@ -24,11 +24,11 @@ def opened(options):
 
 def test_topics_keep_what_the_manual_says(connection, monkeypatch):
     monkeypatch.setenv("FUNDWATCH_PARTITIONS", "2")
-    inner = topics.Topic("inner", topics.COMPACTED, partitions=3)
+    internal = topics.Topic("internal", topics.COMPACTED, partitions=3)
     counts = topics.ensure(
-        Connection.open(connection.broker, connection.prefix), [*topics.ALL, inner]
+        Connection.open(connection.broker, connection.prefix), [*topics.ALL, internal]
     )
-    assert counts == {topic.suffix: 2 for topic in topics.ALL} | {"inner": 3}
+    assert counts == {topic.suffix: 2 for topic in topics.ALL} | {"internal": 3}
     assert topics.ensure(connection, [topics.RETURNS]) == {"returns": 2}
 
     admin = connection.admin()
@@ -41,7 +41,7 @@ def test_topics_keep_what_the_manual_says(connection, monkeypatch):
     for suffix in ("returns", "actions", "readings", "alerts"):
         assert kept(suffix) == ("delete", -1)
     assert kept("rejected") == ("delete", 30 * 24 * 3600 * 1000)
-    assert kept("inner")[0] == "compact"
+    assert kept("internal")[0] == "compact"
 
 
 def test_more_replicas_than_brokers_is_named(connection):
@@ -94,7 +94,7 @@ def test_the_highest_revision_stands_whatever_the_order(connection):
         ],
         key="m",
     )
-    assert reader.read_readings(connection) == [
+    assert read_readings(connection) == [
         reading("2024-01-31", 2),
         reading("2024-02-29", 5, statistic=2.0),
     ]

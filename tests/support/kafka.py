@@ -20,7 +20,8 @@ from confluent_kafka.admin import (
 
 from deploy.local_kafka.broker import Broker, missing_tools
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.reader import Reader
+from fundwatch.kafka.reader import Reader, documents, is_revised, supersedes
+from fundwatch.kafka.topics import READINGS
 from tests.support.cli import eventually, free_port
 from tests.support.missing import cannot_run
 
@@ -53,6 +54,17 @@ def send(connection, topic, values, key=None):
 def records(connection, topic):
     with Reader(connection, [topic]) as reader:
         return list(reader.to_end())
+
+
+def read_readings(connection):
+    """The readings that stand, by monitor and date."""
+    latest = {}
+    for reading in documents(connection, READINGS):
+        if is_revised(reading, "monitor", "date"):
+            key = reading["monitor"], reading["date"]
+            if supersedes(reading, latest.get(key)):
+                latest[key] = reading
+    return [latest[key] for key in sorted(latest) if not latest[key].get("withdrawn")]
 
 
 def without_revision(documents):

@@ -16,9 +16,9 @@ from fundwatch.kafka.worker import (
     agent,
     faust_internals,
     jobs,
-    outlet,
     segments,
     shard,
+    sink,
     state_table,
     trimmer,
 )
@@ -34,8 +34,14 @@ def _around(owner, name):
     return replace
 
 
+def _set(owner, name, value):
+    """Replace an attribute. It must exist, or a rename would leave the patch doing nothing."""
+    getattr(owner, name)
+    setattr(owner, name, value)
+
+
 def quick_trims():
-    trimmer.TRIM_SECONDS = 1.0
+    _set(trimmer, "_TRIM_SECONDS", 1.0)
 
 
 def aimed_freezes():
@@ -63,7 +69,7 @@ def die_before(step):
         if writes and reached == step:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    @_around(outlet.Outlet, "readings")
+    @_around(sink.TopicSink, "readings")
     def _(readings, *arguments):
         writes.append(True)
         readings(*arguments)
@@ -73,19 +79,19 @@ def die_before(step):
         die_at("manifest" if segments.newest_manifest(values) in values else "segments")
         await write(self, number, values)
 
-    @_around(faust_internals.App, "confirm")
-    async def _(confirm, *arguments):
+    @_around(faust_internals.App, "commit_if_current")
+    async def _(commit, *arguments):
         die_at("commit")
-        return await confirm(*arguments)
+        return await commit(*arguments)
 
 
 def jobs_never_end():
-    jobs.run_job = lambda packed: time.sleep(3600)
+    _set(jobs, "run_job", lambda packed: time.sleep(3600))
 
 
 def first_job_fails():
     calls = []
-    outlet.ASK_AGAIN_SECONDS = 1.0
+    _set(sink, "_FIRST_WAIT", 1.0)
 
     @_around(jobs, "run_job")
     def _(run, packed):
@@ -103,7 +109,7 @@ def jobs_answer_twice():
 
 
 def engine_hangs_on(series):
-    agent._PATIENCE = 1
+    _set(agent, "_TIMEOUT_FACTOR", 1)
 
     @_around(shard.Shard, "apply")
     def _(apply, self, record):
@@ -123,10 +129,10 @@ def engine_fails_on(series):
 def faust_drops_a_record():
     dropped = []
 
-    @_around(agent.Monitors, "_take")
-    async def _(take, self, message):
+    @_around(agent.MonitorAgent, "_apply")
+    async def _(apply, self, message):
         if dropped or b"rows" not in message.value[:8]:
-            await take(self, message)
+            await apply(self, message)
         else:
             dropped.append(message)
             print("dropped a record", flush=True)
@@ -138,16 +144,17 @@ def no_fence():
     def last_written(values):
         return next((key for key in reversed(values) if key.endswith(b"manifest")), None)
 
-    agent.newest_manifest = segments.newest_manifest = last_written
+    for module in (agent, segments):
+        _set(module, "newest_manifest", last_written)
 
-    @_around(segments.Segments, "begin")
+    @_around(segments.SegmentStore, "begin_term")
     def _(begin, self, generation, values):
-        serial = segments._parse(self.manifest)[0].serial if self.manifest else 0
+        serial = segments._name_in(self.manifest).serial if self.manifest else 0
         self._name = segments.Name(1, 1, serial)
 
-    @_around(faust_internals.App, "confirm")
-    async def _(confirm, *arguments):
-        await confirm(*arguments)
+    @_around(faust_internals.App, "commit_if_current")
+    async def _(commit, *arguments):
+        await commit(*arguments)
         return True
 
 

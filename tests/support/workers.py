@@ -14,11 +14,11 @@ from confluent_kafka import KafkaException, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from fundwatch.kafka import topics
-from fundwatch.kafka.reader import read_alerts, read_readings
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.reader import read_alerts
+from fundwatch.kafka.worker import internal
 from tests.support.cli import COMMAND, eventually, free_port, fundwatch, read_lines
 from tests.support.data import ROOT
-from tests.support.kafka import records, without_revision
+from tests.support.kafka import read_readings, records, without_revision
 
 SESSION_SECONDS = 3
 
@@ -165,9 +165,9 @@ def settle(connection, seconds=120, check=lambda: None):
             return (
                 done("router", topics.RETURNS)
                 and done("router", topics.ACTIONS)
-                and (routed := done("monitor", inner.ROUTED))
-                and done("jobs", inner.JOBS)
-                and routed == done("monitor", inner.ROUTED)
+                and (routed := done("monitor", internal.ROUTED))
+                and done("jobs", internal.JOBS)
+                and routed == done("monitor", internal.ROUTED)
             )
 
     try:
@@ -183,10 +183,14 @@ def results(connection):
     return without_revision(read_readings(connection)), without_revision(standing)
 
 
-def replayed(files, config, folder, *options):
-    """The same from `replay`."""
+def replayed(files, config, folder, *options, environment=None):
+    """The same from `replay`, which runs in a process of its own if it is given an environment."""
     out = folder / "replayed"
-    fundwatch("replay", *files, "--config", config, "--out", out, "--no-report", *options)
+    arguments = ["replay", *files, "--config", config, "--out", out, "--no-report", *options]
+    if environment is None:
+        fundwatch(*arguments)
+    else:
+        subprocess.run([*COMMAND, *map(str, arguments)], env=environment, check=True)
     readings = read_lines(out / "readings.jsonl")
     readings.sort(key=lambda reading: (reading["monitor"], reading["date"]))
     return readings, read_lines(out / "alerts.jsonl")

@@ -45,26 +45,39 @@ def _detail(error: KafkaError) -> str:
 
 @dataclass
 class Connection:
+    """The settings that all clients of one broker share. It holds no socket itself."""
+
     broker: str
     """HOST:PORT, or several with commas between them."""
     prefix: str
+    """Starts the name of every topic and group."""
     security: Security = field(default_factory=Security)
     partitions: int = 4
-    """Of the topics that we create."""
+    """The partition count of the topics that it creates."""
     replication: int = -1
-    """Of the topics that we create; -1 is the broker's own setting."""
+    """The replication factor of those topics; -1 is the broker's own setting."""
     timeout: int = 30
     """The seconds that a request may go unanswered."""
     session_timeout: int = 10
     """The seconds after which a silent member of a group loses its partitions."""
     report: Callable[[str], None] | None = None
-    """Hears, at most once a minute, of trouble that the clients are waiting out."""
+    """Called, at most once a minute, with a failure after which the clients are trying again."""
     _quiet_until: float = field(default=0.0, init=False, repr=False, compare=False)
-    _trouble: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
+    _last_error: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
 
     @classmethod
     def open(cls, broker: str, prefix: str, report: Callable[[str], None] | None = None) -> Self:
-        """With the settings of the environment, and known to work."""
+        """Take the other settings from the environment, and check that the broker lets us in.
+
+        Args:
+            broker: HOST:PORT, or several with commas between them.
+            prefix: Starts the name of every topic and group.
+            report: Called with later failures that the clients are waiting out.
+
+        Raises:
+            InputError: If an argument or a variable is invalid.
+            FundwatchError: If the broker does not answer, or refuses the login.
+        """
         addresses = [address.strip() for address in broker.split(",")]
         for address in addresses:
             if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match[2]) < 1 << 16:
@@ -99,7 +112,7 @@ class Connection:
             "allow.auto.create.topics": False,
             "logger": _SILENT,
             "log_level": 0,
-            "error_cb": self._note,
+            "error_cb": self._on_error,
         }
 
     def faust_settings(self) -> dict[str, Any]:
@@ -110,10 +123,16 @@ class Connection:
         }
 
     def admin(self) -> AdminClient:
+        """A new admin client."""
         return AdminClient(self.settings())
 
-    def consumer(self, group: str, more: dict[str, Any] | None = None) -> Consumer:
-        """A member of `PREFIX.group` that starts at the beginning and commits only when told."""
+    def consumer(self, group: str, overrides: dict[str, Any] | None = None) -> Consumer:
+        """A new consumer, which starts at the beginning and commits only when told to.
+
+        Args:
+            group: The name of its group, without the prefix.
+            overrides: Further librdkafka settings.
+        """
         session = self.session_timeout * 1000
         settings = {
             "group.id": self.name(group),
@@ -126,22 +145,22 @@ class Connection:
             "fetch.queue.backoff.ms": 10,
             "fetch.wait.max.ms": 200,
         }
-        return Consumer(self.settings() | settings | (more or {}))
+        return Consumer(self.settings() | settings | (overrides or {}))
 
     def check(self) -> None:
         """Raise `FundwatchError` unless the broker answers and lets us in."""
-        self._trouble = None
+        self._last_error = None
         admin, started = self.admin(), time.monotonic()
         answer = admin.describe_cluster(request_timeout=self.timeout)
         while not answer.done():
             admin.poll(0.005)
-            if (trouble := self._trouble) is not None and (
-                trouble.code() not in _UNANSWERED or time.monotonic() - started > _REFUSED_SECONDS
+            if (error := self._last_error) is not None and (
+                error.code() not in _UNANSWERED or time.monotonic() - started > _REFUSED_SECONDS
             ):
-                raise self.failure(trouble, "connect")
+                raise self.failure(error, "connect")
         with self.explaining("connect"):
             answer.result()
-        self._trouble = None
+        self._last_error = None
 
     @contextmanager
     def explaining(self, doing: str) -> Iterator[None]:
@@ -152,9 +171,14 @@ class Connection:
             raise self.failure(exception.args[0], doing) from None
 
     def failure(self, error: KafkaError, doing: str) -> FundwatchError:
-        """One line for the user. `doing` reads as in "write to the topic fundwatch.returns"."""
-        if error.code() in _UNANSWERED and self._trouble is not None:
-            error = self._trouble
+        """A client's error as one line for the user.
+
+        Args:
+            error: The client's error.
+            doing: What was being tried, as in "write to the topic fundwatch.returns".
+        """
+        if error.code() in _UNANSWERED and self._last_error is not None:
+            error = self._last_error
         code, detail, where = error.code(), _detail(error), f"Kafka at {self.broker}"
         user = self.security.username if self.security.uses_sasl else None
         if code in _DENIED:
@@ -183,12 +207,12 @@ class Connection:
             return FundwatchError(f"cannot reach {where}: {detail}")
         return FundwatchError(f"{where}: cannot {doing}: {detail}")
 
-    def _note(self, error: KafkaError) -> None:
-        """Clients retry by themselves; the cause is kept for when one of them gives up."""
+    def _on_error(self, error: KafkaError) -> None:
+        """Keep the cause of a failure for when a client, which retries by itself, gives up."""
         if error.code() == KafkaError._ALL_BROKERS_DOWN:
-            self._trouble = self._trouble or error
+            self._last_error = self._last_error or error
             return
-        self._trouble = error
+        self._last_error = error
         if self.report and time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + 60
             self.report(f"{self.failure(error, 'go on')}; trying again")

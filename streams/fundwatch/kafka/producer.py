@@ -15,13 +15,17 @@ DELIVERY_SECONDS = 300
 
 
 class Producer:
-    """Idempotent and ordered. Nothing is safe until `flush` has returned.
+    """An idempotent, ordered producer. A record is delivered only once `flush` has returned.
 
     Sending waits while 100,000 records or 64 MiB are on their way. A broker that is away is tried
     for `DELIVERY_SECONDS`. After one failure every `flush` raises, since order is no longer kept.
+
+    Args:
+        connection: The broker.
+        overrides: Further librdkafka settings.
     """
 
-    def __init__(self, connection: Connection, more: dict[str, Any] | None = None) -> None:
+    def __init__(self, connection: Connection, overrides: dict[str, Any] | None = None) -> None:
         self._connection = connection
         self._failure: FundwatchError | None = None
         self._last_topic = connection.name("*")
@@ -36,10 +40,12 @@ class Producer:
             "message.timeout.ms": DELIVERY_SECONDS * 1000,
             # A record that arrives then costs no call into Python.
             "delivery.report.only.error": True,
-            # No Python code, which could swallow a pending exception: see `_wait`.
+            # Not a Python function, which could swallow a pending exception: see `_wait`.
             "on_delivery": self._undelivered.__setitem__,
         }
-        self._client = confluent_kafka.Producer(connection.settings() | settings | (more or {}))
+        self._client = confluent_kafka.Producer(
+            connection.settings() | settings | (overrides or {})
+        )
 
     def send(
         self,
@@ -50,9 +56,15 @@ class Producer:
         partition: int = -1,
         timestamp: int = 0,
     ) -> None:
-        """Queue a record for a topic's full name.
+        """Queue a record.
 
-        By default its key picks the partition, and its timestamp, in milliseconds, is now.
+        Args:
+            topic: The topic's full name.
+            key: The record's key.
+            value: Its value. None deletes the key from a compacted topic.
+            headers: Its headers.
+            partition: By default the key picks it.
+            timestamp: In milliseconds since 1970; by default, the present.
         """
         self._last_topic = topic
         while True:
@@ -68,7 +80,7 @@ class Producer:
                 self._fail(exception.args[0], topic)
 
     def send_all(self, topic: str, records: Iterable[tuple[str | bytes | None, bytes]]) -> None:
-        """`send` for many keys and values, at less cost for each."""
+        """Queue pairs of a key and a value, at less cost for each than `send`."""
         self._last_topic, produce = topic, self._client.produce
         for key, value in records:
             try:

@@ -1,4 +1,4 @@
-"""Series and lines of JSON as events on the returns topic."""
+"""Sends series, or lines of JSON, to the returns topic as events."""
 
 import datetime as dt
 import time
@@ -19,7 +19,7 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
 def events_of(series: Series) -> Iterator[bytes]:
-    """NaN is written as null, which withdraws."""
+    """One JSON event for each value of a series. NaN becomes null, which withdraws a value."""
     field = "price" if series.is_price else "return"
     event: dict[str, Any] = {"series": series.name, "date": None, field: None}
     if series.frequency:
@@ -34,10 +34,11 @@ def events_of(series: Series) -> Iterator[bytes]:
 
 
 class Publisher:
-    """Creates the topics that are missing. Each call returns once the broker has its events.
+    """Sends events, creating missing topics first. A call returns once the broker has its events.
 
-    Of two values for a period the later timestamp stands, and then the later offset. So a call's
-    events share one timestamp, as a replay's files do, and it never goes back with the clock.
+    Of two values for a period the later timestamp stands, and then the later offset. So the events
+    of one call share a timestamp, as a replay's files do, and a later call never gets an earlier
+    one, even if the clock is set back.
     """
 
     def __init__(self, connection: Connection) -> None:
@@ -52,8 +53,13 @@ class Publisher:
     def send_series(
         self, series: Sequence[Series], progress: Callable[[float], None] = lambda share: None
     ) -> int:
-        """Returns the number of events."""
-        self._tick()
+        """Send every value of some series, and return the number of events.
+
+        Args:
+            series: Of two values for one period, the later in this order stands.
+            progress: Called after each series with the share that has been sent.
+        """
+        self._update_timestamp()
         count = 0
         for done, part in enumerate(series, 1):
             for event in events_of(part):
@@ -69,11 +75,14 @@ class Publisher:
         frequency: Frequency | None,
         report: Callable[[str], None],
     ) -> None:
-        """Send events as they are, with `frequency` where they state none.
+        """Send lines of JSON. A bad one is sent too, so that the rejected topic keeps it.
 
-        A bad one is reported and sent too, so that the rejected topic keeps it with its reason.
+        Args:
+            numbered: Each line, after its number.
+            frequency: Added to the events that state none.
+            report: Called with a message for each bad line.
         """
-        self._tick()
+        self._update_timestamp()
         for number, line in numbered:
             key = None
             try:
@@ -87,5 +96,5 @@ class Publisher:
             self._producer.send(self.topic, key, line, timestamp=self._timestamp)
         self._producer.flush()
 
-    def _tick(self) -> None:
+    def _update_timestamp(self) -> None:
         self._timestamp = max(self._timestamp, time.time_ns() // 1_000_000)

@@ -1,4 +1,4 @@
-"""Reading whole topics, outside any group, and folding revisions into what stands."""
+"""Reading whole topics, outside any group, and keeping the latest revision of each record."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -23,7 +23,7 @@ from fundwatch.model.events import Action, Alert, AlertDict, alert_order
 from fundwatch.model.periods import to_day
 
 _BATCH = 10_000
-_WILL_NOT_PASS = {
+_PERMANENT = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
     KafkaError.UNKNOWN_TOPIC_OR_PART,
@@ -32,29 +32,34 @@ _WILL_NOT_PASS = {
 }
 
 
-def take(consumer: Consumer, seconds: float) -> list[Message]:
-    """What has come, as soon as anything has: `consume` alone would wait for a full batch."""
+def poll_batch(consumer: Consumer, seconds: float) -> list[Message]:
+    """The records that have arrived, after waiting up to `seconds` for the first."""
+    # `consume` alone would wait for a full batch.
     first = consumer.poll(seconds)
     return [] if first is None else [first, *consumer.consume(_BATCH, 0)]
 
 
-def raise_if_lasting(connection: Connection, error: KafkaError, doing: str) -> None:
-    """For an error that a consumer hands over. librdkafka retries after the others."""
-    if error.fatal() or error.code() in _WILL_NOT_PASS:
+def raise_if_permanent(connection: Connection, error: KafkaError, doing: str) -> None:
+    """Raise `connection.failure(error, doing)`, unless librdkafka will recover by itself."""
+    if error.fatal() or error.code() in _PERMANENT:
         raise connection.failure(error, doing)
 
 
 class Reader:
-    """Reads every partition of some topics from the beginning. Use it in a `with`."""
+    """Reads every partition of some topics from the beginning. Use it in a `with`.
+
+    Args:
+        connection: The broker.
+        wanted: The topics, which must exist.
+    """
 
     def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
         self._connection = connection
-        admin = connection.admin()
+        self._admin = admin = connection.admin()
         self._partitions: list[TopicPartition] = []
         for topic in wanted:
-            name, count = connection.name(topic.suffix), topics.existing(connection, admin, topic)
+            name, count = connection.name(topic.suffix), topics.require(connection, admin, topic)
             self._partitions += (TopicPartition(name, n) for n in range(count))
-        self._admin = admin
         self._starts = self._offsets(OffsetSpec.earliest)
         self._consumer = connection.consumer("reader")
         # Left to look up the beginning itself, the client would idle for half a second.
@@ -72,26 +77,26 @@ class Reader:
         self._consumer.close()
 
     def poll(self, seconds: float) -> list[Message]:
-        """The next records, or none after `seconds`. It outlasts a broker that is away."""
+        """The next records, or none after `seconds`. A broker that is away is no error."""
         records = []
-        for message in take(self._consumer, seconds):
+        for message in poll_batch(self._consumer, seconds):
             if (error := message.error()) is None:
                 records.append(message)
             # The client wants a group's name, but we neither join it nor commit.
             elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-                raise_if_lasting(self._connection, error, f"read the topic {message.topic()}")
+                raise_if_permanent(self._connection, error, f"read the topic {message.topic()}")
         return records
 
     def to_end(self) -> Iterator[Message]:
         """The records not yet read, at least up to where the topics end now."""
         ends = self._offsets(OffsetSpec.latest)
-        behind = [place for place in self._partitions if ends[place] > self._starts[place]]
-        heard = time.monotonic()
+        behind = [at for at in self._partitions if ends[at] > self._starts[at]]
+        last_record_at = time.monotonic()
         while behind := [at for at in self._consumer.position(behind) if at.offset < ends[at]]:
             if records := self.poll(0.2):
                 yield from records
-                heard = time.monotonic()
-            elif time.monotonic() - heard > self._connection.timeout:
+                last_record_at = time.monotonic()
+            elif time.monotonic() - last_record_at > self._connection.timeout:
                 raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
 
     def _offsets(self, which: Callable[[], Any]) -> dict[TopicPartition, int]:
@@ -102,11 +107,11 @@ class Reader:
                 answers = self._admin.list_offsets(
                     request, request_timeout=timeout, isolation_level=IsolationLevel.READ_COMMITTED
                 )
-                return {place: answer.result().offset for place, answer in answers.items()}
+                return {at: answer.result().offset for at, answer in answers.items()}
             except KafkaException as exception:
                 error = exception.args[0]
             self._admin.poll(0.05)
-            if error.code() not in topics.NOT_YET or time.monotonic() - started > timeout:
+            if error.code() not in topics.NOT_READY or time.monotonic() - started > timeout:
                 raise self._connection.failure(error, "find where the topics end")
 
 
@@ -119,7 +124,7 @@ def documents(connection: Connection, topic: Topic) -> Iterator[dict[str, Any]]:
 
 
 def document(message: Message) -> dict[str, Any] | None:
-    """None for what is no JSON object: a stray record must not block a topic kept for ever."""
+    """A record's JSON object, or None: a stray record must not block a topic kept for ever."""
     try:
         found = orjson.loads(message.value() or b"")
     except orjson.JSONDecodeError:
@@ -128,26 +133,17 @@ def document(message: Message) -> dict[str, Any] | None:
 
 
 def supersedes(new: dict[str, Any], old: dict[str, Any] | None) -> bool:
-    """Whether a reading or an alert stands over the one known so far."""
+    """Whether a reading or an alert replaces the one known so far, if any."""
     return old is None or bool(new["revision"] > old["revision"])
 
 
-def _fold(found: Iterable[dict[str, Any]], *identity: str) -> Iterable[dict[str, Any]]:
-    standing: dict[tuple[str, ...], dict[str, Any]] = {}
-    for new in found:
-        if is_revised(new, *identity):
-            key = tuple(new[name] for name in identity)
-            if supersedes(new, standing.get(key)):
-                standing[key] = new
-    return standing.values()
-
-
 def is_revised(found: dict[str, Any], *identity: str) -> bool:
-    """Whether it has what the worker gives every reading and alert."""
+    """Whether an object has an integer `revision`, and text in each of the fields `identity`."""
     return type(found.get("revision")) is int and all(type(found.get(n)) is str for n in identity)
 
 
 def is_alert(found: dict[str, Any]) -> bool:
+    """Whether an object is an alert as a worker writes one."""
     try:
         alert = Alert.model_validate(found)
     except ValueError:
@@ -157,18 +153,15 @@ def is_alert(found: dict[str, Any]) -> bool:
 
 def read_alerts(connection: Connection) -> list[AlertDict]:
     """The latest revision of each alert, retracted ones too, in the order of `alerts.jsonl`."""
-    alerts = filter(is_alert, documents(connection, topics.ALERTS))
-    return sorted(_fold(alerts, "id"), key=alert_order)
-
-
-def read_readings(connection: Connection) -> list[dict[str, Any]]:
-    """The readings that stand, by monitor and date."""
-    latest = _fold(documents(connection, topics.READINGS), "monitor", "date")
-    standing = (reading for reading in latest if not reading.get("withdrawn"))
-    return sorted(standing, key=lambda reading: (reading["monitor"], reading["date"]))
+    latest: dict[str, AlertDict] = {}
+    for alert in filter(is_alert, documents(connection, topics.ALERTS)):
+        if supersedes(alert, latest.get(alert["id"])):
+            latest[alert["id"]] = alert
+    return sorted(latest.values(), key=alert_order)
 
 
 def read_actions(connection: Connection) -> list[Action]:
+    """The valid actions on the actions topic."""
     actions = []
     for found in documents(connection, topics.ACTIONS):
         with suppress(ValueError):  # the worker has rejected it

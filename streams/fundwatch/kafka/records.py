@@ -28,9 +28,11 @@ def alert_record(prefix: str, alert: AlertDict) -> tuple[str, bytes, Headers]:
 
 
 def status_value(revision: int, monitors: Mapping[str, tuple[int | None, int]]) -> bytes:
-    """For some monitors, the day of the latest reading and `open_days`.
+    """A record of the status topic, from which consumers tell whether an alert is still open.
 
-    Of the records that name a monitor, the one of the highest revision stands.
+    Args:
+        revision: Of the records that name a monitor, the one with the highest revision stands.
+        monitors: For each monitor's name, the day of its latest reading and its `open_days`.
     """
     dated = {
         name: (None if day is None else iso(day), open_days)
@@ -40,7 +42,7 @@ def status_value(revision: int, monitors: Mapping[str, tuple[int | None, int]]) 
 
 
 def send_action(connection: Connection, producer: Producer, action: Action) -> None:
-    """Returns once the broker has it."""
+    """Send an action to the actions topic, and return once the broker has it."""
     topic = connection.name(topics.ACTIONS.suffix)
     producer.send(topic, action.monitor, action.model_dump_json().encode())
     producer.flush()

@@ -28,6 +28,8 @@ def _file(variable: str) -> str | None:
 
 @dataclass(frozen=True)
 class Security:
+    """How to log in to the broker. docs/security.md lists the variable behind each field."""
+
     protocol: str = "PLAINTEXT"
     mechanism: str = _MECHANISMS[0]
     username: str | None = None
@@ -39,7 +41,11 @@ class Security:
 
     @classmethod
     def from_environment(cls) -> Self:
-        """A password travels without TLS only where the protocol is set to say so."""
+        """Read and check the variables. A password implies TLS, unless the protocol is set.
+
+        Raises:
+            InputError: If a variable is invalid, or a file that it names cannot be used.
+        """
         username, password = secret("FUNDWATCH_SASL_USERNAME"), secret("FUNDWATCH_SASL_PASSWORD")
         ca, cert, key = (_file(f"FUNDWATCH_TLS_{part}_FILE") for part in ("CA", "CERT", "KEY"))
         implied = "SASL_SSL" if username or password else "SSL" if ca or cert else "PLAINTEXT"
@@ -57,7 +63,7 @@ class Security:
             raise InputError("SASL needs both FUNDWATCH_SASL_USERNAME and FUNDWATCH_SASL_PASSWORD")
         if bool(cert) != bool(key):
             raise InputError("set both FUNDWATCH_TLS_CERT_FILE and FUNDWATCH_TLS_KEY_FILE")
-        found.ssl_context()
+        found.ssl_context()  # checks the files
         return found
 
     @property
@@ -69,6 +75,7 @@ class Security:
         return self.protocol.endswith("SSL")
 
     def ssl_context(self) -> ssl.SSLContext | None:
+        """The context for TLS, if that is used. Raises `InputError` for an unusable file."""
         if not self.uses_tls:
             return None
         try:
@@ -89,6 +96,7 @@ class Security:
         return context
 
     def for_librdkafka(self) -> dict[str, str]:
+        """The settings for a confluent-kafka client."""
         settings: dict[str, str | None] = {"security.protocol": self.protocol}
         if self.uses_sasl:
             settings |= {

@@ -16,16 +16,19 @@ COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
 
 
 def kept_for(days: int) -> dict[str, str]:
+    """The config of a topic whose records expire after so many days."""
     return {"cleanup.policy": "delete", "retention.ms": str(days * 86_400_000)}
 
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic under the prefix, and the settings with which it is created."""
+
     suffix: str
     """Its full name is `connection.name(suffix)`."""
     config: Mapping[str, str]
     partitions: int | None = None
-    """By default the connection's."""
+    """The partition count, which is by default the connection's."""
 
 
 RETURNS = Topic("returns", FOR_EVER)
@@ -36,7 +39,7 @@ REJECTED = Topic("rejected", kept_for(30))
 STATUS = Topic("status", COMPACTED)
 ALL = (RETURNS, ACTIONS, READINGS, ALERTS, REJECTED, STATUS)
 
-NOT_YET = {
+NOT_READY = {
     KafkaError.UNKNOWN_TOPIC_OR_PART,
     KafkaError.LEADER_NOT_AVAILABLE,
     KafkaError.NOT_LEADER_FOR_PARTITION,
@@ -46,7 +49,7 @@ NOT_YET = {
 
 
 def partition_count(connection: Connection, admin: AdminClient, topic: Topic) -> int:
-    """0 where the topic does not exist, or does not yet."""
+    """How many partitions a topic has, or 0 if it does not exist or is still being created."""
     name = connection.name(topic.suffix)
     with connection.explaining(f"use the topic {name}"):
         try:
@@ -55,13 +58,13 @@ def partition_count(connection: Connection, admin: AdminClient, topic: Topic) ->
             admin.poll(0)
         if found.error is None:
             return len(found.partitions)
-        if found.error.code() in NOT_YET:
+        if found.error.code() in NOT_READY:
             return 0
         raise KafkaException(found.error)
 
 
-def existing(connection: Connection, admin: AdminClient, topic: Topic, create: bool = False) -> int:
-    """The partition count of a topic that is needed, which `create` makes if it is missing."""
+def require(connection: Connection, admin: AdminClient, topic: Topic, create: bool = False) -> int:
+    """The partition count of a topic. A missing one is an error, unless `create` is set."""
     if count := partition_count(connection, admin, topic):
         return count
     if create:
@@ -73,9 +76,9 @@ def existing(connection: Connection, admin: AdminClient, topic: Topic, create: b
 
 
 def ensure(connection: Connection, topics: Iterable[Topic] = ALL) -> dict[str, int]:
-    """Create those that are missing, and give each one's partition count by its suffix.
+    """Create the missing topics, and return each topic's partition count by its suffix.
 
-    One that exists is left as it is, and needs no right to create.
+    A topic that exists is left as it is, so it needs no right to create.
     """
     admin = connection.admin()
     wanted = {topic.suffix: topic for topic in topics}

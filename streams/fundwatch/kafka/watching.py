@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +16,21 @@ from fundwatch.model.events import MAX_EVENT_BYTES
 from fundwatch.model.periods import Frequency, period_dates
 from fundwatch.model.series import Series
 
-UNFINISHED_WAIT = 10
-"""How many times longer a text file must rest when its last line has no end."""
+_UNFINISHED_FACTOR = 10
+"""How many times longer a text file must stay unchanged when its last line has no end."""
 
-_IN_TRANSIT = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
-# These formats cannot be read at all until they are whole.
-_SEALED = (b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0")
+_TEMPORARY_ENDINGS = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
+# The first bytes of zip, gzip, Parquet and .xls files, which cannot be read until they are whole.
+_BINARY_SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0")
 
-_Stamp = tuple[int, int, int, int]
+
+class _Stamp(NamedTuple):
+    """Tells one version of a file from another."""
+
+    modified_ns: int
+    changed_ns: int
+    size: int
+    inode: int
 
 
 def _stamp(path: Path) -> _Stamp | None:
@@ -31,21 +38,21 @@ def _stamp(path: Path) -> _Stamp | None:
         found = path.stat()
     except OSError:
         return None
-    return found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino
+    return _Stamp(found.st_mtime_ns, found.st_ctime_ns, found.st_size, found.st_ino)
 
 
 def files_in(paths: Iterable[Path]) -> list[Path]:
-    """The paths as given, a folder standing for its files, the one modified last coming last."""
+    """The paths, with each folder replaced by its finished files, from oldest to newest."""
     files: list[Path] = []
     for path in paths:
         if not path.is_dir():
             files.append(path)
             continue
         dated = [
-            (stamp[0], file)
+            (stamp.modified_ns, file)
             for file in path.iterdir()
             if not file.name.startswith((".", "~$"))
-            and not file.name.lower().endswith(_IN_TRANSIT)
+            and not file.name.lower().endswith(_TEMPORARY_ENDINGS)
             and file.is_file()
             and (stamp := _stamp(file))
         ]
@@ -54,44 +61,51 @@ def files_in(paths: Iterable[Path]) -> list[Path]:
 
 
 def _looks_whole(path: Path) -> bool:
-    """A line cut short can still be read: a price of 101.5 as 10."""
+    """False if the last line has no end. Cut short, a price of 101.5 would be read as 10."""
     try:
         with path.open("rb") as file:
             start = file.read(4)
             file.seek(max(0, file.seek(0, os.SEEK_END) - 2))
-            return start.startswith(_SEALED) or file.read().rstrip(b"\0").endswith((b"\n", b"\r"))
+            return start.startswith(_BINARY_SIGNATURES) or file.read().rstrip(b"\0").endswith(
+                (b"\n", b"\r")
+            )
     except OSError:
         return True  # reading it will say what is wrong
 
 
 @dataclass
-class _Sighting:
+class _Version:
     stamp: _Stamp
     since: float
     taken: bool = False
 
 
 class Watch:
-    """Tells which files are new or changed, once they have rested for `settle` seconds."""
+    """Finds the files that are new or changed.
+
+    Args:
+        paths: Files, and folders of files.
+        settle: The seconds for which a file must stay unchanged before it counts as written.
+    """
 
     def __init__(self, paths: Sequence[Path], settle: float) -> None:
         self._paths, self._settle = paths, settle
-        self._seen: dict[Path, _Sighting] = {}
+        self._seen: dict[Path, _Version] = {}
 
     def rested(self, now: float) -> list[Path]:
-        """Each version of a file is given once. `now` is a monotonic time in seconds."""
+        """The files that have settled by the monotonic time `now`. Each version comes once."""
         known, self._seen = self._seen, {}
         ready = []
         for path in files_in(self._paths):
             if (stamp := _stamp(path)) is None:
                 continue
-            seen = self._seen[path] = known.get(path) or _Sighting(stamp, now)
-            if seen.stamp != stamp:
-                seen = self._seen[path] = _Sighting(stamp, now)
+            if (seen := known.get(path)) is None or seen.stamp != stamp:
+                seen = _Version(stamp, now)
+            self._seen[path] = seen
             if not seen.taken and now - seen.since >= self._settle:
-                # A file that was already old when we came must not fall behind a newer one.
-                rest = max(now - seen.since, time.time() - stamp[0] / 1e9)
-                if rest >= UNFINISHED_WAIT * self._settle or _looks_whole(path):
+                # A file that was already old at first sight must not be sent after a newer one.
+                rest = max(now - seen.since, time.time() - stamp.modified_ns / 1e9)
+                if rest >= _UNFINISHED_FACTOR * self._settle or _looks_whole(path):
                     seen.taken = True
                     ready.append(path)
         return ready
@@ -121,12 +135,14 @@ class Sent:
         self._rows: dict[tuple[str, Frequency | None], NDArray[Any]] = {}
 
     def feeds(self) -> list[tuple[str, Frequency | None]]:
+        """The name and frequency of each series that has been sent."""
         return list(self._rows)
 
     def news(self, series: Iterable[Series]) -> list[Series]:
-        """The values that differ from those sent, which now count as sent.
+        """The values of some series that differ from those sent. They then count as sent.
 
-        One that a later series replaces is left out, or it could raise an alert on its way through.
+        A value that a later one of these series replaces is left out, since it could raise an alert
+        before its replacement arrived.
         """
         groups: dict[tuple[str, Frequency | None], list[Series]] = {}
         for part in series:
@@ -138,14 +154,15 @@ class Sent:
             if len(rows) == len(old):
                 continue
             order = np.lexsort((rows["as_of"], rows["period"]))  # stable: old first, latest last
+            # Rows with the same period and `as_of` share a slot, in which the last one stands.
             slots = rows[["period", "as_of"]][order]
             starts = np.flatnonzero(np.append(True, slots[1:] != slots[:-1]))
             first, last = order[starts], order[np.append(starts[1:], len(rows)) - 1]
             self._rows[key] = rows[last]
-            fresh = np.zeros(len(rows), np.bool_)
-            fresh[last[(first >= len(old)) | (rows[first] != rows[last])]] = True
+            changed = np.zeros(len(rows), np.bool_)
+            changed[last[(first >= len(old)) | (rows[first] != rows[last])]] = True
             bounds = np.cumsum([len(old), *(len(part.days) for part in parts)])
-            for part, keep in zip(parts, np.split(fresh, bounds[:-1])[1:], strict=True):
+            for part, keep in zip(parts, np.split(changed, bounds[:-1])[1:], strict=True):
                 if keep.any():
                     as_of = None if part.as_of is None else part.as_of[keep]
                     found.append(
@@ -155,7 +172,14 @@ class Sent:
 
 
 def lines_of(descriptor: int, stop: Event) -> Iterator[list[tuple[int, bytes]]]:
-    """Numbered lines, in batches as they come. One over the size limit is cut just past it."""
+    """Read lines as they arrive, and yield them in batches, each line after its number.
+
+    A line over the size limit of an event is cut just past the limit, so that it is still rejected.
+
+    Args:
+        descriptor: The file descriptor to read.
+        stop: Ends the reading when it is set.
+    """
     rest, count = b"", 0
     while not stop.is_set():
         if not select.select([descriptor], [], [], 0.2)[0]:

@@ -10,7 +10,14 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 
 def secret(variable: str) -> str | None:
-    """The variable's value, or the content of the file that `VARIABLE_FILE` names."""
+    """The value of a variable, or the content of the file that `VARIABLE_FILE` names.
+
+    Returns:
+        None if neither is set.
+
+    Raises:
+        InputError: If both are set, or the file is unreadable or empty.
+    """
     value, path = os.environ.get(variable), os.environ.get(f"{variable}_FILE")
     if not path:
         return value or None
@@ -28,6 +35,7 @@ def secret(variable: str) -> str | None:
 
 
 def whole_number(variable: str, default: int, most: int) -> int:
+    """The value of a variable, from 1 to `most`, or `default` if it is not set."""
     text = os.environ.get(variable)
     if not text:
         return default
@@ -37,7 +45,7 @@ def whole_number(variable: str, default: int, most: int) -> int:
 
 
 def checked_name(name: str, option: str) -> str:
-    """A part of a topic's or a group's name."""
+    """Return `name` if it can be part of a topic's or a group's name, or else blame `option`."""
     if not _NAME.fullmatch(name):
         raise InputError(
             f"{option} must start with a letter or digit and have at most 100 letters, digits,"

@@ -6,7 +6,7 @@ from confluent_kafka.admin import NewPartitions
 from fundwatch.config import Config
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import documents
-from fundwatch.kafka.worker import inner, plan
+from fundwatch.kafka.worker import config_topic, internal
 from fundwatch.model.errors import InputError
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
@@ -68,7 +68,7 @@ def test_of_two_configs_the_newer_holds_until_it_is_rolled_back(connection, work
     restarted = workers.start(old).ready()
     settle(connection)
     assert restarted.metric("config_stale") == 1
-    assert len(records(connection, inner.CONFIG)) == 2
+    assert len(records(connection, internal.CONFIG)) == 2
 
     upgraded.stop()
     agree(connection, old_results)
@@ -90,11 +90,11 @@ def test_added_partitions_are_noticed_and_change_no_result(connection, workers, 
     settle(connection)
     worker.stop()
 
-    grow(connection, 6, inner.ROUTED)
+    grow(connection, 6, internal.ROUTED)
     refused = fundwatch("worker", "--config", config, "--port", 0, *on_kafka, status=1)
     assert refused.err.endswith("have 6 and 4 partitions: give both the same count, at least 4\n")
 
-    grow(connection, 6, inner.STATE, *topics.ALL)
+    grow(connection, 6, internal.STATE, *topics.ALL)
     for part in range(20):
         send(connection, topics.RETURNS, funds.EVENTS[300 + part :: 20], key=str(part))
     assert all(offsets(connection, topics.RETURNS)[n] for n in (4, 5))
@@ -118,11 +118,11 @@ def test_the_state_can_be_rebuilt_on_more_shards(connection, workers, on_kafka, 
     settle(connection)
     worker.stop()
 
-    delete(connection, inner.STATE)
+    delete(connection, internal.STATE)
     refused = fundwatch("worker", "--config", config, "--port", 0, *on_kafka, status=1)
     assert f"{connection.name('state')} has been deleted" in refused.err
 
-    delete(connection, inner.CONFIG, inner.ROUTED, inner.JOBS)
+    delete(connection, internal.CONFIG, internal.ROUTED, internal.JOBS)
     funds.publish(connection, funds.EVENTS[-10:])
     worker = workers.start(config, environment={"FUNDWATCH_PARTITIONS": "7"}).ready()
     agree(connection, expected)
@@ -132,4 +132,6 @@ def test_the_state_can_be_rebuilt_on_more_shards(connection, workers, on_kafka, 
 def test_a_config_too_large_for_a_record_is_refused():
     names = [secrets.token_hex(100) for _ in range(9000)]
     with pytest.raises(InputError, match="may compress to at most 900,000 bytes"):
-        plan.compressed(Config.from_dict({"monitor": [funds.CUSUM | {"portfolio": names}]}))
+        config_topic.compress_config(
+            Config.from_dict({"monitor": [funds.CUSUM | {"portfolio": names}]})
+        )

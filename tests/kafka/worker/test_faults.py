@@ -34,7 +34,11 @@ def test_healthz_fails_while_the_broker_is_away(own_broker, tmp_path):
 def test_it_goes_red_without_the_fence(connection, tmp_path):
     # About one such freeze in five does harm, in one of several ways, and the run ends there.
     menu = ["freeze_in_checkpoint"]
-    assert fault_run(connection, None, tmp_path, 30, 1, ["cusum"], menu, ["no_fence"])
+    wrong = fault_run(connection, None, tmp_path, 30, 1, ["cusum"], menu, ["no_fence"])
+    print(*wrong[:5], sep="\n")
+    assert wrong
+    # A patch that no longer fits the code would also end the workers, and prove nothing.
+    assert not any("AttributeError" in line for line in wrong)
 
 
 def test_it_goes_red_without_the_idempotent_apply(connection, tmp_path):

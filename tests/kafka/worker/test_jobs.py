@@ -1,8 +1,8 @@
-from fundwatch.kafka.reader import read_alerts, read_readings
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.reader import read_alerts
+from fundwatch.kafka.worker import internal
 from tests.kafka.worker import funds
 from tests.support.cli import eventually
-from tests.support.kafka import records
+from tests.support.kafka import read_readings, records
 from tests.support.workers import agree
 
 DIVERGENCE = {"id": "mandate", "kind": "divergence", "frequency": "monthly"}
@@ -64,8 +64,9 @@ def test_a_failed_job_is_asked_for_again_and_a_shared_one_runs_once(connection, 
     funds.publish(connection, EVENTS)
     worker = workers.start(config, patches=["first_job_fails"])
     agree(connection, expected)
-    asked = [inner.unpack(m.value(), "a request") for m in records(connection, inner.JOBS)]
-    assert len({shard for shard, _, _, job, _ in asked if job == "bands"}) > 1
+    sent = (internal.unpack(m.value(), "a request") for m in records(connection, internal.JOBS))
+    requests = map(internal.JobRequest._make, sent)
+    assert len({request.shard for request in requests if request.name == "bands"}) > 1
     assert worker.metric("job_failures_total") == 1
     assert worker.metric("job_duration_seconds_count", task="bands") == 2
     assert "MemoryError" in worker.said()

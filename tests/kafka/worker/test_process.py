@@ -4,7 +4,7 @@ from confluent_kafka import TopicPartition
 
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker import internal
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
 from tests.support.kafka import records
@@ -25,8 +25,8 @@ def test_sigterm_drains_so_that_the_next_worker_repeats_nothing(connection, work
     assert len(sent) == len(set(sent))
     assert second.metric("events_total") == len(funds.EVENTS) - 400
 
-    ends = offsets(connection, inner.ROUTED)
-    eventually(lambda: offsets(connection, inner.ROUTED, first=True) == ends, "a trim")
+    ends = offsets(connection, internal.ROUTED)
+    eventually(lambda: offsets(connection, internal.ROUTED, first=True) == ends, "a trim")
 
 
 def test_without_the_right_to_trim_it_warns_once_and_goes_on(connection, workers, log_in, tmp_path):
@@ -67,17 +67,17 @@ def test_a_worker_refuses_to_run_on_lost_records_or_state(connection, workers, t
     worker = workers.start(config)
     settle(connection)
     worker.stop()
-    producer, admin = Producer(connection, inner.UNCOMPRESSED), connection.admin()
+    producer, admin = Producer(connection, internal.ROUTED_PRODUCER), connection.admin()
     routed, state = connection.name("routed"), connection.name("state")
 
-    producer.send(routed, None, inner.pack("result", "key", b"never read"), partition=3)
+    producer.send(routed, None, internal.pack("result", "key", b"never read"), partition=3)
     producer.flush()
-    end = TopicPartition(routed, 3, offsets(connection, inner.ROUTED)[3])
+    end = TopicPartition(routed, 3, offsets(connection, internal.ROUTED)[3])
     admin.delete_records([end])[end].result()
     assert "error: shard 3 needs record" in workers.start(config).failure()
 
     def remove(shard, ending):
-        for message in records(connection, inner.STATE):
+        for message in records(connection, internal.STATE):
             if message.partition() == shard and message.key().endswith(ending):
                 producer.send(state, message.key(), None, partition=shard)
         producer.flush()

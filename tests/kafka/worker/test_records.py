@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from fundwatch.config import Config
 from fundwatch.engine.rows import row_of
-from fundwatch.kafka.worker import batch, inner, plan
+from fundwatch.kafka.worker import batch, internal
+from fundwatch.kafka.worker.config_topic import ConfigVersion, compress_config
 from fundwatch.kafka.worker.routes import Routes
 from fundwatch.model.errors import FundwatchError, InputError
 from fundwatch.model.events import MAX_EVENT_BYTES, parse_observation
@@ -23,8 +24,8 @@ ODD_EVENTS = [None, b"", b"{", b"[1, 2, 3]", b'"abc"', b"1", b"{}"]
 
 def assert_read_as_one_by_one(events):
     received = NOW + 1000.0 * np.arange(len(events))
-    gathered, found = batch.Gathered(), {}
-    gathered.add(events, received, np.arange(len(events)), found.__setitem__)
+    builder, found = batch.BatchBuilder(), {}
+    builder.add(events, received, np.arange(len(events)), found.__setitem__)
     rows, reasons = {}, {}
     for index, raw in enumerate(events):
         try:
@@ -33,14 +34,14 @@ def assert_read_as_one_by_one(events):
         except InputError as error:
             reasons[index] = str(error)
     assert found == reasons
-    np.testing.assert_equal(gathered.by_series(), {name: np.array(r) for name, r in rows.items()})
+    np.testing.assert_equal(builder.by_series(), {name: np.array(r) for name, r in rows.items()})
 
 
 @pytest.mark.parametrize("frequency", [{}, {"frequency": "monthly"}])
 def test_the_quick_way_takes_and_rejects_what_the_parser_does(frequency):
     plain = [{k: e[k] for k in ("series", "date", "return")} | frequency for e in funds.EVENTS[:30]]
     events = list(map(orjson.dumps, plain))
-    assert batch._all_plain(events, np.full(30, float(NOW)), np.arange(30)) is not None
+    assert batch._parse_plain(events, np.full(30, float(NOW)), np.arange(30)) is not None
     assert_read_as_one_by_one(events)
     for odd in [*ODD_EVENTS, events[0] + b" " * MAX_EVENT_BYTES]:
         assert_read_as_one_by_one(events * 20 + [odd, *events])
@@ -55,11 +56,11 @@ def test_the_quick_way_takes_and_rejects_what_the_parser_does(frequency):
 def test_rows_are_cut_into_records_of_bounded_size(counts):
     sent = {name: np.arange(4.0 * count).reshape(-1, 4) for name, count in counts.items()}
     arrived = {}
-    for record in inner.rows_records(sent, 9):
-        assert len(record) < inner.RECORD_BYTES + 100
-        kind, limit, *fields = inner.unpack(record, "a record")
-        assert (kind, limit) == ("rows", 9)
-        for name, rows in inner.batch_from(*fields).items():
+    for record in internal.pack_rows(sent, 9):
+        assert len(record) < internal.RECORD_BYTES + 100
+        observations = internal.unpack_routed(record, "a record")
+        assert observations.max_series == 9
+        for name, rows in observations.batch().items():
             arrived.setdefault(name, []).append(rows)
     assert arrived.keys() == sent.keys()
     assert all(np.array_equal(np.concatenate(arrived[name]), sent[name]) for name in sent)
@@ -68,7 +69,13 @@ def test_rows_are_cut_into_records_of_bounded_size(counts):
 @pytest.mark.parametrize("stray", [None, b"{}", b"\xc1", b"\x91\xa1x"])
 def test_a_stray_record_is_named(stray):
     with pytest.raises(FundwatchError, match="record 5 was not written by a fundwatch worker"):
-        inner.unpack(stray, "record 5")
+        internal.unpack(stray, "record 5")
+
+
+@pytest.mark.parametrize("fields", [(), ("later",), ("result", "no result"), ([], 1, 2)])
+def test_a_routed_record_of_an_unknown_kind_is_named(fields):
+    with pytest.raises(FundwatchError, match="record 5 is of a kind that this release does not"):
+        internal.unpack_routed(internal.pack(*fields), "record 5")
 
 
 def test_a_series_goes_to_the_shards_of_its_monitors():
@@ -80,9 +87,9 @@ def test_a_series_goes_to_the_shards_of_its_monitors():
         basket | {"assets": ["BOND-1", "STOCK-*"]},
     ]
     config = Config.from_dict({"monitor": tables})
-    routes = Routes(plan.Plan(0, 0, 16, (1, 1), 9, plan.compressed(config)))
+    routes = Routes(ConfigVersion(0, 0, 16, (1, 1), 9, compress_config(config)))
     catalog = ["FUND-1", "FUND-2", "BOND-1", "BOND-2", "BONDS", "STOCK-1", "UNWATCHED"]
     for series in catalog:
         readers = (name for name, _, used in config.members(catalog) if series in used)
-        assert set(routes.shards(series)) == {inner.shard_of(name, 16) for name in readers}
+        assert set(routes.shards(series)) == {internal.shard_of(name, 16) for name in readers}
     assert set(routes.shards("INDEX")) == set(range(16))

@@ -6,13 +6,13 @@ import pytest
 
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.reader import read_alerts, read_readings, read_status
+from fundwatch.kafka.reader import read_alerts, read_status
 from fundwatch.model.events import MAX_EVENT_BYTES, Rejection
 from fundwatch.model.periods import to_day
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
 from tests.support.data import data_file
-from tests.support.kafka import records, send
+from tests.support.kafka import read_readings, records, send
 from tests.support.workers import agree, replayed, settle, write_config, write_lines
 
 ORDERS = {

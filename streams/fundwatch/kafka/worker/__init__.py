@@ -1,4 +1,10 @@
-"""`fundwatch worker`: the router, the Faust agent and the periodic worker.
+"""`fundwatch worker`, which runs up to three roles in one process (`process`).
 
-docs/guarantees.md says how they fit together.
+| role | starts in | uses |
+|---|---|---|
+| `router` | `router` | `batch` to parse events, and `routes` to find their shards |
+| `monitor` | `agent` | `shard` and `sink` to run an engine, `checkpointer` to commit its work |
+| `jobs` | `jobs` | |
+
+`internal` defines the records that the roles exchange. docs/guarantees.md describes the design.
 """

@@ -1,4 +1,4 @@
-"""Records of the returns topic as the engine's rows, gathered by series."""
+"""Turns events of the returns topic into the engine's rows, grouped by series."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -16,14 +16,18 @@ from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN,
 
 _Parsed: TypeAlias = tuple[Sequence[str], Rows]
 
-_AT_ONCE = 500
-"""One event that is not plain costs this many their quick way."""
-_FEW = 20
+_CHUNK = 500
+"""Events are parsed in chunks. One that is not plain sends its whole chunk the slow way."""
+_MIN_CHUNK = 20
+"""Fewer events than this are parsed one by one."""
 
 
-class Gathered:
+class BatchBuilder:
+    """Collects the rows of one batch."""
+
     def __init__(self) -> None:
         self._numbers: dict[str, int] = defaultdict(count().__next__)
+        """A number for each series, in the order of their first events."""
         self._series: list[NDArray[np.int64]] = []
         self._rows: list[Rows] = []
 
@@ -34,16 +38,23 @@ class Gathered:
         orders: NDArray[np.int64],
         reject: Callable[[int, str], None],
     ) -> None:
-        """`reject` is given the index of each event that cannot be used, and the reason."""
-        for start in range(0, len(events), _AT_ONCE):
-            part = slice(start, start + _AT_ONCE)
+        """Parse events, and keep the rows of those that can be used.
+
+        Args:
+            events: The records' values.
+            received: Their timestamps, in microseconds since 1970.
+            orders: Their ranks, which decide between values with the same timestamp.
+            reject: Called with the index of each event that cannot be used, and the reason.
+        """
+        for start in range(0, len(events), _CHUNK):
+            part = slice(start, start + _CHUNK)
             given = events[part], received[part], orders[part]
-            names, rows = _all_plain(*given) or _one_by_one(*given, start, reject)
+            names, rows = _parse_plain(*given) or _parse_each(*given, start, reject)
             self._series.append(np.fromiter(map(self._numbers.__getitem__, names), np.int64))
             self._rows.append(rows)
 
     def by_series(self) -> dict[str, Rows]:
-        """Each one's rows in the order in which they came."""
+        """Each series' rows, in the order in which they came."""
         if not self._numbers:
             return {}
         series = np.concatenate(self._series)
@@ -53,7 +64,7 @@ class Gathered:
         return {name: rows[start:stop] for name, start, stop in spans}
 
 
-def _one_by_one(
+def _parse_each(
     events: Sequence[bytes | None],
     received: NDArray[np.float64],
     orders: NDArray[np.int64],
@@ -72,28 +83,30 @@ def _one_by_one(
     return names, np.array(rows, dtype=np.float64).reshape(-1, WIDTH)
 
 
-def _all_plain(
+def _parse_plain(
     events: Sequence[Any], received: NDArray[np.float64], orders: NDArray[np.int64]
 ) -> _Parsed | None:
-    """The same, a column at a time and at a third of the cost, if every event is a sound return
-    with no field but its series, its date and perhaps its frequency."""
+    """Parse a column at a time, at a third of the cost. Returns None unless all events are plain.
+
+    A plain event is a valid return with no other field than its series, date and frequency.
+    """
     try:
-        if len(events) < _FEW or max(map(len, events)) > MAX_EVENT_BYTES:
+        if len(events) < _MIN_CHUNK or max(map(len, events)) > MAX_EVENT_BYTES:
             return None
         objects = list(map(orjson.loads, events))
-        (width,) = set(map(len, objects))
+        (field_count,) = set(map(len, objects))
         names, values = (list(map(itemgetter(field), objects)) for field in ("series", "return"))
-        period = itemgetter("date") if width == 3 else itemgetter("date", "frequency")
+        period = itemgetter("date") if field_count == 3 else itemgetter("date", "frequency")
         periods = list(map(period, objects))
         if not (
-            width <= 4
+            field_count <= 4
             and set(map(type, names)) == {str}
             and all(names)
             and max(map(len, names)) <= MAX_NAME_LENGTH
             and set(map(type, values)) == {float}
         ):
             return None
-        # One event of each period answers for it, as if it had been the first to be received.
+        # The parser checks one event of each period, against the chunk's earliest timestamp.
         earliest = int(received.min())
         samples = dict(zip(periods, events, strict=True))
         keys = {at: row_of(parse_observation(raw, earliest), 0)[KEY] for at, raw in samples.items()}
@@ -102,6 +115,5 @@ def _all_plain(
     rows = np.empty((len(events), WIDTH))
     rows[:, KEY], rows[:, VALUE] = list(map(keys.__getitem__, periods)), values
     rows[:, AS_OF], rows[:, ORDER] = received, orders
-    return (
-        (names, rows) if -1 < rows[:, VALUE].min() <= rows[:, VALUE].max() <= MAX_RETURN else None
-    )
+    in_range = rows[:, VALUE].min() > -1 and rows[:, VALUE].max() <= MAX_RETURN
+    return (names, rows) if in_range else None

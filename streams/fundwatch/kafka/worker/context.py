@@ -4,9 +4,13 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker.health import Health
+from fundwatch.kafka.worker.member import Origin
 from fundwatch.kafka.worker.metrics import Metrics
+from fundwatch.model.events import Rejection
 
 
 @dataclass(frozen=True)
@@ -15,7 +19,20 @@ class Context:
     health: Health
     metrics: Metrics
     say: Callable[[str], None]
-    """A line for the operator."""
-    stopping: threading.Event = field(default_factory=threading.Event)
-    behind: set[int] = field(default_factory=set)
-    """This worker's shards that have further records waiting."""
+    """Prints a line for the operator."""
+    stopping: threading.Event
+    shards_behind: set[int] = field(default_factory=set)
+    """This worker's shards that have further records waiting. The router slows down for them."""
+
+    def reject(self, producer: Producer, reason: str, origin: Origin, event: bytes | None) -> None:
+        """Send an unusable event to the rejected topic, and count it.
+
+        Args:
+            producer: The role's own, which it flushes before it commits past the event.
+            reason: Why the event cannot be used.
+            origin: Where the event was read.
+            event: Its bytes.
+        """
+        record = Rejection.of(reason, origin._asdict(), event).model_dump_json().encode()
+        producer.send(self.connection.name(topics.REJECTED.suffix), None, record)
+        self.metrics.rejected.labels(origin.topic.rpartition(".")[2]).inc()

@@ -10,23 +10,24 @@ from confluent_kafka import KafkaError
 
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import DELIVERY_SECONDS
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.faust_internals import App
 from fundwatch.model.errors import FundwatchError
 
 _T = TypeVar("_T")
 
 MAX_QUEUED = 32
-"""Records between a fetch and their use."""
+"""The most records that wait between a fetch and their use."""
 RAW: dict[str, Any] = {"key_type": bytes, "value_type": bytes}
-"""For topics and tables. Faust would skip a record that it fails to decode."""
+"""Settings for topics and tables. They take bytes, as Faust skips a record it cannot decode."""
 
 
 def new_app(connection: Connection, client_id: str) -> App:
+    """The Faust app of the role `monitor`, which names itself to the broker by `client_id`."""
     session = connection.session_timeout
     return App(
         connection.name("monitor"),
-        source=connection.name(inner.ROUTED.suffix),
+        source=connection.name(internal.ROUTED.suffix),
         **connection.faust_settings(),
         broker_client_id=client_id,
         broker_session_timeout=session,
@@ -51,21 +52,21 @@ def new_app(connection: Connection, client_id: str) -> App:
 
 
 async def retried(request: Callable[..., Awaitable[_T]], *arguments: Any) -> _T:
-    """It outlasts an outage for as long as the other clients do."""
+    """Await a request, and repeat it through an outage for as long as the other clients would."""
     deadline = time.monotonic() + DELIVERY_SECONDS
     while True:
         try:
             return await request(*arguments)
         except errors.KafkaError as error:
-            passing = error.retriable or isinstance(error, errors.KafkaTimeoutError)
-            if not passing or time.monotonic() > deadline:
+            temporary = error.retriable or isinstance(error, errors.KafkaTimeoutError)
+            if not temporary or time.monotonic() > deadline:
                 raise
         await asyncio.sleep(0.25)
 
 
 def explained(connection: Connection, error: Exception) -> FundwatchError:
     """An error of aiokafka's, in the words used for the other clients'."""
-    routed, state = (connection.name(topic.suffix) for topic in (inner.ROUTED, inner.STATE))
+    routed, state = (connection.name(topic.suffix) for topic in (internal.ROUTED, internal.STATE))
     doing = f"read {routed}, and read and write {state}, in the group {connection.name('monitor')}"
     if isinstance(error, errors.KafkaConnectionError | errors.KafkaTimeoutError | TimeoutError):
         code = KafkaError._TRANSPORT

@@ -36,9 +36,13 @@ _LEAVE_SECONDS = 2
 
 @dataclass(eq=False)
 class Assignment:
+    """The partitions that one generation of the consumer group gives to this worker."""
+
     generation: int
     partitions: set[int]
+    """Those of the input topic."""
     changelogs: set[int]
+    """Those of the table's changelog."""
     began: float = field(default_factory=monotonic)
     recovered: bool = False
     """The table now holds all that its changelog had when the assignment began."""
@@ -49,7 +53,7 @@ class Assignment:
 
 
 class App(faust.App):
-    """An app with one input topic."""
+    """A Faust app with one input topic, `source`, whose offsets its user commits."""
 
     consumer: Any
 
@@ -67,14 +71,14 @@ class App(faust.App):
         return _Transport(self.conf.broker_consumer, self)
 
     def _create_directories(self) -> None:
-        """Nothing is kept on disk, and the working folder may be read-only."""
+        """Create none: nothing is kept on disk, and the working folder may be read-only."""
 
     def _coordinator(self) -> Any:
-        """None until the consumer has started."""
+        """aiokafka's group coordinator, or None until the consumer has started."""
         return getattr(self.consumer._thread._consumer, "_coordinator", None)
 
     def failure(self) -> BaseException | None:
-        """What crashed a service, or the error that aiokafka keeps for a fetch that never comes."""
+        """The error that crashed a service, or that aiokafka would raise only at its next fetch."""
         thread = self.consumer._thread
         kept = getattr(self._coordinator(), "_pending_exception", None)
         failure: BaseException | None = self.crash_reason or thread.crash_reason or kept
@@ -87,41 +91,43 @@ class App(faust.App):
         except (AssertionError, IllegalStateError):
             return 0  # no longer ours
 
-    async def span(self, partition: int) -> tuple[int, int]:
+    async def offset_range(self, partition: int) -> tuple[int, int]:
         """The offsets of the input's first record and of the next to come."""
         consumer, place = self.consumer._thread._consumer, TopicPartition(self.source, partition)
         first = await self._in_thread(consumer.beginning_offsets([place]))
         return first[place], (await self._in_thread(consumer.end_offsets([place])))[place]
 
     async def committed(self, partition: int) -> int:
-        """aiokafka's own would take the error of a coordinator that is loading for "none"."""
+        """The committed offset of a partition of the input, or 0.
+
+        aiokafka's own method would report no offset while the coordinator is still loading.
+        """
         coordinator = self._coordinator()
 
         async def fetch() -> int:
             await coordinator.ensure_coordinator_known()
             request = OffsetFetchRequest(self.conf.id, [(self.source, [partition])])
             answer = await coordinator._send_req(request)
-            if code := answer.error_code or answer.topics[0][1][0][-1]:
-                raise for_code(code)()
-            return max(int(answer.topics[0][1][0][1]), 0)
+            if answer.error_code:
+                raise for_code(answer.error_code)()
+            return max(int(_only_partition(answer)["offset"]), 0)
 
         return await self._in_thread(fetch())
 
     async def delete_before(self, partition: int, offset: int) -> None:
-        """Faust has no call for it. The consumer's client knows the leader."""
+        """Delete a partition's records before an offset, which Faust has no call for."""
         client = self.consumer._thread._consumer._client
         leader = client.cluster.leader_for_partition(TopicPartition(self.source, partition))
         if leader is None or leader < 0:
             raise LeaderNotAvailableError
         request = DeleteRecordsRequest([(self.source, [(partition, offset)])], _DELETE_MS)
-        answer = await self._in_thread(client.send(leader, request))
-        if code := answer.topics[0][1][0][2]:
-            raise for_code(code)()
+        _only_partition(await self._in_thread(client.send(leader, request)))
 
-    async def confirm(self, assignment: Assignment, partition: int, offset: int) -> bool:
-        """Commit an offset. True proves that the group had formed no later assignment.
+    async def commit_if_current(self, assignment: Assignment, partition: int, offset: int) -> bool:
+        """Commit an offset. A return of True proves that the group had no later assignment.
 
-        The broker refuses a commit of an old generation, but aiokafka sends its current one.
+        The broker refuses a commit of an old generation. But aiokafka sends its own latest
+        generation, so that is compared with the assignment's before and after.
         """
         consumer = self.consumer._thread._consumer
 
@@ -137,7 +143,7 @@ class App(faust.App):
         return await self._in_thread(commit())
 
     async def _in_thread(self, call: Coroutine[Any, Any, _T]) -> _T:
-        """Past Faust's queue of calls, where two that wait for the broker would block all."""
+        """Run in the consumer's thread, but not by Faust's queue, which two slow calls block."""
         loop = self.consumer._thread.thread_loop
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, loop))
 
@@ -159,6 +165,15 @@ class App(faust.App):
                 await asyncio.wait_for(self._in_thread(leave()), _LEAVE_SECONDS)
 
 
+def _only_partition(answer: Any) -> Any:
+    """The fields of the broker's answer about one partition. Raises that partition's error."""
+    [topic] = answer.to_object()["topics"]
+    [partition] = topic["partitions"]
+    if partition["error_code"]:
+        raise for_code(partition["error_code"])()
+    return partition
+
+
 class _Recovery(Recovery):
     app: App
 
@@ -172,7 +187,7 @@ class _Recovery(Recovery):
 
 class _Tables(TableManager):
     async def on_start(self) -> None:
-        """Without the second that Faust sleeps first."""
+        """Start as Faust does, but with our recovery, and without sleeping for a second."""
         self._recovery = _Recovery(self.app, self, beacon=self.beacon, loop=self.loop)
         await self._update_channels()
         await self._recovery.start()
@@ -186,7 +201,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         return consumer
 
     def on_crash(self, *_: Any, **__: Any) -> None:
-        """The failure is reported in one line, not as a traceback."""
+        """Log no traceback. The worker reports the failure in one line."""
 
 
 class _Consumer(driver.Consumer):
@@ -237,18 +252,18 @@ class _Consumer(driver.Consumer):
             self._thread.seek(tp, offset)
 
     async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
-        """A fetch from before the rebalance would take the changelog's first records with it."""
+        """Wait for any fetch from before the rebalance, which would swallow the first records."""
         async with self._fetching:
             await super().seek_wait(partitions)
 
     async def perform_seek(self) -> None:
-        """Faust would go back to the committed offsets."""
+        """Do nothing. Faust would go back to the committed offsets."""
 
     def on_buffer_full(self, tp: TP) -> None:
-        """A full queue holds up the fetch by itself. Faust would also idle for a second."""
+        """Do nothing. A full queue holds up the fetch anyway, and Faust would idle a second."""
 
     def verify_event_path(self, now: float, tp: TP) -> None:
-        """Its warnings are about Faust's own commits, and it can crash in a rebalance."""
+        """Do nothing. Faust's check is about its own commits, and can crash in a rebalance."""
 
 
 class _Transport(driver.Transport):

@@ -1,4 +1,4 @@
-"""Whether each role is getting on, and the server of `/healthz` and `/metrics`."""
+"""Whether each role is making progress, and the server of `/healthz` and `/metrics`."""
 
 import socket
 import threading
@@ -14,35 +14,41 @@ from fundwatch.model.errors import FundwatchError
 
 
 class Health:
-    """A role is healthy from its first beat, and for `seconds` after each."""
+    """Tracks the roles' heartbeats. A role is "starting" until its first one.
 
-    def __init__(self, roles: Iterable[str], seconds: float) -> None:
-        self._seconds = seconds
+    Args:
+        roles: Their names.
+        timeout: The seconds after its latest heartbeat at which a role counts as stuck.
+    """
+
+    def __init__(self, roles: Iterable[str], timeout: float) -> None:
+        self._timeout = timeout
         self._deadlines: dict[str, float | None] = dict.fromkeys(roles)
-        self._excused: dict[str, float] = {}
+        self._busy_until: dict[str, float] = {}
 
-    def beat(self, role: str, patience: float = 1) -> None:
-        """`patience` multiplies the time allowed until the next."""
-        self._deadlines[role] = time.monotonic() + patience * self._seconds
+    def heartbeat(self, role: str, timeout_factor: float = 1) -> None:
+        """Note that a role has made progress, and allow it `timeout_factor` time-outs for more."""
+        self._deadlines[role] = time.monotonic() + timeout_factor * self._timeout
 
     @contextmanager
-    def busy(self, role: str, patience: float) -> Iterator[None]:
-        """Time spent in here does not count against the role, up to `patience` times its own."""
+    def busy(self, role: str, timeout_factor: float) -> Iterator[None]:
+        """Stop a role's clock during one long call, for up to `timeout_factor` time-outs."""
         start = time.monotonic()
-        self._excused[role] = start + patience * self._seconds
+        self._busy_until[role] = start + timeout_factor * self._timeout
         yield
         if (deadline := self._deadlines[role]) is not None:
             now = time.monotonic()
-            self._deadlines[role] = min(deadline + now - start, now + self._seconds)
-        del self._excused[role]
+            self._deadlines[role] = min(deadline + now - start, now + self._timeout)
+        del self._busy_until[role]
 
     def states(self) -> dict[str, str]:
+        """For each role, "starting", "ok" or "stuck"."""
         return {role: self._state(role) for role in self._deadlines}
 
     def _state(self, role: str) -> str:
         if (deadline := self._deadlines[role]) is None:
             return "starting"
-        return "ok" if time.monotonic() < self._excused.get(role, deadline) else "stuck"
+        return "ok" if time.monotonic() < self._busy_until.get(role, deadline) else "stuck"
 
     def is_ok(self) -> bool:
         return set(self.states().values()) == {"ok"}
@@ -51,7 +57,17 @@ class Health:
 def serve(
     host: str, ports: Iterable[int], health: Health, metrics: CollectorRegistry
 ) -> ThreadingHTTPServer:
-    """Answer from threads of its own, on the first of the ports that is free."""
+    """Serve `/healthz` and `/metrics` from background threads.
+
+    Args:
+        host: The address to listen on.
+        ports: The first of these that is free is taken.
+        health: What `/healthz` reports.
+        metrics: What `/metrics` reports.
+
+    Raises:
+        FundwatchError: If none of the ports is free.
+    """
 
     class Handler(MetricsHandler):
         registry = metrics

@@ -1,24 +1,37 @@
 """A member of a consumer group, for the roles that run on confluent-kafka."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
 
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.reader import raise_if_lasting, take
+from fundwatch.kafka.reader import poll_batch, raise_if_permanent
 from fundwatch.kafka.topics import Topic
 
 
-def place_of(message: Message) -> tuple[str, int, int]:
-    """Its topic, partition and offset, which only an error's message lacks."""
-    return message.topic() or "", message.partition() or 0, message.offset() or 0
+class Origin(NamedTuple):
+    """Where a record is."""
+
+    topic: str
+    partition: int
+    offset: int
+
+    @classmethod
+    def of(cls, message: Message) -> Self:
+        # Only a message that reports an error lacks these.
+        return cls(message.topic() or "", message.partition() or 0, message.offset() or 0)
 
 
-class Member:
-    """Reads nothing of a new assignment until `place` has said where each partition starts.
+class GroupMember:
+    """A consumer that reads a new assignment only after `start_new_assignment`.
 
-    `leaving` is called before an assignment ends, as the last chance to commit.
+    Args:
+        connection: The broker.
+        group: The group's name, without the prefix.
+        wanted: The topics to subscribe to.
+        on_revoke: Called before an assignment ends, as the last chance to commit.
+        settings: Further settings of the consumer.
     """
 
     def __init__(
@@ -26,14 +39,14 @@ class Member:
         connection: Connection,
         group: str,
         wanted: Sequence[Topic],
-        leaving: Callable[[], None],
+        on_revoke: Callable[[], None],
         settings: dict[str, Any],
     ) -> None:
-        self._connection, self._leaving = connection, leaving
+        self._connection, self._on_revoke = connection, on_revoke
         names = [connection.name(topic.suffix) for topic in wanted]
         self._doing = f"read {' and '.join(names)} in the group {connection.name(group)}"
-        self._unplaced: list[TopicPartition] | None = None
-        self.placed = False
+        self._unstarted: list[TopicPartition] | None = None
+        self.is_reading = False
         # Notices an added partition in seconds rather than minutes.
         self.consumer = connection.consumer(
             group, {"topic.metadata.refresh.interval.ms": 5000} | settings
@@ -42,53 +55,56 @@ class Member:
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         consumer.assign([])
-        self._unplaced = partitions
+        self._unstarted = partitions
 
     def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._leaving()
-        self._unplaced, self.placed = None, False
+        self._on_revoke()
+        self._unstarted, self.is_reading = None, False
 
-    def place(self, start: Callable[[TopicPartition, int, int], int]) -> None:
-        """If there is a new assignment, ask `start` where each of its partitions is to begin.
+    def start_new_assignment(self, start: Callable[[TopicPartition, int, int], int]) -> None:
+        """If there is a new assignment, start to read it. If the broker is away, call it again.
 
-        It is given what was committed, and the partition's first and next offsets.
+        Args:
+            start: Returns the offset at which to read a partition. It is given what was committed
+                for the partition, its first offset, and the offset after its last.
         """
-        if self._unplaced is None:
+        if self._unstarted is None:
             return
         consumer, timeout = self.consumer, self._connection.session_timeout
         try:
             found = []
-            for at in consumer.committed(self._unplaced, timeout) if self._unplaced else ():
+            for at in consumer.committed(self._unstarted, timeout) if self._unstarted else ():
                 if at.error is not None:
                     raise KafkaException(at.error)
                 found.append((at, *consumer.get_watermark_offsets(at, timeout)))
         except KafkaException as exception:
-            raise_if_lasting(self._connection, exception.args[0], self._doing)
+            raise_if_permanent(self._connection, exception.args[0], self._doing)
             return
         consumer.assign(
             [TopicPartition(at.topic, at.partition, start(at, *ends)) for at, *ends in found]
         )
-        self._unplaced, self.placed = None, True
+        self._unstarted, self.is_reading = None, True
 
-    def take(self, seconds: float) -> list[Message]:
-        """What has come, as soon as anything has."""
-        found = take(self.consumer, seconds)
+    def poll(self, seconds: float) -> list[Message]:
+        """The records that have arrived, after waiting up to `seconds` for the first."""
+        found = poll_batch(self.consumer, seconds)
         if errors := [error for error in map(Message.error, found) if error is not None]:
             for error in errors:
-                raise_if_lasting(self._connection, error, self._doing)
+                raise_if_permanent(self._connection, error, self._doing)
             found = [message for message in found if message.error() is None]
         # Those of an assignment that ended meanwhile are read again by their next owner.
-        return found if self.placed else []
+        return found if self.is_reading else []
 
     def lag(self, at: TopicPartition, position: int) -> int:
+        """How many records a partition had beyond `position`, at the latest fetch."""
         return max(self.consumer.get_watermark_offsets(at, cached=True)[1] - position, 0)
 
     def commit(self, offsets: list[TopicPartition]) -> bool:
-        """One that fails in a rebalance or an outage costs only some repeats."""
+        """Commit, and return whether that worked. A failure costs only some repeated work."""
         try:
             answers = self.consumer.commit(offsets=offsets, asynchronous=False)
         except KafkaException as exception:
-            raise_if_lasting(self._connection, exception.args[0], self._doing)
+            raise_if_permanent(self._connection, exception.args[0], self._doing)
             return False
         return not any(answer.error for answer in answers)
 

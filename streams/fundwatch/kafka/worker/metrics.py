@@ -28,10 +28,17 @@ class Overview:
 
 
 class Metrics(Collector):
+    """The counters that the roles update, and the gauges that are computed for each scrape.
+
+    Args:
+        health: The roles' health.
+        cap: The most monitors, and the most feeds, that get gauges of their own.
+    """
+
     def __init__(self, health: Health, cap: int) -> None:
         self._health, self._cap = health, cap
         self.overviews: list[Overview] = []
-        """Of the shards that this worker owns."""
+        """One for each shard that this worker owns."""
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         registry.register(self)
@@ -76,14 +83,17 @@ class Metrics(Collector):
         feeds = list({feed.series: feed for each in overviews for feed in each.feeds}.values())
         healthy = (((role,), state == "ok") for role, state in self._health.states().items())
         yield _family("role_healthy", "0 while a role is starting or stuck.", ["role"], healthy)
-        yield _single("shards_owned", "The shards of this worker.", len(overviews))
-        yield _single("state_bytes", "Their stored size.", sum(o.state_bytes for o in overviews))
+        yield _unlabelled("shards_owned", "The shards of this worker.", len(overviews))
+        yield _unlabelled(
+            "state_bytes", "Their stored size.", sum(o.state_bytes for o in overviews)
+        )
         yield from _totals(monitors)
         yield from self._most_urgent(monitors, feeds)
 
     def _most_urgent(
         self, monitors: list[MonitorStatus], feeds: list[FeedStatus]
     ) -> Iterator[GaugeMetricFamily]:
+        """The gauges of single monitors and feeds, for as many as the cap allows."""
         listed = heapq.nlargest(self._cap, monitors, key=MonitorStatus.attention)
         named = [((status.name, status.settings.kind), status) for status in listed]
         alerts = Tally(
@@ -123,7 +133,7 @@ class Metrics(Collector):
             ["series", "frequency"],
             (((f.series, str(f.frequency)), f.is_silent(today)) for f in oldest),
         )
-        yield _single("feeds_silent", "Overdue series.", sum(f.is_silent(today) for f in feeds))
+        yield _unlabelled("feeds_silent", "Overdue series.", sum(f.is_silent(today) for f in feeds))
         unlisted = {
             ("monitors",): len(monitors) - len(listed),
             ("open_alerts",): sum(len(s.open_alerts) for s in monitors) - alerts.total(),
@@ -140,10 +150,12 @@ def _totals(monitors: list[MonitorStatus]) -> Iterator[GaugeMetricFamily]:
     yield _family(
         "open_alerts", "Open alerts.", ["kind", "severity"], ((p, alerts[p]) for p in pairs)
     )
-    yield _single("monitors_waiting", "Waiting for a job.", sum(s.waiting for s in monitors))
+    yield _unlabelled("monitors_waiting", "Waiting for a job.", sum(s.waiting for s in monitors))
     unscored = sum(status.latest_day is None for status in monitors)
-    yield _single("monitors_unscored", "With no reading yet, as for a misspelt series.", unscored)
-    yield _single("monitors_stopped", "Stopped by an action.", sum(s.stopped for s in monitors))
+    yield _unlabelled(
+        "monitors_unscored", "With no reading yet, as for a misspelt series.", unscored
+    )
+    yield _unlabelled("monitors_stopped", "Stopped by an action.", sum(s.stopped for s in monitors))
 
 
 def _family(
@@ -155,5 +167,5 @@ def _family(
     return family
 
 
-def _single(name: str, text: str, value: float) -> GaugeMetricFamily:
+def _unlabelled(name: str, text: str, value: float) -> GaugeMetricFamily:
     return _family(name, text, [], [((), value)])

@@ -9,22 +9,34 @@ from concurrent.futures import Future
 from fundwatch.config import Config
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.worker import health, inner
+from fundwatch.kafka.worker import health, internal
+from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.jobs import PeriodicWorker
 from fundwatch.kafka.worker.metrics import Metrics
-from fundwatch.kafka.worker.plan import Control
 from fundwatch.kafka.worker.router import Router
 from fundwatch.model.errors import FundwatchError
 
 DRAIN_SECONDS = 25
-"""Within the 30 that orchestrators commonly allow."""
+"""The time that the roles get to stop, within the 30 seconds that orchestrators commonly allow."""
 _PROBE_SECONDS = 1.0
 _PROBE_TIMEOUT = 3.0
 _STEADY_ANSWERS = 5
+"""After so many answered probes in a row, the broker is taken to have finished starting."""
 
 
 class Worker:
+    """A worker process. Call `listen`, `prepare` and `run`, in that order.
+
+    Args:
+        connection: The broker.
+        roles: Any of "router", "monitor" and "jobs".
+        say: Prints a line for the operator.
+        stopping: Set it to make the worker checkpoint and stop.
+        stuck_seconds: How long a role may make no progress before `/healthz` fails.
+        metrics_cap: The most monitors, and the most feeds, that get gauges of their own.
+    """
+
     def __init__(
         self,
         connection: Connection,
@@ -38,31 +50,43 @@ class Worker:
         checks = health.Health([*roles, "broker"], stuck_seconds)
         self._context = Context(connection, checks, Metrics(checks, metrics_cap), say, stopping)
         self._roles = roles
-        self._control: Control | None = None
+        self._configs: ConfigTopic | None = None
         self._admin = connection.admin()
         self._probe: Future[object] | None = None
         self._probed, self._answers = 0.0, 0
 
     def listen(self, host: str, ports: Sequence[int]) -> int:
+        """Serve `/healthz` and `/metrics` on the first free one of `ports`, and return it."""
         context = self._context
         return health.serve(host, ports, context.health, context.metrics.registry).server_port
 
     def prepare(self, config: Config, max_series: int) -> None:
-        """Create the topics and settle which config is in force. Jobs do not depend on it."""
+        """Create the topics, and settle which config is in force. The role `jobs` needs none.
+
+        Args:
+            config: The config that this worker was started with.
+            max_series: The most series, and the most actions, that one shard takes.
+        """
         context = self._context
         if set(self._roles) == {"jobs"}:
-            topics.ensure(context.connection, [inner.JOBS])
+            topics.ensure(context.connection, [internal.JOBS])
         else:
-            self._control = Control(context.connection, config, max_series, context.say)
+            self._configs = ConfigTopic(context.connection, config, max_series, context.say)
 
     def run(self, on_ready: Callable[[], None]) -> None:
-        """Until `stopping` is set or a role fails. Threads are left behind: end the process."""
+        """Run the roles until `stopping` is set, or raise the first failure.
+
+        Threads are left behind either way, so the caller must then end the process.
+
+        Args:
+            on_ready: Called once, when all roles are first healthy.
+        """
         context, ready = self._context, False
         # An event passes through five threads, and each may have to wait this long for its turn.
         sys.setswitchinterval(0.001)
-        running = [_start(name, role) for name, role in self._build().items()]
+        running = [_start(name, role) for name, role in self._build_roles().items()]
         while not context.stopping.is_set():
-            self._watch()
+            self._follow_config_and_broker()
             _raise_any_failure(running)
             if not ready and (ready := context.health.is_ok()):
                 on_ready()
@@ -76,34 +100,34 @@ class Worker:
             time.sleep(0.01)
         _raise_any_failure(running)
 
-    def _build(self) -> dict[str, Callable[[], None]]:
-        context, control, roles = self._context, self._control, {}
-        if control and "router" in self._roles:
-            roles["router"] = Router(context, control).run
-        if control and "monitor" in self._roles:
+    def _build_roles(self) -> dict[str, Callable[[], None]]:
+        context, configs, roles = self._context, self._configs, {}
+        if configs and "router" in self._roles:
+            roles["router"] = Router(context, configs).run
+        if configs and "monitor" in self._roles:
             # Faust takes half a second to import, and the other roles do without it.
-            from fundwatch.kafka.worker.agent import Monitors
+            from fundwatch.kafka.worker.agent import MonitorAgent
 
-            roles["monitor"] = Monitors(context, control).run
+            roles["monitor"] = MonitorAgent(context, configs).run
         if "jobs" in self._roles:
             roles["jobs"] = PeriodicWorker(context).run
         return roles
 
-    def _watch(self) -> None:
-        context, control = self._context, self._control
-        if control is None:
+    def _follow_config_and_broker(self) -> None:
+        context, configs = self._context, self._configs
+        if configs is None:
             time.sleep(0.05)
         else:
-            control.poll(0.05)
-            context.metrics.shards.set(control.plan.shards)
-            context.metrics.epoch.set(control.plan.epoch)
-            context.metrics.stale.set(control.stale)
+            configs.poll(0.05)
+            context.metrics.shards.set(configs.current.shards)
+            context.metrics.epoch.set(configs.current.epoch)
+            context.metrics.stale.set(configs.stale)
         # librdkafka has crashed when asked about groups while their broker was starting.
-        if self._probe_broker() and control and self._answers >= _STEADY_ANSWERS:
-            control.roll_back_if_due()
+        if self._probe_broker() and configs and self._answers >= _STEADY_ANSWERS:
+            configs.roll_back_if_due()
 
     def _probe_broker(self) -> bool:
-        """Whether it has just answered. The clients wait for an absent one in silence."""
+        """Whether the broker has just answered a probe. No client reports that it is away."""
         self._admin.poll(0)
         if self._probe is None:
             if time.monotonic() - self._probed > _PROBE_SECONDS:
@@ -115,7 +139,7 @@ class Worker:
         answered, self._probe = self._probe.exception() is None, None
         self._answers = self._answers + 1 if answered else 0
         if answered:
-            self._context.health.beat("broker")
+            self._context.health.heartbeat("broker")
         return answered
 
 

@@ -1,11 +1,10 @@
 """One partition of the routed topic, applied to one engine.
 
-All that changes the engine is a record of that partition, so its output depends on the records
-alone. Whatever a restarted or a woken worker sends is thus an exact repeat, revision included.
+Only the records of that partition change the engine, so its output depends on them alone. Whatever
+a restarted or a woken worker sends is therefore an exact repeat, revision included.
 """
 
 import math
-import zlib
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 
@@ -15,160 +14,171 @@ from fundwatch.config import Config
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.rows import FREQUENCIES, KEYS_PER_DAY, Rows
 from fundwatch.kafka import topics
-from fundwatch.kafka.worker import inner
+from fundwatch.kafka.worker import internal
+from fundwatch.kafka.worker.config_topic import decompress_config
 from fundwatch.kafka.worker.metrics import Overview
-from fundwatch.kafka.worker.outlet import Outlet
-from fundwatch.kafka.worker.segments import Checkpoint, Segments
+from fundwatch.kafka.worker.segments import Checkpoint, SegmentStore
+from fundwatch.kafka.worker.sink import TopicSink
 from fundwatch.model import codec
-from fundwatch.model.errors import FundwatchError
 from fundwatch.model.events import parse_action
 from fundwatch.model.periods import iso
 
 _FEW_MONITORS = 64
+"""If this many monitors have a stale status, it can wait for the next checkpoint."""
+_STATE_KEY = "shard"
 
 
 @dataclass
-class _Notes:
-    """Stored beside the engine's keys, as `shard`."""
+class _ShardState:
+    """What a shard stores beside its engine's state."""
 
     actions: int = 0
+    """How many it has taken."""
     epoch: int = -1
-    """The latest that has been announced."""
+    """The epoch of the latest config that has been announced."""
     awaited: list[int] = field(default_factory=list)
-    """The sources that have yet to announce it."""
+    """The source partitions that have yet to announce that config."""
     config: bytes | None = None
-    """Its config, until that is in force."""
+    """That config, compressed, until it is in force."""
 
 
 class Shard:
-    """One thread at a time."""
+    """An engine and its place in the log. Only one thread at a time may use it.
+
+    Args:
+        number: The shard's number, which is also that of its partition.
+        shards: How many shards the fleet has.
+        origin: The number from which revisions count up.
+        store: The state to start from.
+        sink: Takes the engine's output.
+    """
 
     def __init__(
-        self, number: int, shards: int, origin: int, store: Segments, outlet: Outlet
+        self, number: int, shards: int, origin: int, store: SegmentStore, sink: TopicSink
     ) -> None:
-        self._number, self._origin, self.store, self._outlet = number, origin, store, outlet
+        self.number, self._origin, self.store, self._sink = number, origin, store, sink
         self.position = store.position
         """The offset of the next record."""
-        self._engine = Engine(store, outlet, lambda name: inner.shard_of(name, shards) == number)
-        saved = store.get("shard")
-        self._notes = _Notes(**codec.unpack(saved)) if saved else _Notes()
+        self._engine = Engine(store, sink, lambda name: internal.shard_of(name, shards) == number)
+        saved = store.get(_STATE_KEY)
+        self._state = _ShardState(**codec.unpack(saved)) if saved else _ShardState()
         self._series = set(self._engine.catalog())
         self.overview = Overview()
-        outlet.alerted.update(key.partition("/")[2] for key in store.names("alerts/"))
-        outlet.begin(self._revision(self.position - 1))
-        self._survey(self._engine.monitors())
+        sink.ever_alerted.update(key.partition("/")[2] for key in store.names("alerts/"))
+        sink.revision = self._revision(self.position - 1)
+        self._update_overview(self._engine.monitors())
 
     def _revision(self, offset: int) -> int:
-        """Odd numbers, so that a record can also withdraw what it then replaces."""
+        """Each record has two revisions: this one, and the one below it for `_configure`."""
         return self._origin + 2 * offset + 1
 
     def apply(self, record: bytes | None) -> None:
         """Apply the record at `position`."""
-        what = f"record {self.position} of shard {self._number}"
-        self._outlet.begin(self._revision(self.position))
-        match inner.unpack(record, what):
-            case ["rows", limit, names, counts, cells]:
-                self._observe(limit, names, counts, cells)
-            case ["action", limit, raw, partition, offset]:
-                self._act(limit, raw, partition, offset)
-            case ["result", key, result]:
-                self._engine.finish(key, result)
-            case ["ready", epoch, source, (returns, actions), config]:
-                self._prepare(epoch, source, range(-actions, returns), config)
-            case _:
-                raise FundwatchError(f"{what} is of a kind that this release does not know")
+        self._sink.revision = self._revision(self.position)
+        what = f"record {self.position} of shard {self.number}"
+        match routed := internal.unpack_routed(record, what):
+            case internal.Observations():
+                self._observe(routed.batch(), routed.max_series)
+            case internal.RoutedAction():
+                self._act(routed)
+            case internal.JobResult():
+                self._engine.finish(routed.key, routed.packed)
+            case internal.Announcement():
+                self._note_announcement(routed)
         self.position += 1
-        moved = self._outlet.moved
-        # When many have moved, their status can wait for the checkpoint.
-        self._publish_status(
-            self._outlet.alerting().union(moved if len(moved) < _FEW_MONITORS else ())
-        )
-        self._outlet.release()
+        stale = self._sink.stale_status
+        self._send_status(self._sink.alerting().union(stale if len(stale) < _FEW_MONITORS else ()))
+        self._sink.send_buffered()
 
-    def _observe(self, limit: int, names: list[str], counts: list[int], cells: bytes) -> None:
-        batch = inner.batch_from(names, counts, cells)
-        for name in [name for name in names if name not in self._series]:
+    def _observe(self, batch: dict[str, Rows], limit: int) -> None:
+        for name in [name for name in batch if name not in self._series]:
             if len(self._series) < limit:
                 self._series.add(name)
             else:
-                self._reject_rows(name, batch.pop(name), self._full(limit, "series"))
+                self._reject_rows(name, batch.pop(name), self._limit_reached(limit, "series"))
         self._engine.observe(batch)
 
     def _reject_rows(self, series: str, rows: Rows, reason: str) -> None:
-        """The event's own bytes have not come this far, so it is written out again."""
+        """Only rows are routed, so each rejected event is rebuilt from its row."""
         for key, value, _, order in rows.tolist():
             day, tags = divmod(int(key), KEYS_PER_DAY)
             event = {"series": series, "date": iso(day), "frequency": FREQUENCIES[tags >> 1]}
-            sort = "price" if tags & 1 else "return"
-            raw = orjson.dumps(event | {sort: None if math.isnan(value) else value})
-            offset, partition = divmod(int(order), 1 << inner.PARTITION_BITS)
-            self._outlet.reject(reason, topics.RETURNS, partition, offset, raw)
+            measure = "price" if tags & 1 else "return"
+            raw = orjson.dumps(event | {measure: None if math.isnan(value) else value})
+            offset, partition = divmod(int(order), 1 << internal.PARTITION_BITS)
+            self._sink.reject(reason, topics.RETURNS, partition, offset, raw)
 
-    def _act(self, limit: int, raw: bytes, partition: int, offset: int) -> None:
-        action = parse_action(raw)
+    def _act(self, routed: internal.RoutedAction) -> None:
+        action = parse_action(routed.event)
         if action in self._engine.actions(action.monitor):
             return
-        if self._notes.actions < limit:
-            self._notes.actions += 1
+        if self._state.actions < routed.max_actions:
+            self._state.actions += 1
             self._engine.act(action)
         else:
-            reason = self._full(limit, "actions")
-            self._outlet.reject(reason, topics.ACTIONS, partition, offset, raw)
+            reason = self._limit_reached(routed.max_actions, "actions")
+            self._sink.reject(reason, topics.ACTIONS, routed.partition, routed.offset, routed.event)
 
-    def _full(self, limit: int, things: str) -> str:
+    def _limit_reached(self, limit: int, things: str) -> str:
         return (
-            f"shard {self._number} has reached its limit of {limit:,} {things};"
+            f"shard {self.number} has reached its limit of {limit:,} {things};"
             " a higher --max-series will bring this event in"
         )
 
-    def _prepare(self, epoch: int, source: int, sources: range, config: bytes | None) -> None:
-        notes = self._notes
-        if epoch > notes.epoch:
-            notes.epoch, notes.awaited, notes.config = epoch, list(sources), None
-        if epoch == notes.epoch and source in notes.awaited:
-            notes.awaited.remove(source)
-            notes.config = config or notes.config
-            if not notes.awaited and notes.config:
-                self._configure(Config.from_json(zlib.decompress(notes.config)))
-                notes.config = None
+    def _note_announcement(self, announced: internal.Announcement) -> None:
+        """Put a config in force once every source partition has announced it."""
+        state, (returns, actions) = self._state, announced.source_counts
+        if announced.epoch > state.epoch:
+            state.epoch, state.config = announced.epoch, None
+            state.awaited = list(range(-actions, returns))
+        if announced.epoch == state.epoch and announced.source in state.awaited:
+            state.awaited.remove(announced.source)
+            state.config = announced.compressed_config or state.config
+            if not state.awaited and state.config:
+                self._configure(decompress_config(state.config))
+                state.config = None
 
     def _configure(self, config: Config) -> None:
         old = self._engine.config.monitors
         kept = tuple(s for s in old if (config.settings_of(s.id) or s).kind == s.kind)
         if len(kept) < len(old):
             # A monitor that changes its kind withdraws readings and then sends their dates again.
-            self._outlet.begin(self._revision(self.position) - 1)
+            self._sink.revision -= 1
             self._engine.configure(Config(kept))
-            self._outlet.begin(self._revision(self.position))
+            self._sink.revision += 1
         self._engine.configure(config)
         # `open_days` may have changed.
-        self._outlet.moved |= self._outlet.alerted
+        self._sink.stale_status |= self._sink.ever_alerted
 
-    def checkpoint(self) -> Checkpoint:
-        """Deliver the output so far, and give the state that stands for it."""
-        self._publish_status(self._outlet.moved)
-        self._outlet.moved.clear()
-        self._outlet.flush()
+    def flush_output(self) -> None:
+        """Wait until the broker has all output so far, or raise `FundwatchError`."""
+        self._send_status(self._sink.stale_status)
+        self._sink.stale_status.clear()
+        self._sink.flush()
+
+    def snapshot(self) -> Checkpoint:
+        """The table values that store the state as of `position`."""
         changed = self._engine.changed
         writes = self._engine.checkpoint()
-        if (notes := codec.pack(asdict(self._notes))) != self.store.get("shard"):
-            writes["shard"] = notes
+        if (state := codec.pack(asdict(self._state))) != self.store.get(_STATE_KEY):
+            writes[_STATE_KEY] = state
         checkpoint = self.store.checkpoint(writes, self.position)
-        self._survey(changed)
+        self._update_overview(changed)
         return checkpoint
 
-    def ask_for_jobs(self) -> None:
-        self._outlet.ask_for(self._engine.jobs())
+    def request_jobs(self) -> None:
+        """Request the jobs that monitors wait for, unless they were requested recently."""
+        self._sink.request_jobs(self._engine.jobs())
 
     def repeat_status(self) -> None:
-        """Compaction keeps a key's last record, and that may be a woken worker's stale one."""
-        self._publish_status(self._outlet.alerted)
+        """Send every status again, since compaction may have kept a woken worker's stale one."""
+        self._send_status(self._sink.ever_alerted)
 
-    def _publish_status(self, names: set[str]) -> None:
+    def _send_status(self, names: set[str]) -> None:
         present = self._engine.monitors()
-        self._outlet.status([self._engine.status(name) for name in names if name in present])
+        self._sink.send_status([self._engine.status(name) for name in names if name in present])
 
-    def _survey(self, names: Iterable[str]) -> None:
+    def _update_overview(self, names: Iterable[str]) -> None:
         engine, overview, present = self._engine, self.overview, self._engine.monitors()
         for name in names:
             if name in present:

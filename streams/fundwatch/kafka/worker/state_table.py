@@ -10,10 +10,17 @@ from fundwatch.kafka.worker.segments import shard_of_key
 
 
 class StateTable:
+    """A Faust table whose writes wait for the broker.
+
+    Args:
+        app: The Faust app.
+        topic: The full name of the changelog topic.
+        on_recovered: Called with each record that a recovery reads.
+    """
+
     def __init__(
         self, app: App, topic: str, on_recovered: Callable[[Any], Awaitable[None]]
     ) -> None:
-        """`on_recovered` is called for each record that a recovery reads."""
         self._table = app.Table(
             "state",
             changelog_topic=app.topic(topic, acks=False, allow_empty=True, **RAW),
@@ -23,7 +30,7 @@ class StateTable:
         )
 
     def keep_only(self, shards: Iterable[int]) -> dict[int, dict[bytes, bytes]]:
-        """Forget the other shards' values, and give a copy of these shards'."""
+        """Forget the other shards' values, and return a copy of each of these shards' values."""
         values: dict[int, dict[bytes, bytes]] = {shard: {} for shard in shards}
         for key, value in list(self._table.data.items()):
             if (own := values.get(shard_of_key(key))) is not None:
@@ -33,10 +40,11 @@ class StateTable:
         return values
 
     def keys_of(self, shard: int) -> set[bytes]:
+        """The keys that belong to a shard."""
         return {key for key in self._table.data if shard_of_key(key) == shard}
 
     async def write(self, shard: int, values: Mapping[bytes, bytes | None]) -> None:
-        """Change the table once its changelog has the change; None deletes.
+        """Write values to a shard's changelog, and then to the table. None deletes a key.
 
         Assigning to the table would not wait, and would only log a failure. A key's value is
         always the same, so sending one again does no harm.

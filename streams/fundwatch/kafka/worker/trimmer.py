@@ -8,24 +8,27 @@ from confluent_kafka import KafkaError
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.faust_internals import App
 
-TRIM_SECONDS = 10.0
+_TRIM_SECONDS = 10.0
 
 
 class Trimmer:
+    """Keeps the routed topic short. Without the right to delete, it warns once and stops."""
+
     def __init__(self, context: Context, app: App) -> None:
         self._context, self._app = context, app
         self._covered: dict[int, int] = {}
-        self._due = time.monotonic() + TRIM_SECONDS
+        self._due = time.monotonic() + _TRIM_SECONDS
 
-    def covered(self, shard: int, position: int) -> None:
-        """No later owner of the shard will need the records before `position`."""
+    def allow(self, shard: int, position: int) -> None:
+        """Note that no later owner of the shard will need its records before `position`."""
         self._covered[shard] = position
 
     async def trim(self) -> None:
+        """Delete what is allowed, at most once in `_TRIM_SECONDS`."""
         if time.monotonic() < self._due:
             return
         covered, self._covered = self._covered, {}
-        self._due = time.monotonic() + TRIM_SECONDS
+        self._due = time.monotonic() + _TRIM_SECONDS
         try:
             for shard, position in covered.items():
                 await self._app.delete_before(shard, position)

@@ -1,0 +1,171 @@
+"""The workers' internal topics, and the records that workers send one another.
+
+A record is a MessagePack array: `FORMAT`, then on `ROUTED` the name of its kind, and then the
+fields of its class, in order. That order is part of the stored format.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from xxhash import xxh3_64_intdigest
+
+from fundwatch.engine.rows import WIDTH, Batch, Rows
+from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
+from fundwatch.model import codec
+from fundwatch.model.errors import FundwatchError
+
+FORMAT = 1
+RECORD_BYTES = 512_000
+"""Rows and state are cut to this size, half of what a broker takes by default."""
+
+# aiokafka reads `ROUTED` and `STATE`, and has no codec for librdkafka's compression.
+_UNCOMPRESSED = {"compression.type": "uncompressed"}
+ROUTED_PRODUCER = {"compression.type": "none", "linger.ms": 0}
+"""The settings of a producer that writes to `ROUTED`."""
+
+CONFIG = Topic("config", FOR_EVER, partitions=1)
+# Routed records must not expire with age. A shard's owner deletes those that a checkpoint covers.
+ROUTED = Topic("routed", FOR_EVER | _UNCOMPRESSED | {"segment.bytes": str(64 << 20)})
+STATE = Topic("state", COMPACTED | _UNCOMPRESSED | {"min.cleanable.dirty.ratio": "0.25"})
+JOBS = Topic("jobs", kept_for(1))
+ALL = (CONFIG, ROUTED, STATE, JOBS)
+
+PARTITION_BITS = 14
+"""A row's `ORDER` is its event's offset, then its partition in this many bits.
+
+As a float, that is exact for offsets below 2³⁹.
+"""
+
+_ROW_BYTES = WIDTH * 8
+
+
+class Observations(NamedTuple):
+    """The rows of some series, one series after another in `cells`."""
+
+    max_series: int
+    names: Sequence[str]
+    row_counts: Sequence[int]
+    cells: bytes
+
+    def batch(self) -> dict[str, Rows]:
+        rows = np.frombuffer(self.cells, "<f8").astype(np.float64).reshape(-1, WIDTH)
+        spans = zip(self.names, pairwise(accumulate(self.row_counts, initial=0)), strict=True)
+        return {name: rows[start:stop] for name, (start, stop) in spans}
+
+
+class RoutedAction(NamedTuple):
+    """An event of the actions topic, and where it was on that topic."""
+
+    max_actions: int
+    event: bytes
+    partition: int
+    offset: int
+
+
+class JobResult(NamedTuple):
+    key: str
+    packed: bytes
+
+
+class Announcement(NamedTuple):
+    """Says that a router has routed all of one source partition under a new config.
+
+    Source N is partition N of the returns, and source -1 - N is partition N of the actions.
+    """
+
+    epoch: int
+    source: int
+    source_counts: Sequence[int]
+    """The partition counts of the returns and actions topics."""
+    compressed_config: bytes | None
+    """Only source 0 carries it."""
+
+
+class JobRequest(NamedTuple):
+    """A record of `JOBS`."""
+
+    shard: int
+    key: str
+    kind: str
+    name: str
+    packed: bytes
+
+
+Routed: TypeAlias = Observations | RoutedAction | JobResult | Announcement
+_NAMES: dict[type[Routed], str] = {
+    Observations: "rows",
+    RoutedAction: "action",
+    JobResult: "result",
+    Announcement: "ready",
+}
+
+
+def shard_of(monitor: str, shards: int) -> int:
+    """The number of the shard that owns a monitor, out of `shards`."""
+    return xxh3_64_intdigest(monitor.encode()) % shards
+
+
+def pack(*fields: object) -> bytes:
+    """A record of the present format with these fields."""
+    return codec.pack((FORMAT, *fields))
+
+
+def unpack(record: bytes | None, what: str) -> list[Any]:
+    """The fields of a record.
+
+    Args:
+        record: What `pack` returned.
+        what: Names the record in an error, as in "record 5 of shard 0".
+
+    Raises:
+        FundwatchError: If no worker wrote the record, or a worker of a later format did.
+    """
+    try:
+        version, *fields = codec.unpack(record or b"")
+        known = 1 <= version <= FORMAT
+    except (ValueError, TypeError):
+        raise FundwatchError(f"{what} was not written by a fundwatch worker") from None
+    if not known:
+        raise FundwatchError(
+            f"{what} has format {version}, and this release reads up to {FORMAT}: upgrade fundwatch"
+        )
+    return list(fields)
+
+
+def pack_routed(record: Routed) -> bytes:
+    """The bytes of a record for `ROUTED`."""
+    return pack(_NAMES[type(record)], *record)
+
+
+def unpack_routed(record: bytes | None, what: str) -> Routed:
+    """A record of `ROUTED`. The arguments and errors are those of `unpack`."""
+    fields = unpack(record, what)
+    for record_type, name in _NAMES.items():
+        if fields[:1] == [name] and len(fields) == 1 + len(record_type._fields):
+            return record_type._make(fields[1:])
+    raise FundwatchError(f"{what} is of a kind that this release does not know")
+
+
+def pack_rows(batch: Batch, max_series: int) -> Iterator[bytes]:
+    """A batch as `Observations` records of up to about `RECORD_BYTES` each."""
+    parts: dict[str, Rows] = {}
+    room = RECORD_BYTES
+
+    def record() -> bytes:
+        cells = np.concatenate(list(parts.values()), dtype="<f8").tobytes()
+        return pack_routed(Observations(max_series, [*parts], [*map(len, parts.values())], cells))
+
+    for name, rows in batch.items():
+        # At worst four bytes a character, and MessagePack's own headers.
+        overhead = 4 * len(name) + 8
+        while overhead + rows.nbytes > room:
+            if fitting := max(room - overhead, 0) // _ROW_BYTES:
+                parts[name], rows = rows[:fitting], rows[fitting:]
+            yield record()
+            parts, room = {}, RECORD_BYTES
+        parts[name] = rows
+        room -= overhead + rows.nbytes
+    if parts:
+        yield record()

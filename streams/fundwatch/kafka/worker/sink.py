@@ -1,0 +1,115 @@
+"""Sends what a shard's engine emits to the topics."""
+
+import time
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fundwatch.engine.output import Sink
+from fundwatch.engine.status import MonitorStatus
+from fundwatch.kafka import topics
+from fundwatch.kafka.producer import Producer
+from fundwatch.kafka.records import alert_record, status_value
+from fundwatch.kafka.topics import Topic
+from fundwatch.kafka.worker import internal
+from fundwatch.kafka.worker.context import Context
+from fundwatch.kafka.worker.member import Origin
+from fundwatch.methods.monitor import Job
+from fundwatch.model.events import AlertDict
+
+_FIRST_WAIT, _LONGEST_WAIT = 30.0, 960.0
+"""The seconds to wait for a job's result. The wait doubles with each further request."""
+_BUFFER_BYTES = 1 << 20
+"""Readings are sent in bursts: one by one, they would keep waking the client's thread."""
+
+
+class _Request(NamedTuple):
+    wait: float
+    repeat_at: float
+
+
+class TopicSink(Sink):
+    """Gives each reading and alert its revision, and buffers them until `send_buffered`."""
+
+    wants_readings = True
+
+    def __init__(self, shard: int, context: Context, producer: Producer) -> None:
+        self._shard, self._context, self._producer = shard, context, producer
+        self._readings: list[tuple[str, bytes]] = []
+        self._room = _BUFFER_BYTES
+        self._alerts: list[AlertDict] = []
+        self._requests: dict[str, _Request] = {}
+        self.revision = 0
+        """The revision of whatever is emitted next."""
+        self.ever_alerted: set[str] = set()
+        """The monitors that have ever had an alert. Only these are on the status topic."""
+        self.stale_status: set[str] = set()
+        """Those of them whose record on the status topic is out of date."""
+
+    def readings(self, monitor: str, lines: list[bytes]) -> None:
+        ending = b',"revision":%d}' % self.revision
+        for line in lines:
+            self._readings.append((monitor, line[:-1] + ending))
+            self._room -= len(line)
+            if self._room < 0:
+                self._send_readings()
+        if monitor in self.ever_alerted:
+            self.stale_status.add(monitor)
+
+    def alert(self, alert: AlertDict) -> None:
+        self._alerts.append(alert | {"revision": self.revision})
+        self.ever_alerted.add(alert["monitor"])
+
+    def job(self, job: Job) -> None:
+        self._request(job, _FIRST_WAIT)
+
+    def alerting(self) -> set[str]:
+        """The monitors that have an alert in the buffer."""
+        return {alert["monitor"] for alert in self._alerts}
+
+    def send_buffered(self) -> None:
+        """Send the buffers. Alerts wait in one so that their monitors' status can go first."""
+        metrics, prefix = self._context.metrics, self._context.connection.prefix
+        for alert in self._alerts:
+            self._producer.send(self._name(topics.ALERTS), *alert_record(prefix, alert))
+            metrics.alerts.labels(alert["kind"], alert["status"]).inc()
+        self._alerts = []
+        self._send_readings()
+
+    def send_status(self, statuses: Iterable[MonitorStatus]) -> None:
+        """Tell consumers what they need to judge whether these monitors' alerts are open."""
+        topic = self._name(topics.STATUS)
+        for status in statuses:
+            dated = {status.name: (status.latest_day, status.settings.open_days)}
+            self._producer.send(topic, status.name, status_value(self.revision, dated))
+            self.stale_status.discard(status.name)
+
+    def reject(self, reason: str, topic: Topic, partition: int, offset: int, event: bytes) -> None:
+        """Reject the event that was read at this offset of a topic's partition."""
+        origin = Origin(self._name(topic), partition, offset)
+        self._context.reject(self._producer, reason, origin, event)
+
+    def request_jobs(self, awaited: list[Job]) -> None:
+        """Request each awaited job that has not been requested yet, or whose result is overdue."""
+        self._requests = {job.key: self._requests.get(job.key, _Request(0, 0)) for job in awaited}
+        for job in awaited:
+            last = self._requests[job.key]
+            if last.repeat_at <= time.monotonic():
+                self._request(job, min(2 * last.wait, _LONGEST_WAIT) or _FIRST_WAIT)
+
+    def flush(self) -> None:
+        """Wait until the broker has all that was sent, or raise `FundwatchError`."""
+        self._producer.flush()
+
+    def _send_readings(self) -> None:
+        self._producer.send_all(self._name(topics.READINGS), self._readings)
+        self._context.metrics.readings.inc(len(self._readings))
+        self._readings, self._room = [], _BUFFER_BYTES
+
+    def _request(self, job: Job, wait: float) -> None:
+        self._requests[job.key] = _Request(wait, time.monotonic() + wait)
+        request = internal.JobRequest(self._shard, job.key, job.kind, job.name, job.packed)
+        # Keyed by the job, so that all shards that need it ask the same worker.
+        self._producer.send(self._name(internal.JOBS), job.key, internal.pack(*request))
+
+    def _name(self, topic: Topic) -> str:
+        return self._context.connection.name(topic.suffix)

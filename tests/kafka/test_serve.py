@@ -5,7 +5,7 @@ import datetime as dt
 import orjson
 
 from fundwatch.app import simulated
-from fundwatch.cli import replaying
+from fundwatch.app.replay import score
 from fundwatch.embedded import Embedded
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import documents
@@ -56,7 +56,7 @@ def test_serve_shows_what_stands_on_the_topics(connection, on_kafka, tmp_path):
 def test_the_demo_needs_no_second_terminal(on_kafka, tmp_path):
     demo = simulated.fleet(to_day(dt.date.today()))
     with Embedded() as fleet:
-        replaying.run(fleet, demo.config, demo.series)
+        score(fleet, demo.config, demo.series)
         expected = {alert["id"]: alert for alert in fleet.alerts()}
         readings = list(map(orjson.loads, fleet.engine.readings("core-basket")))
     with running(tmp_path, "demo", *on_kafka) as (web, _):

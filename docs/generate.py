@@ -39,7 +39,7 @@ def _table(kind: str) -> str:
 
 def _row(key: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else ""
-    if not default and field.default is not None:
+    if not default and field.default not in (None, ()):
         default = f"`{toml_value(field.default)}`"
     meaning = (field.description or "").replace("|", "\\|")
     if choices := ", ".join(f"`{choice}`" for choice in _choices(field.annotation)):

@@ -7,8 +7,9 @@ from fundwatch.embedded import Embedded
 from fundwatch.engine.output import withdrawal_line
 from fundwatch.kafka.publisher import events_of
 from fundwatch.kafka.records import alert_record
+from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
-from fundwatch.model.events import parse_observation, take_action
+from fundwatch.model.events import parse_observation
 from tests.support.alerts import returns, score
 
 

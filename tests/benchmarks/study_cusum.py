@@ -34,7 +34,8 @@ def months_to_alarm(frequency, ratio, funds, noise="normal", years=YEARS):
             fleet.load([Series("B", frequency, days, index), *series])
             first = dict.fromkeys(fleet.engine.monitors(), days[-1])
             first |= {alert["monitor"]: to_day(alert["date"]) for alert in fleet.alerts()[::-1]}
-        months += [*(np.searchsorted(days, list(first.values())) + 1 - periods) * 12 / periods]
+            warm_up = fleet.engine.config.monitors[0].design.warm_up_periods
+        months += [*(np.searchsorted(days, list(first.values())) + 1 - warm_up) * 12 / periods]
     return np.array(months)
 
 
@@ -43,7 +44,12 @@ if __name__ == "__main__":
         "| data | IR 0.5 | IR 0 | IR −0.5 | IR 0.5, alarm within 3 years |\n|---|---|---|---|---|"
     )
     cases = [("monthly", noise, 10_000) for noise in NOISES]
-    for frequency, noise, funds in [*cases, ("weekly", "normal", 4000), ("daily", "normal", 4000)]:
+    others = [
+        ("quarterly", "normal", 10_000),
+        ("weekly", "normal", 4000),
+        ("daily", "normal", 4000),
+    ]
+    for frequency, noise, funds in [*cases, *others]:
         runs = [
             months_to_alarm(frequency, ratio, funds, noise, years)
             for ratio, years in ((0.5, YEARS), (0, 30), (-0.5, 15))

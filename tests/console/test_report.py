@@ -8,7 +8,8 @@ import pytest
 from fundwatch.config import Config
 from fundwatch.console import report
 from fundwatch.embedded import Embedded
-from fundwatch.model.events import parse_observation, take_action
+from fundwatch.model.actions import take_action
+from fundwatch.model.events import parse_observation
 from tests.support.console import AWKWARD_NAMES, CONFIG, fleet_events
 
 

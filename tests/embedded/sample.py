@@ -19,7 +19,8 @@ from fundwatch.delivery.feed import changes_at_all
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
 from fundwatch.engine.store import FORMAT
-from fundwatch.model.events import Rejection, take_action
+from fundwatch.model.actions import take_action
+from fundwatch.model.events import Rejection
 from fundwatch.model.periods import to_day
 from fundwatch.model.series import Series
 from fundwatch.testing.harness import config_of

@@ -9,7 +9,7 @@ from fundwatch.app.simulated import last_periods
 from fundwatch.engine import alignment, rows
 from fundwatch.engine.history import History
 from fundwatch.engine.store import MemoryStore
-from fundwatch.model.periods import to_day
+from fundwatch.model.periods import BEFORE_ALL, to_day
 from fundwatch.model.series import Series
 from fundwatch.testing.harness import Harness, config_of, event
 
@@ -53,7 +53,7 @@ def test_series_in_step_align_as_any_others_do(monkeypatch):
     for _ in range(600):
         days = DAYS[:10] + DAYS[10 + rng.choice([0, 0, 5, 6]) : 30]
         histories = [blemished(rng, name, days) for name in "ABC"[: rng.randint(1, 3)]]
-        after, found = rng.choice([rows.BEFORE_ALL, days[3], days[9], days[-2]]), []
+        after, found = rng.choice([BEFORE_ALL, days[3], days[9], days[-2]]), []
         for way in (noted, lambda *arguments: None):
             monkeypatch.setattr(alignment, "_same_days", way)
             aligned = alignment.align(histories, "daily", after)

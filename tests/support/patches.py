@@ -163,8 +163,7 @@ def no_idempotence():
 
     @_around(history.History, "merge")
     def _(merge, self, new):
-        self.blocks.load(rows.BEFORE_ALL * rows.KEYS_PER_DAY)
-        again = np.isin(new[:, rows.ORDER], self.blocks.rows[:, rows.ORDER])
+        again = np.isin(new[:, rows.ORDER], self.all_rows()[:, rows.ORDER])
         new[again, rows.VALUE] *= 2
         new[again, rows.AS_OF] += 1
         return merge(self, new)

@@ -50,7 +50,7 @@ def _passage_times(
     """
     sums = np.zeros((2, _LEVELS + 1))
     design: Parameters = parameters.view(PARAMETERS)[0]
-    periods = int(design.periods_per_year)
+    periods = int(design.warm_up)
     for _ in range(paths):
         squares = 0.0
         for _ in range(periods):

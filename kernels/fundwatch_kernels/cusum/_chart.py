@@ -21,7 +21,7 @@ def initial_state(design: Design) -> Floats:
     estimate = state.view(STATE)["estimate"]
     estimate["mean"] = design.initial_mean
     if design.tracking_error is None:
-        estimate["warm_up"] = design.periods_per_year
+        estimate["warm_up"] = design.warm_up_periods
     else:
         annual = max(design.tracking_error, MIN_TRACKING_ERROR)
         estimate["scale"] = estimate["last_scale"] = annual / math.sqrt(design.periods_per_year)

@@ -31,6 +31,7 @@ class Design:
             `cusumActMgr` does.
         initial_mean: That mean's start, per period.
         smooth: Score on the mean of the last two estimates while they fall (R's `filterStd`).
+        warm_up: The periods that estimate the tracking error, if not a year's.
     """
 
     periods_per_year: int = 12
@@ -43,6 +44,7 @@ class Design:
     estimator: Literal["robust", "demeaned"] = "robust"
     initial_mean: float = 0.0
     smooth: bool = False
+    warm_up: int | None = None
 
     def __post_init__(self) -> None:
         error = self.tracking_error
@@ -50,6 +52,7 @@ class Design:
             (1 <= self.periods_per_year <= 366, "periods_per_year must be from 1 to 366"),
             (-10 <= self.bad_ir < self.good_ir <= 10, "good_ir must exceed bad_ir, within ±10"),
             (error is None or 0 < error < 1, "tracking_error is annual and decimal: 0.04 is 4%"),
+            (self.warm_up is None or self.warm_up > 0, "warm_up must be one period or more"),
             (self.huberize > 1, "huberize must exceed 1"),
             (0 < self.slow_decay < 1, "slow_decay must lie between 0 and 1"),
             (0 < self.fast_decay < 1, "fast_decay must lie between 0 and 1"),
@@ -62,6 +65,11 @@ class Design:
         ):
             if not holds:
                 raise ValueError(problem)
+
+    @property
+    def warm_up_periods(self) -> int:
+        """How many periods pass before the first is scored."""
+        return (self.warm_up or self.periods_per_year) if self.tracking_error is None else 0
 
     @property
     def stale_after(self) -> int:
@@ -84,5 +92,6 @@ def parameters_of(design: Design) -> Floats:
         demeaned=design.estimator == "demeaned",
         smooth=design.smooth,
         stale_after=design.stale_after,
+        warm_up=design.warm_up or periods,
     )
     return np.array(astuple(parameters), dtype=np.float64)

@@ -26,6 +26,7 @@ class Parameters:
     demeaned: float
     smooth: float
     stale_after: float
+    warm_up: float
 
 
 @dataclass
@@ -87,6 +88,8 @@ class Step:
     """At an alarm, the label of the period in which L left zero."""
     annual_active_return: float
     """At an alarm, the annualised mean of e from that period on."""
+    periods_since: float
+    """At an alarm, the number of those periods."""
 
 
 PARAMETERS, STATE, STEP = map(record_type, (Parameters, State, Step))
@@ -136,7 +139,7 @@ def _warm_up(active: float, design: Parameters, estimate: Estimate) -> None:
     estimate.warm_up -= 1
     estimate.scale += active * active
     if estimate.warm_up == 0:
-        scale = math.sqrt(estimate.scale / design.periods_per_year)
+        scale = math.sqrt(estimate.scale / design.warm_up)
         estimate.scale = estimate.last_scale = max(scale, design.least_scale)
 
 
@@ -179,6 +182,7 @@ def run(
         step.statistic, step.event = state.statistic, Event.SCORED.value
         if state.statistic > threshold and not state.latched:
             step.event, step.since = Event.ALARM.value, state.since
+            step.periods_since = state.periods_since
             yearly_sum = design.periods_per_year * state.active_since
             step.annual_active_return = yearly_sum / state.periods_since
             if latch:

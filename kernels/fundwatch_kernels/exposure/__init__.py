@@ -8,7 +8,14 @@ from fundwatch_kernels.exposure._calibration import Performance, SimulatedFund, 
 from fundwatch_kernels.exposure._design import Design
 from fundwatch_kernels.exposure._filter import Parameters, Track, track
 from fundwatch_kernels.exposure._fit import MIN_TRAINING, Fit, fit
-from fundwatch_kernels.exposure._monitoring import State, adopt, advance, initial_state, reset
+from fundwatch_kernels.exposure._monitoring import (
+    State,
+    adopt,
+    advance,
+    in_episode,
+    initial_state,
+    reset,
+)
 from fundwatch_kernels.exposure._ols import Regression, rolling_ols
 from fundwatch_kernels.exposure._ranking import Backtest, Outcome, Standing, backtest, standing
 from fundwatch_kernels.exposure._recursion import RULES, Step
@@ -34,6 +41,7 @@ __all__ = [
     "backtest",
     "excess_returns",
     "fit",
+    "in_episode",
     "initial_state",
     "reset",
     "rolling_ols",

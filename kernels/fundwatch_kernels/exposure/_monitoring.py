@@ -106,6 +106,16 @@ def reset(state: State) -> None:
     header["evidence"]["p"] = Parameters(*header["parameters"].item()).beta_spread ** 2
 
 
+def in_episode(state: State, rule: str) -> bool:
+    """Whether a rule has raised an alarm, and will raise no other until a calm quarter has passed.
+
+    Args:
+        state: From `initial_state`.
+        rule: One of `RULES`.
+    """
+    return bool(_header(state)["episodes"][rule]["side"])
+
+
 def adopt(design: Design, state: State, fitted: Fit) -> None:
     """Go on with the parameters of a new fit, from the same beta and with the same band.
 

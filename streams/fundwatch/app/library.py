@@ -40,7 +40,11 @@ _FLEET = (
     "alerts",
     "open_alerts",
 )
-_ALERTS = [key for key in Alert.model_fields if key not in ("actions", "revision")]
+_ALERTS = [
+    key
+    for key in Alert.model_fields
+    if key not in ("reason", "actions", "earlier_actions", "revision")
+]
 
 
 class Replay:
@@ -131,7 +135,7 @@ def replay(
             ambiguous.
         values: "returns" or "prices".
         dayfirst: Whether the text 01/02/2005 is 1 February (True) or 2 January (False).
-        frequency: What each value covers: "daily", "weekly" or "monthly".
+        frequency: What each value covers: "daily", "weekly", "monthly" or "quarterly".
 
     Raises:
         InputError: The data or the config cannot be used. The message names the cause.

@@ -9,7 +9,7 @@ import numpy as np
 
 from fundwatch.config import Config
 from fundwatch.methods.registry import installed, usable
-from fundwatch.model.periods import Days, Frequency, period_date, period_dates
+from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, period_date, period_dates
 from fundwatch.model.series import Series
 
 
@@ -59,5 +59,5 @@ def last_periods(count: int, frequency: Frequency, today: int) -> Days:
     now = np.datetime64(today, "D")
     if frequency == "daily":
         return np.busday_offset(now, back, roll="forward").astype(np.int64)
-    months = now.astype("datetime64[M]") + back
+    months = now.astype("datetime64[M]") + back * (12 // PERIODS_PER_YEAR[frequency])
     return period_dates(months.astype("datetime64[D]").astype(np.int64), frequency)

@@ -58,6 +58,8 @@ class _Candidate:
 
     def __init__(self, method: Installed, suits: Suitability) -> None:
         self.kind, self.suits, self._monitor = method.kind, suits, method.monitor
+        possible = self._monitor.settings_type.frequencies
+        self.frequencies = [each for each in suits.frequencies if each in possible]
         self.is_basket = issubclass(self._monitor.settings_type, BasketSettings)
         self.has_benchmark = issubclass(self._monitor.settings_type, BenchmarkSettings)
 
@@ -118,8 +120,8 @@ class _Chooser:
         suits = method.suits
         for frequency, funds in groups.items():
             funds = [fund for fund in funds if suits.takes_cash or not fund.is_cash_like]
-            if funds and frequency not in suits.frequencies:
-                self._skip(method.kind, funds, f"it is not meant for {frequency} returns")
+            if funds and frequency not in method.frequencies:
+                self._skip(method.kind, funds, f"it cannot work on {frequency} returns")
                 continue
             short, lack = self._too_short(method, frequency, funds)
             if short and suits.takes_new_funds:
@@ -161,7 +163,7 @@ class _Chooser:
 
     def _as_basket(self, method: _Candidate) -> None:
         """One basket, of the funds that have the commonest frequency and enough periods."""
-        kind, frequencies = method.kind, method.suits.frequencies
+        kind, frequencies = method.kind, method.frequencies
         eligible = [f for f in self._funds if method.suits.takes_cash or not f.is_cash_like]
         groups = _by_own_frequency([fund for fund in eligible if len(fund.days)])
         frequency = max(frequencies, key=lambda each: len(groups.get(each, ())))

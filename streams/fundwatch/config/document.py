@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import orjson
 
+from fundwatch.config.schedule import Schedule
 from fundwatch.config.validation import validated
 from fundwatch.methods.registry import installed
 from fundwatch.methods.settings import Settings
@@ -59,7 +60,9 @@ class Config:
             settings = _settings(table, f"monitor {table.get('id', number)!r}")
             if monitors.setdefault(settings.id, settings) is not settings:
                 raise InputError(f"two monitors have the id {settings.id!r}")
-        return cls(tuple(monitors.values()))
+        config = cls(tuple(monitors.values()))
+        _ = config.schedules
+        return config
 
     @classmethod
     def from_json(cls, raw: bytes) -> Self:
@@ -79,18 +82,34 @@ class Config:
         return orjson.dumps({"monitor": tables}, option=orjson.OPT_SORT_KEYS)
 
     @cached_property
-    def _by_id(self) -> dict[str, Settings]:
-        return {settings.id: settings for settings in self.monitors}
+    def schedules(self) -> dict[str, Schedule]:
+        """Each table over time, by its id."""
+        schedules = {}
+        for table in self.monitors:
+            try:
+                schedules[table.id] = Schedule(table)
+            except InputError as error:
+                lines = (f"monitor {table.id!r}: {line}" for line in str(error).splitlines())
+                raise InputError("\n".join(lines)) from None
+        return schedules
+
+    def versions(self) -> list[Settings]:
+        """All the settings that any monitor has at any time."""
+        return [settings for schedule in self.schedules.values() for settings in schedule.versions]
+
+    def schedule_of(self, monitor: str) -> Schedule | None:
+        """That of the monitor with this name, which is `id` or `id/series`."""
+        return self.schedules.get(monitor.partition("/")[0])
 
     def settings_of(self, monitor: str) -> Settings | None:
-        """The settings of the monitor with this name, which is `id` or `id/series`."""
-        return self._by_id.get(monitor.partition("/")[0])
+        """The table of the monitor with this name."""
+        return schedule.table if (schedule := self.schedule_of(monitor)) else None
 
     def members(self, catalog: Collection[str]) -> Iterator[tuple[str, Settings, tuple[str, ...]]]:
-        """Each monitor's name, settings and series, given the series seen so far."""
-        for settings in self.monitors:
-            for name, series in settings.members(catalog).items():
-                yield name, settings, series
+        """Each monitor's name, and its settings and series after its last change."""
+        for schedule in self.schedules.values():
+            for name, phases in schedule.monitors(catalog).items():
+                yield name, schedule.settings(phases[-1].changes), phases[-1].series
 
 
 def _settings(table: Mapping[str, Any], place: str) -> Settings:

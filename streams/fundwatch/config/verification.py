@@ -33,10 +33,10 @@ def verify(
     for name, frequency in sent:
         catalog.setdefault(name, set()).add(frequency)
     awaited = _awaited(config, catalog) if more_to_come else []
-    problems = (
+    problems = dict.fromkeys(
         f"monitor {settings.id!r}: {problem}"
-        for settings in config.monitors
-        for problem in _problems(settings, catalog, set(awaited))
+        for settings in config.versions()
+        for problem in islice(_problems(settings, catalog, set(awaited)), _MOST_PROBLEMS + 1)
     )
     if lines := list(islice(problems, _MOST_PROBLEMS + 1)):
         lines[_MOST_PROBLEMS:] = ["and more"] * (len(lines) > _MOST_PROBLEMS)
@@ -50,7 +50,7 @@ def _awaited(config: Config, catalog: Collection[str]) -> list[str]:
     If a series here is used by no monitor, or is named much like an absent one, then a name is
     probably misspelt, and nothing counts as awaited.
     """
-    entries = dict.fromkeys(e for s in config.monitors for e in (*s.entries(), *s.references()))
+    entries = dict.fromkeys(e for s in config.versions() for e in (*s.entries(), *s.references()))
     patterns = list(filter(is_pattern, entries))
     absent = [e for e in entries if not is_pattern(e) and e not in catalog]
     unnamed = [name for name in catalog if name not in entries]
@@ -59,7 +59,7 @@ def _awaited(config: Config, catalog: Collection[str]) -> list[str]:
         suggestion(name, unnamed) for name in absent[:_MOST_PROBLEMS]
     ):
         return []
-    references = {name for settings in config.monitors for name in settings.references()}
+    references = {name for settings in config.versions() for name in settings.references()}
     funds = [name for name in catalog if name not in references]
     return absent + [p for p in patterns if not any(matching(p, funds))]
 
@@ -77,7 +77,7 @@ def _problems(
     for pattern in (pattern for pattern in idle if pattern not in awaited):
         if any(matching(pattern, settings.references())):
             yield f"the pattern {pattern!r} picks no series but the monitor's own benchmark."
-        else:
+        elif not any(matching(pattern, catalog)):  # it is no mistake to have excluded them all
             yield f"the pattern {pattern!r} picks no series.{hint(pattern, catalog)}"
     if len(picked) == 1 and not idle and not settings.members(catalog):
         yield f"it needs at least two series, but picks only {picked[0]!r}."

@@ -21,6 +21,7 @@ from fundwatch.console.listing import Page, Query
 from fundwatch.console.snapshot import Entry, Feed, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.console.wording import MONITOR_STATES
+from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import (
     MAX_EVENT_BYTES,
@@ -28,7 +29,6 @@ from fundwatch.model.events import (
     MAX_NOTE_LENGTH,
     AlertDict,
     Verb,
-    take_action,
 )
 from fundwatch.model.periods import iso
 

@@ -17,10 +17,11 @@ from fundwatch.config import Config
 from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.source import DemoMark
 from fundwatch.embedded.fleet import MAX_REJECTIONS
-from fundwatch.engine.status import FeedStatus, MonitorStatus, is_stopped
+from fundwatch.engine.status import FeedStatus, MonitorStatus
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import document, is_alert, is_revised, supersedes
 from fundwatch.methods.settings import Settings
+from fundwatch.model.actions import is_stopped
 from fundwatch.model.events import (
     Action,
     Alert,

@@ -58,8 +58,8 @@ class Embedded:
         self._store = MemoryStore() if state is None else SqliteStore(state, writer=writer)
         self._queue = _JobQueue()
         try:
-            self.engine = Engine(self._store, self._queue)
             self._received, self._count = orjson.loads(self._store.get("clock") or b"[0, 0]")
+            self.engine = Engine(self._store, self._queue, received=self._received)
         except BaseException:
             self.close()
             raise

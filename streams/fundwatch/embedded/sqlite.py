@@ -125,6 +125,7 @@ class SqliteStore:
     def commit(self) -> None:
         """Make the open transaction durable, and begin the next."""
         with self._explaining_errors():
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")  # the engine has converted it
             self._db.execute("COMMIT")
             self._db.execute("BEGIN")
 

@@ -10,27 +10,19 @@ from fundwatch.engine.calendar import bounds, weekdays_between
 from fundwatch.engine.history import History
 from fundwatch.engine.resampling import (
     DATE,
-    LOOK_BACK,
     RETURN,
     TWO_DATES,
     by_day,
     by_period,
+    by_quarter,
     first_from,
+    look_back,
     parts_of,
 )
-from fundwatch.engine.rows import (
-    AFTER_ALL,
-    BEFORE_ALL,
-    DAILY,
-    KEYS_PER_DAY,
-    TAGS,
-    VALUE,
-    Rows,
-    batches_of,
-)
+from fundwatch.engine.rows import DAILY, QUARTERLY, TAGS, VALUE, Rows, batches_of
 from fundwatch.engine.store import MemoryStore
 from fundwatch.model.events import MAX_RETURN
-from fundwatch.model.periods import MAX_GAP, Days, Frequency
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, MAX_GAP, Days, Frequency
 from fundwatch.model.series import Series
 from fundwatch_kernels.arrays import Bools, Floats, Ints
 from fundwatch_kernels.jit import inlined, kernel
@@ -167,17 +159,13 @@ def _days_of_first(
     )
 
 
-def _same_days(histories: Sequence[History], after: int, until: int) -> Aligned | None:
+def _same_days(usable: Sequence[tuple[Rows, int]], after: int, until: int) -> Aligned | None:
     """The fast path, for daily returns on the same days, as most of a large fleet has; or None."""
-    blocks = histories[0].blocks
-    found = Aligned(*_days_of_first(blocks.buffer, blocks.size, after, until, len(histories)))
+    found = Aligned(*_days_of_first(*usable[0], after, until, len(usable)))
     if found.has_problems:
         return None
-    for column in range(1, len(histories)):
-        blocks = histories[column].blocks
-        if not _copy_if_same_days(
-            blocks.buffer, blocks.size, after, found.days, found.returns, column
-        ):
+    for column in range(1, len(usable)):
+        if not _copy_if_same_days(*usable[column], after, found.days, found.returns, column):
             return None
     return found
 
@@ -188,14 +176,16 @@ def align(histories: Sequence[History], frequency: Frequency, after: int) -> Ali
     if until <= after:
         return None
     tag = TAGS[frequency]
-    for history in histories:
-        history.blocks.load((after if tag == DAILY else after - LOOK_BACK) * KEYS_PER_DAY)
-    if tag != DAILY:
-        own = [by_period(h.blocks.buffer, h.blocks.size, after, until, tag) for h in histories]
-    elif aligned := _same_days(histories, after, until):
+    first = after if tag == DAILY else after - look_back(tag)
+    usable = [history.usable(first, tag) for history in histories]
+    if tag == QUARTERLY:
+        own = [by_quarter(rows, size, after, until) for rows, size in usable]
+    elif tag != DAILY:
+        own = [by_period(rows, size, after, until, tag) for rows, size in usable]
+    elif aligned := _same_days(usable, after, until):
         return aligned
     else:
-        own = [by_day(h.blocks.buffer, h.blocks.size, after, until) for h in histories]
+        own = [by_day(rows, size, after, until) for rows, size in usable]
     aligned = Aligned(*_join(np.concatenate(own), len(own), after, tag))
     return aligned if len(aligned.days) else None
 

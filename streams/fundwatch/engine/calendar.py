@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fundwatch.engine.rows import WEEKLY
+from fundwatch.engine.rows import DAILY, QUARTERLY, WEEKLY
 from fundwatch.model.events import FIRST_DATE, LAST_DATE
 from fundwatch_kernels.jit import kernel
 
 _MONTH_STARTS = (
-    np.arange(f"{FIRST_DATE.year - 1}-01", f"{LAST_DATE.year + 1}-01", dtype="datetime64[M]")
+    np.arange(f"{FIRST_DATE.year - 1}-01", f"{LAST_DATE.year + 1}-02", dtype="datetime64[M]")
     .astype("datetime64[D]")
     .astype(np.int64)
 )
@@ -16,7 +16,9 @@ _LONGEST_MONTH = 31
 
 @kernel
 def bounds(day: int, tag: int) -> tuple[int, int, int]:
-    """The first day of the week or month around `day`, the day that dates it, and its last day."""
+    """The first day of the period around `day`, the day that dates it, and its last day."""
+    if tag <= DAILY:
+        return day, day, day
     if tag == WEEKLY:
         monday = day - (day + 3) % 7
         return monday, monday + 4, monday + 6
@@ -27,6 +29,9 @@ def bounds(day: int, tag: int) -> tuple[int, int, int]:
             low = middle
         else:
             high = middle
+    if tag == QUARTERLY:
+        low -= low % 3
+        high = low + 3
     return _MONTH_STARTS[low], _MONTH_STARTS[high] - 1, _MONTH_STARTS[high] - 1
 
 

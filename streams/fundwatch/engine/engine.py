@@ -1,24 +1,27 @@
 """The engine: series' histories, the monitors that read them, and what has been published."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 import orjson
 
 from fundwatch.config import Config
+from fundwatch.config.schedule import Phase, Schedule
+from fundwatch.engine import migration
 from fundwatch.engine.alignment import align
 from fundwatch.engine.history import History
 from fundwatch.engine.jobs import JobResults
+from fundwatch.engine.membership import Membership
 from fundwatch.engine.output import Sink, reading_lines
 from fundwatch.engine.published import Published
-from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL, FREQUENCIES, Batch
-from fundwatch.engine.run import Run, Update
-from fundwatch.engine.status import FeedStatus, MonitorStatus, is_stopped
+from fundwatch.engine.rows import Batch
+from fundwatch.engine.run import NONE, Recomputation, Run
+from fundwatch.engine.status import FeedStatus, MonitorStatus, expected_through, lagging
 from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
 from fundwatch.methods.monitor import Job
-from fundwatch.methods.settings import BasketSettings, Settings
 from fundwatch.model import codec
-from fundwatch.model.events import Action, AlertDict, is_open
-from fundwatch.model.patterns import is_pattern
+from fundwatch.model.actions import is_stopped
+from fundwatch.model.events import Action, AlertDict, Reason, is_open
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL
 
 
 class Engine:
@@ -31,109 +34,143 @@ class Engine:
     Use it from one thread at a time. After an exception, open a new engine.
 
     Args:
-        store: Has what earlier checkpoints gave.
+        store: Has what earlier checkpoints gave. If that is of an older format, opening it
+            computes every monitor again and emits what differs. The next checkpoint converts it.
         sink: Takes the readings, alerts and jobs.
         owns: Says whether a monitor is this engine's, where several engines share a fleet.
+        received: A time, in microseconds since 1970, by which all that is stored had arrived.
+            Only the conversion of an older format uses it.
     """
 
     def __init__(
-        self, store: Store, sink: Sink, owns: Callable[[str], bool] = lambda name: True
+        self,
+        store: Store,
+        sink: Sink,
+        owns: Callable[[str], bool] = lambda name: True,
+        received: int = 2**53,
     ) -> None:
-        check_format(int(store.get("format") or FORMAT))
+        check_format(found := int(store.get("format") or 1))
         self._store, self._sink, self._owns = store, sink, owns
         self._results = JobResults(store)
-        self._unsaved: Writes = {}
+        self._unsaved: Writes = {} if found == FORMAT else {"format": b"%d" % FORMAT}
         self._changed_series: dict[str, History] = {}
         self.changed: set[str] = set()
         """The monitors touched since the last checkpoint, removed ones too."""
-        self._histories = {
-            name: History(store, name, store.get(f"series/{name}"))
-            for name in store.names("series/")
-        }
         self._actions = {
             name: list(map(Action.model_validate, orjson.loads(required(store, f"actions/{name}"))))
             for name in store.names("actions/")
         }
+        self._histories: dict[str, History] = {}
         self._runs: dict[str, Run] = {}
         self._published: dict[str, Published] = {}
         self._readers: dict[str, dict[str, None]] = {}
         self._waiting: dict[str, dict[str, None]] = {}
         stored = store.get("config")
         self.config = Config.from_json(stored) if stored else Config()
-        for name in store.names("monitor/"):
-            published, series, run = codec.unpack(required(store, f"monitor/{name}"))
-            self._published[name] = Published(store, name, published)
-            if run is not None and (settings := self.config.settings_of(name)):
-                actions = self._actions.get(name, ())
-                self._add(name, Run(settings, self._histories_of(series), actions, run))
+        self._membership = Membership(self.config, self.history, self.catalog, owns)
+        if found == FORMAT:
+            self._restore()
+        else:
+            self._convert(received)
+
+    def _stored(self, prefix: str) -> Iterator[tuple[str, bytes]]:
+        return ((name, required(self._store, prefix + name)) for name in self._store.names(prefix))
+
+    def _restore(self) -> None:
+        for name, saved in self._stored("series/"):
+            self._histories[name] = History(self._store, name, saved)
+        for name, saved in self._stored("monitor/"):
+            published, run = codec.unpack(saved)
+            self._published[name] = Published(self._store, name, published)
+            if run is not None and (schedule := self.config.schedule_of(name)):
+                self._add(name, Run.restore(schedule, self.history, self.actions(name), run))
+
+    def _convert(self, received: int) -> None:
+        for name, saved in self._stored("series/"):
+            history = migration.history_from_format_1(self._store, name, saved, received)
+            self._histories[name] = self._changed_series[name] = history
+        old = {
+            name: migration.MonitorInFormat1.of(saved) for name, saved in self._stored("monitor/")
+        }
+        for name, monitor in old.items():
+            self._published[name] = Published(self._store, name, monitor.published)
+            self.changed.add(name)
+        monitors = self._membership.monitors()
+        for name in sorted(old.keys() - monitors.keys()):
+            if schedule := self.config.schedule_of(name):
+                self._published[name].retract_all(schedule.table.kind, "correction", self._sink)
+        for name, (schedule, phases) in monitors.items():
+            past = self._last_common_day(phases)
+            past = old[name].past_through(past) if name in old else past
+            self._start(name, schedule, phases, "correction", past)
 
     def configure(self, config: Config) -> None:
         """Recompute the monitors that are new or changed, and withdraw those that are gone."""
         if config.json == self.config.json:
             return
-        unchanged = {_fingerprint(settings) for settings in self.config.monitors}
-        same = {settings.id for settings in config.monitors if _fingerprint(settings) in unchanged}
-        self.config = config
-        self._unsaved |= {"format": b"%d" % FORMAT, "config": config.json}
-        members = {
-            name: (settings, series)
-            for name, settings, series in config.members(self.catalog())
-            if self._owns(name)
-        }
+        is_first, self.config = not self.config.monitors, config
+        self._unsaved["config"] = config.json
+        self._membership = Membership(config, self.history, self.catalog, self._owns)
+        monitors = self._membership.monitors()
         for name, run in list(self._runs.items()):
-            kind = run.monitor.settings.kind
             # A reading of another kind on the same date replaces the old one; the rest must go.
-            if name not in members or members[name][0].kind != kind:
-                self._remove(name)
-                self._published[name].apply(
-                    kind, Update(BEFORE_ALL, AFTER_ALL, [], []), (), self._sink
-                )
-        for name, (settings, series) in members.items():
-            kept = self._runs.get(name)
-            if kept and settings.id in same and kept.monitor.series == series:
-                kept.monitor.settings = settings
+            if name not in monitors or monitors[name][0].table.kind != run.schedule.table.kind:
+                self._end(name, "settings")
+        for name, (schedule, phases) in monitors.items():
+            if (old := self._runs.get(name)) is None:
+                # Of a new monitor's alerts on stored data, only those that are still open are news.
+                past = self._last_common_day(phases) - schedule.table.open_days - 1
+                self._start(name, schedule, phases, "settings", BEFORE_ALL if is_first else past)
+            elif old.has_results_of(schedule, phases):
+                self._runs[name] = old.rescheduled(schedule, phases)
                 self.changed.add(name)
             else:
-                self._start(name, settings, series)
+                self._start(name, schedule, phases, "settings", old.reported_through)
 
     def observe(self, batch: Batch) -> None:
         """Store new or corrected values, and bring the monitors that read them up to date."""
-        due: dict[str, int] = {}
-        arrivals = []
+        changes: dict[str, int] = {}
+        came_or_went = []
         for series, rows in batch.items():
-            if not len(rows):
-                continue
-            history = self._histories.get(series) or self._histories_of([series])[0]
-            if not history.tags:
-                arrivals.append(series)
-            self._changed_series[series] = history
-            day = history.merge(rows)
-            if day != AFTER_ALL:
-                for name in self._readers.get(series, ()):
-                    if day < due.get(name, AFTER_ALL):
-                        due[name] = day
-        for name, settings, members in self._joining(arrivals) if arrivals else ():
-            due.pop(name, None)
-            self._start(name, settings, members)
+            if len(rows):
+                history = self._changed_series[series] = self.history(series)
+                was_empty = not history.count
+                if (day := history.merge(rows)) != AFTER_ALL:
+                    changes[series] = day
+                if was_empty != (not history.count):
+                    came_or_went.append(series)
+        due: dict[str, int] = {}
+        for series, day in changes.items():
+            for name in self._readers.get(series, ()):
+                if day < due.get(name, AFTER_ALL):
+                    due[name] = day
+        for name, schedule, phases in self._membership.affected(changes, came_or_went):
+            run = self._runs.get(name)
+            if phases != (run.phases if run else []):
+                due.pop(name, None)
+                if phases:
+                    self._start(name, schedule, phases, "correction")
+                else:
+                    self._end(name, "correction")
         for name, day in due.items():
             run = self._runs[name]
             if day <= run.depends_through:
-                self._start(name, run.monitor.settings, run.monitor.series)
+                self._start(name, run.schedule, run.phases, "correction")
             elif run.needs is None:
                 self._advance(name, run)
 
     def act(self, action: Action) -> None:
         """Store an action and apply it. If its monitor does not exist yet, it is kept."""
         name = action.monitor
-        known = self._actions.get(name, [])
-        if action in known:
+        if action in self.actions(name):
             return
-        self._actions[name] = actions = sorted([*known, action], key=Action.order)
-        self._unsaved[f"actions/{name}"] = orjson.dumps(
-            [a.model_dump(mode="json") for a in actions]
-        )
+        self._actions[name] = actions = sorted([*self.actions(name), action], key=Action.order)
+        self._unsaved[f"actions/{name}"] = orjson.dumps([each.as_json() for each in actions])
         if run := self._runs.get(name):
-            self._start(name, run.monitor.settings, run.monitor.series)
+            self._start(name, run.schedule, run.phases, "action")
+        if published := self._published.get(name):
+            published.annotate_retracted(actions, self._sink)
+            self.changed.add(name)
 
     def finish(self, key: str, result: bytes) -> None:
         """Take what `run_job` gave for the job with this key."""
@@ -149,8 +186,8 @@ class Engine:
             history.save(writes)
         for name in self.changed:
             run = self._runs.get(name)
-            saved = (run.monitor.series, run.save()) if run else (None, None)
-            writes[f"monitor/{name}"] = codec.pack((self._published[name].save(writes), *saved))
+            saved = self._published[name].save(writes), run and run.save()
+            writes[f"monitor/{name}"] = codec.pack(saved)
         self._changed_series, self.changed = {}, set()
         return writes
 
@@ -160,118 +197,138 @@ class Engine:
         return [job for job in needs if job is not None]
 
     def catalog(self) -> list[str]:
-        """The series that have been seen."""
-        return [name for name, history in self._histories.items() if history.tags]
+        """The series that have values."""
+        return [name for name, history in self._histories.items() if history.count]
+
+    def histories(self) -> Iterable[History]:
+        """Of every series that was ever sent or named, even if it has no values."""
+        return self._histories.values()
+
+    def history(self, series: str) -> History:
+        if (history := self._histories.get(series)) is None:
+            history = self._histories[series] = History(self._store, series)
+        return history
 
     def monitors(self) -> Collection[str]:
         return self._runs.keys()
 
     def status(self, name: str) -> MonitorStatus:
         run = self._runs[name]
-        settings = run.monitor.settings
-        day, latest = run.latest() or (None, {})
-        recent = self._published[name].alerts(
-            BEFORE_ALL if day is None else day - settings.open_days
-        )
+        current, stopped = run.current, bool(run.actions) and is_stopped(run.actions)
+        open_days, (day, latest) = current.settings.open_days, run.latest() or (None, {})
+        recent = self._published[name].alerts(BEFORE_ALL if day is None else day - open_days)
+        waits_for: tuple[str, ...] = ()
+        if run.schedule.is_basket and not stopped:
+            last_days = {series: self.history(series).last_day for series in run.series()}
+            waits_for = lagging(run.phases, last_days, current.settings.frequency)
         return MonitorStatus(
             name=name,
-            settings=settings,
-            series=run.monitor.series,
+            settings=current.settings,
+            series=current.series,
             latest_day=day,
             latest=latest,
-            open_alerts=[alert for alert in recent if is_open(alert, day, settings.open_days)],
+            open_alerts=[alert for alert in recent if is_open(alert, day, open_days)],
             waiting=run.needs is not None,
-            stopped=is_stopped(run.actions),
+            stopped=stopped,
+            phase_after=current.after,
+            ends=run.phases[-1].through,
+            waits_for=waits_for,
+            outsiders=self._membership.outsiders(run.schedule),
         )
 
     def feeds(self) -> Iterator[FeedStatus]:
         """The status of each series that a monitor reads."""
         for series, readers in self._readers.items():
             history = self._histories[series]
-            if history.tags and readers:
-                frequency = FREQUENCIES[history.last_key >> 1 & 3]
-                reader = self._runs[next(iter(readers))].monitor.settings
-                yield FeedStatus(series, frequency or reader.frequency, history.last_day)
+            if history.count and readers:
+                runs = map(self._runs.__getitem__, readers)
+                running = (
+                    run.phases for run in runs if not (run.actions and is_stopped(run.actions))
+                )
+                reader = self._runs[next(iter(readers))].schedule.table
+                frequency = history.latest_frequency() or reader.frequency
+                yield FeedStatus(
+                    series, frequency, history.last_day, expected_through(series, running)
+                )
 
     def common_periods(self, name: str) -> int:
         """How many periods a monitor's series all have a return for."""
-        run = self._runs[name]
-        aligned = align(run.histories, run.monitor.settings.frequency, BEFORE_ALL)
+        current = self._runs[name].current
+        aligned = align(current.histories, current.settings.frequency, BEFORE_ALL)
         return 0 if aligned is None else int(aligned.scored().sum())
-
-    def history(self, series: str) -> History:
-        return self._histories[series]
 
     def alerts(self, name: str | None = None) -> Iterator[AlertDict]:
         """The alerts of one monitor or of all, retracted ones too."""
         for each in self._published if name is None else [name]:
             yield from self._published[each].alerts()
 
-    def actions(self, name: str) -> list[Action]:
+    def recomputed_alerts(self) -> set[str]:
+        """The ids of the alerts that are not news, since they were found in a recomputed past."""
+        return {identity for each in self._published.values() for identity in each.recomputed()}
+
+    def actions(self, name: str | None = None) -> list[Action]:
+        """The actions on one monitor or on all, each monitor's in order."""
+        if name is None:
+            return [action for each in sorted(self._actions) for action in self._actions[each]]
         return self._actions.get(name, [])
 
     def readings(self, name: str) -> list[bytes]:
         """A monitor's readings as JSON. Computing them again is cheaper than storing them."""
         run = self._runs[name]
-        settings = run.monitor.settings
-        update = Run(settings, run.histories, run.actions).advance(self._results)
-        return [line for s in update.scored for line in reading_lines(name, settings.kind, s)]
+        update = Run(run.schedule, run.phases, self.history, run.actions).advance(self._results)
+        kind = run.schedule.table.kind
+        return [line for scored in update.scored for line in reading_lines(name, kind, scored)]
 
-    def _histories_of(self, names: Iterable[str]) -> list[History]:
-        for name in names:
-            if name not in self._histories:
-                self._histories[name] = History(self._store, name)
-        return [self._histories[name] for name in names]
-
-    def _joining(self, arrivals: list[str]) -> list[tuple[str, Settings, tuple[str, ...]]]:
-        """The monitors that new series create or join, each with its settings and its series."""
-        found = []
-        for settings in self.config.monitors:
-            if any(map(is_pattern, settings.entries())) and settings.picked(arrivals):
-                catalog = self.catalog() if isinstance(settings, BasketSettings) else arrivals
-                for name, series in settings.members(catalog).items():
-                    run = self._runs.get(name)
-                    if (run is None or run.monitor.series != series) and self._owns(name):
-                        found.append((name, settings, series))
-        return found
+    def _last_common_day(self, phases: Sequence[Phase]) -> int:
+        return min(self.history(series).last_day for series in phases[-1].series)
 
     def _add(self, name: str, run: Run) -> None:
         self._runs[name] = run
-        for series in run.monitor.series:
+        for series in run.series():
             self._readers.setdefault(series, {})[name] = None
         if run.needs is not None:
             self._waiting.setdefault(run.needs.key, {})[name] = None
 
-    def _remove(self, name: str) -> None:
+    def _remove(self, name: str) -> Run:
         run = self._runs.pop(name)
         self.changed.add(name)
-        for series in run.monitor.series:
-            self._readers[series].pop(name, None)
+        for series in run.series():
+            del self._readers[series][name]
         if run.needs is not None:
             del self._waiting[run.needs.key][name]
             if not self._waiting[run.needs.key]:
                 del self._waiting[run.needs.key]
+        return run
 
-    def _start(self, name: str, settings: Settings, series: tuple[str, ...]) -> None:
+    def _end(self, name: str, reason: Reason) -> None:
+        kind = self._remove(name).schedule.table.kind
+        self._published[name].retract_all(kind, reason, self._sink)
+
+    def _start(
+        self,
+        name: str,
+        schedule: Schedule,
+        phases: Sequence[Phase],
+        reason: Reason,
+        past_through: int = BEFORE_ALL,
+    ) -> None:
+        """Compute a monitor from its first period. The last two arguments are `Recomputation`'s."""
+        recomputation = Recomputation(reason, past_through)
         if name in self._runs:
-            self._remove(name)
+            recomputation = self._remove(name).followed_by(recomputation)
         if name not in self._published:
             self._published[name] = Published(self._store, name)
-        run = Run(settings, self._histories_of(series), self._actions.get(name, ()))
+        run = Run(schedule, phases, self.history, self.actions(name), recomputation)
         self._add(name, run)
         self._advance(name, run)
 
     def _advance(self, name: str, run: Run) -> None:
         update = run.advance(self._results)
         self.changed.add(name)
-        self._published[name].apply(run.monitor.settings.kind, update, run.actions, self._sink)
+        self._published[name].apply(run, update, self._sink)
         if run.needs is not None:
             if run.needs.key not in self._waiting:
                 self._sink.job(run.needs)
             self._waiting.setdefault(run.needs.key, {})[name] = None
-
-
-def _fingerprint(settings: Settings) -> bytes:
-    """The settings that bear on a monitor's results, apart from its series."""
-    fields = settings.model_dump(mode="json", exclude={"portfolio", "assets", "open_days"})
-    return orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
+        elif run.reported_through >= run.recomputation.past_through:
+            run.recomputation = NONE

@@ -8,7 +8,8 @@ import numpy as np
 import orjson
 
 from fundwatch.methods.monitor import Finding, Job, Scored
-from fundwatch.model.events import Action, AlertDict, Severity, alert_id
+from fundwatch.model.actions import in_force
+from fundwatch.model.events import MAX_ALERT_ACTIONS, Action, AlertDict, Severity, alert_id
 from fundwatch.model.periods import iso
 
 _NUMPY = orjson.OPT_SERIALIZE_NUMPY
@@ -23,8 +24,8 @@ class Sink:
     def readings(self, monitor: str, lines: list[bytes]) -> None:
         """New, changed or withdrawn readings, each a JSON object."""
 
-    def alert(self, alert: AlertDict) -> None:
-        """A new, changed or retracted alert."""
+    def alert(self, alert: AlertDict, is_news: bool) -> None:
+        """A new, changed or retracted alert. One that was found in a recomputed past is no news."""
 
     def job(self, job: Job) -> None:
         """A monitor has begun to wait for a job that no other was waiting for."""
@@ -44,6 +45,23 @@ def withdrawal_line(monitor: str, kind: str, day: int) -> bytes:
     return orjson.dumps({"monitor": monitor, "kind": kind, "date": iso(day), "withdrawn": True})
 
 
+def notes_on(identity: str, actions: Sequence[Action]) -> AlertDict:
+    """An alert's fields for what was done about it. Revoked decisions stay in the list."""
+    times = {action.at for action in actions if action.alert_id == identity}
+    taken = [
+        action
+        for action in actions
+        if action.alert_id == identity
+        or (action.alert_id is None and action.revokes is not None and action.revokes in times)
+    ]
+    notes: AlertDict = (
+        {"actions": [a.as_json() for a in taken[-MAX_ALERT_ACTIONS:]]} if taken else {}
+    )
+    if len(taken) > MAX_ALERT_ACTIONS:
+        notes["earlier_actions"] = len(taken) - MAX_ALERT_ACTIONS
+    return notes
+
+
 def alerts_of(
     monitor: str, kind: str, findings: Iterable[Finding], actions: Sequence[Action]
 ) -> list[AlertDict]:
@@ -51,19 +69,16 @@ def alerts_of(
     causes: dict[tuple[int, str], list[Finding]] = {}
     for finding in findings:
         causes.setdefault((finding.day, finding.rule), []).append(finding)
-    alerts = []
+    alerts, acknowledged = [], {action.alert_id for action in in_force(actions)}
     for (day, rule), found in sorted(causes.items()):
         first, identity = found[0], alert_id(monitor, rule, day)
-        taken = [
-            action.model_dump(mode="json") for action in actions if action.alert_id == identity
-        ]
         alert: AlertDict = {
             "id": identity,
             "monitor": monitor,
             "kind": kind,
             "rule": rule,
             "date": iso(day),
-            "status": "acknowledged" if taken else "raised",
+            "status": "acknowledged" if identity in acknowledged else "raised",
             "severity": max((cause.severity for cause in found), key=get_args(Severity).index),
             "statistic": first.statistic,
             "threshold": first.threshold,
@@ -72,9 +87,7 @@ def alerts_of(
         }
         if first.details:
             alert["details"] = first.details
-        if taken:
-            alert["actions"] = taken
-        alerts.append(alert)
+        alerts.append(alert | notes_on(identity, actions))
     # Through JSON, so that they compare equal to the ones read back from the store.
     stored: list[AlertDict] = orjson.loads(orjson.dumps(alerts, option=_NUMPY))
     return stored

@@ -12,12 +12,12 @@ import orjson
 from xxhash import xxh3_64_intdigest
 
 from fundwatch.engine.blocks import NO_BLOCKS, Blocks
-from fundwatch.engine.output import Sink, alerts_of, reading_lines, withdrawal_line
-from fundwatch.engine.rows import BEFORE_ALL
-from fundwatch.engine.run import Update
+from fundwatch.engine.output import Sink, alerts_of, notes_on, reading_lines, withdrawal_line
+from fundwatch.engine.phase_run import Update
+from fundwatch.engine.run import Recomputation, Run
 from fundwatch.engine.store import Store, Writes, required
-from fundwatch.model.events import Action, AlertDict, alert_order
-from fundwatch.model.periods import to_date, to_day
+from fundwatch.model.events import Action, AlertDict, Reason, alert_order
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, to_date, to_day
 
 _SPARE_BITS = 11  # a float holds 53 of the digest's 64
 
@@ -43,6 +43,7 @@ class Published:
         "_last_alert",
         "_last_reading",
         "_name",
+        "_recomputed",
         "_store",
         "_years",
     )
@@ -55,14 +56,28 @@ class Published:
         self._digests = Blocks(store, "digests", name, 2, stored.digests)
         self._alerts_by_year: dict[int, dict[str, AlertDict]] = {}
         self._changed_years: set[int] = set()
+        self._recomputed: set[str] = set()
 
-    def apply(self, kind: str, update: Update, actions: Sequence[Action], sink: Sink) -> None:
+    def apply(self, run: Run, update: Update, sink: Sink) -> None:
         """Emit whatever differs from what was published for the days that `update` covers."""
         if sink.wants_readings and (update.scored or update.after < self._last_reading):
-            self._update_readings(kind, update, sink)
+            self._update_readings(run.schedule.table.kind, update, sink)
         if update.findings or update.after < self._last_alert:
-            alerts = alerts_of(self._name, kind, update.findings, actions)
-            self._update_alerts(alerts, update.after, update.through, sink)
+            alerts = alerts_of(self._name, run.schedule.table.kind, update.findings, run.actions)
+            self._update_alerts(alerts, update, run.recomputation, sink)
+
+    def retract_all(self, kind: str, reason: Reason, sink: Sink) -> None:
+        """Withdraw every reading and retract every alert, for a monitor that is gone."""
+        nothing = Update(BEFORE_ALL, AFTER_ALL, [], [])
+        if sink.wants_readings and self._last_reading != BEFORE_ALL:
+            self._update_readings(kind, nothing, sink)
+        self._update_alerts([], nothing, Recomputation(reason), sink)
+
+    def annotate_retracted(self, actions: Sequence[Action], sink: Sink) -> None:
+        """Keep the notes on retracted alerts up to date, as a recomputation does the others'."""
+        for alert in self.alerts():
+            if alert["status"] == "retracted":
+                self._publish(alert | notes_on(alert["id"], actions), BEFORE_ALL, sink)
 
     def _update_readings(self, kind: str, update: Update, sink: Sink) -> None:
         days: list[int] = []
@@ -89,33 +104,48 @@ class Published:
             self._last_reading = int(blocks.rows[-1, 0]) if blocks.size else BEFORE_ALL
         sink.readings(self._name, lines)
 
-    def _update_alerts(self, alerts: list[AlertDict], after: int, through: int, sink: Sink) -> None:
-        standing = {alert["id"] for alert in alerts}
-        if after < self._last_alert:
+    def _update_alerts(
+        self, alerts: list[AlertDict], update: Update, cause: Recomputation, sink: Sink
+    ) -> None:
+        standing = {alert["id"]: to_day(alert["date"]) for alert in alerts}
+        if update.after < self._last_alert:
             alerts = alerts + [
-                alert | {"status": "retracted"}
-                for alert in self.alerts(since=after + 1)
-                if alert["id"] not in standing and to_day(alert["date"]) <= through
+                alert | {"status": "retracted", "reason": cause.reason}
+                for alert in self.alerts(since=update.after + 1)
+                if alert["id"] not in standing
+                and alert["status"] != "retracted"
+                and to_day(alert["date"]) <= update.through
             ]
         for alert in sorted(alerts, key=alert_order):
-            day = to_day(alert["date"])
-            year = to_date(day).year
-            known = self._alerts_in(year)
-            if known.get(alert["id"]) != alert:
-                known[alert["id"]] = alert
-                self._changed_years.add(year)
-                self._years = sorted({*self._years, year})
-                sink.alert(alert)
-        days = [to_day(alert["date"]) for alert in alerts if alert["id"] in standing]
-        if through >= self._last_alert:
-            self._last_alert = max([min(after, self._last_alert), *days])
+            self._publish(alert, cause.past_through, sink)
+        if update.through >= self._last_alert:
+            self._last_alert = max([min(update.after, self._last_alert), *standing.values()])
+
+    def _publish(self, alert: AlertDict, past_through: int, sink: Sink) -> None:
+        identity, day = alert["id"], to_day(alert["date"])
+        known = self._alerts_in(year := to_date(day).year)
+        if (old := known.get(identity)) == alert:
+            return
+        if alert["status"] != "retracted" and (old is None or old["status"] == "retracted"):
+            (self._recomputed.add if day <= past_through else self._recomputed.discard)(identity)
+        known[identity] = alert
+        self._changed_years.add(year)
+        self._years = sorted({*self._years, year})
+        sink.alert(alert, identity not in self._recomputed)
 
     def _alerts_in(self, year: int) -> dict[str, AlertDict]:
         if year not in self._alerts_by_year:
             key = f"alerts/{year}/{self._name}"
             stored = orjson.loads(required(self._store, key)) if year in self._years else []
+            self._recomputed |= {alert["id"] for alert in stored if alert.pop("recomputed", False)}
             self._alerts_by_year[year] = {alert["id"]: alert for alert in stored}
         return self._alerts_by_year[year]
+
+    def recomputed(self) -> set[str]:
+        """The ids of the alerts that were first found in a recomputed past, and so are no news."""
+        for year in self._years:
+            self._alerts_in(year)
+        return self._recomputed
 
     def alerts(self, since: int = BEFORE_ALL) -> list[AlertDict]:
         """The alerts dated from `since` on, retracted ones too, by date."""
@@ -132,7 +162,10 @@ class Published:
         """Add what has changed to `writes`, and return what the engine keeps as `saved`."""
         for year in self._changed_years:
             alerts = sorted(self._alerts_by_year[year].values(), key=alert_order)
-            writes[f"alerts/{year}/{self._name}"] = orjson.dumps(alerts)
+            marked = [
+                a | {"recomputed": True} if a["id"] in self._recomputed else a for a in alerts
+            ]
+            writes[f"alerts/{year}/{self._name}"] = orjson.dumps(marked)
         self._changed_years.clear()
         if len(self._alerts_by_year) > 2:
             self._alerts_by_year.clear()

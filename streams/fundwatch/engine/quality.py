@@ -13,9 +13,8 @@ from fundwatch.engine.alignment import (
     Aligned,
 )
 from fundwatch.engine.history import History
-from fundwatch.engine.rows import BEFORE_ALL
 from fundwatch.methods.monitor import Finding, data_quality
-from fundwatch.model.periods import PERIOD_NAME, Frequency, can_feed, spoken
+from fundwatch.model.periods import BEFORE_ALL, PERIOD_NAME, Frequency, can_feed, spoken
 
 
 def problems(

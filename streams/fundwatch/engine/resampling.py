@@ -10,35 +10,51 @@ import numpy as np
 
 from fundwatch.engine.calendar import bounds, weekdays_between
 from fundwatch.engine.rows import (
-    AFTER_ALL,
     AS_OF,
-    BEFORE_ALL,
     DAILY,
     KEY,
+    KEYS_PER_DAY,
+    KEYS_PER_TAG,
+    MONTHLY,
     ORDER,
+    PRICE,
+    PROVISIONAL,
+    QUARTERLY,
     UNSTATED,
     VALUE,
     WEEKLY,
     Rows,
 )
-from fundwatch.model.periods import MAX_GAP
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, MAX_GAP
 from fundwatch_kernels.jit import kernel
 
 DATE, RETURN, DEPENDS_THROUGH, TWO_DATES = range(4)
 
-LOOK_BACK = 45
-"""Days before a period's date that cover the period and any holiday that leads into it."""
+_DAY_BITS, _TAG_BITS = KEYS_PER_DAY.bit_length() - 1, KEYS_PER_TAG.bit_length() - 1
+
+
+@kernel
+def look_back(tag: int) -> int:
+    """The days before a period's date that cover the period and any holiday that leads into it."""
+    return 0 if tag == DAILY else 106 if tag == QUARTERLY else 45
 
 
 @kernel
 def parts_of(rows: Rows, i: int) -> tuple[int, int, bool]:
     """A row's day and tag, and whether it is a price."""
     key = int(rows[i, KEY])
-    return key >> 3, key >> 1 & 3, key & 1 == 1
+    return key >> _DAY_BITS, (key & KEYS_PER_DAY - 1) >> _TAG_BITS, key & PRICE == PRICE
+
+
+@kernel
+def _is_final(rows: Rows, i: int) -> bool:
+    return not int(rows[i, KEY]) & PROVISIONAL
 
 
 @kernel
 def _outranks(rows: Rows, i: int, j: int) -> bool:
+    if _is_final(rows, i) != _is_final(rows, j):
+        return _is_final(rows, i)
     if rows[i, AS_OF] != rows[j, AS_OF]:
         return bool(rows[i, AS_OF] > rows[j, AS_OF])
     return bool(rows[i, ORDER] > rows[j, ORDER])
@@ -50,7 +66,7 @@ def first_from(rows: Rows, size: int, day: int) -> int:
     start, high = 0, size
     while start < high:
         middle = (start + high) // 2
-        if int(rows[middle, KEY]) >> 3 < day:
+        if int(rows[middle, KEY]) >> _DAY_BITS < day:
             start = middle + 1
         else:
             high = middle
@@ -107,8 +123,13 @@ def _own_value(rows: Rows, start: int, stop: int, tag: int) -> tuple[int, int]:
         if i + 1 < stop and parts_of(rows, i + 1)[:2] == (day, DAILY) and _outranks(rows, i + 1, i):
             continue  # it was sent again as a daily value
         replaced = True
-        if not np.isnan(rows[i, VALUE]):
+        if np.isnan(rows[i, VALUE]):
+            continue
+        # Provisional values on several dates are estimates of one period, and so no doubt.
+        if found >= 0 and _is_final(rows, i) and _is_final(rows, found):
             found, candidates = i, candidates + 1
+        elif found < 0 or _outranks(rows, i, found):
+            found, candidates = i, 1
     if stated >= 0 and not replaced and not np.isnan(rows[stated, VALUE]):
         return stated, 1
     return found, candidates
@@ -141,7 +162,7 @@ def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
 
     A period's own value comes before daily values, which compound once the period is over.
     """
-    start, out = _window(rows, size, after - LOOK_BACK)
+    start, out = _window(rows, size, after - look_back(tag))
     count, last_day, last_price = 0, BEFORE_ALL, np.nan
     close, closed = np.nan, BEFORE_ALL
     while start < size:
@@ -188,6 +209,62 @@ def by_period(rows: Rows, size: int, after: int, until: int, tag: int) -> Rows:
         if date > after:
             out[count, DATE], out[count, RETURN] = date, total
             out[count, DEPENDS_THROUGH], out[count, TWO_DATES] = depends_through, candidates > 1
+            count += 1
+    out[count, DATE] = AFTER_ALL
+    return out[: count + 1]
+
+
+@kernel
+def _is_restated(rows: Rows, size: int, i: int) -> bool:
+    """Whether a row of no stated frequency was sent again as a daily or a monthly value."""
+    day = parts_of(rows, i)[0]
+    for j in range(i + 1, first_from(rows, size, bounds(day, MONTHLY)[2] + 1)):
+        other_day, tag, _ = parts_of(rows, j)
+        if (tag == MONTHLY or (tag == DAILY and other_day == day)) and _outranks(rows, j, i):
+            return True
+    return False
+
+
+def by_quarter(rows: Rows, size: int, after: int, until: int) -> Rows:
+    """The returns for the quarters dated after `after` that begin by `until`.
+
+    A quarter's own value comes before its three months, each of which may come from daily values.
+    """
+    own, finer = _own_and_finer(rows, size, after - look_back(QUARTERLY))
+    until = bounds(until, QUARTERLY)[2]
+    quarters = by_period(own, len(own), after, until, QUARTERLY)
+    return _with_months(quarters, by_period(finer, len(finer), after, until, MONTHLY))
+
+
+@kernel
+def _own_and_finer(rows: Rows, size: int, day: int) -> tuple[Rows, Rows]:
+    """From `day` on, the rows that cover a quarter, and those that cover a day or a month."""
+    is_own, is_finer = np.zeros(size, dtype=np.bool_), np.zeros(size, dtype=np.bool_)
+    for i in range(first_from(rows, size, day), size):
+        tag = parts_of(rows, i)[1]
+        is_own[i] = tag == QUARTERLY or (tag == UNSTATED and not _is_restated(rows, size, i))
+        is_finer[i] = tag in (DAILY, MONTHLY)
+    return rows[:size][is_own], rows[:size][is_finer]
+
+
+@kernel
+def _with_months(quarters: Rows, months: Rows) -> Rows:
+    """The quarters, and between them those that only the months give."""
+    out, count, q, m = np.zeros((len(quarters) + len(months), 4)), 0, 0, 0
+    while min(quarters[q, DATE], months[m, DATE]) != AFTER_ALL:
+        date = bounds(int(min(quarters[q, DATE], months[m, DATE])), QUARTERLY)[1]
+        first, total, depends_through = m, 0.0, float(date)
+        while months[m, DATE] <= date:
+            total += months[m, RETURN] + total * months[m, RETURN]
+            depends_through = max(depends_through, months[m, DEPENDS_THROUGH])
+            m += 1
+        if quarters[q, DATE] == date:
+            for column in range(4):
+                out[count, column] = quarters[q, column]
+            q, count = q + 1, count + 1
+        elif months[m - 1, DATE] == date:  # without its last month, it is not over or is a hole
+            out[count, DATE], out[count, RETURN] = date, total if m - first == 3 else np.nan
+            out[count, DEPENDS_THROUGH] = depends_through
             count += 1
     out[count, DATE] = AFTER_ALL
     return out[: count + 1]

@@ -1,184 +1,146 @@
-"""One monitor's pass over its series: how far it has come, and what it has found."""
+"""One monitor through all of its phases: how far it has come, and what it has found."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from fundwatch.engine import quality
-from fundwatch.engine.alignment import DEPENDS_THROUGH, NO_PROBLEM, Aligned, align
+from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine.history import History
-from fundwatch.engine.rows import AFTER_ALL, BEFORE_ALL
-from fundwatch.methods.monitor import Finding, Job, Results, Scored
-from fundwatch.methods.registry import monitor_class
-from fundwatch.methods.settings import Settings
-from fundwatch.model import codec
-from fundwatch.model.events import Action
-from fundwatch.model.periods import Days, to_day
-from fundwatch_kernels.arrays import Floats
-
-_FEW_READINGS = 32
+from fundwatch.engine.phase_run import PhaseRun, Update
+from fundwatch.methods.monitor import Job, Results
+from fundwatch.model.actions import in_force
+from fundwatch.model.events import Action, Reason
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL
 
 
-@dataclass(slots=True)
-class Update:
-    """All of a monitor's readings and findings for the days in (after, through]."""
+class Recomputation(NamedTuple):
+    """Why a monitor is going over its past again. The fields' order is part of the format."""
 
-    after: int
-    through: int
-    scored: list[Scored]
-    findings: list[Finding]
+    reason: Reason = "correction"
+    """For any alert that it retracts."""
+    past_through: int = BEFORE_ALL
+    """An alert that it newly raises up to this day is not delivered as news."""
 
 
-class _Saved(NamedTuple):
-    """A run as it is stored, and by default a new one. The fields' order is part of the format."""
-
-    last_period: int = BEFORE_ALL
-    depends_through: int = BEFORE_ALL
-    last_problem: int = NO_PROBLEM
-    actions_applied: int = 0
-    stopped: bool = False
-    latest: Sequence[Any] | None = None
-    job: bytes | None = None
-    state: dict[str, Any] | None = None
+NONE = Recomputation()
 
 
 class Run:
     """A run only moves forward. If its past changes, the engine replaces it with a new run."""
 
     __slots__ = (
-        "_actions_applied",
-        "_last_problem",
-        "_latest",
-        "_stopped",
+        "_history_of",
+        "_parts",
         "actions",
         "depends_through",
-        "histories",
-        "last_period",
-        "monitor",
         "needs",
+        "phases",
+        "recomputation",
+        "reported_through",
+        "schedule",
     )
 
     def __init__(
         self,
-        settings: Settings,
-        histories: Sequence[History],
+        schedule: Schedule,
+        phases: Sequence[Phase],
+        history_of: Callable[[str], History],
         actions: Sequence[Action],
-        saved: Sequence[Any] = (),
+        recomputation: Recomputation = NONE,
+        saved_parts: Sequence[Any] = (),
     ) -> None:
-        kind, stored = monitor_class(settings.kind), _Saved(*saved)
-        state = None if stored.state is None else kind.state_type(**stored.state)
-        self.monitor = kind(settings, tuple([history.name for history in histories]), state)
-        self.histories = histories
-        self.actions = actions
-        self.last_period = stored.last_period
-        """The date of the last period that it has passed, scored or not."""
-        self.depends_through = stored.depends_through
-        """Its results so far may change if data changes on or before this day."""
-        self.needs = None if stored.job is None else Job(*codec.unpack(stored.job))
-        """The job that it waits for."""
-        self._last_problem = stored.last_problem
-        self._actions_applied = stored.actions_applied
-        self._stopped = stored.stopped
-        self._latest: Scored | Sequence[Any] | None = stored.latest
+        self.schedule, self.phases, self._history_of = schedule, phases, history_of
+        self.actions, self.recomputation = actions, recomputation
+        self._begin(saved_parts)
+
+    @classmethod
+    def restore(
+        cls,
+        schedule: Schedule,
+        history_of: Callable[[str], History],
+        actions: Sequence[Action],
+        saved: Sequence[Any],
+    ) -> "Run":
+        stored_phases, recomputation, parts = saved
+        phases = [
+            Phase(after, through, tuple(changes), tuple(series))
+            for after, through, changes, series in stored_phases
+        ]
+        return cls(schedule, phases, history_of, actions, Recomputation(*recomputation), parts)
 
     def save(self) -> Sequence[Any]:
-        return _Saved(
-            last_period=self.last_period,
-            depends_through=self.depends_through,
-            last_problem=self._last_problem,
-            actions_applied=self._actions_applied,
-            stopped=self._stopped,
-            latest=self.latest(),
-            job=None if self.needs is None else self.needs.packed,
-            state=vars(self.monitor.state),
+        recomputation = () if self.recomputation == NONE else self.recomputation
+        return self.phases, recomputation, [part.save() for part in self._parts]
+
+    def _begin(self, saved: Sequence[Any] = ()) -> None:
+        decisions = in_force(self.actions) if self.actions else ()
+        self._parts = [
+            PhaseRun(
+                self.schedule,
+                phase,
+                list(map(self._history_of, phase.series)),
+                decisions,
+                saved[place] if saved else (),
+                has_neighbours=len(self.phases) > 1,
+            )
+            for place, phase in enumerate(self.phases)
+        ]
+        self._sum_up_parts()
+
+    def _sum_up_parts(self) -> None:
+        self.depends_through = self.reported_through = BEFORE_ALL
+        self.needs: Job | None = None
+        for part in self._parts:
+            if part.depends_through > self.depends_through:
+                self.depends_through = part.depends_through
+            if part.last_period > part.after:
+                self.reported_through = part.last_period
+            self.needs = self.needs or part.needs
+
+    def has_results_of(self, schedule: Schedule, phases: Sequence[Phase]) -> bool:
+        """Whether a new config leaves alone all that bears on its results."""
+        return list(map(schedule.fingerprint, phases)) == list(
+            map(self.schedule.fingerprint, self.phases)
         )
+
+    def rescheduled(self, schedule: Schedule, phases: Sequence[Phase]) -> "Run":
+        """This run under such a config."""
+        parts = [part.save() for part in self._parts]
+        return Run(schedule, phases, self._history_of, self.actions, self.recomputation, parts)
+
+    def followed_by(self, new: Recomputation) -> Recomputation:
+        """The cause of the run that replaces this one, which may not have caught up itself."""
+        old = self.recomputation
+        reason = old.reason if self.needs is not None and new.reason == "correction" else new.reason
+        return Recomputation(reason, max(old.past_through, new.past_through))
+
+    def series(self) -> dict[str, None]:
+        """Those that it reads in any phase."""
+        return {name: None for phase in self.phases for name in phase.series}
+
+    @property
+    def current(self) -> PhaseRun:
+        """The last phase of which it has reported a period, or else the first."""
+        begun = (part for part in reversed(self._parts) if part.last_period > part.after)
+        return next(begun, self._parts[0])
 
     def latest(self) -> Sequence[Any] | None:
         """The day and the scalar fields of the latest reading."""
-        if isinstance(self._latest, Scored):
-            fields = {}
-            for name, column in self._latest.columns.items():
-                value = column[-1]
-                value = value.item() if isinstance(value, np.generic) else value
-                if value is None or isinstance(value, int | float | str):
-                    finite = not isinstance(value, float) or math.isfinite(value)
-                    fields[name] = value if finite else None
-            self._latest = int(self._latest.days[-1]), fields
-        return self._latest
+        return next(filter(None, (part.latest() for part in reversed(self._parts))), None)
 
     def advance(self, results: Results) -> Update:
         """Go as far as the data and the finished jobs allow."""
-        frequency = self.monitor.settings.frequency
-        update = Update(self.last_period, AFTER_ALL, [], [])
-        self.needs = None
-        aligned = align(self.histories, frequency, self.last_period)
-        if aligned is None:
-            if self.last_period == BEFORE_ALL:
-                update.findings += quality.wrong_frequencies(self.histories, frequency)
-                if update.findings:
-                    self.depends_through = AFTER_ALL
-            return update
-        if aligned.has_problems or self.actions:
-            passed = self._score_in_parts(aligned, results, update)
-        else:
-            passed = self._score(aligned.days, aligned.returns, results, update)
-        if passed:
-            depends_through, self._last_problem, _ = aligned.notes[passed - 1].tolist()
-            self.last_period = int(aligned.days[passed - 1])
-            self.depends_through = max(self.depends_through, depends_through)
+        update, previous = Update(self.reported_through, AFTER_ALL, [], []), None
+        for part in self._parts:
+            before = part.last_period
+            part.advance(results, update, previous)
+            if part.through < update.after and part.last_period != before:
+                # A late value has completed the last period of a phase that it had moved on from.
+                self._begin()
+                return self.advance(results)
+            if part.needs is not None:
+                break
+            previous = part
+        self._sum_up_parts()
         if self.needs is not None:
-            update.through = self.last_period
-            # The need for the job may itself depend on the period that waits for it.
-            self.depends_through = max(
-                self.depends_through, int(aligned.notes[passed, DEPENDS_THROUGH])
-            )
+            update.through = self.reported_through
         return update
-
-    def _score(self, days: Days, returns: Floats, results: Results, update: Update) -> int:
-        scored = self.monitor.advance(days, returns, results)
-        update.findings += scored.findings
-        if len(scored.days):
-            update.scored.append(scored)
-            self._latest = scored
-            if len(scored.days) > _FEW_READINGS:
-                self.latest()  # keeps one reading, and frees the columns
-        self.needs = scored.needs if scored.consumed < len(days) else None
-        return scored.consumed
-
-    def _score_in_parts(self, aligned: Aligned, results: Results, update: Update) -> int:
-        """Score from action to action, without the unusable periods. Return how many it passed."""
-        monitor, days = self.monitor, aligned.days
-        frequency = monitor.settings.frequency
-        problems = list(
-            quality.problems(
-                aligned, monitor.series, frequency, self.last_period, self._last_problem
-            )
-        )
-        start = 0
-        while start < len(days) and self.needs is None:
-            stop = int(np.searchsorted(days, self._act_before(int(days[start])), side="right"))
-            if not self._stopped:
-                rows = start + np.flatnonzero(aligned.scored()[start:stop])
-                if len(rows):
-                    consumed = self._score(days[rows], aligned.returns[rows], results, update)
-                    stop = stop if consumed == len(rows) else int(rows[consumed])
-                update.findings += [finding for row, finding in problems if start <= row < stop]
-            start = stop
-        return start
-
-    def _act_before(self, day: int) -> int:
-        """Apply the actions dated before `day`; return the date of the next."""
-        for action in self.actions[self._actions_applied :]:
-            if to_day(action.date) >= day:
-                return to_day(action.date)
-            self._actions_applied += 1
-            if not (action.alert_id or "").startswith("data_quality"):
-                self.monitor.acknowledge()
-            if action.action == "reset":
-                self.monitor.reset()
-            elif action.action != "acknowledge":
-                self._stopped = action.action == "stop"
-        return AFTER_ALL

@@ -1,15 +1,22 @@
 """The present state of monitors and feeds, for summaries, metrics and the console."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
+from fundwatch.config.schedule import Phase
 from fundwatch.methods.registry import monitor_class
 from fundwatch.methods.settings import Settings
-from fundwatch.model.events import Action, AlertDict
-from fundwatch.model.periods import Frequency
+from fundwatch.model.events import AlertDict
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Frequency
 
-SILENT_AFTER_DAYS: dict[Frequency, int] = {"daily": 7, "weekly": 17, "monthly": 62}
+SILENT_AFTER_DAYS: dict[Frequency, int] = {
+    "daily": 7,
+    "weekly": 17,
+    "monthly": 62,
+    "quarterly": 215,  # private funds take up to four months to report
+}
 """A feed is silent once its latest period is this old, which allows time to report the next."""
 
 
@@ -17,6 +24,7 @@ SILENT_AFTER_DAYS: dict[Frequency, int] = {"daily": 7, "weekly": 17, "monthly": 
 class MonitorStatus:
     name: str
     settings: Settings
+    """Those of its present phase, as are `series`."""
     series: tuple[str, ...]
     latest_day: int | None
     latest: Mapping[str, Any]
@@ -25,15 +33,24 @@ class MonitorStatus:
     waiting: bool
     """Whether it waits for a job."""
     stopped: bool
+    phase_after: int = BEFORE_ALL
+    """The present phase has the periods dated after this day."""
+    ends: int = AFTER_ALL
+    """No later period is scored, because of its `end` or a dated `exclude`."""
+    waits_for: tuple[str, ...] = ()
+    """The members of a basket whose values have stopped, so that it cannot go on."""
+    outsiders: tuple[str, ...] = ()
+    """The series that a basket's patterns pick, but that have too little history to join."""
 
     @property
     def pressure(self) -> float | None:
         return monitor_class(self.settings.kind).pressure(self.latest) if self.latest else None
 
-    def attention(self) -> tuple[bool, bool, bool, float]:
+    def attention(self) -> tuple[bool, bool, bool, bool, float]:
         """A sort key that is highest for the monitor to look at first."""
         severities = {alert["severity"] for alert in self.open_alerts}
-        return not self.stopped, "critical" in severities, bool(severities), self.pressure or 0.0
+        is_critical, is_held_up = "critical" in severities, bool(self.waits_for)
+        return not self.stopped, is_critical, bool(severities), is_held_up, self.pressure or 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +59,35 @@ class FeedStatus:
     frequency: Frequency | None
     """The frequency of its latest value or, if that states none, of a monitor that reads it."""
     latest_day: int
+    expected_through: int = AFTER_ALL
+    """After this day every monitor that reads it has ended, or no longer uses it, or is stopped."""
 
     def is_silent(self, today: int) -> bool:
-        return today - self.latest_day > SILENT_AFTER_DAYS[self.frequency or "monthly"]
+        overdue = today - self.latest_day > SILENT_AFTER_DAYS[self.frequency or "monthly"]
+        return overdue and today <= self.expected_through
 
 
-def is_stopped(actions: Iterable[Action]) -> bool:
-    """Whether a monitor is stopped after these actions, which are in order."""
-    switches = [action.action for action in actions if action.action in ("stop", "resume")]
-    return bool(switches) and switches[-1] == "stop"
+def expected_through(series: str, monitors: Iterable[Sequence[Phase]]) -> int:
+    """The last day for which a series is needed, given the phases of the monitors that run."""
+    last = BEFORE_ALL
+    for phase in chain.from_iterable(monitors):
+        if series in phase.series and (last := max(last, phase.through)) == AFTER_ALL:
+            break  # a benchmark may have thousands of monitors
+    return last
+
+
+def lagging(
+    phases: Sequence[Phase], last_days: Mapping[str, int], frequency: Frequency
+) -> tuple[str, ...]:
+    """The members of a basket that are overdue, going by the others' dates and not by a clock.
+
+    Args:
+        phases: The basket's.
+        last_days: The date of the last value of each series in them.
+        frequency: The monitor's.
+    """
+    latest = max(last_days.values())
+    members = next((p.series for p in phases if p.after < latest <= p.through), ())
+    return tuple(
+        name for name in members if last_days[name] < latest - SILENT_AFTER_DAYS[frequency]
+    )

@@ -8,7 +8,7 @@
 | `rows/N/NAME` | block N of its older rows |
 | `monitor/NAME` | a monitor's recursive state, and the digests of its newest readings |
 | `digests/N/NAME` | block N of the digests of the readings that it has published |
-| `alerts/YEAR/NAME` | its alerts of that year, as JSON |
+| `alerts/YEAR/NAME` | its alerts of that year, as JSON; `recomputed` marks those that are no news |
 | `actions/NAME` | its actions, as JSON |
 | `job/KEY` | a job's result |
 """
@@ -18,7 +18,8 @@ from typing import Protocol, TypeAlias
 
 from fundwatch.model.errors import FundwatchError
 
-FORMAT = 1
+FORMAT = 2
+"""`engine.migration` opens the earlier ones."""
 
 Writes: TypeAlias = dict[str, bytes | None]
 """Values to store all together or not at all. None deletes."""

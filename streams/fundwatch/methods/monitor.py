@@ -89,6 +89,11 @@ class Finding:
     since: int | None = None
     details: Payload | None = None
 
+    @property
+    def is_alarm(self) -> bool:
+        """Whether it is about the manager, and asks for attention."""
+        return self.severity != "info" and self.rule != "data_quality"
+
 
 def data_quality(day: int, message: str, since: int | None = None) -> Finding:
     """A warning about the data, rather than about the manager.
@@ -174,6 +179,18 @@ class Monitor(ABC, Generic[S, T]):
 
     def acknowledge(self) -> None:
         """Called when one of the monitor's alarms is acknowledged."""
+
+    def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
+        """Whether the condition for which a rule last raised an alarm has not ended.
+
+        Where settings change from a date, the engine raises such an episode on that date. By
+        default it is taken to last while `pressure` is above 1.
+
+        Args:
+            rule: One that has raised an alarm.
+            reading: The scalar fields of the latest reading.
+        """
+        return (self.pressure(reading) or 0) > 1
 
     @classmethod
     def prepare(cls, settings: S) -> None:

@@ -283,7 +283,7 @@ def time_layout(
         legend: Whether to name the traces.
         from_zero: Whether the vertical axis must include zero.
     """
-    monthly = record.settings.frequency == "monthly"
+    formats = {"monthly": "%B %Y", "quarterly": "Q%q %Y"}
     across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1}
     shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     shade |= {"fillcolor": tint(RED, 0.07), "line": {"width": 0}}
@@ -298,7 +298,10 @@ def time_layout(
     shapes += [shade | {"x0": since, "x1": ends[since]} for since in list(ends)[-_MAX_MARKS:]]
     longest = max((len(level.label) for level in levels), default=0)
     return {
-        "xaxis": {"type": "date", "hoverformat": "%B %Y" if monthly else "%-d %B %Y"},
+        "xaxis": {
+            "type": "date",
+            "hoverformat": formats.get(record.settings.frequency, "%-d %B %Y"),
+        },
         "yaxis": axis(y_title, y_format) | {"rangemode": "tozero" if from_zero else "normal"},
         "shapes": shapes,
         "annotations": [margin_label(v.value, v.label, v.color) for v in levels if v.label],

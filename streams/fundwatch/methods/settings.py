@@ -9,11 +9,14 @@ from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from fundwatch.model.events import MAX_NAME_LENGTH, Name
+from fundwatch.model.events import MAX_NAME_LENGTH, Date, Name
 from fundwatch.model.patterns import compiled, is_pattern
 from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
+from fundwatch_kernels.wording import listed
+
+MAX_CHANGES = 1_000
 
 FrequencyKey: TypeAlias = Annotated[Frequency, Field(description="The period of each return.")]
 """The type of a `frequency` field, with its help."""
@@ -30,6 +33,19 @@ class Table(BaseModel):
     A subclass's are a further such set, beside those of its bases.
     """
 
+    frequencies: ClassVar[tuple[Frequency, ...]] = tuple(PERIODS_PER_YEAR)
+    """The values that its key `frequency` may have: those at which the method can work."""
+
+    @field_validator("frequency", check_fields=False)
+    @classmethod
+    def _can_work_at(cls, frequency: Frequency | None) -> Frequency | None:
+        if frequency is not None and frequency not in cls.frequencies:
+            raise ValueError(
+                f"this method cannot work on {frequency} returns, "
+                f"only on {listed(cls.frequencies, before_last=' or ')} ones"
+            )
+        return frequency
+
     @classmethod
     def rivals(cls, key: str) -> list[str]:
         """The keys that cannot be given together with this one."""
@@ -43,6 +59,26 @@ class Table(BaseModel):
             if others := [other for other in self.rivals(key) if other in given]:
                 raise ValueError(f"{' and '.join([key, *others])} say the same thing: keep one")
         return self
+
+
+def _as_tuple(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+_Names: TypeAlias = Annotated[tuple[Name, ...], BeforeValidator(_as_tuple)]
+
+
+class Change(Table):
+    """A `[[monitor.change]]` table. Its other keys are the settings that hold from its date."""
+
+    model_config = ConfigDict(extra="allow")
+
+    start: Date = Field(alias="from")
+    only: _Names = ()
+
+    @property
+    def new_values(self) -> dict[str, Any]:
+        return self.model_extra or {}
 
 
 class Settings(Table):
@@ -63,6 +99,30 @@ class Settings(Table):
         description="An alert is open until it is acknowledged, or is this many days older than "
         "the monitor's latest reading.",
     )
+    start: Date | None = Field(
+        None,
+        description="Nothing is reported for a period that begins before this date. Earlier "
+        "periods still serve for training, and the chart starts from nothing here.",
+    )
+    end: Date | None = Field(
+        None,
+        description="No period that ends after this date is scored, and from then on the "
+        "monitor's feeds are not called silent.",
+    )
+    exclude: _Names = Field(
+        (), description="Names or patterns that its own patterns must not pick."
+    )
+    change: tuple[Change, ...] = Field(
+        (),
+        max_length=MAX_CHANGES,
+        description="Settings that hold from a date on, as `[[monitor.change]]` tables.",
+    )
+
+    @model_validator(mode="after")
+    def _starts_before_it_ends(self) -> Self:
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start})")
+        return self
 
     @property
     def periods_per_year(self) -> int:
@@ -87,11 +147,15 @@ class Settings(Table):
     def picked(self, catalog: Iterable[str]) -> list[str]:
         """The series of `catalog` that the entries pick. A pattern never picks a reference."""
         names, patterns = self._names_and_patterns
-        references, matches = self.references(), compiled(*patterns).fullmatch
+        if not patterns:
+            return [series for series in catalog if series in names]
+        references = self.references()
+        matches, excluded = compiled(*patterns).fullmatch, compiled(*self.exclude).fullmatch
         return [
             series
             for series in catalog
-            if series in names or (patterns and series not in references and matches(series))
+            if series in names
+            or (matches(series) and series not in references and not excluded(series))
         ]
 
     @cached_property
@@ -132,17 +196,13 @@ class BenchmarkSettings(FundSettings):
         return (self.benchmark,)
 
 
-def _as_tuple(value: Any) -> Any:
-    return (value,) if isinstance(value, str) else value
-
-
 class BasketSettings(Settings):
     """For a kind that watches several series together: those named, then those matched, sorted.
 
     With a pattern the number of assets is known only from the data, so the monitor checks it too.
     """
 
-    assets: Annotated[tuple[Name, ...], BeforeValidator(_as_tuple)] = Field(
+    assets: _Names = Field(
         min_length=1, description="The basket: a list of names and patterns, or one pattern."
     )
 

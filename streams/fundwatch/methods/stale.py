@@ -5,7 +5,7 @@ import numpy as np
 from fundwatch.model.periods import Frequency
 from fundwatch_kernels.arrays import Bools, Ints
 
-STALE_AFTER: dict[Frequency, int] = {"daily": 5, "weekly": 3, "monthly": 3}
+STALE_AFTER: dict[Frequency, int] = {"daily": 5, "weekly": 3, "monthly": 3, "quarterly": 3}
 """This many zero returns in a row suggest a stale price."""
 
 

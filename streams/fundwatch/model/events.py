@@ -26,6 +26,8 @@ from fundwatch.model.wording import suggestion
 MAX_EVENT_BYTES = 16_384
 MAX_NAME_LENGTH = 200
 MAX_NOTE_LENGTH = 2_000
+MAX_ALERT_ACTIONS = 40
+"""An alert carries only its latest actions, so that it always fits in a Kafka record."""
 MAX_DAYS_AHEAD = 35
 MAX_RETURN = 1e6
 PRICE_RANGE = (1e-12, 1e15)
@@ -34,9 +36,12 @@ LAST_DATE = dt.date(2200, 1, 1)
 
 Severity: TypeAlias = Literal["info", "warning", "critical"]
 Status: TypeAlias = Literal["raised", "retracted", "acknowledged"]
-Verb: TypeAlias = Literal["acknowledge", "reset", "stop", "resume"]
+Verb: TypeAlias = Literal["acknowledge", "reset", "stop", "resume", "revoke"]
+Reason: TypeAlias = Literal["correction", "settings", "action"]
 
 _DAY_MICROSECONDS = 86_400_000_000
+MAX_AS_OF_AHEAD = _DAY_MICROSECONDS
+"""An `as_of` further past an event's receipt would block every later correction."""
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
@@ -91,7 +96,15 @@ class ObservationEvent(BaseModel):
         None, description="What the value covers; by default the monitor's period."
     )
     as_of: Time | None = Field(
-        None, description="Of two values for a period the later stands. UTC unless stated."
+        None,
+        description="Of two values for a period the later stands. UTC unless stated. "
+        "A time over a day after the event was sent counts as the time of sending.",
+    )
+    final: bool = Field(
+        True,
+        strict=True,
+        description="If false, the value is not scored until the series has one for a later "
+        "period, and any final value for its own period outranks it.",
     )
 
     @model_validator(mode="after")
@@ -115,6 +128,19 @@ class Action(BaseModel):
     by: str | None = Field(None, max_length=MAX_NAME_LENGTH)
     at: Time | None = None
     date: Date = Field(description="The monitor's last scored date when the action was taken.")
+    revokes: Time | None = Field(None, description="For `revoke`: the `at` of the action to undo.")
+
+    @model_validator(mode="after")
+    def _names_what_it_revokes(self) -> Self:
+        if self.action == "revoke" and self.revokes is None:
+            raise ValueError("needs revokes, the `at` of the action to undo")
+        if self.action != "revoke" and self.revokes is not None:
+            raise ValueError('has revokes, which only the action "revoke" takes')
+        return self
+
+    def as_json(self) -> dict[str, Any]:
+        """Its fields as JSON values. Only a revocation has `revokes`."""
+        return self.model_dump(mode="json", exclude=None if self.revokes else {"revokes"})
 
     def order(self) -> tuple[dt.date, dt.datetime, str]:
         """A sort key that puts a monitor's actions in one order, however they arrived."""
@@ -148,7 +174,13 @@ class Alert(BaseModel):
     since: dt.date | None = Field(description="When the change probably began.")
     message: str
     details: dict[str, Any] | None = Field(None, description="Evidence, by rule.")
-    actions: list[Action] | None = Field(None, description="What was done about it, in order.")
+    reason: Reason | None = Field(None, description="Why a retracted alert no longer stands.")
+    actions: list[Action] | None = Field(
+        None, description=f"What was done about it, in order: at most the last {MAX_ALERT_ACTIONS}."
+    )
+    earlier_actions: int | None = Field(
+        None, description="How many more actions came before those."
+    )
     revision: int | None = Field(None, description="On the topic: the higher one stands.")
 
 
@@ -204,37 +236,6 @@ def is_open(alert: AlertDict, latest_day: int | None, open_days: int) -> bool:
     )
 
 
-def take_action(
-    verb: Verb,
-    about: AlertDict | str,
-    latest_day: int | None,
-    earlier: Iterable[Action],
-    *,
-    note: str | None = None,
-    by: str | None = None,
-) -> Action:
-    """An action that is taken now.
-
-    It is dated by the monitor's latest reading, but no earlier than its alert, which can be about
-    data after that reading. Nor is it dated before earlier actions, because they apply by date,
-    and a resume dated before its stop would do nothing.
-
-    Args:
-        verb: What to do.
-        about: An alert, or the name of a monitor.
-        latest_day: The date of the monitor's latest reading.
-        earlier: The actions so far. Those of other monitors are ignored.
-        note: What the investigation found.
-        by: Who decided.
-    """
-    alert = {"monitor": about} if isinstance(about, str) else about
-    dates = [str(FIRST_DATE) if latest_day is None else iso(latest_day), alert.get("date", "")]
-    dates += [str(action.date) for action in earlier if action.monitor == alert["monitor"]]
-    fields = {"action": verb, "monitor": alert["monitor"], "alert_id": alert.get("id")}
-    fields |= {"note": note or None, "by": by or None, "at": dt.datetime.now(dt.UTC)}
-    return _validated(Action, fields | {"date": max(dates)})
-
-
 class Observation(NamedTuple):
     series: str
     day: int
@@ -244,12 +245,16 @@ class Observation(NamedTuple):
     is_price: bool
     as_of: int
     """Microseconds since 1970."""
+    final: bool = True
+    had_future_as_of: bool = False
+    """Whether `as_of` is the time of receipt because the event's own was too far ahead."""
 
 
 _M = TypeVar("_M", bound=BaseModel)
 
 
-def _validated(model: type[_M], fields: dict[str, Any]) -> _M:
+def validated_event(model: type[_M], fields: dict[str, Any]) -> _M:
+    """Raises `InputError` with every reason why the fields make no such event."""
     try:
         return model.model_validate(fields)
     except ValidationError as error:
@@ -310,15 +315,19 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
     ):
         found = Observation(series, day, frequency, value, False, received)
     else:
-        event = _validated(ObservationEvent, fields)
+        event = validated_event(ObservationEvent, fields)
         value = event.value if event.price is None else event.price
+        as_of = (event.as_of - _EPOCH) // dt.timedelta(microseconds=1) if event.as_of else received
+        is_ahead = as_of > received + MAX_AS_OF_AHEAD
         found = Observation(
             event.series,
             to_day(event.date),
             event.frequency,
             math.nan if value is None else value,
             event.price is not None,
-            (event.as_of - _EPOCH) // dt.timedelta(microseconds=1) if event.as_of else received,
+            received if is_ahead else as_of,
+            event.final,
+            is_ahead,
         )
     if found.day > received // _DAY_MICROSECONDS + MAX_DAYS_AHEAD:
         raise InputError(
@@ -329,4 +338,4 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
 
 def parse_action(raw: bytes | None) -> Action:
     """Read an action. Raises `InputError` with the reason to reject it."""
-    return _validated(Action, _object(raw))
+    return validated_event(Action, _object(raw))

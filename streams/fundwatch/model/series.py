@@ -25,6 +25,8 @@ class Series:
     """Microseconds since 1970, where the input states them."""
     source: str = ""
     """Where it came from, for messages."""
+    final: bool = True
+    """If false, each value is provisional, as an event's is with `"final": false`."""
 
 
 class Convention(NamedTuple):

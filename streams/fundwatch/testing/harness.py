@@ -30,11 +30,12 @@ def event(
     *,
     price: bool = False,
     as_of: int | None = None,
+    final: bool = True,
 ) -> Observation:
     """An observation that outranks those made before it. A value of None withdraws."""
     day = to_day(date) if isinstance(date, str) else int(date)
     number = math.nan if value is None else float(value)
-    return Observation(series, day, frequency, number, price, as_of or next(_clock))
+    return Observation(series, day, frequency, number, price, as_of or next(_clock), final)
 
 
 def events_of(series: Iterable[Series]) -> list[Observation]:
@@ -59,6 +60,7 @@ class Harness(Sink):
         self.engine = Engine(self.store, self)
         self.sent_readings: list[bytes] = []
         self.sent_alerts: list[AlertDict] = []
+        self.news: list[AlertDict] = []
         self._count = 0
         self.engine.configure(config)
         if events is not None:
@@ -67,8 +69,10 @@ class Harness(Sink):
     def readings(self, monitor: str, lines: list[bytes]) -> None:
         self.sent_readings += lines
 
-    def alert(self, alert: AlertDict) -> None:
+    def alert(self, alert: AlertDict, is_news: bool) -> None:
         self.sent_alerts.append(alert)
+        if is_news:
+            self.news.append(alert)
 
     def send(self, events: Sequence[Observation]) -> Self:
         self.engine.observe(batch_of(events, self._count))

@@ -18,7 +18,8 @@ from fundwatch.config.writing import config_text
 from fundwatch.methods.monitor import MAX_JOB_BYTES
 from fundwatch.methods.plot import Record
 from fundwatch.methods.registry import installed, monitor_class
-from fundwatch.model.events import Action, Alert, Reading, take_action
+from fundwatch.model.actions import take_action
+from fundwatch.model.events import Action, Alert, Reading
 from fundwatch.model.periods import iso, to_day
 from fundwatch.testing.harness import Harness, cached_job, event, events_of
 

@@ -6,8 +6,9 @@ from fundwatch.app.deployment import Decision
 from fundwatch.delivery.feed import Feed, IsNews
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
+from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
-from fundwatch.model.events import Action, AlertDict, find_alert, take_action
+from fundwatch.model.events import Action, AlertDict, find_alert
 
 
 class InFolder:

@@ -8,7 +8,8 @@ from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import read_actions, read_alerts, read_status
 from fundwatch.kafka.records import send_action
-from fundwatch.model.events import Action, AlertDict, find_alert, is_open, take_action
+from fundwatch.model.actions import take_action
+from fundwatch.model.events import Action, AlertDict, find_alert, is_open
 
 
 class OnKafka:

@@ -79,4 +79,4 @@ def ack(
         effect = _EFFECTS[verb].format(action.date)
         print(plain(f"Acknowledged {alert_id} of {action.monitor}.{effect}"))
     else:
-        print_json(action.model_dump(mode="json"))
+        print_json(action.as_json())

@@ -11,7 +11,12 @@ from fundwatch.inputs.meaning.conventions import FEW
 from fundwatch.inputs.meaning.sample import SHOCK, SURELY_A_PRICE, Sample
 from fundwatch.model.periods import Frequency
 
-_CASH_IN_PERCENT: dict[Frequency, float] = {"daily": 0.2, "weekly": 0.6, "monthly": 2}
+_CASH_IN_PERCENT: dict[Frequency, float] = {
+    "daily": 0.2,
+    "weekly": 0.6,
+    "monthly": 2,
+    "quarterly": 6,
+}
 """More than cash earns in a period, in percent. A smooth series above this is one of prices."""
 
 

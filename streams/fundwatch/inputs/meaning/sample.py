@@ -17,7 +17,12 @@ SHOCK = 40
 """No return is this many times its series' usual size, short of a crash."""
 SURELY_A_PRICE = 20
 """A series of returns is not typically this large, even in percent."""
-_DECIMAL_UP_TO: dict[Frequency, float] = {"daily": 0.04, "weekly": 0.06, "monthly": 0.1}
+_DECIMAL_UP_TO: dict[Frequency, float] = {
+    "daily": 0.04,
+    "weekly": 0.06,
+    "monthly": 0.1,
+    "quarterly": 0.17,
+}
 """The median absolute return of a very volatile asset."""
 _ENOUGH = 256
 """About so many values are enough to judge a series by."""

@@ -19,7 +19,7 @@ class Routes:
         self._named: dict[str, set[int]] = defaultdict(set)
         self._patterned = []
         inputs = []
-        for settings in version.config.monitors:
+        for settings in version.config.versions():
             entries = settings.entries()
             patterned = any(map(is_pattern, entries))
             # A pattern can put a monitor on any shard, so every shard needs its references.
@@ -33,7 +33,10 @@ class Routes:
                 self._named[name] |= readers
             if patterned:
                 self._patterned.append(settings)
-            inputs.append((settings.monitor_of(entries[0]), entries, settings.references()))
+            excluded = [settings.exclude] if settings.exclude else []
+            inputs.append(
+                (settings.monitor_of(entries[0]), entries, settings.references(), *excluded)
+            )
         facts = orjson.dumps((version.origin, version.max_series, sorted(inputs)))
         self.digest = hashlib.sha256(facts).hexdigest()[:16]
         """A hash that two versions share if each shard gets the same rows under both."""

@@ -55,7 +55,7 @@ class TopicSink(Sink):
         if monitor in self.ever_alerted:
             self.stale_status.add(monitor)
 
-    def alert(self, alert: AlertDict) -> None:
+    def alert(self, alert: AlertDict, is_news: bool) -> None:
         self._alerts.append(alert | {"revision": self.revision})
         self.ever_alerted.add(alert["monitor"])
 

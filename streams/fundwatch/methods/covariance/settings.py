@@ -58,6 +58,8 @@ class CovarianceKeys(Table):
 
 
 class CovarianceSettings(CovarianceKeys, BasketSettings):
+    frequencies = ("daily", "weekly", "monthly")
+
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if problem := self.too_large(self.asset_count or 0):

@@ -1,5 +1,6 @@
 """The cusum monitor's messages."""
 
+import math
 from collections.abc import Sequence
 
 from fundwatch.methods import Finding, data_quality
@@ -14,8 +15,11 @@ def underperformance(
     fund, benchmark = series
     since, annual = int(step.since), step.annual_active_return
     how = f"trailed {benchmark} by" if annual < 0 else f"beaten {benchmark} by only"
+    size = f"{abs(annual):.1%} a year"
+    if (years := step.periods_since / settings.periods_per_year) < 1:
+        size = f"{abs(math.expm1(annual * years)):.1%} in all"  # a short span's rate would mislead
     message = (
-        f"{fund} has {how} {abs(annual):.1%} a year since {spoken(since, settings.frequency)}. "
+        f"{fund} has {how} {size} since {spoken(since, settings.frequency)}. "
         f"A manager with an information ratio of {settings.good_ir:g} trips this "
         f"{_false_alarm_rate(settings)}."
     )

@@ -72,13 +72,16 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         if cusum.is_latched(self.state.chart):
             self.reset()
 
+    def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
+        return cusum.is_latched(self.state.chart)
+
     @classmethod
     def prepare(cls, settings: CusumSettings) -> None:
         _ = settings.limit
 
     @classmethod
     def warm_up(cls, settings: CusumSettings) -> int:
-        return settings.periods_per_year if settings.tracking_error is None else 0
+        return settings.design.warm_up_periods
 
     @classmethod
     def false_alarms_per_year(cls, settings: CusumSettings) -> float | None:

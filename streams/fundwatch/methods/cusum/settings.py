@@ -12,6 +12,8 @@ from fundwatch.model.periods import PERIODS_PER_YEAR
 from fundwatch_kernels.cusum import MAX_YEARS, Design, calibrate, run_length
 
 DEFAULT_YEARS = 7
+QUARTERLY_WARM_UP = 8
+"""Four returns are too few to estimate a tracking error."""
 
 
 class CusumKeys(ChartLimit):
@@ -34,7 +36,7 @@ class CusumKeys(ChartLimit):
     tracking_error: float | None = Field(
         Design.tracking_error,
         description="The annual tracking error to start from. Without it, the first year "
-        "estimates it and is not scored.",
+        "(two, of quarters) estimates it and is not scored.",
     )
     huberize: float = Field(
         Design.huberize,
@@ -75,7 +77,8 @@ class CusumKeys(ChartLimit):
     @cached_property
     def design(self) -> Design:
         keys = self.model_dump(include={field.name for field in fields(Design)})
-        return Design(periods_per_year=PERIODS_PER_YEAR[self.frequency], **keys)
+        warm_up = QUARTERLY_WARM_UP if self.frequency == "quarterly" else None
+        return Design(periods_per_year=PERIODS_PER_YEAR[self.frequency], warm_up=warm_up, **keys)
 
     @property
     def calibrated_arl(self) -> float:

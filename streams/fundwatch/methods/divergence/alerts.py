@@ -4,10 +4,8 @@ from fundwatch.methods import Finding, Payload, data_quality
 from fundwatch.methods.divergence.settings import DivergenceSettings
 from fundwatch.methods.stale import STALE_AFTER
 from fundwatch.model.events import Severity
-from fundwatch.model.periods import PERIOD_NAME, Frequency, spoken
+from fundwatch.model.periods import PERIOD_NAME, Frequency, during, spoken
 from fundwatch_kernels.divergence import Alarm
-
-_ONE_PERIOD = {"daily": "on", "weekly": "in the week to", "monthly": "in"}
 
 
 def diverged(
@@ -21,13 +19,15 @@ def diverged(
     """`simulated` is the result of the bands' job, and `check` that of any cross-validation."""
     step, below, threshold = alarm.step, alarm.below, simulated["bands"]["threshold"]
     unit, periods = PERIOD_NAME[settings.frequency], int(step.review_period)
-    span = _ONE_PERIOD[settings.frequency] if periods == 1 else f"in the {periods} {unit}s from"
+    span = during(alarm.began, settings.frequency)
+    if periods > 1:
+        span = f"in the {periods} {unit}s from {spoken(alarm.began, settings.frequency)}"
     made, median, limit = _percentages(
         step.cumulative_return, step.median, step.lower_limit if below else step.upper_limit
     )
     rate = float(f"{100 * simulated['false_alarm_probability']:.2g}")
     message = (
-        f"{fund} returned {made} {span} {spoken(alarm.began, settings.frequency)}, where its "
+        f"{fund} returned {made} {span}, where its "
         f"approved track record points to {median} and to no {'less' if below else 'more'} "
         f"than {limit}. A manager who keeps to the record trips this in about "
         f"{rate:g}% of {settings.design.horizon}-{unit} reviews."

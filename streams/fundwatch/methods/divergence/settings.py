@@ -57,6 +57,8 @@ class StatedMoments(HigherMoments):
 class DivergenceKeys(Table):
     """The keys that the monitor and `calibrate divergence` share."""
 
+    frequencies = ("daily", "weekly", "monthly")
+
     frequency: FrequencyKey
     horizon: int | None = Field(
         None, description=f"The periods of one review. Default: {DEFAULT_YEARS} years."

@@ -147,6 +147,10 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
         if self.state.memory is not None:
             exposure.reset(exposure.State(self.state.memory, self.state.excess))
 
+    def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
+        memory, excess = self.state.memory, self.state.excess
+        return memory is not None and exposure.in_episode(exposure.State(memory, excess), rule)
+
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
         alpha = reading["realised_alpha"]

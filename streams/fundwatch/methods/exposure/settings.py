@@ -14,6 +14,7 @@ MAX_TRAINING = 10_000
 _DEFAULT_TRAINING = ", ".join(
     f"{Design(periods_per_year=periods).window} {PERIOD_NAME[frequency]}s"
     for frequency, periods in PERIODS_PER_YEAR.items()
+    if frequency != "quarterly"
 )
 
 ModelKey: TypeAlias = Annotated[
@@ -72,6 +73,8 @@ class FitKeys(Table):
 
 class ExposureKeys(FitKeys):
     """The keys that the monitor and `calibrate exposure` share."""
+
+    frequencies = ("daily", "weekly", "monthly")
 
     frequency: FrequencyKey
     beta_band: tuple[_Coefficient, _Coefficient] | None = Field(

@@ -50,6 +50,8 @@ _Matrix = Annotated[tuple[_Row, ...], Field(min_length=2, max_length=MAX_ASSETS)
 class WeightsKeys(ChartKeys, ChartLimit):
     """The keys that the monitor and `calibrate weights` share."""
 
+    frequencies = ("daily", "weekly", "monthly")
+
     frequency: FrequencyKey
     false_alarm_years: float | None = Field(
         None,

@@ -1,0 +1,143 @@
+"""Returns far outside all that their series has shown: a split, a change of units, a typing error.
+
+Such a period is still scored, because funds do lose 80% in a day. But it raises `data_quality`,
+and an alarm that rests on it says so first.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, during
+from fundwatch_kernels.arrays import Floats, record_type, zeroed
+from fundwatch_kernels.jit import inlined, kernel
+
+_TIMES = 10
+"""A log return, and its excess over the other series', must both be so many times their usual."""
+_TIMES_ALONE = 40
+"""Or else the log return must be so many times its usual, as where a whole file is in percent."""
+_LEAST_MOVE = 0.02
+_ALWAYS = math.log(50)
+"""A move of this size is implausible even in a series that has shown nothing yet."""
+_LEAST_HISTORY = 12
+_YEARS = 3
+_BURST, _CALM = 3, 5
+"""Only the first few of a burst are reported. A burst ends after so many ordinary periods."""
+_SPLITS = (2, 3, 4, 10)
+
+
+@dataclass
+class _Usual:
+    """What one series has shown. The order of the fields is part of the stored format."""
+
+    periods: float
+    square: float
+    """The mean square of its log returns, over about the last three years."""
+    excess_square: float
+    """The same for their excess over the other series'."""
+    burst: float
+    calm: float
+
+
+_USUAL = record_type(_Usual)
+
+
+class Implausible(NamedTuple):
+    day: int
+    what: str
+    """Such as "Alder's return of -99.0% in June 2023"."""
+    message: str
+
+
+def initial_state(series: int) -> Floats:
+    return np.tile(zeroed(_USUAL), series)
+
+
+def find(
+    state: Floats,
+    days: Days,
+    returns: Floats,
+    series: Sequence[str],
+    frequency: Frequency,
+    is_basket: bool,
+) -> list[Implausible]:
+    """Take further periods, changing `state` in place, and give the implausible returns in them."""
+    found = []
+    for row, column, usual in _scan(
+        state, returns, _YEARS * PERIODS_PER_YEAR[frequency], is_basket
+    ).tolist():
+        day, value = int(days[int(row)]), float(returns[int(row), int(column)])
+        what = f"{series[int(column)]}'s return of {value:+,.1%} {during(day, frequency)}"
+        causes = " or ".join(_causes(value, usual))
+        message = (
+            f"{what} is far outside all that it has shown. {f'It may be {causes}. ' * bool(causes)}"
+            "It is scored as it stands, so send a corrected value if it is wrong."
+        )
+        found.append(Implausible(day, what, message))
+    return found
+
+
+def _causes(value: float, usual: float) -> list[str]:
+    """The common faults that would turn an ordinary return into this one."""
+    move, slack = math.log1p(value), min(max(3 * usual, 0.02), 0.15)
+    causes = [
+        f"a {factor}-for-1 split" if move < 0 else f"a 1-for-{factor} reverse split"
+        for factor in _SPLITS
+        if abs(abs(move) - math.log(factor)) < slack
+    ]
+    if abs(abs(move) - math.log(100)) < 0.3:
+        causes.append("a change of units by a factor of 100, such as pence to pounds")
+    elif abs(value) / 100 < 4 * usual:
+        causes.append("a percentage that was sent as a decimal")
+    return causes
+
+
+@inlined
+def _log_return(value: float) -> float:
+    """To within 0.1% of itself, and several times as fast as the logarithm for ordinary returns."""
+    return 2 * value / (2 + value) if abs(value) < 0.1 else math.log1p(value)
+
+
+@kernel
+def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Floats:
+    """A row for each implausible return: its row, its column, and that series' usual size."""
+    records, width = state.view(_USUAL), returns.shape[1]
+    found, moves = np.empty((0, 3)), np.empty(width)
+    for t in range(len(returns)):
+        total = 0.0
+        for column in range(width):
+            moves[column] = _log_return(returns[t, column])
+            total += moves[column]
+        for column in range(width):
+            usual: _Usual = records[column]
+            move = excess = moves[column]
+            if is_basket:
+                excess -= (total - move) / (width - 1)
+            elif width > 1:  # a fund against its benchmark, and anything else against the fund
+                excess -= moves[1 if column == 0 else 0]
+            square, excess_square = move * move, excess * excess
+            limit, excess_limit = _TIMES**2 * usual.square, _TIMES**2 * usual.excess_square
+            is_known = usual.periods >= _LEAST_HISTORY
+            if abs(move) > _ALWAYS or (
+                is_known
+                and abs(move) > _LEAST_MOVE
+                and square > limit > 0
+                and (excess_square > excess_limit or square > _TIMES_ALONE**2 * usual.square)
+            ):
+                usual.burst = 1 if usual.calm >= _CALM else usual.burst + 1
+                usual.calm = 0
+                if usual.burst <= _BURST:
+                    row = np.array([[t, column, math.sqrt(usual.square)]])
+                    found = np.concatenate((found, row))
+                # Capped, so that one fault does not hide the next.
+                square, excess_square = min(square, limit), min(excess_square, excess_limit)
+            else:
+                usual.calm += 1
+            usual.periods += 1
+            weight = 1 / min(usual.periods, memory)
+            usual.square += weight * (square - usual.square)
+            usual.excess_square += weight * (excess_square - usual.excess_square)
+    return found

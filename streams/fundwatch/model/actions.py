@@ -1,0 +1,87 @@
+"""Taking an action on an alert or a monitor, and undoing one."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import FIRST_DATE, Action, AlertDict, Verb, validated_event
+from fundwatch.model.periods import iso
+
+_OPPOSITE = {"stop": "resume", "resume": "stop"}
+
+
+def in_force(actions: Sequence[Action]) -> list[Action]:
+    """Of one monitor's actions, those that decide something and have not been revoked."""
+    revocations = [action for action in actions if action.action == "revoke"]
+    return [
+        action
+        for action in actions
+        if action.action != "revoke"
+        and not any(
+            each.revokes == action.at and each.alert_id in (None, action.alert_id)
+            for each in revocations
+        )
+    ]
+
+
+def is_stopped(actions: Sequence[Action]) -> bool:
+    """Whether a monitor is stopped after its actions, which are in order."""
+    switches = [action.action for action in in_force(actions) if action.action in _OPPOSITE]
+    return bool(switches) and switches[-1] == "stop"
+
+
+def take_action(
+    verb: Verb,
+    about: AlertDict | str,
+    latest_day: int | None,
+    earlier: Iterable[Action],
+    *,
+    note: str | None = None,
+    by: str | None = None,
+    revokes: dt.datetime | None = None,
+) -> Action:
+    """An action that is taken now.
+
+    It is dated by the monitor's latest reading, but no earlier than its alert, which can be about
+    data after that reading. Actions apply by date, so a resume is also dated no earlier than the
+    stop that it ends, and the reverse.
+
+    Args:
+        verb: What to do.
+        about: An alert, or the name of a monitor.
+        latest_day: The date of the monitor's latest reading.
+        earlier: The actions so far. Those of other monitors are ignored.
+        note: What the investigation found.
+        by: Who decided.
+        revokes: For "revoke", the `at` of the action to undo. By default it is the latest decision
+            on the alert or, if `about` is a monitor, on that.
+
+    Raises:
+        InputError: A field is invalid, or there is nothing to undo.
+    """
+    alert = {"monitor": about} if isinstance(about, str) else about
+    decisions = in_force([action for action in earlier if action.monitor == alert["monitor"]])
+    fields = {"action": verb, "monitor": alert["monitor"], "alert_id": alert.get("id")}
+    fields |= {"note": note or None, "by": by or None, "at": dt.datetime.now(dt.UTC)}
+    if verb == "revoke":
+        undone = _to_undo(decisions, alert.get("id"), revokes)
+        fields |= {"revokes": undone.at, "alert_id": undone.alert_id, "date": undone.date}
+        return validated_event(Action, fields)
+    dates = [str(FIRST_DATE) if latest_day is None else iso(latest_day)]
+    # A retracted alert may be dated by data that has been withdrawn.
+    if alert.get("status", "retracted") != "retracted":
+        dates.append(alert["date"])
+    dates += [str(action.date) for action in decisions if action.action == _OPPOSITE.get(verb)]
+    return validated_event(Action, fields | {"date": max(dates), "revokes": revokes})
+
+
+def _to_undo(decisions: list[Action], alert_id: str | None, at: dt.datetime | None) -> Action:
+    found = [d for d in decisions if alert_id in (None, d.alert_id) and at in (None, d.at)]
+    if timed := [(decision.at, place) for place, decision in enumerate(found) if decision.at]:
+        return found[max(timed)[1]]
+    if found:
+        raise InputError("that decision cannot be undone, because it was sent with no time (`at`)")
+    when = f" taken at {at.isoformat()}" if at else ""
+    raise InputError(
+        f"there is no decision{when} to undo on this {'alert' if alert_id else 'monitor'}"
+    )

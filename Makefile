@@ -32,6 +32,7 @@ test-kafka: $(VENV)/.installed-test
 
 docs: install
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/schemas.py
 
 kafka:
 	$(PYTHON) deploy/local_kafka/broker.py

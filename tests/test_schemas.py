@@ -5,11 +5,11 @@ from jsonschema import Draft7Validator
 from docs import schemas
 from fundwatch.embedded import Embedded
 from fundwatch.engine.output import withdrawal_line
-from fundwatch.kafka.publisher import events_of
 from fundwatch.kafka.records import alert_record
 from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import parse_observation
+from fundwatch.model.series import events_of
 from tests.support.alerts import returns, score
 
 

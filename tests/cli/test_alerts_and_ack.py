@@ -45,7 +45,7 @@ def test_following_tells_each_change_and_a_group_remembers(state):
         assert following.prints(1) == [raised]
         assert "another process" in fundwatch(*options, status=1).err
         score(state, returns(loss=0))
-        assert following.prints(2)[1] == raised | {"status": "retracted"}
+        assert following.prints(2)[1] == raised | {"status": "retracted", "reason": "correction"}
         following.stop()
     assert fundwatch(*options).out == ""
     score(state, returns())

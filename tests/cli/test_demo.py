@@ -26,7 +26,12 @@ def test_it_opens_on_every_method_firing():
     demo = simulated.fleet(to_day(dt.date.today()))
     with Embedded() as fleet:
         score(fleet, demo.config, setup.history_and_live(demo.series)[0])
-        in_alarm = {status.settings.kind for status in fleet.statuses() if status.open_alerts}
+        in_alarm = {
+            a["kind"]
+            for s in fleet.statuses()
+            for a in s.open_alerts
+            if a["rule"] != "data_quality"
+        }
         # The covariance monitor's alerts are notes, which are never open.
         assert in_alarm == set(kinds()) - {"covariance"}
         assert "covariance" in {alert["kind"] for alert in fleet.alerts()}

@@ -69,7 +69,7 @@ def test_the_default_matches_an_independent_implementation(replay, real):
         ("equity", "2008-06-30", "2007-08-31"),
     ]
     assert alerts[1]["message"] == (
-        "Parvest has trailed RUS2500 by 9.5% a year since August 2007. "
+        "Parvest has trailed RUS2500 by 8.3% in all since August 2007. "
         "A manager with an information ratio of 0.5 trips this about once in 7 years."
     )
 

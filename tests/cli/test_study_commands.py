@@ -4,6 +4,7 @@ import pytest
 from typer.main import get_command
 
 from fundwatch.cli.main import app
+from fundwatch.methods import Settings
 from fundwatch.methods.registry import monitor_class
 from tests.support.cli import fundwatch
 
@@ -29,7 +30,7 @@ def test_every_key_of_the_method_is_a_flag(kind):
     listed = get_command(app).commands["calibrate"].commands[kind]
     command = listed.make_context(kind, [], resilient_parsing=True).command
     flags = {flag for parameter in command.params for flag in parameter.opts}
-    naming = {"id", "kind", "open_days", "portfolio", "benchmark", "risk_free", "approved_until"}
+    naming = {*Settings.model_fields, "portfolio", "benchmark", "risk_free", "approved_until"}
     keys = set(monitor_class(kind).settings_type.model_fields) - naming
     assert {f"--{key.replace('_', '-')}" for key in keys} <= flags
 

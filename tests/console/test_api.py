@@ -11,8 +11,8 @@ from fundwatch.app import simulated
 from fundwatch.app.demo.setup import config_text
 from fundwatch.console import api
 from fundwatch.embedded import Embedded
-from fundwatch.kafka.publisher import events_of
 from fundwatch.model.periods import to_day
+from fundwatch.model.series import events_of
 from tests.support.charts import demo_records
 from tests.support.cli import eventually, fundwatch
 from tests.support.console import AWKWARD_NAMES, fleet_events, monthly_events

@@ -7,12 +7,13 @@ import orjson
 import pytest
 
 from fundwatch.console.source import DemoMark
-from fundwatch.delivery.feed import changes_at_all
+from fundwatch.delivery.feed import changes_status
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
 from fundwatch.engine.store import FORMAT
 from fundwatch.methods.registry import kinds
 from tests.embedded import sample
+from tests.release.results import losses
 
 
 @pytest.fixture(params=range(1, FORMAT + 1))
@@ -25,14 +26,16 @@ def state(request, tmp_path):
 def test_all_that_was_stored_is_there(state):
     alerts = orjson.loads((state / "alerts.json").read_bytes())
     with Embedded(state) as fleet:
-        assert fleet.alerts(retracted=True) == alerts
+        # A message may be reworded, and another processor may round differently.
+        stored = [{k: v for k, v in alert.items() if k != "message"} for alert in alerts]
+        assert [*losses(stored, fleet.alerts(retracted=True))] == []
         assert [len(series.days) for series in fleet.series()] == [sample.STORED] * 3
         assert {status.settings.kind for status in fleet.statuses()} == set(kinds())
         assert fleet.engine.actions("cusum/F1")[0].note == "Kept"
         assert fleet.engine.status("divergence/F2").waiting
         assert fleet.rejections()[0].original_base64 == "/w=="
-    with closing(StateFeed(state, "desk", changes_at_all)) as feed:
-        assert [change.alert for change in feed.pending(0)] == alerts[-1:]
+    with closing(StateFeed(state, "desk", changes_status)) as feed:
+        assert [change.alert["id"] for change in feed.pending(0)] == [alerts[-1]["id"]]
     assert DemoMark.in_folder(state).planted == ["Nothing."]
 
 

@@ -15,7 +15,7 @@ from fundwatch.model.periods import iso
 from tests.support.alerts import TODAY, Running, alert, emit, receiving, returns
 from tests.support.cli import free_port, fundwatch
 from tests.support.data import ROOT
-from tests.support.kafka import records, running_broker, send, without_revision
+from tests.support.kafka import records, running_broker, send, without_marks
 
 
 @pytest.fixture(autouse=True)
@@ -46,9 +46,9 @@ def test_each_standing_alert_is_printed_once(connection, on_kafka):
     )
     emit(connection, alert("a", 1), a, a, alert("a", 2, status="retracted"), b, c, alert("c", 1))
     send(connection, topics.ALERTS, [b"stray", {"id": "x", "revision": 1}, alert("d", date="0")])
-    assert fundwatch("alerts", *on_kafka).lines() == without_revision([b, a])
-    assert fundwatch("alerts", "--all", *on_kafka).lines() == without_revision([b, a, c])
-    assert fundwatch("alerts", "--group", "g", *on_kafka).lines() == without_revision([b, a])
+    assert fundwatch("alerts", *on_kafka).lines() == without_marks([b, a])
+    assert fundwatch("alerts", "--all", *on_kafka).lines() == without_marks([b, a, c])
+    assert fundwatch("alerts", "--group", "g", *on_kafka).lines() == without_marks([b, a])
 
 
 def test_a_mistyped_prefix_is_no_all_clear(broker):

@@ -9,8 +9,8 @@ from jsonschema import Draft7Validator
 
 from docs import schemas
 from fundwatch.kafka import topics
-from fundwatch.kafka.publisher import events_of
 from fundwatch.model.periods import iso
+from fundwatch.model.series import events_of
 from tests.support.alerts import CONFIG, Running, alert, emit, returns, score
 from tests.support.cli import free_port, fundwatch
 from tests.support.kafka import records, send

@@ -14,7 +14,7 @@ from fundwatch.model.periods import to_day
 from tests.support.charts import demo_records
 from tests.support.cli import eventually, fundwatch
 from tests.support.console import CONFIG, monthly_events, running
-from tests.support.kafka import records, send, without_revision
+from tests.support.kafka import records, send, without_marks
 
 
 def test_serve_shows_what_stands_on_the_topics(connection, on_kafka, tmp_path):
@@ -61,10 +61,10 @@ def test_the_demo_needs_no_second_terminal(on_kafka, tmp_path):
         readings = list(map(orjson.loads, fleet.engine.readings("core-basket")))
     with running(tmp_path, "demo", *on_kafka) as (web, _):
         eventually(lambda: len(web.rows("alerts")) == len(expected), "the alerts", 300)
-        for alert in without_revision(web.rows("alerts")):
+        for alert in without_marks(web.rows("alerts")):
             assert alert == expected[alert["id"]] | {"open": alert["open"]}
         eventually(
-            lambda: without_revision(web.rows("readings", monitor="core-basket")) == readings,
+            lambda: without_marks(web.rows("readings", monitor="core-basket")) == readings,
             "the last day",
         )
         assert web.get("/api/summary").json()["simulated"]

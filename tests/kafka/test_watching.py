@@ -6,23 +6,23 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fundwatch.kafka.watching import Sent, Watch, files_in
+from fundwatch.kafka.watching import FileWatcher, SentValues, files_in
 from fundwatch.model.series import Series
 
 
 def test_a_file_is_taken_once_when_it_has_rested(tmp_path):
-    path, watch = tmp_path / "a.csv", Watch([tmp_path], settle=60)
+    path, watch = tmp_path / "a.csv", FileWatcher([tmp_path], settle=60)
     path.write_text("date,A\n")
-    assert watch.rested(0) == []
+    assert watch.settled(0) == []
     path.write_text("date,A\n2024-01-31,101.5\n")
-    assert watch.rested(70) == []
-    assert watch.rested(130) == [path]
+    assert watch.settled(70) == []
+    assert watch.settled(130) == [path]
     assert watch.is_unchanged(path)
-    assert watch.rested(999) == []
+    assert watch.settled(999) == []
     path.write_text("date,A\n")
     assert not watch.is_unchanged(path)
     path.unlink()
-    assert watch.rested(2000) == []
+    assert watch.settled(2000) == []
 
 
 def test_a_last_line_without_an_end_waits_ten_times_as_long(tmp_path):
@@ -32,11 +32,11 @@ def test_a_last_line_without_an_end_waits_ten_times_as_long(tmp_path):
     os.utime(tmp_path / "old.csv", (1e9, 1e9))
     (tmp_path / "packed.gz").write_bytes(gzip.compress(text.encode()))
     (tmp_path / "wide.csv").write_text(text + "1.5\r\n", "utf-16")
-    watch = Watch([tmp_path], settle=60)
-    watch.rested(0)
-    assert [path.name for path in watch.rested(60)] == ["old.csv", "packed.gz", "wide.csv"]
-    assert watch.rested(599) == []
-    assert watch.rested(600) == [tmp_path / "cut.csv"]
+    watch = FileWatcher([tmp_path], settle=60)
+    watch.settled(0)
+    assert [path.name for path in watch.settled(60)] == ["old.csv", "packed.gz", "wide.csv"]
+    assert watch.settled(599) == []
+    assert watch.settled(600) == [tmp_path / "cut.csv"]
 
 
 def test_a_folder_gives_its_finished_files_oldest_first(tmp_path):
@@ -60,7 +60,7 @@ def test_exactly_the_changes_are_sent(rounds):
             for n, day in enumerate(s.days)
         ]
 
-    sent, known = Sent(), {}
+    sent, known = SentValues(), {}
     for parts in rounds:
         series = [
             Series(
@@ -74,6 +74,6 @@ def test_exactly_the_changes_are_sent(rounds):
             for name, values, is_price, as_of in parts
         ]
         changes = {key: now for key, now in dict(table(series)).items() if known.get(key) != now}
-        news = table(sent.news(series))
+        news = table(sent.changed(series))
         assert (dict(news), len(news)) == (changes, len(changes))
         known |= changes

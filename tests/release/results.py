@@ -1,5 +1,7 @@
 """What the command makes of a release's fixed config and simulated returns."""
 
+import math
+
 import orjson
 
 from tests.support.cli import fundwatch, read_lines
@@ -18,11 +20,39 @@ _STUDIES = [
 _LISTS = ("monitors", "alerts", "actions", "feeds", "rejected")
 
 
+def losses(released, now, place=""):
+    """What `now` lacks or has changed. It may have more keys, but may require no more."""
+    if isinstance(released, dict) and isinstance(now, dict):
+        for key, value in released.items():
+            if key not in now:
+                yield f"{place}/{key} is gone"
+            elif key == "required":
+                yield from (f"{place} now requires {name}" for name in {*now[key]} - {*value})
+            else:
+                yield from losses(value, now[key], f"{place}/{key}")
+    elif isinstance(released, list) and isinstance(now, list):
+        if len(released) != len(now):
+            yield f"{place} had {len(released)} entries, and has {len(now)}"
+        for index, pair in enumerate(zip(released, now, strict=False)):
+            yield from losses(*pair, f"{place}/{index}")
+    elif isinstance(released, float) and isinstance(now, float):
+        # Another processor rounds the fits differently.
+        if not math.isclose(released, now, rel_tol=1e-4, abs_tol=1e-7):
+            yield f"{place} was {released}, and is {now}"
+    elif released != now:
+        yield f"{place} was {released!r}, and is {now!r}"
+
+
+def is_implausible_return(alert):
+    return alert["rule"] == "data_quality" and "'s return of" in alert["message"][:200]
+
+
 def replayed(release, out, *files_and_flags):
     """The readings and the alerts, without the alerts' messages, which may be reworded."""
     given = ["--config", release / "fundwatch.toml", "--actions", release / "actions.jsonl"]
     fundwatch("replay", *files_and_flags, *given, "--out", out, "--no-report")
-    alerts = read_lines(out / "alerts.jsonl")
+    # Notices of implausible returns have been added since the first release, as a correction.
+    alerts = [a for a in read_lines(out / "alerts.jsonl") if not is_implausible_return(a)]
     return {
         "readings": read_lines(out / "readings.jsonl"),
         "alerts": [{k: v for k, v in alert.items() if k != "message"} for alert in alerts],

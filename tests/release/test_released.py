@@ -1,7 +1,6 @@
 """Programs, configs and stored state of every release keep working."""
 
 import lzma
-import math
 import tarfile
 from pathlib import Path
 
@@ -9,31 +8,9 @@ import orjson
 import pytest
 
 from tests.release import interface, results
+from tests.release.results import losses
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
-
-
-def losses(released, now, place=""):
-    """What `now` lacks or has changed. It may have more keys, but may require no more."""
-    if isinstance(released, dict) and isinstance(now, dict):
-        for key, value in released.items():
-            if key not in now:
-                yield f"{place}/{key} is gone"
-            elif key == "required":
-                yield from (f"{place} now requires {name}" for name in {*now[key]} - {*value})
-            else:
-                yield from losses(value, now[key], f"{place}/{key}")
-    elif isinstance(released, list) and isinstance(now, list):
-        if len(released) != len(now):
-            yield f"{place} had {len(released)} entries, and has {len(now)}"
-        for index, pair in enumerate(zip(released, now, strict=False)):
-            yield from losses(*pair, f"{place}/{index}")
-    elif isinstance(released, float) and isinstance(now, float):
-        # Another processor rounds the fits differently.
-        if not math.isclose(released, now, rel_tol=1e-4, abs_tol=1e-7):
-            yield f"{place} was {released}, and is {now}"
-    elif released != now:
-        yield f"{place} was {released!r}, and is {now!r}"
 
 
 def test_the_comparison_allows_additions_and_nothing_else():

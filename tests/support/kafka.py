@@ -67,7 +67,7 @@ def read_readings(connection):
     return [latest[key] for key in sorted(latest) if not latest[key].get("withdrawn")]
 
 
-def without_revision(documents):
+def without_marks(documents):
     """Readings or alerts as `replay` writes them."""
     return [{k: v for k, v in document.items() if k != "revision"} for document in documents]
 

@@ -18,7 +18,7 @@ from fundwatch.kafka.reader import read_alerts
 from fundwatch.kafka.worker import internal
 from tests.support.cli import COMMAND, eventually, free_port, fundwatch, read_lines
 from tests.support.data import ROOT
-from tests.support.kafka import read_readings, records, without_revision
+from tests.support.kafka import read_readings, records, without_marks
 
 SESSION_SECONDS = 3
 
@@ -180,7 +180,7 @@ def settle(connection, seconds=120, check=lambda: None):
 def results(connection):
     """The readings and the standing alerts on the topics."""
     standing = [alert for alert in read_alerts(connection) if alert["status"] != "retracted"]
-    return without_revision(read_readings(connection)), without_revision(standing)
+    return without_marks(read_readings(connection)), without_marks(standing)
 
 
 def replayed(files, config, folder, *options, environment=None):

@@ -10,7 +10,7 @@ from fundwatch.app.stopping import stop_on_signal
 from fundwatch.inputs import Dataset, ReadOptions
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.publisher import Publisher
-from fundwatch.kafka.watching import Sent, Watch, files_in, lines_of
+from fundwatch.kafka.watching import FileWatcher, SentValues, files_in, read_lines
 from fundwatch.model.errors import InputError
 from fundwatch.model.series import Series
 
@@ -29,7 +29,7 @@ def follow_input(connection: Connection, options: ReadOptions, reporter: Reporte
     """Send JSON lines from standard input as they come."""
     publisher = Publisher(connection)
     with stop_on_signal() as stop:
-        for lines in lines_of(sys.stdin.fileno(), stop):
+        for lines in read_lines(sys.stdin.fileno(), stop):
             publisher.send_lines(lines, options.frequency, reporter.say)
 
 
@@ -41,12 +41,12 @@ def follow_files(
     reporter: Reporter,
 ) -> None:
     """Send what is new or changed in each file, once it has not changed for `settle` seconds."""
-    publisher, watch, sent = Publisher(connection), Watch(paths, settle), Sent()
+    publisher, watch, sent = Publisher(connection), FileWatcher(paths, settle), SentValues()
     with stop_on_signal() as stop:
         reporter.say(f"Watching {', '.join(map(str, paths))}.")
         while not stop.wait(0.25):
             dataset = Dataset()
-            for path in watch.rested(time.monotonic()):
+            for path in watch.settled(time.monotonic()):
                 try:
                     found = read_returns([path], options, reporter)
                 except InputError as error:
@@ -58,7 +58,7 @@ def follow_files(
             if dataset.series:
                 for notice in dataset.inherit_frequencies(sent.feeds()):
                     reporter.say(notice)
-                _send(publisher, sent.news(dataset.series), reporter)
+                _send(publisher, sent.changed(dataset.series), reporter)
 
 
 def _send(publisher: Publisher, series: list[Series], reporter: Reporter) -> None:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from inspect import Parameter
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
     from fundwatch.inputs import ReadOptions
     from fundwatch.methods import Flag, StudyResult
 
+_Figures = Annotated[
+    Path | None,
+    options.option("--figures FILE", options.OUTPUT, "Also draw charts, as HTML.", variable=False),
+]
 _GROUPS = {
     "calibrate": "Find a method's threshold for a false-alarm rate, and how soon it alarms.",
     "backtest": "Run a method's out-of-sample study on your data.",
@@ -82,6 +87,7 @@ def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
 def _function(method: Installed, study: Study) -> Callable[..., None]:
     """The study as a function with the signature from which Typer makes its command."""
     from fundwatch.config.validation import validated
+    from fundwatch.console.figures import write_figures
     from fundwatch.methods import Flag
     from fundwatch.methods.study import parsed
 
@@ -95,6 +101,7 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
     def command(
         context: typer.Context,
         json: bool,
+        figures: Path | None,
         files: Any = None,
         read_options: "ReadOptions | None" = None,
         **values: Any,
@@ -117,6 +124,11 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         except ValueError as error:  # how a kernel refuses its arguments, which are the user's
             raise InputError(str(error)) from None
         _print(result, json)
+        if figures:
+            if result.figures is None:
+                raise InputError(f"{place} draws no figures")
+            write_figures(figures, f"fundwatch {place}", result.figures())
+            say(f"Wrote {figures}")
 
     keys = method.monitor.settings_type.model_fields
     parameters = [_parameter("context", typer.Context)]
@@ -127,7 +139,7 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
     for key, field in model.model_fields.items():
         group = "The method's settings" if key in keys else "The study"
         parameters.append(_flag(key, field, flags[key], types[key], group))
-    parameters.append(_parameter("json", options.Json, False))
+    parameters += [_parameter("json", options.Json, False), _parameter("figures", _Figures, None)]
     reading.set_signature(command, parameters)
     return reading.with_read_options(command) if "data" in wanted else command
 

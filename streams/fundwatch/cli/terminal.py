@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 
 import orjson
 from rich import box
@@ -90,6 +91,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
         console.print(Text(plain(title), style="bold"))
     console.print(table)
     console.print()
+
+
+def print_first_rows(
+    header: Sequence[str], rows: Iterable[Sequence[object]], count: int, most: int | None
+) -> None:
+    """A table of `count` rows, cut to `most` of them under a title that says so."""
+    cut = most is not None and count > most
+    print_table(header, islice(rows, most), f"The first {most} of {count:,} (see --all)" * cut)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import orjson
 
+from fundwatch.config.files import FileTable
 from fundwatch.config.schedule import Schedule
 from fundwatch.config.validation import validated
 from fundwatch.methods.registry import installed
@@ -17,6 +18,7 @@ from fundwatch.model.errors import InputError
 from fundwatch.model.wording import suggestion
 
 MAX_CONFIG_BYTES = 8 << 20
+_TABLES = ("monitor", "file")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Config:
     """The monitors to run. Reading one that cannot be used raises `InputError`."""
 
     monitors: tuple[Settings, ...] = ()
+    files: tuple[FileTable, ...] = ()
+    """They bear only on the reading of files, so `json` leaves them out."""
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -50,17 +54,19 @@ class Config:
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
         """From what TOML gives: `{"monitor": [{"id": ..., "kind": ...}, ...]}`."""
         for key in document:
-            if key != "monitor":
-                raise InputError(f"unknown key {key!r}.{suggestion(key, ['monitor'])}")
-        tables = document.get("monitor")
-        if not isinstance(tables, list) or not all(isinstance(t, Mapping) for t in tables):
-            raise InputError("the config needs [[monitor]] tables, with double brackets")
+            if key not in _TABLES:
+                raise InputError(f"unknown key {key!r}.{suggestion(key, _TABLES)}")
+        files = tuple(
+            validated(FileTable, table, f"file {number}")
+            for number, table in enumerate(_tables(document, "file", []), 1)
+        )
+        tables = _tables(document, "monitor", [] if files else None)
         monitors: dict[str, Settings] = {}
         for number, table in enumerate(tables, 1):
             settings = _settings(table, f"monitor {table.get('id', number)!r}")
             if monitors.setdefault(settings.id, settings) is not settings:
                 raise InputError(f"two monitors have the id {settings.id!r}")
-        config = cls(tuple(monitors.values()))
+        config = cls(tuple(monitors.values()), files)
         _ = config.schedules
         return config
 
@@ -110,6 +116,13 @@ class Config:
         for schedule in self.schedules.values():
             for name, phases in schedule.monitors(catalog).items():
                 yield name, schedule.settings(phases[-1].changes), phases[-1].series
+
+
+def _tables(document: Mapping[str, Any], key: str, default: object) -> list[Mapping[str, Any]]:
+    tables = document.get(key, default)
+    if not isinstance(tables, list) or not all(isinstance(t, Mapping) for t in tables):
+        raise InputError(f"the config needs [[{key}]] tables, with double brackets")
+    return tables
 
 
 def _settings(table: Mapping[str, Any], place: str) -> Settings:

@@ -27,6 +27,7 @@ from fundwatch.model.events import (
     MAX_EVENT_BYTES,
     MAX_NAME_LENGTH,
     MAX_NOTE_LENGTH,
+    Action,
     AlertDict,
     Verb,
 )
@@ -201,7 +202,7 @@ def _feed_row(today: int, feed: Feed) -> dict[str, Any]:
 
 
 def _model_row(model: BaseModel) -> dict[str, Any]:
-    return model.model_dump(mode="json")
+    return model.as_json() if isinstance(model, Action) else model.model_dump(mode="json")
 
 
 @routes.post("/api/alerts/{id}/actions")

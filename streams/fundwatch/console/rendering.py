@@ -1,15 +1,19 @@
 """The templates and static files from which the pages and the report are made."""
 
+import base64
+import hashlib
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import orjson
+from markupsafe import Markup
 
 from fundwatch.console import wording
 from fundwatch.engine.status import SILENT_AFTER_DAYS
 from fundwatch.methods.registry import installed, usable
+from fundwatch.model.atomic import replacing
 from fundwatch_kernels.wording import listed
 
 STATIC = Path(__file__).with_name("static")
@@ -56,3 +60,24 @@ def plotly_script() -> Path:
 def render(template: str, /, **values: Any) -> str:
     """Render the file `template` of the templates folder with `values`."""
     return _TEMPLATES.get_template(template).render(values)
+
+
+def write_standalone(path: Path, template: str, /, *, has_charts: bool, **values: Any) -> None:
+    """Write a page that extends `_standalone.html`, with the scripts that its charts need."""
+    files = (plotly_script(), STATIC / "charts.js") if has_charts else ()
+    scripts = [file.read_text("utf-8") for file in files]
+    page = render(
+        template,
+        style=Markup((STATIC / "console.css").read_text("utf-8")),
+        scripts=[Markup(script) for script in scripts],
+        script_sources=" ".join(map(_script_hash, scripts)) or "'none'",
+        **values,
+    )
+    with replacing(path) as file:
+        # A file's name need not be valid Unicode.
+        file.write(page.encode(errors="backslashreplace"))
+
+
+def _script_hash(script: str) -> str:
+    """The entry in a content security policy that allows this inline script to run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -1,8 +1,6 @@
 """The report: one self-contained HTML file, to be read offline and kept as a record."""
 
-import base64
 import datetime as dt
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -10,12 +8,11 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from fundwatch.console.rendering import STATIC, plotly_script, render
+from fundwatch.console.rendering import render, write_standalone
 from fundwatch.console.snapshot import Entry, Feed, Snapshot, years_scored
 from fundwatch.embedded import Embedded
 from fundwatch.engine.engine import Engine
 from fundwatch.methods.registry import installed
-from fundwatch.model.atomic import replacing
 from fundwatch.model.events import AlertDict, alert_order
 
 MAX_CHARTED = 60
@@ -62,11 +59,11 @@ def write_report(
     engine = fleet.engine
     snapshot = Snapshot.from_engine(engine)
     evidence = _evidence(engine, snapshot)
-    script_files = (plotly_script(), STATIC / "charts.js") if evidence else ()
-    scripts = [file.read_text("utf-8") for file in script_files]
     standing = [alert for alert in snapshot.alerts if alert["status"] != "retracted"]
-    page = render(
+    write_standalone(
+        path,
         "report.html",
+        has_charts=bool(evidence),
         fleet=snapshot,
         # The files may be old, so a feed counts as silent only if it ends well before the others.
         today=snapshot.latest_day or 0,
@@ -85,13 +82,7 @@ def write_report(
         max_open_alerts=MAX_OPEN_ALERTS,
         written=dt.datetime.now(dt.UTC),
         release=version("fundwatch"),
-        style=Markup((STATIC / "console.css").read_text("utf-8")),
-        scripts=[Markup(script) for script in scripts],
-        script_sources=" ".join(map(_script_hash, scripts)) or "'none'",
     )
-    with replacing(path) as file:
-        # A file's name need not be valid Unicode.
-        file.write(page.encode(errors="backslashreplace"))
 
 
 def _evidence(engine: Engine, snapshot: Snapshot) -> list[_Evidence]:
@@ -125,9 +116,4 @@ def _coverage(engine: Engine, feed: Feed) -> _Coverage:
     if feed.status is None:
         return _Coverage(feed, None, 0)
     history = engine.history(feed.series)
-    return _Coverage(feed, history.first_day(), history.blocks.size)
-
-
-def _script_hash(script: str) -> str:
-    """The entry in a content security policy that allows this inline script to run."""
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+    return _Coverage(feed, history.first_day(), history.count)

@@ -71,6 +71,7 @@ def with_minus(text: str) -> str:
 def settings_in_force(settings: Settings) -> dict[str, str]:
     """Each key that has a value, given or by default, with that value as text."""
     values = settings.model_dump(mode="json", by_alias=True, exclude={"id"}, exclude_none=True)
+    values = {key: value for key, value in values.items() if value != []}
     return {key: _shortened(_as_text(value)) for key, value in values.items()}
 
 

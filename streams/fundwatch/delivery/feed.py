@@ -9,14 +9,19 @@ IsNews: TypeAlias = Callable[[AlertDict | None, AlertDict], bool]
 """Whether to deliver a change, given the alert before it (None for a new alert) and after it."""
 
 
-def without_revision(alert: AlertDict) -> AlertDict:
-    """A copy of `alert` without `revision`, which only orders the records of a Kafka topic."""
-    return {key: value for key, value in alert.items() if key != "revision"}
+RECOMPUTED = "recomputed"
+"""A feed sets this key on an alert that was found in a recomputed past, and so is no news."""
+
+
+def without_marks(alert: AlertDict) -> AlertDict:
+    """A copy of `alert` without the keys that only concern its delivery."""
+    return {key: value for key, value in alert.items() if key not in ("revision", RECOMPUTED)}
 
 
 def comes_to_stand(old: AlertDict | None, new: AlertDict) -> bool:
     """An `IsNews` for an alert that is raised for the first time, or again after a retraction."""
-    return new["status"] != "retracted" and (old is None or old["status"] == "retracted")
+    is_new = new["status"] != "retracted" and not new.get(RECOMPUTED)
+    return is_new and (old is None or old["status"] == "retracted")
 
 
 def changes_status(old: AlertDict | None, new: AlertDict) -> bool:
@@ -26,12 +31,15 @@ def changes_status(old: AlertDict | None, new: AlertDict) -> bool:
     """
     if old is None:
         return comes_to_stand(old, new)
+    if new.get(RECOMPUTED):
+        # Its raising was not delivered. But the raising before it may be the last that was.
+        return not old.get(RECOMPUTED) and new["status"] == "retracted" != old["status"]
     return (old["status"], old["severity"]) != (new["status"], new["severity"])
 
 
 def changes_at_all(old: AlertDict | None, new: AlertDict) -> bool:
-    """An `IsNews` for a change to any field other than `revision`."""
-    return old is None or without_revision(old) != without_revision(new)
+    """An `IsNews` for a change to any field of the alert itself."""
+    return old is None or without_marks(old) != without_marks(new)
 
 
 class Change(NamedTuple):

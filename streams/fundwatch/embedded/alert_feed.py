@@ -15,7 +15,7 @@ from pathlib import Path
 
 import orjson
 
-from fundwatch.delivery.feed import Change, IsNews
+from fundwatch.delivery.feed import RECOMPUTED, Change, IsNews
 from fundwatch.embedded.fleet import Embedded
 from fundwatch.embedded.sqlite import STATE_FILE
 from fundwatch.model.errors import FundwatchError
@@ -94,7 +94,11 @@ class StateFeed:
 
     def _find_changes(self) -> None:
         with Embedded(self._folder, writer=False) as fleet:
-            alerts = fleet.alerts(retracted=True)
+            recomputed = fleet.engine.recomputed_alerts()
+            alerts = [
+                alert | {RECOMPUTED: True} if alert["id"] in recomputed else alert
+                for alert in fleet.alerts(retracted=True)
+            ]
         self._changes.clear()
         with self._group_db as db:
             first_seen = ((alert["id"], time.time()) for alert in alerts)

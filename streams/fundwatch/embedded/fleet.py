@@ -1,5 +1,6 @@
 """Feeds the engine from files and events, runs its jobs, and commits its state."""
 
+import datetime as dt
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,9 +18,11 @@ from fundwatch.engine.rows import batch_of, batches_of
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.engine.store import MemoryStore
 from fundwatch.methods.monitor import Job
+from fundwatch.model.errors import InputError
 from fundwatch.model.events import AlertDict, Observation, Rejection, alert_order
-from fundwatch.model.periods import Frequency
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Frequency, iso, to_day
 from fundwatch.model.series import Convention, Series
+from fundwatch.model.wording import hint
 from fundwatch_kernels.arrays import Progress
 from fundwatch_kernels.cores import core_count, one_ahead
 
@@ -98,6 +101,24 @@ class Embedded:
         """Take events that were parsed with `now` as their time of receipt."""
         self.engine.observe(batch_of(observations, self._count))
         self._count += len(observations)
+
+    def withdrawals(self, series: str, first: dt.date | None, last: dt.date | None) -> list[Series]:
+        """What to `load` to withdraw a series' values that are dated from `first` to `last`.
+
+        Raises `InputError` if it has none there.
+        """
+        if series not in (known := self.engine.catalog()):
+            raise InputError(f"no series is called {series!r}.{hint(series, known)}")
+        if first and last and last < first:
+            raise InputError(f"the last date, {last}, is before the first, {first}")
+        span = to_day(first) if first else BEFORE_ALL, to_day(last) if last else AFTER_ALL
+        history = self.engine.history(series)
+        if not (found := history.withdrawals(*span, self.now())):
+            raise InputError(
+                f"{series!r} has no value there: its values are dated from "
+                f"{iso(history.first_day())} to {iso(history.last_day)}"
+            )
+        return found
 
     def conventions(self) -> dict[str, Convention]:
         """How earlier files wrote each series."""

@@ -212,6 +212,15 @@ class History:
         rows = self.all_rows()
         return int(rows[np.isnan(rows[:, VALUE]).argmin(), KEY]) // KEYS_PER_DAY
 
+    def withdrawals(self, first: int, last: int, now: int) -> list[Series]:
+        """What withdraws each value whose period is dated from `first` to `last`, if sent `now`."""
+        rows = self._rows_from(first)
+        rows = rows[(rows[:, KEY] < (last + 1) * KEYS_PER_DAY) & ~np.isnan(rows[:, VALUE])]
+        rows[:, KEY] -= rows[:, KEY] % KEYS_PER_TAG
+        # A value's own `as_of` may be up to a day ahead.
+        rows[:, VALUE], rows[:, AS_OF] = np.nan, np.maximum(rows[:, AS_OF] + 1, now)
+        return series_of(self.name, rows)
+
     def series(self) -> list[Series]:
         """The standing values, as a series for each frequency, with returns and prices apart."""
         rows = self.all_rows()

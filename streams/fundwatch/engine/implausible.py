@@ -114,6 +114,8 @@ def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Float
         for column in range(width):
             usual: _Usual = records[column]
             move = excess = moves[column]
+            if move == 0:  # a stale price shows nothing of how the series moves
+                continue
             if is_basket:
                 excess -= (total - move) / (width - 1)
             elif width > 1:  # a fund against its benchmark, and anything else against the fund
@@ -124,7 +126,7 @@ def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Float
             if abs(move) > _ALWAYS or (
                 is_known
                 and abs(move) > _LEAST_MOVE
-                and square > limit > 0
+                and square > limit
                 and (excess_square > excess_limit or square > _TIMES_ALONE**2 * usual.square)
             ):
                 usual.burst = 1 if usual.calm >= _CALM else usual.burst + 1

@@ -17,8 +17,9 @@ def run_job(packed: bytes) -> bytes:
     the result. Any other failure is raised.
     """
     kind, name, payload = codec.unpack(packed)
+    function = monitor_class(kind).job_functions[name]
     try:
-        return codec.pack(monitor_class(kind).job_functions[name](payload))
+        return codec.pack(function(payload))
     except ValueError as error:
         return codec.pack({"error": str(error)})
 

@@ -1,9 +1,7 @@
 """Sends series, or lines of JSON, to the returns topic as events."""
 
-import datetime as dt
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import orjson
 
@@ -12,25 +10,8 @@ from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import parse_observation
-from fundwatch.model.periods import Frequency, iso
-from fundwatch.model.series import Series
-
-_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
-
-
-def events_of(series: Series) -> Iterator[bytes]:
-    """One JSON event for each value of a series. NaN becomes null, which withdraws a value."""
-    field = "price" if series.is_price else "return"
-    event: dict[str, Any] = {"series": series.name, "date": None, field: None}
-    if series.frequency:
-        event["frequency"] = series.frequency
-    for row, (day, value) in enumerate(
-        zip(series.days.tolist(), series.values.tolist(), strict=True)
-    ):
-        event["date"], event[field] = iso(day), value
-        if series.as_of is not None:
-            event["as_of"] = _EPOCH + dt.timedelta(microseconds=int(series.as_of[row]))
-        yield orjson.dumps(event)
+from fundwatch.model.periods import Frequency
+from fundwatch.model.series import Series, events_of
 
 
 class Publisher:

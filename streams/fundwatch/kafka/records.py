@@ -44,5 +44,5 @@ def status_value(revision: int, monitors: Mapping[str, tuple[int | None, int]]) 
 def send_action(connection: Connection, producer: Producer, action: Action) -> None:
     """Send an action to the actions topic, and return once the broker has it."""
     topic = connection.name(topics.ACTIONS.suffix)
-    producer.send(topic, action.monitor, action.model_dump_json().encode())
+    producer.send(topic, action.monitor, orjson.dumps(action.as_json()))
     producer.flush()

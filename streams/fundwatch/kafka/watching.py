@@ -80,7 +80,7 @@ class _Version:
     taken: bool = False
 
 
-class Watch:
+class FileWatcher:
     """Finds the files that are new or changed.
 
     Args:
@@ -92,7 +92,7 @@ class Watch:
         self._paths, self._settle = paths, settle
         self._seen: dict[Path, _Version] = {}
 
-    def rested(self, now: float) -> list[Path]:
+    def settled(self, now: float) -> list[Path]:
         """The files that have settled by the monotonic time `now`. Each version comes once."""
         known, self._seen = self._seen, {}
         ready = []
@@ -111,7 +111,7 @@ class Watch:
         return ready
 
     def is_unchanged(self, path: Path) -> bool:
-        """Whether what has just been read is the version that `rested` gave."""
+        """Whether what has just been read is the version that `settled` gave."""
         return _stamp(path) == self._seen[path].stamp
 
 
@@ -128,7 +128,7 @@ def _rows(series: Series) -> NDArray[Any]:
     return rows
 
 
-class Sent:
+class SentValues:
     """Remembers the last value sent for each period of each series, at 25 bytes a value."""
 
     def __init__(self) -> None:
@@ -138,7 +138,7 @@ class Sent:
         """The name and frequency of each series that has been sent."""
         return list(self._rows)
 
-    def news(self, series: Iterable[Series]) -> list[Series]:
+    def changed(self, series: Iterable[Series]) -> list[Series]:
         """The values of some series that differ from those sent. They then count as sent.
 
         A value that a later one of these series replaces is left out, since it could raise an alert
@@ -171,7 +171,7 @@ class Sent:
         return found
 
 
-def lines_of(descriptor: int, stop: Event) -> Iterator[list[tuple[int, bytes]]]:
+def read_lines(descriptor: int, stop: Event) -> Iterator[list[tuple[int, bytes]]]:
     """Read lines as they arrive, and yield them in batches, each line after its number.
 
     A line over the size limit of an event is cut just past the limit, so that it is still rejected.

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fundwatch.methods.monitor import Monitor
     from fundwatch.methods.plot import Chart, Record
     from fundwatch.methods.scenario import Scenario
-    from fundwatch.methods.study import StudyResult
+    from fundwatch.methods.study import Aligned, StudyResult
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +79,8 @@ class Method:
         main_keys: The settings that users most often change. A written config offers them.
         recommended: Settings that a new monitor should have, where the default is only kept so
             that existing configs keep their results. A written config offers these too.
+        advice: Looks at one monitor's settings and aligned returns, and gives a sentence if some
+            setting would suit that data better, and otherwise None. `check` prints these.
         studies: Its `calibrate` and `backtest` commands.
         position: Where it stands among the methods, in the demo and in a written config.
     """
@@ -90,5 +92,6 @@ class Method:
     suits: Suitability | None = None
     main_keys: tuple[str, ...] = ()
     recommended: Mapping[str, Any] = field(default_factory=dict)
+    advice: Callable[[Any, Aligned], str | None] | str | None = None
     studies: tuple[Study, ...] = ()
     position: int = 100

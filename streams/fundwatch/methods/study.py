@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple, Protocol, TypeAlias
 import orjson
 from pydantic import Field
 
+from fundwatch.methods.plot import Chart
 from fundwatch.methods.settings import Table
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, iso
@@ -80,11 +81,13 @@ class StudyResult:
         values: The figures, which `--json` prints.
         parts: Tables and paragraphs, which are printed otherwise.
         remarks: Warnings and caveats, which go to standard error in both cases.
+        figures: Draws the charts that `--figures` writes. It is called only if they are asked for.
     """
 
     values: dict[str, Any]
     parts: Sequence[ResultTable | str]
     remarks: Sequence[str] = ()
+    figures: Callable[[], Sequence[Chart]] | None = None
 
 
 Seed: TypeAlias = Annotated[int, Field(ge=0, description="The seed of the random numbers.")]

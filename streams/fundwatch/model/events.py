@@ -305,7 +305,7 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
     if (
         type(value) is float
         and -1 < value <= MAX_RETURN
-        and len(fields) == (3 if frequency is None else 4)
+        and len(fields) == 3 + ("frequency" in fields)
         and type(series) is str
         and 0 < len(series) <= MAX_NAME_LENGTH
         and (frequency is None or (type(frequency) is str and frequency in PERIODS_PER_YEAR))

@@ -1,12 +1,17 @@
 """A series as a file or a frame gives it."""
 
+import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
-from fundwatch.model.periods import Days, Frequency
+from fundwatch.model.periods import Days, Frequency, iso
+
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +32,23 @@ class Series:
     """Where it came from, for messages."""
     final: bool = True
     """If false, each value is provisional, as an event's is with `"final": false`."""
+
+
+def events_of(series: Series) -> Iterator[bytes]:
+    """One JSON event for each value of a series. NaN becomes null, which withdraws a value."""
+    field = "price" if series.is_price else "return"
+    event: dict[str, Any] = {"series": series.name, "date": None, field: None}
+    # A null frequency tells the reader of a file of events not to infer one from the dates.
+    event["frequency"] = series.frequency
+    if not series.final:
+        event["final"] = False
+    for row, (day, value) in enumerate(
+        zip(series.days.tolist(), series.values.tolist(), strict=True)
+    ):
+        event["date"], event[field] = iso(day), value
+        if series.as_of is not None:
+            event["as_of"] = _EPOCH + dt.timedelta(microseconds=int(series.as_of[row]))
+        yield orjson.dumps(event)
 
 
 class Convention(NamedTuple):

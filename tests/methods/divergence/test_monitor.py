@@ -10,6 +10,7 @@ from fundwatch.model.periods import to_day
 from fundwatch.testing.harness import Harness, cached_job, config_of, event
 from fundwatch_kernels.divergence import Bands, probability_of_divergence
 from tests.kernels.divergence import naive
+from tests.release.results import is_implausible_return
 
 RECORD = np.random.default_rng(4).normal(0.01, 0.02, 60)
 STEADY = np.full(80, RECORD.mean()) + np.resize([0.01, -0.012, 0.002], 80)
@@ -29,7 +30,13 @@ def feed(*parts, frequency="monthly"):
 
 
 def run(*parts, frequency="monthly", **keys):
-    return Harness(config(frequency, **keys), feed(*parts, frequency=frequency)).results()
+    return results(Harness(config(frequency, **keys), feed(*parts, frequency=frequency)))
+
+
+def results(harness):
+    """Without the engine's notices on the extreme returns that these tests use."""
+    readings, alerts = harness.run_jobs().results()
+    return readings, [alert for alert in alerts if not is_implausible_return(alert)]
 
 
 def column(readings, name):
@@ -58,7 +65,7 @@ def test_readings_start_after_the_record_and_are_look_ups_in_the_jobs_bands():
 def test_a_new_review_starts_after_the_horizon_an_alarm_or_a_reset():
     harness = Harness(config(horizon=4), feed(RECORD, STEADY[:4], [0.03, -0.2], STEADY[:5]))
     harness.engine.act(Action(action="reset", monitor="m", date="1995-08-31"))
-    readings, (alert,) = harness.run_jobs().results()
+    readings, (alert,) = results(harness)
     assert column(readings, "review_period") == [1, 2, 3, 4, 1, 2, 1, 2, 1, 2, 3]
     assert (alert["date"], alert["since"], alert["severity"]) == (*["1995-06-30"] * 2, "critical")
     assert alert["statistic"] == readings[5]["pd"] > alert["threshold"] == readings[5]["threshold"]
@@ -86,7 +93,7 @@ def test_a_late_alarm_waits_for_its_cross_validation():
     harness.engine.finish(job.key, cached_job(job.packed))
     (check,), waited = harness.engine.jobs(), len(harness.sent_readings)
     assert not harness.sent_alerts
-    readings, (alert,) = harness.restart().run_jobs().results()
+    readings, (alert,) = results(harness.restart())
     assert alert["date"] == readings[waited]["date"]
     recent = since[: waited + 1]
     assert check.payload["recent"][:2] == pytest.approx([recent.mean(), recent.std()])

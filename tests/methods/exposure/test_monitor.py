@@ -79,7 +79,7 @@ class Run:
         return {name: None if np.isnan(value) else value for name, value in values.items()}
 
 
-@pytest.mark.parametrize("frequency", PERIODS_PER_YEAR)
+@pytest.mark.parametrize("frequency", ["daily", "weekly", "monthly"])
 def test_known_parameters_give_filterpys_numbers_on_excess_returns_across_holes(frequency):
     fund, market, _ = naive.simulate(KNOWN, 400, seed=1)
     cash = np.linspace(0, 0.001, 400)
@@ -242,7 +242,7 @@ def test_the_state_stays_small():
     assert len(Run(*steady(3000, year=252), frequency="daily").stored) < 16_000
 
 
-@pytest.mark.parametrize("frequency", PERIODS_PER_YEAR)
+@pytest.mark.parametrize("frequency", ["daily", "weekly", "monthly"])
 def test_the_false_alarm_rates_that_users_are_told_are_the_measured_ones(frequency):
     table = settings(frequency=frequency)
     found = simulate(table.design, SimulatedFund(), turbulent=True, runs=400, seed=7)

@@ -19,9 +19,8 @@ from fundwatch.console.access import Endpoint
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.source import Source
 from fundwatch.embedded import Embedded
-from fundwatch.kafka.publisher import events_of
 from fundwatch.model.periods import to_day
-from fundwatch.model.series import Series
+from fundwatch.model.series import Series, events_of
 
 SECONDS_A_DAY = 2.0
 

@@ -118,11 +118,11 @@ def _print_changes(feed: "Feed", follow: bool) -> None:
 
 
 def _print(found: Sequence["AlertDict"]) -> None:
-    from fundwatch.delivery.feed import without_revision
+    from fundwatch.delivery.feed import without_marks
 
     if not sys.stdout.isatty():
         for alert in found:
-            print_json(without_revision(alert))
+            print_json(without_marks(alert))
     elif found:
         for line in _table(found):
             print(line, flush=True)

@@ -1,7 +1,5 @@
 """`fundwatch check`: how the files and the config are read, without scoring anything."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +7,7 @@ import typer
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.options import OUTPUT, option
-from fundwatch.cli.terminal import TERMINAL, plain, print_table
+from fundwatch.cli.terminal import TERMINAL, plain, print_first_rows
 from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,6 +47,7 @@ def check(
 ) -> None:
     """Say how files and a config are read, and which series each monitor gets."""
     from fundwatch.app.files import read_returns, write_choice
+    from fundwatch.cli.series_table import print_series
     from fundwatch.config import Config, choose_monitors, verify
 
     config, benchmark = options.config_or_benchmark(context, config, benchmark)
@@ -68,7 +67,7 @@ def check(
 
     dataset = read_returns(files or [], read_options, TERMINAL, tell=False)
     _tell(*dataset.notices, "")
-    _print_series(dataset, most)
+    print_series(dataset, most)
     if benchmark is not None:
         choice = choose_monitors(dataset.series, benchmark)
         _print_monitors(choice.config, dataset, most)
@@ -86,35 +85,13 @@ def _tell(*lines: str) -> None:
         print(plain(line))
 
 
-def _print_some(
-    header: Sequence[str], rows: Iterable[Sequence[object]], count: int, most: int | None
-) -> None:
-    cut = most is not None and count > most
-    print_table(header, islice(rows, most), f"The first {most} of {count:,} (see --all)" * cut)
-
-
-def _print_series(dataset: "Dataset", most: int | None) -> None:
-    from fundwatch.model.periods import iso
-    from fundwatch.model.profiles import Profile, profiles
-
-    def row(one: Profile) -> Sequence[object]:
-        span = [iso(one.days[end]) if len(one.days) else "-" for end in (0, -1)]
-        yearly = [f"{figure:.1%}" for figure in one.yearly] if one.yearly else ["-", "-"]
-        holds = "prices" if one.is_price else "returns"
-        return one.name, one.frequency or "not shown", holds, f"{len(one.days):,}", *span, *yearly
-
-    found = profiles(dataset.series)
-    header = "Series", "Frequency", "Holds", "Values", "From", "To", "Mean a year", "Volatility"
-    _print_some(header, map(row, found.values()), len(found), most)
-
-
 def _print_tables(config: "Config", most: int | None) -> None:
     rows = (
         (one.id, one.kind, one.frequency, ", ".join(one.entries()), ", ".join(one.references()))
         for one in config.monitors
     )
     header = "Monitor", "Kind", "Frequency", "Watches", "Against"
-    _print_some(header, rows, len(config.monitors), most)
+    print_first_rows(header, rows, len(config.monitors), most)
 
 
 def _print_monitors(config: "Config", dataset: "Dataset", most: int | None) -> None:
@@ -123,7 +100,7 @@ def _print_monitors(config: "Config", dataset: "Dataset", most: int | None) -> N
     catalog = dict.fromkeys(one.name for one in dataset.series)
     members = list(config.members(catalog))
     rows = ((name, one.kind, one.frequency, ", ".join(series)) for name, one, series in members)
-    _print_some(("Monitor", "Kind", "Frequency", "Series"), rows, len(members), most)
+    print_first_rows(("Monitor", "Kind", "Frequency", "Series"), rows, len(members), most)
     used = {name for _, _, series in members for name in series}
     if unused := [name for name in catalog if name not in used]:
         _tell(f"No monitor reads {quoted_list(unused, most or len(unused))}.")

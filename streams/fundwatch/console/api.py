@@ -18,7 +18,7 @@ from fundwatch.console import listing
 from fundwatch.console.csv_export import as_csv
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.listing import Page, Query
-from fundwatch.console.snapshot import Entry, Feed, Snapshot
+from fundwatch.console.snapshot import Entry, Feed, Former, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.console.wording import MONITOR_STATES
 from fundwatch.model.actions import take_action
@@ -29,7 +29,11 @@ from fundwatch.model.events import (
     MAX_NOTE_LENGTH,
     Action,
     AlertDict,
+    Date,
+    Name,
+    Time,
     Verb,
+    parse_action,
 )
 from fundwatch.model.periods import iso
 
@@ -49,13 +53,22 @@ class _Decision(BaseModel):
     action: Verb
     note: str | None = Field(None, max_length=MAX_NOTE_LENGTH)
     by: str | None = Field(None, max_length=MAX_NAME_LENGTH)
+    revokes: Time | None = None
 
 
 class _MonitorDecision(_Decision):
     monitor: str
 
 
-_D = TypeVar("_D", bound=_Decision)
+class _Withdrawal(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    series: Name
+    first: Date | None = Field(None, alias="from")
+    last: Date | None = Field(None, alias="to")
+
+
+_M = TypeVar("_M", bound=BaseModel)
 
 
 def json_response(value: object, status: int = 200) -> web.Response:
@@ -188,7 +201,7 @@ def _monitor_row(entry: Entry) -> dict[str, Any]:
 
 
 def _alert_row(fleet: Snapshot, alert: AlertDict) -> dict[str, Any]:
-    return alert | {"open": fleet.entries[alert["monitor"]].is_open(alert)}
+    return alert | {"open": alert["id"] in fleet.open_ids}
 
 
 def _feed_row(today: int, feed: Feed) -> dict[str, Any]:
@@ -209,10 +222,10 @@ def _model_row(model: BaseModel) -> dict[str, Any]:
 async def _act_on_alert(request: web.Request) -> web.Response:
     decision = await _read_decision(request, _Decision)
     fleet, alert_id = request.app[SOURCE].snapshot, request.match_info["id"]
-    for entry in fleet.entries.values():
-        for alert in entry.alerts:
+    for record in fleet.records:
+        for alert in record.alerts:
             if alert["id"] == alert_id:
-                return await _act(request, entry, decision, alert)
+                return await _act(request, record, decision, alert)
     raise web.HTTPNotFound(text=f"no alert has the id {alert_id!r}")
 
 
@@ -221,38 +234,83 @@ async def _act_on_monitor(request: web.Request) -> web.Response:
     decision = await _read_decision(request, _MonitorDecision)
     if decision.action == "acknowledge":
         raise InputError("acknowledge an alert at /api/alerts/ID/actions")
-    return await _act(request, find_entry(request, decision.monitor), decision, None)
+    former = request.app[SOURCE].snapshot.former.get(decision.monitor)
+    return await _act(request, former or find_entry(request, decision.monitor), decision, None)
 
 
-async def _read_decision(request: web.Request, model: type[_D]) -> _D:
+async def _read_decision(request: web.Request, model: type[_M]) -> _M:
     # An action is dated by the monitor's latest reading, which an outdated snapshot may lack.
     if trouble := request.app[SOURCE].snapshot.trouble:
         raise web.HTTPServiceUnavailable(text=trouble)
+    return await _read_object(request, model, "the action")
+
+
+async def _read_object(request: web.Request, model: type[_M], what: str) -> _M:
     try:
         fields = orjson.loads(await read_body(request, MAX_EVENT_BYTES))
     except orjson.JSONDecodeError as error:
-        raise InputError(f"the action is not JSON: {error}") from None
+        raise InputError(f"{what} is not JSON: {error}") from None
     if type(fields) is not dict:
-        raise InputError("the action is not a JSON object")
-    return validated(model, fields, "the action")
+        raise InputError(f"{what} is not a JSON object")
+    return validated(model, fields, what)
 
 
 async def _act(
-    request: web.Request, entry: Entry, decision: _Decision, alert: AlertDict | None
+    request: web.Request, entry: Entry | Former, decision: _Decision, alert: AlertDict | None
 ) -> web.Response:
-    about, latest_day = alert or entry.name, entry.status.latest_day
+    if isinstance(entry, Former) and decision.action not in ("acknowledge", "revoke"):
+        raise InputError(f"cannot {decision.action} {entry.name!r}: there is no such monitor now")
+    about = alert or entry.name
+    latest_day = entry.status.latest_day if isinstance(entry, Entry) else None
     action = take_action(
-        decision.action, about, latest_day, entry.actions, note=decision.note, by=decision.by
+        decision.action,
+        about,
+        latest_day,
+        entry.actions,
+        note=decision.note,
+        by=decision.by,
+        revokes=decision.revokes,
     )
     await request.app[SOURCE].act(action)
     return json_response(_model_row(action))
 
 
+def _embedded_source(request: web.Request, on_kafka: str) -> EmbeddedSource:
+    """The source of `serve --state`. On Kafka it raises 404, with what to do there instead."""
+    if not isinstance(source := request.app[SOURCE], EmbeddedSource):
+        raise web.HTTPNotFound(text=f"on Kafka, {on_kafka}")
+    return source
+
+
+@routes.post("/api/records/actions")
+async def _import_actions(request: web.Request) -> web.Response:
+    source = _embedded_source(request, "send actions with `fundwatch publish --actions --broker`")
+    actions = await asyncio.to_thread(_parse_actions, await read_body(request, MAX_REQUEST_BYTES))
+    await source.act(*actions)
+    return json_response({"accepted": len(actions)})
+
+
+def _parse_actions(body: bytes) -> list[Action]:
+    actions = []
+    for position, raw in enumerate(_split_events(body), 1):
+        try:
+            actions.append(parse_action(raw))
+        except InputError as error:
+            raise InputError(f"action {position}: {error}. No action was taken") from None
+    return actions
+
+
+@routes.post("/api/withdrawals")
+async def _withdraw(request: web.Request) -> web.Response:
+    source = _embedded_source(request, "withdraw values with `fundwatch withdraw --broker`")
+    asked = await _read_object(request, _Withdrawal, "the withdrawal")
+    count = await source.withdraw(asked.series, asked.first, asked.last)
+    return json_response({"series": asked.series, "withdrawn": count})
+
+
 @routes.post("/api/observations")
 async def _observe(request: web.Request) -> web.Response:
-    source = request.app[SOURCE]
-    if not isinstance(source, EmbeddedSource):
-        raise web.HTTPNotFound(text="on Kafka, events go to the returns topic")
+    source = _embedded_source(request, "events go to the returns topic")
     events = await asyncio.to_thread(_split_events, await read_body(request, MAX_REQUEST_BYTES))
     received = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
     receipt = await source.observe(events, {"client": request.remote, "received": received})

@@ -1,6 +1,7 @@
 """The source for `serve --state`, which runs the engine and its jobs in this process."""
 
 import asyncio
+import datetime as dt
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,13 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, TypeVarTuple
 
-from fundwatch.console.snapshot import Entry, Snapshot
+from fundwatch.console.snapshot import Snapshot
 from fundwatch.console.source import Source
 from fundwatch.embedded.fleet import MAX_REJECTIONS, Embedded
 from fundwatch.engine.jobs import run_job
 from fundwatch.methods.monitor import Job
 from fundwatch.model.errors import FundwatchError, InputError
 from fundwatch.model.events import Action, Rejection, parse_observation
+from fundwatch.model.series import Series
 from fundwatch_kernels.cores import core_count
 
 _T = TypeVar("_T")
@@ -51,6 +53,8 @@ class EmbeddedSource(Source):
         self._pool = ThreadPoolExecutor(core_count(), "job")
         self._jobs_changed = asyncio.Event()
         self._failure: Exception | None = None
+        self._touched: set[str] = set()
+        """The monitors that the open transaction may have changed, beside `Engine.changed`."""
 
     async def run(self) -> None:
         """Run the jobs that monitors wait for, and commit their results."""
@@ -77,8 +81,19 @@ class EmbeddedSource(Source):
     async def readings(self, monitor: str) -> list[bytes]:
         return await self._on_thread(self._fleet.engine.readings, monitor)
 
-    async def act(self, action: Action) -> None:
-        await self._transact(self._fleet.engine.act, action)
+    async def act(self, *actions: Action) -> None:
+        """Record all of `actions` in one commit. One that is already recorded changes nothing."""
+        await self._transact(self._act, actions)
+
+    async def withdraw(self, series: str, first: dt.date | None, last: dt.date | None) -> int:
+        """Withdraw the values of `series` that are dated from `first` to `last`, and count them.
+
+        A date that is None sets no limit. Raises `InputError` if the series has no value there.
+        """
+        # This is outside the transaction, in which any error stops the console.
+        found = await self._on_thread(self._fleet.withdrawals, series, first, last)
+        await self._transact(self._load, found)
+        return sum(len(part.days) for part in found)
 
     async def observe(self, events: Sequence[bytes], origin: dict[str, Any]) -> Receipt:
         """Take the valid events and record the others as rejected. Returns after the commit.
@@ -96,6 +111,17 @@ class EmbeddedSource(Source):
     def _finish_jobs(self, results: dict[str, bytes]) -> None:
         for key, result in results.items():
             self._fleet.engine.finish(key, result)
+
+    def _act(self, actions: Sequence[Action]) -> None:
+        for action in actions:
+            self._fleet.engine.act(action)
+            self._touched.add(action.monitor)  # which need not exist
+
+    def _load(self, series: Sequence[Series]) -> None:
+        # Loading takes checkpoints, after which the engine no longer knows what has changed.
+        self._touched.update(self._fleet.engine.monitors())
+        self._fleet.load(series)
+        self._touched.update(self._fleet.engine.monitors())
 
     def _observe(self, events: Sequence[bytes], origin: dict[str, Any]) -> Receipt:
         received, valid, reasons = self._fleet.now(), [], {}
@@ -136,9 +162,7 @@ class EmbeddedSource(Source):
 
     def _commit(self) -> None:
         engine = self._fleet.engine
-        changed = engine.changed & set(engine.monitors())
+        changed, self._touched = self._touched | engine.changed, set()
         self._fleet.commit()
         engine.changed.clear()  # a checkpoint does this too, but a fleet in memory takes none
-        entries = {name: Entry.from_engine(engine, name) for name in changed}
-        entries = {**self.snapshot.entries, **entries}
-        self.snapshot = replace(self.snapshot, entries=entries, feed_statuses=list(engine.feeds()))
+        self.snapshot = self.snapshot.updated(engine, changed)

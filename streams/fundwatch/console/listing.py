@@ -136,7 +136,7 @@ def alerts(fleet: Snapshot, query: Query) -> list[AlertDict]:
 
 def actions(fleet: Snapshot, query: Query) -> list[Action]:
     """Decisions, newest first."""
-    chosen = (e for e in fleet.entries.values() if query.monitor in ("", e.name))
+    chosen = (e for e in fleet.records if query.monitor in ("", e.name))
     taken = sorted((a for entry in chosen for a in entry.actions), key=Action.order, reverse=True)
     return query.search(taken, lambda a: f"{a.monitor} {a.note or ''} {a.by or ''}")
 

@@ -3,9 +3,9 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
 from typing import Any, Literal, Self, TypeAlias
 
 import orjson
@@ -126,6 +126,28 @@ class Entry:
         return Record(self.status.settings, self.status.series, readings, self.standing)
 
 
+@dataclass(frozen=True)
+class Former:
+    """What stays on record of a monitor that does not exist: it was removed, or lost its series.
+
+    Args:
+        name: The name that it had.
+        alerts: Its alerts by date, which are all retracted.
+        actions: The decisions taken on it, in order. They apply again if it comes back.
+    """
+
+    name: str
+    alerts: Sequence[AlertDict]
+    actions: Sequence[Action]
+
+
+def _alerts_of(engine: Engine, name: str) -> tuple[AlertDict, ...]:
+    try:
+        return tuple(engine.alerts(name))
+    except KeyError:  # an action may name a monitor that has never existed
+        return ()
+
+
 def years_scored(record: Record[Any]) -> float:
     """The years from the first reading of `record` to its last."""
     return (to_day(record.dates[-1]) - to_day(record.dates[0])) / 365.25 if record.dates else 0
@@ -177,6 +199,7 @@ class Snapshot:
         planted: The changes that the demo planted. It is empty unless the data is simulated.
         unlisted: The number of monitors that have alerts on the topics but are not in the config.
         trouble: Why the snapshot may be out of date. It is empty if all is well.
+        former: The monitors that do not exist but have retracted alerts or actions, by name.
         version: As for `Entry`. `dataclasses.replace` gives the copy a new one.
     """
 
@@ -186,13 +209,43 @@ class Snapshot:
     planted: Sequence[str] = ()
     unlisted: int = 0
     trouble: str = ""
+    former: Mapping[str, Former] = field(default_factory=dict)
     version: int = field(default_factory=_versions.__next__, init=False)
 
     @classmethod
     def from_engine(cls, engine: Engine) -> Self:
         """A copy of the present state of the monitors and feeds in `engine`."""
-        entries = {name: Entry.from_engine(engine, name) for name in engine.monitors()}
-        return cls(entries, list(engine.feeds()))
+        names = {alert["monitor"] for alert in engine.alerts()}
+        names.update(action.monitor for action in engine.actions())
+        return cls().updated(engine, [*engine.monitors(), *names.difference(engine.monitors())])
+
+    def updated(self, engine: Engine, changed: Iterable[str]) -> Self:
+        """A copy with the feeds of `engine`, in which the monitors in `changed` are read again."""
+        entries, former = dict(self.entries), dict(self.former)
+        for name in changed:
+            if name in engine.monitors():
+                entries[name] = Entry.from_engine(engine, name)
+                former.pop(name, None)
+            else:
+                entries.pop(name, None)
+                alerts = _alerts_of(engine, name)
+                former[name] = Former(name, alerts, tuple(engine.actions(name)))
+        # A series that cannot yet join a basket changes none of its results, only its status.
+        for schedule in engine.config.schedules.values():
+            entry = entries.get(schedule.table.id) if schedule.is_basket else None
+            if entry and schedule.has_patterns and entry.status != engine.status(entry.name):
+                entries[entry.name] = Entry.from_engine(engine, entry.name)
+        former = {name: each for name, each in former.items() if each.alerts or each.actions}
+        return replace(self, entries=entries, former=former, feed_statuses=list(engine.feeds()))
+
+    def find(self, monitor: str) -> Entry | Former | None:
+        """The monitor of this name, whether or not it still exists."""
+        return self.entries.get(monitor) or self.former.get(monitor)
+
+    @property
+    def records(self) -> Iterable[Entry | Former]:
+        """Every monitor that exists, and every other that has alerts or actions."""
+        return chain(self.entries.values(), self.former.values())
 
     @cached_property
     def ranked(self) -> list[Entry]:
@@ -203,13 +256,17 @@ class Snapshot:
     @cached_property
     def alerts(self) -> list[AlertDict]:
         """All alerts, newest first, including retracted ones."""
-        found = (alert for entry in self.entries.values() for alert in entry.alerts)
+        found = (alert for record in self.records for alert in record.alerts)
         return sorted(found, key=alert_order, reverse=True)
 
     @cached_property
     def open_alerts(self) -> list[AlertDict]:
         """The open alerts, in the order of `ranked`, and newest first within a monitor."""
         return [alert for entry in self.ranked for alert in reversed(entry.status.open_alerts)]
+
+    @cached_property
+    def open_ids(self) -> set[str]:
+        return {alert["id"] for alert in self.open_alerts}
 
     @cached_property
     def states(self) -> Counter[State]:

@@ -26,6 +26,7 @@ ACTIONS_TAKEN = {
     "reset": "Chart reset",
     "stop": "Monitoring stopped",
     "resume": "Monitoring resumed",
+    "revoke": "Decision undone",
 }
 _LONGEST_SETTING = 2_000
 

@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from fundwatch.app.replay import prepare, score
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
-from fundwatch.inputs import Dataset, ReadOptions, Units, Values, read_files, read_frame
+from fundwatch.inputs import Dataset, ReadOptions, read_files, read_frame
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Alert
-from fundwatch.model.options import for_library
+from fundwatch.model.options import Units, Values, for_library
 from fundwatch.model.periods import Frequency, iso
 
 try:

@@ -10,8 +10,10 @@ All three use `cells`, which knows how a number, a date or a heading may be writ
 this package imports only the names below. None of them imports pandas until a frame is read.
 """
 
-from fundwatch.inputs.dataset import Dataset, ReadOptions, Units, Values
+from fundwatch.inputs.dataset import Dataset
 from fundwatch.inputs.errors import AmbiguityError, Place, ReadError
+from fundwatch.inputs.formats.source import is_stray
+from fundwatch.inputs.options import ReadOptions
 from fundwatch.inputs.reader import read_files, read_frame
 
 __all__ = [
@@ -20,8 +22,7 @@ __all__ = [
     "Place",
     "ReadError",
     "ReadOptions",
-    "Units",
-    "Values",
+    "is_stray",
     "read_files",
     "read_frame",
 ]

@@ -1,10 +1,10 @@
-"""The options that reading takes, and the dataset that it gives."""
+"""What reading gives."""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self, TypeAlias
+from typing import Self
 
 import numpy as np
 
@@ -12,32 +12,6 @@ from fundwatch.model.options import Message, Option
 from fundwatch.model.periods import Frequency, iso, period_dates
 from fundwatch.model.series import Convention, Series
 from fundwatch.model.wording import quoted, quoted_list
-
-Units: TypeAlias = Literal["decimal", "percent"]
-Values: TypeAlias = Literal["returns", "prices"]
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user says of the files. None leaves a question to be inferred.
-
-    Attributes:
-        units: Whether a return of 1.2% is written 0.012 or 1.2.
-        values: Whether the numbers are returns or prices.
-        dayfirst: Whether 01/02/2005 is 1 February, and not 2 January.
-        frequency: The period that each value covers.
-        conventions: By series' name, how earlier files wrote it.
-    """
-
-    units: Units | None = None
-    values: Values | None = None
-    dayfirst: bool | None = None
-    frequency: Frequency | None = None
-    conventions: Mapping[str, Convention] = field(default_factory=dict)
-
-    def after(self, conventions: Mapping[str, Convention]) -> Self:
-        """The options for later files, once earlier ones have shown these conventions."""
-        return replace(self, conventions={**self.conventions, **conventions})
 
 
 @dataclass
@@ -49,11 +23,13 @@ class Dataset:
         notices: A line for each file or sheet, with all that was inferred or left out. One that
             names an option is a `Message`.
         conventions: By series' name, how it was written, to guide the reading of later files.
+        unstated: The source and name of each series whose events say that it has no frequency.
     """
 
     series: list[Series] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     conventions: dict[str, Convention] = field(default_factory=dict)
+    unstated: set[tuple[str, str]] = field(default_factory=set)
 
     @classmethod
     def of(cls, source: str, series: list[Series], notes: Iterable[str]) -> Self:
@@ -72,6 +48,7 @@ class Dataset:
         self.series += other.series
         self.notices += other.notices
         self.conventions |= other.conventions
+        self.unstated |= other.unstated
 
     def feeds(self) -> list[tuple[str, Frequency | None]]:
         """Each different pair of a series' name and frequency."""
@@ -96,7 +73,8 @@ class Dataset:
                 known.setdefault(name, set()).add(frequency)
         inherited: dict[tuple[str, Frequency], list[str]] = {}
         for position, one in enumerate(self.series):
-            if one.frequency is None and len(known.get(one.name, ())) == 1:
+            is_open = one.frequency is None and (one.source, one.name) not in self.unstated
+            if is_open and len(known.get(one.name, ())) == 1:
                 (frequency,) = known[one.name]
                 if np.diff(period_dates(one.days, frequency)).all():
                     self.series[position] = replace(one, frequency=frequency)

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from fundwatch.inputs import formats, layouts, meaning
 from fundwatch.inputs.cells.words import series_name
-from fundwatch.inputs.dataset import Dataset, ReadOptions
+from fundwatch.inputs.dataset import Dataset
 from fundwatch.inputs.errors import Line, NoTableError, ReadError, located
+from fundwatch.inputs.options import ReadOptions
 from fundwatch.model.options import Message, reworded
 from fundwatch.model.wording import quoted_list
 from fundwatch_kernels.arrays import Progress
@@ -37,15 +38,27 @@ def read_files(
     options = replace(options, conventions=ChainMap(dataset.conventions, dict(options.conventions)))
     for done, path in enumerate(paths):
         advance = formats.part_of(progress or (lambda share: None), done, len(paths))
-        with formats.open_file(path, advance) as source:
-            dataset.extend(_read(source, options))
+        if _is_skipped(Path(path)):
+            dataset.notices.append(f"{path}: skipped, as a lock file or a file of the system's")
+        else:
+            with formats.open_file(path, advance) as source:
+                dataset.extend(_read(source, options))
         advance(1)
+    if paths and not dataset.series:
+        raise NoTableError("there is no data: ", Message.joined(". ", dataset.notices))
     dataset.inherit_frequencies()
     pa.default_memory_pool().release_unused()
     return dataset
 
 
+def _is_skipped(path: Path) -> bool:
+    """A shell's `*` picks up stray files. A hidden file of data is there because it was named."""
+    is_hidden = path.name.startswith(".") and not path.name.startswith(("._", ".~", ".DS_Store"))
+    return formats.is_stray(path) and not is_hidden
+
+
 def _read(source: formats.Source, options: ReadOptions) -> Dataset:
+    options = options.for_file(source.name)
     with formats.open_contents(source) as contents:  # bytes to cells
         match contents:
             case formats.Table():

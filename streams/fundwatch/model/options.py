@@ -1,8 +1,13 @@
-"""Messages that name an option, which is a flag to the command and an argument to the library."""
+"""The options of reading, and messages that name one: as a flag, or as the library's argument."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Literal, Self, TypeAlias, TypeVar
+
+Units: TypeAlias = Literal["decimal", "percent", "bp"]
+Values: TypeAlias = Literal["returns", "prices", "log", "cumulative", "rate"]
+FiscalYear: TypeAlias = Literal["end", "start", "calendar"]
 
 _Part = TypeVar("_Part")
 
@@ -23,7 +28,11 @@ class Option:
         """The command line's spelling: `--units percent`."""
         if self.name == "dayfirst":
             return "--monthfirst" if self.value is False else "--dayfirst"
-        return f"--{self.name}" if self.value is None else f"--{self.name} {self.value}"
+        flag = f"--{self.name.replace('_', '-')}"
+        if self.value is None:
+            return flag
+        is_one_word = re.fullmatch(r"[\w/.=+-]+", str(self.value))
+        return f"{flag} {self.value}" if is_one_word else f'{flag} "{self.value}"'
 
     def as_argument(self) -> str:
         """The library's spelling: `units="percent"`."""

@@ -26,11 +26,12 @@ class Profile:
     @cached_property
     def _standing(self) -> tuple[Days, NDArray[np.float64], bool]:
         """The days, the values, and whether they are prices."""
-        is_price = max(self.parts, key=lambda part: len(part.days)).is_price
+        is_price = max(self.parts, key=lambda part: np.isfinite(part.values).sum()).is_price
         days, values = self.parts[0].days, self.parts[0].values
         if len(self.parts) > 1:
-            days = np.concatenate([part.days for part in self.parts])[::-1]
-            values = np.concatenate([part.values for part in self.parts])[::-1]
+            ranked = sorted(self.parts, key=lambda part: part.final)
+            days = np.concatenate([part.days for part in ranked])[::-1]
+            values = np.concatenate([part.values for part in ranked])[::-1]
             latest = np.unique(period_dates(days, self.frequency), return_index=True)[1]
             days, values = days[latest], values[latest]
         if np.isnan(values).any():
@@ -56,7 +57,8 @@ class Profile:
     def yearly(self) -> tuple[float, float] | None:
         """The annualised mean and volatility of its returns."""
         _, values, is_price = self._standing
-        if len(values) < 3 or not self.frequency or len({p.is_price for p in self.parts}) > 1:
+        holds = {part.is_price for part in self.parts if np.isfinite(part.values).any()}
+        if len(values) < 3 or not self.frequency or len(holds) > 1:
             return None
         returns = values[1:] / values[:-1] - 1 if is_price else values
         periods = PERIODS_PER_YEAR[self.frequency]

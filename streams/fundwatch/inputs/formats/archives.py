@@ -2,7 +2,6 @@
 
 import gzip
 import lzma
-import re
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
@@ -11,15 +10,13 @@ from dataclasses import dataclass, replace
 
 from fundwatch.inputs import limits
 from fundwatch.inputs.errors import refusing
-from fundwatch.inputs.formats.source import DATA_SUFFIXES, Source, part_of, spooled
+from fundwatch.inputs.formats.source import DATA_SUFFIXES, Source, is_stray, part_of, spooled
 
 _DAMAGED = (
     *(zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError),
     # From `zipfile`: a password, an unknown method, a name that is not text, an impossible offset.
     *(RuntimeError, ValueError, OverflowError),
 )
-_IGNORED = re.compile(r"/\Z|(^|/)(\.[^./]|__MACOSX/|~\$)")
-"""Folders, hidden files, and what macOS and Excel leave behind."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ def members(
     entries, limit, total = archive.infolist(), source.unpacked_limit, unpacked_size(archive)
     for done, entry in enumerate(entries):
         name = entry.filename
-        if _IGNORED.search(name):
+        if entry.is_dir() or "__MACOSX" in name.split("/") or any(map(is_stray, name.split("/"))):
             continue
         if not DATA_SUFFIXES.search(name) and len(entries) > 1:
             yield name, None

@@ -5,6 +5,7 @@ from array import array
 from dataclasses import dataclass
 
 import numpy as np
+import orjson
 
 from fundwatch.inputs import limits
 from fundwatch.inputs.errors import NoTableError, Place, ReadError
@@ -16,9 +17,13 @@ from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
 from fundwatch_kernels.arrays import Records
 
 FREQUENCIES: tuple[Frequency | None, ...] = (None, *PERIODS_PER_YEAR)
+NOT_GIVEN = -1
+"""The frequency of an event that lacks the field. One that gives it as null has None's."""
 
-# Five doubles an event take a fraction of the memory that tuples would.
-_RECORD = np.dtype([(name, float) for name in ("day", "frequency", "value", "is_price", "as_of")])
+# Six doubles an event take a fraction of the memory that tuples would.
+_RECORD = np.dtype(
+    [(name, float) for name in ("day", "frequency", "value", "is_price", "as_of", "final")]
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ def read_events(source: Source) -> Events:
     received = time.time_ns() // 1000
     notes: list[str] = []
     numbers: dict[str, array[float]] = {}
+    too_late = 0
     chunks = text.chunks(source.file, notes, source.progress)
     for number, line in enumerate((line for one in chunks for line in one[:-1].split(b"\n")), 1):
         limits.within(number, limits.MAX_ROWS, "rows")
@@ -51,16 +57,15 @@ def read_events(source: Source) -> Events:
         if event.series not in numbers:
             numbers[event.series] = array("d")
             limits.within(len(numbers), limits.MAX_LABELS, "series")
+        is_given = event.frequency or (b"null" in line and "frequency" in orjson.loads(line))
+        frequency = FREQUENCIES.index(event.frequency) if is_given else NOT_GIVEN
         numbers[event.series].extend(
-            (
-                event.day,
-                FREQUENCIES.index(event.frequency),
-                event.value,
-                event.is_price,
-                event.as_of,
-            )
+            (event.day, frequency, event.value, event.is_price, event.as_of, event.final)
         )
+        too_late += event.had_future_as_of
     if not numbers:
         raise NoTableError("there is nothing in it")
+    if too_late:
+        notes.append(f"{too_late:,} with an as_of over a day in the future, counted as sent now")
     by_series = {name: np.frombuffer(own, _RECORD) for name, own in numbers.items()}
     return Events(source.name, by_series, received, notes)

@@ -18,6 +18,19 @@ from fundwatch_kernels.arrays import Progress
 DATA_SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|dat|json|jsonl|ndjson|xls[xm]?|parquet|pq|gz|zip))+$", re.IGNORECASE
 )
+_STRAY = re.compile(
+    r"~\$.*|\.[^./].*|~.*\.tmp|desktop\.ini|(eh)?thumbs(_vista)?\.db(:encryptable)?|icon\r"
+    r"|.*(:zone\.identifier|\.lnk|\.laccdb)",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def is_stray(path: PurePath | str) -> bool:
+    """Whether a file is hidden, or is one that Windows, macOS or an office program leaves behind.
+
+    Examples are Excel's lock file `~$book.csv`, `desktop.ini`, `Thumbs.db` and `.DS_Store`.
+    """
+    return bool(_STRAY.fullmatch(PurePath(path).name))
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fundwatch.inputs.dataset import Dataset, ReadOptions
-from fundwatch.inputs.formats.events import FREQUENCIES, Events
+from fundwatch.inputs.dataset import Dataset
+from fundwatch.inputs.formats.events import FREQUENCIES, NOT_GIVEN, Events
 from fundwatch.inputs.meaning.frequency import shown_frequency
+from fundwatch.inputs.options import ReadOptions
 from fundwatch.model.periods import Frequency, period_dates
 from fundwatch.model.series import Series
 
@@ -23,31 +24,43 @@ def interpret_events(events: Events, options: ReadOptions) -> Dataset:
     ]
     replaced = sum(map(len, events.by_series.values())) - sum(len(one.days) for one in series)
     notes = [f"{replaced:,} repeated or corrected"] if replaced else []
-    return Dataset.of(events.source, series, ["events", *notes, *events.notes])
+    if provisional := sum(len(one.days) for one in series if not one.final):
+        notes.append(f"{provisional:,} provisional")
+    dataset = Dataset.of(events.source, series, ["events", *notes, *events.notes])
+    dataset.unstated = {
+        (events.source, name)
+        for name, records in events.by_series.items()
+        if (records["frequency"] == FREQUENCIES.index(None)).any()
+    }
+    return dataset
 
 
 def _standing(events: Events, name: str, default: Frequency | None) -> Iterator[Series]:
-    """The latest event for each period, as few series as can hold them."""
+    """The event that ranks highest for each period, as few series as can hold them."""
     records = events.by_series[name]
-    days, frequencies, is_price, as_of = (
-        records[field].astype(np.int64) for field in ("day", "frequency", "is_price", "as_of")
+    days, frequencies, is_price, as_of, final = (
+        records[field].astype(np.int64)
+        for field in ("day", "frequency", "is_price", "as_of", "final")
     )
-    unstated = frequencies == FREQUENCIES.index(None)
-    if default is None:
+    unstated = frequencies == NOT_GIVEN
+    if default is not None:
+        unstated |= frequencies == FREQUENCIES.index(None)
+    else:
         distinct = np.unique(days[unstated])
         shown = shown_frequency(distinct)
         # Two dates in one period leave the frequency open, for the monitor to report.
         default = shown if np.diff(period_dates(distinct, shown)).all() else None
     frequencies[unstated] = FREQUENCIES.index(default)
     has_as_of = as_of != events.received
-    # A `Series` has one frequency, holds prices or returns, and has `as_of` for all or for none.
+    # A `Series` has one frequency, holds prices or returns, is final or not, and has `as_of` for
+    # all its values or for none.
     groups = []
     for code in np.unique(frequencies):
         rows = np.flatnonzero(frequencies == code)
         periods = period_dates(days[rows], FREQUENCIES[code])
-        order = np.lexsort((as_of[rows], periods))
+        order = np.lexsort((as_of[rows], final[rows], periods))
         rows = rows[order][np.append(np.diff(periods[order]) > 0, True)]
-        kinds = 2 * is_price[rows] + has_as_of[rows]
+        kinds = 4 * final[rows] + 2 * is_price[rows] + has_as_of[rows]
         groups += [rows[kinds == kind] for kind in np.unique(kinds)]
     for rows in sorted(groups, key=np.max):
         first = rows[0]
@@ -59,4 +72,5 @@ def _standing(events: Events, name: str, default: Frequency | None) -> Iterator[
             bool(is_price[first]),
             as_of[rows] if has_as_of[first] else None,
             events.source,
+            bool(final[first]),
         )

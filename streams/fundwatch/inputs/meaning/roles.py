@@ -5,10 +5,11 @@ from statistics import median_low
 
 import numpy as np
 
-from fundwatch.inputs.dataset import ReadOptions, Values
 from fundwatch.inputs.meaning.advice import PERCENT, PRICES, RETURNS, RETURNS_WITH_UNITS
 from fundwatch.inputs.meaning.conventions import FEW
 from fundwatch.inputs.meaning.sample import SHOCK, SURELY_A_PRICE, Sample
+from fundwatch.inputs.options import ReadOptions
+from fundwatch.model.options import Values
 from fundwatch.model.periods import Frequency
 
 _CASH_IN_PERCENT: dict[Frequency, float] = {

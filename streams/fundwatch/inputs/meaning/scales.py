@@ -5,7 +5,6 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from fundwatch.inputs.dataset import ReadOptions
 from fundwatch.inputs.errors import AmbiguityError, ReadError
 from fundwatch.inputs.layouts import Column, Columns
 from fundwatch.inputs.meaning.advice import EITHER_UNITS, PRICES
@@ -14,10 +13,11 @@ from fundwatch.inputs.meaning.roles import find_roles
 from fundwatch.inputs.meaning.sample import Sample
 from fundwatch.inputs.meaning.timelines import Timeline
 from fundwatch.inputs.meaning.units import find_units
+from fundwatch.inputs.options import ReadOptions
 from fundwatch.model.wording import quoted, quoted_list
 from fundwatch_kernels.arrays import Floats
 
-Scale: TypeAlias = Literal["decimal", "percent", "prices"]
+Scale: TypeAlias = Literal["decimal", "percent", "bp", "prices"]
 
 _NAMES = {"decimal": "decimal returns", "percent": "returns in percent", "prices": "prices"}
 _EXACT_DIGITS = 15

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fundwatch.inputs.dataset import Dataset, ReadOptions
+from fundwatch.inputs.dataset import Dataset
 from fundwatch.inputs.errors import AmbiguityError, Place, ReadError
 from fundwatch.inputs.layouts import Column, Columns
 from fundwatch.inputs.meaning.advice import RETURNS
 from fundwatch.inputs.meaning.conventions import convention_of
 from fundwatch.inputs.meaning.scales import convert_percent, find_scales
 from fundwatch.inputs.meaning.timelines import Timeline, find_timelines
+from fundwatch.inputs.options import ReadOptions
 from fundwatch.model.events import MAX_RETURN, PRICE_RANGE
 from fundwatch.model.options import Option
 from fundwatch.model.periods import PERIOD_NAME, iso, period_dates

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from fundwatch.inputs.cells.arrays import Indices
-from fundwatch.inputs.dataset import ReadOptions
 from fundwatch.inputs.errors import AmbiguityError, ReadError
 from fundwatch.inputs.layouts import Column, Columns
 from fundwatch.inputs.meaning.dates import Dates, read_dates
 from fundwatch.inputs.meaning.frequency import shown_frequency, unusable_spacing
+from fundwatch.inputs.options import ReadOptions
 from fundwatch.model.options import Option
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, period_dates, to_date
 from fundwatch.model.wording import quoted

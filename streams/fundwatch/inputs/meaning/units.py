@@ -8,11 +8,11 @@ from statistics import median_low
 
 import numpy as np
 
-from fundwatch.inputs.dataset import Units
 from fundwatch.inputs.errors import AmbiguityError
 from fundwatch.inputs.meaning.advice import EITHER_UNITS, RETURNS_WITH_UNITS
 from fundwatch.inputs.meaning.conventions import FEW
 from fundwatch.inputs.meaning.sample import SHOCK, SURELY_A_PRICE, Sample, median
+from fundwatch.model.options import Units
 from fundwatch.model.periods import PERIODS_PER_YEAR
 
 _PERCENT_FROM = 3

@@ -18,22 +18,33 @@ def without_marks(alert: AlertDict) -> AlertDict:
     return {key: value for key, value in alert.items() if key not in ("revision", RECOMPUTED)}
 
 
+def _is_known_to_stand(alert: AlertDict | None) -> bool:
+    return alert is not None and alert["status"] != "retracted" and not alert.get(RECOMPUTED)
+
+
+def marked_for(old: AlertDict | None, new: AlertDict) -> AlertDict:
+    """`new` as a feed must keep and deliver it, for a receiver that last knew it as `old`.
+
+    A receiver that missed both an edit and its undoing takes the alert to have stood throughout.
+    To it the alert is no recomputed one, and it must hear what becomes of it.
+    """
+    if _is_known_to_stand(old) and RECOMPUTED in new:
+        return {key: value for key, value in new.items() if key != RECOMPUTED}
+    return new
+
+
 def comes_to_stand(old: AlertDict | None, new: AlertDict) -> bool:
     """An `IsNews` for an alert that is raised for the first time, or again after a retraction."""
-    is_new = new["status"] != "retracted" and not new.get(RECOMPUTED)
-    return is_new and (old is None or old["status"] == "retracted")
+    return _is_known_to_stand(new) and not _is_known_to_stand(old)
 
 
 def changes_status(old: AlertDict | None, new: AlertDict) -> bool:
-    """An `IsNews` for a new alert, or a new status or severity.
+    """An `IsNews` for a new alert, or a new status or severity of one that the receiver knows.
 
-    A correction that only changes an alert's figures is no reason to notify anyone again.
+    A change to an alert's figures or wording alone is no reason to notify anyone again.
     """
-    if old is None:
+    if old is None or not _is_known_to_stand(old):
         return comes_to_stand(old, new)
-    if new.get(RECOMPUTED):
-        # Its raising was not delivered. But the raising before it may be the last that was.
-        return not old.get(RECOMPUTED) and new["status"] == "retracted" != old["status"]
     return (old["status"], old["severity"]) != (new["status"], new["severity"])
 
 

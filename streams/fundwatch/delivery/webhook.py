@@ -5,19 +5,20 @@ import hmac
 import html
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import MAXYEAR
 from email.utils import mktime_tz, parsedate_tz
 from itertools import takewhile
 from threading import Event
-from typing import NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 import orjson
 from yarl import URL
 
 from fundwatch.delivery.feed import Change, Feed
 from fundwatch.delivery.http import checked_url, post_json
+from fundwatch.delivery.wording import action_taken, why_retracted
 from fundwatch.model.environment import secret
 from fundwatch.model.errors import FundwatchError, InputError
 from fundwatch.model.events import AlertDict, Severity
@@ -34,13 +35,27 @@ def slack_message(alert: AlertDict) -> dict[str, object]:
     """The body that a Slack webhook takes: `alert` and its latest action as plain text."""
     label = alert["severity"] if alert["status"] == "raised" else alert["status"]
     lines = [f"[{label.upper()}] {alert['monitor']}: {alert['rule']} on {alert['date']}"]
-    lines.append(alert["message"])
-    for action in alert.get("actions", ())[-1:]:
-        by = f" by {action['by']}" if action["by"] else ""
-        lines.append(f"{action['action']}{by}: {action['note'] or 'no note'}")
+    actions, lead = alert.get("actions") or [], ""
+    if alert["status"] == "retracted":
+        lead = f"{why_retracted(alert)} It said: "
+    elif alert["status"] == "raised" and actions:
+        lead = "This alert is not new, but it is no longer acknowledged. "
+    lines.append(lead + alert["message"])
+    if actions:
+        lines.append(_latest_action(actions))
     # Slack reads <...> as a link or a mention, such as <!channel>.
     text = html.escape("\n".join([*lines, alert["id"]]), quote=False)
     return {"text": text, "mrkdwn": False, "unfurl_links": False}
+
+
+def _latest_action(actions: Sequence[dict[str, Any]]) -> str:
+    # They are listed by the date from which they apply, and a revocation has that of its decision.
+    times = [(action.get("at") or "").rstrip("Z") for action in actions]
+    latest = actions[max(range(len(actions)), key=lambda place: (times[place], place))]
+    revokes = latest.get("revokes")
+    undone = next((a["action"] for a in actions if revokes and a.get("at") == revokes), None)
+    by = f" by {latest['by']}" if latest.get("by") else ""
+    return f"{action_taken(latest['action'], undone)}{by}: {latest.get('note') or 'no note'}"
 
 
 def _signing_key() -> bytes | None:

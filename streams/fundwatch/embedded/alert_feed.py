@@ -15,7 +15,7 @@ from pathlib import Path
 
 import orjson
 
-from fundwatch.delivery.feed import RECOMPUTED, Change, IsNews
+from fundwatch.delivery.feed import RECOMPUTED, Change, IsNews, marked_for
 from fundwatch.embedded.fleet import Embedded
 from fundwatch.embedded.sqlite import STATE_FILE
 from fundwatch.model.errors import FundwatchError
@@ -104,10 +104,11 @@ class StateFeed:
             first_seen = ((alert["id"], time.time()) for alert in alerts)
             db.executemany("INSERT OR IGNORE INTO told VALUES (?, ?, 0, NULL)", first_seen)
             rows = {row["id"]: row for row in db.execute("SELECT * FROM told")}
-            for alert in alerts:
-                row = rows[alert["id"]]
+            for stored in alerts:
+                row = rows[stored["id"]]
                 before = row["alert"]
-                if self._is_news(before and orjson.loads(before), alert):
+                alert = marked_for(old := before and orjson.loads(before), stored)
+                if self._is_news(old, alert):
                     self._changes.append(Change(alert, row["changes"] + 1, row["known_since"]))
                 elif before and before != (after := orjson.dumps(alert)):
                     # This change is not delivered, but the next one must be compared with it.

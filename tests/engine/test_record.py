@@ -53,6 +53,18 @@ def test_an_undated_edit_gives_its_reason_keeps_the_notes_and_is_no_news(harness
     assert (harness.news[-1]["date"], harness.news[-1]["status"]) == ("2025-01-31", "raised")
 
 
+def test_an_open_alert_that_an_undone_edit_brings_back_is_news_again():
+    config = config_of(CUSUM | {"open_days": 1000})
+    harness = Harness(config, EVENTS)
+    before = harness.standing_alerts()
+    harness.engine.configure(config_of(CUSUM | {"threshold": 900}))
+    told = len(harness.news)
+    harness.restart().engine.configure(config)
+    still_open = [a for a in before if to_day(a["date"]) >= MONTHS[-1] - 1000]
+    assert 0 < len(still_open) < len(before) == len(harness.standing_alerts())
+    assert sorted(a["id"] for a in harness.news[told:]) == sorted(a["id"] for a in still_open)
+
+
 def test_a_new_benchmark_whose_history_comes_later_is_no_news_either():
     harness = Harness(config_of(CUSUM), [each for each in EVENTS if each.series != "B2"])
     harness.engine.configure(config_of(CUSUM | {"benchmark": "B2"}))

@@ -1,47 +1,100 @@
-"""Sending files to Kafka as events: once, or whenever they change."""
+"""Sending files as events, to Kafka or to a running console: once, or whenever they change."""
 
 import sys
 import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
+from typing import Protocol
 
 from fundwatch.app.files import read_returns
 from fundwatch.app.reporter import Reporter
 from fundwatch.app.stopping import stop_on_signal
 from fundwatch.inputs import Dataset, ReadOptions
 from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.publisher import Publisher
+from fundwatch.kafka.records import send_action
 from fundwatch.kafka.watching import FileWatcher, SentValues, files_in, read_lines
 from fundwatch.model.errors import InputError
+from fundwatch.model.events import Action
+from fundwatch.model.periods import Frequency
 from fundwatch.model.series import Series
 
 
+class Destination(Protocol):
+    """`Publisher` documents its methods."""
+
+    topic: str
+
+    def send_series(self, series: Sequence[Series], progress: Callable[[float], None]) -> int: ...
+
+    def send_lines(
+        self,
+        numbered: Iterable[tuple[int, bytes]],
+        frequency: Frequency | None,
+        report: Callable[[str], None],
+    ) -> None: ...
+
+    def send_actions(self, actions: Sequence[Action]) -> None: ...
+
+
+def on_broker(broker: str, prefix: str, reporter: Reporter) -> Callable[[], Destination]:
+    """It is opened on first use, because opening it creates the topics that are missing."""
+    connection = Connection.open(broker, prefix, reporter.say)
+
+    class WithActions(Publisher):
+        def send_actions(self, actions: Sequence[Action]) -> None:
+            producer = Producer(connection)
+            for action in actions:
+                send_action(connection, producer, action)
+
+    return cache(lambda: WithActions(connection))
+
+
+def at_console(url: str) -> Callable[[], Destination]:
+    from fundwatch.app.deployment.at_console import AtConsole
+
+    console = AtConsole(url)
+    return lambda: console
+
+
 def publish(
-    connection: Connection, paths: list[Path], options: ReadOptions, reporter: Reporter
+    destination: Callable[[], Destination],
+    paths: list[Path],
+    actions: Sequence[Action],
+    options: ReadOptions,
+    reporter: Reporter,
 ) -> None:
-    """Send these files, and the files in these folders. Nothing is sent unless all can be read."""
-    if not (files := files_in(paths)):
+    """Send actions, files, and the files in folders. Nothing is sent unless all can be read."""
+    files = files_in(paths)
+    if paths and not files:
         raise InputError(f"{paths[0]} holds no files")
-    series = read_returns(files, options, reporter).series
-    _send(Publisher(connection), series, reporter)
+    series = read_returns(files, options, reporter).series if files else []
+    # First, so that no alert is raised only to be retracted by a decision that was taken long ago.
+    if actions:
+        destination().send_actions(actions)
+        reporter.say(f"Sent {len(actions):,} action{'s' * (len(actions) != 1)}.")
+    if series:
+        _send(destination(), series, reporter)
 
 
-def follow_input(connection: Connection, options: ReadOptions, reporter: Reporter) -> None:
+def follow_input(destination: Destination, options: ReadOptions, reporter: Reporter) -> None:
     """Send JSON lines from standard input as they come."""
-    publisher = Publisher(connection)
     with stop_on_signal() as stop:
         for lines in read_lines(sys.stdin.fileno(), stop):
-            publisher.send_lines(lines, options.frequency, reporter.say)
+            destination.send_lines(lines, options.frequency, reporter.say)
 
 
 def follow_files(
-    connection: Connection,
+    destination: Destination,
     paths: list[Path],
     options: ReadOptions,
     settle: float,
     reporter: Reporter,
 ) -> None:
     """Send what is new or changed in each file, once it has not changed for `settle` seconds."""
-    publisher, watch, sent = Publisher(connection), FileWatcher(paths, settle), SentValues()
+    watch, sent = FileWatcher(paths, settle), SentValues()
     with stop_on_signal() as stop:
         reporter.say(f"Watching {', '.join(map(str, paths))}.")
         while not stop.wait(0.25):
@@ -58,14 +111,14 @@ def follow_files(
             if dataset.series:
                 for notice in dataset.inherit_frequencies(sent.feeds()):
                     reporter.say(notice)
-                _send(publisher, sent.changed(dataset.series), reporter)
+                _send(destination, sent.changed(dataset.series), reporter)
 
 
-def _send(publisher: Publisher, series: list[Series], reporter: Reporter) -> None:
+def _send(destination: Destination, series: list[Series], reporter: Reporter) -> None:
     with reporter.progress("Sending") as done:
-        count = publisher.send_series(series, done)
+        count = destination.send_series(series, done)
     names = {part.name for part in series}
-    reporter.say(f"Sent {count:,} events of {len(names):,} series to {publisher.topic}.")
+    reporter.say(f"Sent {count:,} events of {len(names):,} series to {destination.topic}.")
     if unstated := {part.name for part in series if part.frequency is None}:
         reporter.say(
             f"The dates of {len(unstated):,} series show no frequency, so each monitor will take"

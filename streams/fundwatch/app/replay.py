@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from fundwatch.app import edits
+from fundwatch.app.notices import advice, held_up
 from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Config, choose_monitors, verify
 from fundwatch.embedded import Embedded
@@ -13,6 +15,8 @@ from fundwatch.methods.registry import monitor_class
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action
 from fundwatch.model.series import Series
+
+_MOST_ADVICE = 10
 
 
 @dataclass
@@ -29,6 +33,8 @@ def prepare(
     options: ReadOptions,
     monitors: Config | str | None,
     reporter: Reporter = SILENT,
+    *,
+    more_to_come: bool = False,
 ) -> Prepared:
     """Read the data, settle the config, and check that the two fit. Nothing is scored yet.
 
@@ -39,6 +45,7 @@ def prepare(
         monitors: A config; or a benchmark's name, to choose monitors from the data; or None, for
             the stored config.
         reporter: Is told each notice as it arises.
+        more_to_come: Whether a series that the config names may arrive in a later run.
     """
     with _calibrating_meanwhile(fleet, monitors):
         dataset = read(options.after(fleet.conventions()))
@@ -54,13 +61,14 @@ def prepare(
 
     note(dataset.notices)
     if isinstance(monitors, str):
-        choice = choose_monitors([*fleet.series(), *dataset.series], monitors)
-        note(choice.remarks)
+        series = [*fleet.series(), *dataset.series]
+        choice = choose_monitors(series, monitors)
+        note([*choice.remarks, *advice(choice.config, series, _MOST_ADVICE)])
         monitors = choice.config
     config = monitors or fleet.engine.config
     if not config.monitors:
         raise InputError("there is nothing to monitor: give a benchmark or a config with monitors")
-    note(verify(config, [*earlier, *dataset.feeds()], more_to_come=fleet.is_stored))
+    note(verify(config, [*earlier, *dataset.feeds()], more_to_come=more_to_come))
     return Prepared(config, dataset.series, notices)
 
 
@@ -70,8 +78,14 @@ def score(
     series: Sequence[Series],
     actions: Sequence[Action] = (),
     reporter: Reporter = SILENT,
-) -> None:
-    """Apply the config and the actions, score all that is new, and commit the state."""
+) -> list[str]:
+    """Apply the config and the actions, score all that is new, and commit the state.
+
+    Returns notices on what an edited config did, and on monitors that are not being scored.
+    """
+    old = fleet.engine.config
+    edited = edits.edited(old, config) if old.monitors and old.json != config.json else set()
+    before = fleet.alerts() if edited else []
     with reporter.progress("Scoring") as done:
         fleet.engine.configure(config)
         for action in actions:
@@ -80,8 +94,22 @@ def score(
     with reporter.progress("Fitting and simulating") as done:
         fleet.run_jobs(done)
     fleet.commit()
+    notices = []
+    if edited:
+        # What new data has raised meanwhile is not the edit's doing.
+        known = {alert["id"] for alert in before} | fleet.engine.recomputed_alerts()
+        after = (alert for alert in fleet.alerts() if alert["id"] in known)
+        notices = [
+            f"{effect.sentence('retracted', 'raised')} A retracted alert keeps its notes, and "
+            "one that is raised in the past is not delivered as news."
+            for effect in edits.effects(edited, before, after)
+        ]
     for name in sorted({action.monitor for action in actions} - set(fleet.engine.monitors())):
-        reporter.say(f"An action is for {name!r}, which is no monitor, so it has no effect yet.")
+        notices.append(f"An action is for {name!r}, which is no monitor, so it has no effect yet.")
+    notices += held_up(fleet.engine)
+    for notice in notices:
+        reporter.say(notice)
+    return notices
 
 
 @contextmanager

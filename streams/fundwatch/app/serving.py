@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from fundwatch.app.replay import score
 from fundwatch.app.reporter import Reporter
 from fundwatch.app.stopping import stop_on_signal
 from fundwatch.config import Config
@@ -27,6 +28,8 @@ def serve_folder(
         mark = DemoMark.in_folder(state)
         if not (config := config or fleet.engine.config).monitors:
             raise InputError("there is nothing to monitor: give --config")
+        if fleet.engine.config.monitors and fleet.engine.config.json != config.json:
+            score(fleet, config, (), reporter=reporter)  # to say what the edit did
         fleet.engine.configure(config)
         fleet.commit()
         source = EmbeddedSource(fleet, mark.planted if mark else ())

@@ -18,6 +18,7 @@ class SeriesByName:
         self._parts: dict[str, list[Series]] = {}
         for part in series:
             self._parts.setdefault(part.name, []).append(part)
+        self.names = self._parts.keys()
 
     def pick(self, entries: Iterable[str]) -> list[str]:
         known, picked = self._parts, []

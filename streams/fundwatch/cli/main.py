@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 from fundwatch.cli import study_commands
-from fundwatch.cli.commands import ack, alerts, check, demo, publish, replay, serve, worker
+from fundwatch.cli.commands import (
+    ack,
+    alerts,
+    check,
+    demo,
+    export,
+    publish,
+    replay,
+    serve,
+    withdraw,
+    worker,
+)
 from fundwatch.cli.help import described, new_group
 from fundwatch.cli.process import use_one_blas_thread
 from fundwatch.cli.terminal import prepare_streams, report_failure
@@ -16,7 +27,8 @@ from fundwatch.model.errors import FundwatchError
 _COMMANDS = {
     "On files": (demo, check, replay),
     "Investigate": (serve, alerts, ack),
-    "On Kafka": (worker, publish),
+    "Move and mend data": (publish, withdraw, export),
+    "On Kafka": (worker,),
 }
 
 app = new_group(

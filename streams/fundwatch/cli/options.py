@@ -1,11 +1,15 @@
 """Options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fundwatch.cli.terminal import TERMINAL
 from fundwatch.model.errors import InputError
+
+if TYPE_CHECKING:
+    from fundwatch.app.deployment import Deployment, Writable
 
 # Headings in the help.
 MONITORS, WHERE, OUTPUT, SERVER = "What to monitor", "Where the fleet is", "Output", "Server"
@@ -59,6 +63,14 @@ Prefix = Annotated[
 State = Annotated[
     Path | None, option("--state DIR", WHERE, "The folder that keeps the state, without Kafka.")
 ]
+Url = Annotated[
+    str | None,
+    option(
+        "--url CONSOLE",
+        WHERE,
+        "A running console. Its token, if it has one, comes from FUNDWATCH_TOKEN.",
+    ),
+]
 Out = Annotated[Path, option("--out DIR", OUTPUT, "The folder for the results.")]
 Host = Annotated[str, option("--host ADDRESS", SERVER, "The address to listen on.")]
 Port = Annotated[int, option("--port N", SERVER, "The port to listen on.", min=0, max=65535)]
@@ -69,15 +81,39 @@ FailOnAlert = Annotated[
 ]
 
 
+def is_typed(context: typer.Context, name: str) -> bool:
+    """Whether an option was given as a flag, rather than by a variable or not at all."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
+
+
 def one_of(context: typer.Context, *names: str) -> str:
     """The name of the one option among these that is given. A flag outranks another's variable."""
     given = [name for name in names if context.params[name] is not None]
-    sources = {name: context.get_parameter_source(name) for name in given}
-    typed = [name for name, source in sources.items() if source and source.name == "COMMANDLINE"]
+    typed = [name for name in given if is_typed(context, name)]
     if len(chosen := typed or given) != 1:
         flags = [f"--{name}" for name in names]
         raise InputError(f"give exactly one of {', '.join(flags[:-1])} and {flags[-1]}")
     return chosen[0]
+
+
+def stored_fleet(context: typer.Context, prefix: str, where: str | None = None) -> "Deployment":
+    """The fleet that `--broker` or `--state` names, or the one of them that `where` does."""
+    from fundwatch.app.deployment import open_deployment
+
+    where = where or one_of(context, "broker", "state")
+    place = context.params[where]
+    return open_deployment(Path(place) if where == "state" else place, prefix, TERMINAL)
+
+
+def writable_fleet(context: typer.Context, prefix: str) -> "Writable":
+    """The fleet that `--broker`, `--state` or `--url` names."""
+    if (where := one_of(context, "broker", "state", "url")) != "url":
+        return stored_fleet(context, prefix, where)
+
+    from fundwatch.app.deployment.at_console import AtConsole
+
+    return AtConsole(context.params["url"])
 
 
 def config_or_benchmark(

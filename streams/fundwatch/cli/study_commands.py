@@ -1,7 +1,7 @@
 """Makes a command from each `Study` that an installed method describes."""
 
-import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from inspect import Parameter
 from pathlib import Path
 from types import NoneType, UnionType
@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.help import described, new_group
-from fundwatch.cli.terminal import TERMINAL, plain, print_json, print_table, progress, say
+from fundwatch.cli.terminal import TERMINAL, plain, print_json, print_table, say
 from fundwatch.methods.description import Study
 from fundwatch.methods.registry import Installed, PluginError, usable
 from fundwatch.model.errors import InputError
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
     from fundwatch.inputs import ReadOptions
     from fundwatch.methods import Flag, StudyResult
+    from fundwatch.model.series import Series
 
 _Figures = Annotated[
     Path | None,
@@ -86,14 +87,12 @@ def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
 
 def _function(method: Installed, study: Study) -> Callable[..., None]:
     """The study as a function with the signature from which Typer makes its command."""
-    from fundwatch.config.validation import validated
-    from fundwatch.console.figures import write_figures
+    from fundwatch.app.studies import LoadedStudy
     from fundwatch.methods import Flag
     from fundwatch.methods.study import parsed
 
-    run = method.load(study.run)
-    wanted = inspect.signature(run, eval_str=True).parameters
-    model = wanted["options"].annotation
+    loaded = LoadedStudy(method, study)
+    model = loaded.options
     flags: Mapping[str, Flag] = getattr(model, "flags", {})
     flags = {key: flags.get(key, Flag()) for key in model.model_fields}
     types = {key: _flag_type(field, flags[key]) for key, field in model.model_fields.items()}
@@ -113,18 +112,12 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
             if getattr(context.get_parameter_source(key), "name", None) != "DEFAULT"
         }
         place = context.command_path.partition(" ")[2]
-        available = {"options": validated(model, given, place), "data": None, "progress": progress}
-        if files and read_options:
-            from fundwatch.app.files import read_returns
-            from fundwatch.app.study_data import SeriesByName
-
-            available["data"] = SeriesByName(read_returns(files, read_options, TERMINAL).series)
-        try:
-            result = run(**{name: available[name] for name in wanted})
-        except ValueError as error:  # how a kernel refuses its arguments, which are the user's
-            raise InputError(str(error)) from None
+        read = partial(_read, files, read_options) if files and read_options else None
+        result = loaded.run(place, given, read, TERMINAL)
         _print(result, json)
         if figures:
+            from fundwatch.console.figures import write_figures
+
             if result.figures is None:
                 raise InputError(f"{place} draws no figures")
             write_figures(figures, f"fundwatch {place}", result.figures())
@@ -132,16 +125,21 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
 
     keys = method.monitor.settings_type.model_fields
     parameters = [_parameter("context", typer.Context)]
-    if "data" in wanted:
-        optional = NoneType in get_args(wanted["data"].annotation)
-        files = (reading.OptionalFiles, None) if optional else (reading.Files,)
+    if loaded.takes_data:
+        files = (reading.Files,) if loaded.needs_data else (reading.OptionalFiles, None)
         parameters.append(_parameter("files", *files))
     for key, field in model.model_fields.items():
         group = "The method's settings" if key in keys else "The study"
         parameters.append(_flag(key, field, flags[key], types[key], group))
     parameters += [_parameter("json", options.Json, False), _parameter("figures", _Figures, None)]
     reading.set_signature(command, parameters)
-    return reading.with_read_options(command) if "data" in wanted else command
+    return reading.with_read_options(command) if loaded.takes_data else command
+
+
+def _read(files: list[Path], read_options: "ReadOptions") -> "list[Series]":
+    from fundwatch.app.files import read_returns
+
+    return read_returns(files, read_options, TERMINAL).series
 
 
 def _parameter(name: str, annotation: Any, default: Any = Parameter.empty) -> Parameter:

@@ -43,6 +43,11 @@ def say(remark: str) -> None:
     print(plain(remark), file=sys.stderr, flush=True)
 
 
+def print_lines(*lines: str) -> None:
+    for line in lines:
+        print(plain(line))
+
+
 def report_failure(error: Exception) -> int:
     """Say what went wrong, and return the exit status for it."""
     text = str(error)

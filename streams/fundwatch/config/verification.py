@@ -45,23 +45,34 @@ def verify(
 
 
 def _awaited(config: Config, catalog: Collection[str]) -> list[str]:
-    """The names and patterns that have no series yet.
+    """The names and patterns that have no series yet, and are unlikely to be misspelt.
 
-    If a series here is used by no monitor, or is named much like an absent one, then a name is
-    probably misspelt, and nothing counts as awaited.
+    A name is suspect if a series here is named much like it. One that is needed for the whole
+    history is suspect too if some series here is used by no monitor. But a monitor that has a
+    `start` may well be set up before its data comes.
     """
-    entries = dict.fromkeys(e for s in config.versions() for e in (*s.entries(), *s.references()))
+    versions = config.versions()
+    entries = _names_in(versions)
     patterns = list(filter(is_pattern, entries))
-    absent = [e for e in entries if not is_pattern(e) and e not in catalog]
-    unnamed = [name for name in catalog if name not in entries]
-    picks = {pattern: list(matching(pattern, unnamed)) for pattern in patterns}
-    if set(unnamed).difference(*picks.values()) or any(
-        suggestion(name, unnamed) for name in absent[:_MOST_PROBLEMS]
-    ):
-        return []
-    references = {name for settings in config.versions() for name in settings.references()}
+    references = {name for settings in versions for name in settings.references()}
     funds = [name for name in catalog if name not in references]
-    return absent + [p for p in patterns if not any(matching(p, funds))]
+    absent = [name for name in entries if not is_pattern(name) and name not in catalog]
+    absent += [pattern for pattern in patterns if not any(matching(pattern, funds))]
+
+    unnamed = [name for name in catalog if name not in entries]
+    has_unused = bool(set(unnamed).difference(*(matching(p, unnamed) for p in patterns)))
+    for_all_history = _names_in(table for table in config.monitors if table.start is None)
+    without_start = _names_in(settings for settings in versions if settings.start is None)
+    doubtful = [name for name in absent if name in without_start]
+    if (has_unused and not for_all_history.keys().isdisjoint(doubtful)) or any(
+        suggestion(name, unnamed) for name in doubtful[:_MOST_PROBLEMS] if not is_pattern(name)
+    ):
+        return [name for name in absent if name not in without_start]
+    return absent
+
+
+def _names_in(tables: Iterable[Settings]) -> dict[str, None]:
+    return dict.fromkeys(name for each in tables for name in (*each.entries(), *each.references()))
 
 
 def _problems(

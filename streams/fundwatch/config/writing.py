@@ -6,6 +6,7 @@ from typing import Any
 
 import tomlkit
 
+from fundwatch.methods import Settings
 from fundwatch.methods.registry import Installed, installed
 
 _WIDTH = 100
@@ -22,9 +23,21 @@ def config_text(heading: Iterable[str], tables: Iterable[Mapping[str, Any]]) -> 
     for table in tables:
         method = installed(table["kind"])
         lines += ["", *_comment(method.description.question), "[[monitor]]"]
-        lines += [f"{key} = {toml_value(value)}" for key, value in table.items()]
+        lines += _pairs({key: value for key, value in table.items() if key != "change"})
         lines += _offered_keys(method, table)
+        for change in table.get("change", ()):
+            lines += ["", "[[monitor.change]]", *_pairs(change)]
     return "\n".join([*lines, ""])
+
+
+def table_of(settings: Settings) -> dict[str, Any]:
+    """The `[[monitor]]` table that gave these settings."""
+    given = settings.model_dump(exclude_unset=True, exclude_none=True, by_alias=True)
+    return {key: given[key] for key in ("id", "kind", "frequency")} | given
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {toml_value(value)}" for key, value in table.items()]
 
 
 def toml_value(value: Any) -> str:

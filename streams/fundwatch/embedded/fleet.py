@@ -55,10 +55,12 @@ class Embedded:
         state: The folder that keeps the state, or None to stay in memory. Nothing is kept until
             `commit`, and then all of it is.
         writer: If false, open the folder only to read, which works while another process writes.
+            Changes are then made in memory alone.
     """
 
     def __init__(self, state: Path | None = None, *, writer: bool = True) -> None:
         self._store = MemoryStore() if state is None else SqliteStore(state, writer=writer)
+        self._saves = state is not None and writer
         self._queue = _JobQueue()
         try:
             self._received, self._count = orjson.loads(self._store.get("clock") or b"[0, 0]")
@@ -72,11 +74,6 @@ class Embedded:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    @property
-    def is_stored(self) -> bool:
-        """Whether it has a state folder, so that a later run can go on from this one."""
-        return isinstance(self._store, SqliteStore)
 
     def close(self) -> None:
         if isinstance(self._store, SqliteStore):
@@ -103,7 +100,7 @@ class Embedded:
         self._count += len(observations)
 
     def withdrawals(self, series: str, first: dt.date | None, last: dt.date | None) -> list[Series]:
-        """What to `load` to withdraw a series' values that are dated from `first` to `last`.
+        """What to `load` to withdraw a series' values for the periods of `first` to `last`.
 
         Raises `InputError` if it has none there.
         """
@@ -127,7 +124,7 @@ class Embedded:
 
     def remember(self, conventions: Mapping[str, Convention]) -> None:
         """Store how files wrote their series, for `conventions` to give to a later run."""
-        if conventions:
+        if conventions and self._saves:
             self._store.write(
                 {"habits": orjson.dumps({**self.conventions(), **conventions}, default=list)}
             )
@@ -165,7 +162,7 @@ class Embedded:
 
     def _write_checkpoint(self) -> None:
         """Move state from memory into the open transaction."""
-        if isinstance(self._store, SqliteStore):
+        if self._saves:
             self._store.write(self.engine.checkpoint())
 
     def commit(self) -> None:

@@ -259,7 +259,7 @@ class Engine:
 
     def alerts(self, name: str | None = None) -> Iterator[AlertDict]:
         """The alerts of one monitor or of all, retracted ones too."""
-        for each in self._published if name is None else [name]:
+        for each in self._published if name is None else {name} & self._published.keys():
             yield from self._published[each].alerts()
 
     def recomputed_alerts(self) -> set[str]:

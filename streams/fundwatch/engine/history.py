@@ -213,9 +213,10 @@ class History:
         return int(rows[np.isnan(rows[:, VALUE]).argmin(), KEY]) // KEYS_PER_DAY
 
     def withdrawals(self, first: int, last: int, now: int) -> list[Series]:
-        """What withdraws each value whose period is dated from `first` to `last`, if sent `now`."""
+        """What withdraws each value for the periods of `first` to `last`, if it is sent `now`."""
         rows = self._rows_from(first)
-        rows = rows[(rows[:, KEY] < (last + 1) * KEYS_PER_DAY) & ~np.isnan(rows[:, VALUE])]
+        starts = [bounds(*parts_of(rows, row)[:2])[0] for row in range(len(rows))]
+        rows = rows[(np.array(starts) <= last) & ~np.isnan(rows[:, VALUE])]
         rows[:, KEY] -= rows[:, KEY] % KEYS_PER_TAG
         # A value's own `as_of` may be up to a day ahead.
         rows[:, VALUE], rows[:, AS_OF] = np.nan, np.maximum(rows[:, AS_OF] + 1, now)

@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 
 from fundwatch.methods.monitor import Finding, Job, Scored
+from fundwatch.methods.settings import Settings
 from fundwatch.model.actions import in_force
 from fundwatch.model.events import MAX_ALERT_ACTIONS, Action, AlertDict, Severity, alert_id
 from fundwatch.model.periods import iso
@@ -63,7 +64,7 @@ def notes_on(identity: str, actions: Sequence[Action]) -> AlertDict:
 
 
 def alerts_of(
-    monitor: str, kind: str, findings: Iterable[Finding], actions: Sequence[Action]
+    monitor: str, table: Settings, findings: Iterable[Finding], actions: Sequence[Action]
 ) -> list[AlertDict]:
     """One alert for each rule and day, with all of its causes."""
     causes: dict[tuple[int, str], list[Finding]] = {}
@@ -75,7 +76,7 @@ def alerts_of(
         alert: AlertDict = {
             "id": identity,
             "monitor": monitor,
-            "kind": kind,
+            "kind": table.kind,
             "rule": rule,
             "date": iso(day),
             "status": "acknowledged" if identity in acknowledged else "raised",
@@ -85,6 +86,8 @@ def alerts_of(
             "since": None if first.since is None else iso(first.since),
             "message": " ".join(dict.fromkeys(cause.message for cause in found)),
         }
+        if table.frequency == "quarterly":
+            alert["frequency"] = table.frequency
         if first.details:
             alert["details"] = first.details
         alerts.append(alert | notes_on(identity, actions))

@@ -63,8 +63,9 @@ class Published:
         if sink.wants_readings and (update.scored or update.after < self._last_reading):
             self._update_readings(run.schedule.table.kind, update, sink)
         if update.findings or update.after < self._last_alert:
-            alerts = alerts_of(self._name, run.schedule.table.kind, update.findings, run.actions)
-            self._update_alerts(alerts, update, run.recomputation, sink)
+            table = run.schedule.table
+            alerts = alerts_of(self._name, table, update.findings, run.actions)
+            self._update_alerts(alerts, update, run.recomputation, sink, table.open_days)
 
     def retract_all(self, kind: str, reason: Reason, sink: Sink) -> None:
         """Withdraw every reading and retract every alert, for a monitor that is gone."""
@@ -77,7 +78,7 @@ class Published:
         """Keep the notes on retracted alerts up to date, as a recomputation does the others'."""
         for alert in self.alerts():
             if alert["status"] == "retracted":
-                self._publish(alert | notes_on(alert["id"], actions), BEFORE_ALL, sink)
+                self._publish(alert | notes_on(alert["id"], actions), sink)
 
     def _update_readings(self, kind: str, update: Update, sink: Sink) -> None:
         days: list[int] = []
@@ -105,7 +106,12 @@ class Published:
         sink.readings(self._name, lines)
 
     def _update_alerts(
-        self, alerts: list[AlertDict], update: Update, cause: Recomputation, sink: Sink
+        self,
+        alerts: list[AlertDict],
+        update: Update,
+        cause: Recomputation,
+        sink: Sink,
+        open_days: int = 0,
     ) -> None:
         standing = {alert["id"]: to_day(alert["date"]) for alert in alerts}
         if update.after < self._last_alert:
@@ -117,16 +123,21 @@ class Published:
                 and to_day(alert["date"]) <= update.through
             ]
         for alert in sorted(alerts, key=alert_order):
-            self._publish(alert, cause.past_through, sink)
+            self._publish(alert, sink, cause.past_through, open_days)
         if update.through >= self._last_alert:
             self._last_alert = max([min(update.after, self._last_alert), *standing.values()])
 
-    def _publish(self, alert: AlertDict, past_through: int, sink: Sink) -> None:
+    def _publish(
+        self, alert: AlertDict, sink: Sink, past_through: int = BEFORE_ALL, open_days: int = 0
+    ) -> None:
         identity, day = alert["id"], to_day(alert["date"])
         known = self._alerts_in(year := to_date(day).year)
         if (old := known.get(identity)) == alert:
             return
         if alert["status"] != "retracted" and (old is None or old["status"] == "retracted"):
+            if old and identity not in self._recomputed:
+                # It was news before, and its receivers must learn if it asks for attention again.
+                past_through -= open_days + 1 if alert["status"] == "raised" else 0
             (self._recomputed.add if day <= past_through else self._recomputed.discard)(identity)
         known[identity] = alert
         self._changed_years.add(year)

@@ -173,6 +173,9 @@ class Alert(BaseModel):
     threshold: float | None
     since: dt.date | None = Field(description="When the change probably began.")
     message: str
+    frequency: Literal["quarterly"] | None = Field(
+        None, description="Only on a quarterly monitor's alerts, whose data can come months late."
+    )
     details: dict[str, Any] | None = Field(None, description="Evidence, by rule.")
     reason: Reason | None = Field(None, description="Why a retracted alert no longer stands.")
     actions: list[Action] | None = Field(
@@ -334,6 +337,17 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
             f"date {iso(found.day)} is more than {MAX_DAYS_AHEAD} days after the event was sent"
         )
     return found
+
+
+def with_frequency(raw: bytes, frequency: Frequency | None) -> bytes:
+    """An event with this frequency added, if it states none. A bad event stays as it is."""
+    try:
+        fields = _object(raw)
+    except InputError:
+        return raw
+    if frequency is None or fields.get("frequency"):
+        return raw
+    return orjson.dumps(fields | {"frequency": frequency})
 
 
 def parse_action(raw: bytes | None) -> Action:

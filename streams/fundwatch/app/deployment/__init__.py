@@ -1,11 +1,17 @@
-"""Where a fleet runs, as the commands that read its alerts or act on them see it."""
+"""Where a fleet runs, as the commands that read it or act on it see it."""
 
+import datetime as dt
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from fundwatch.app.reporter import Reporter
 from fundwatch.delivery.feed import Feed, IsNews
 from fundwatch.model.events import Action, AlertDict, Verb
+
+if TYPE_CHECKING:
+    from fundwatch.config import Config
+    from fundwatch.embedded import Embedded
 
 
 class Decision(NamedTuple):
@@ -17,7 +23,27 @@ class Decision(NamedTuple):
     by: str | None
 
 
-class Deployment(Protocol):
+class Copy(NamedTuple):
+    """All that a fleet has stored, to export it or to try a config on it."""
+
+    fleet: "Embedded"
+    """Has its returns and its actions. Nothing that is done to it is kept."""
+    config: "Config"
+    alerts: list[AlertDict]
+    """Retracted ones too."""
+
+
+class Writable(Protocol):
+    """Each call returns once what it did is stored."""
+
+    def act(self, decision: Decision) -> Action:
+        """Record a decision."""
+
+    def withdraw(self, series: str, first: dt.date | None, last: dt.date | None) -> int:
+        """Withdraw a series' values for the periods from `first` to `last`, and say how many."""
+
+
+class Deployment(Writable, Protocol):
     def alerts(self) -> list[AlertDict]:
         """By date, retracted ones too."""
 
@@ -27,8 +53,7 @@ class Deployment(Protocol):
     def feed(self, group: str | None, is_news: IsNews, follow: bool) -> Feed:
         """The changes to alerts that this group has not been told."""
 
-    def act(self, decision: Decision) -> Action:
-        """Record a decision. It is stored by the time that this returns."""
+    def copy(self) -> AbstractContextManager[Copy]: ...
 
 
 def open_deployment(place: Path | str, prefix: str, reporter: Reporter) -> Deployment:

@@ -1,5 +1,8 @@
 """A fleet behind a running console, reached through its JSON API."""
 
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 from urllib.parse import quote
 
 import orjson
@@ -8,7 +11,12 @@ from fundwatch.app.deployment import Decision
 from fundwatch.delivery.http import checked_url, post_json
 from fundwatch.model.environment import secret
 from fundwatch.model.errors import FundwatchError, InputError
-from fundwatch.model.events import Action, parse_action
+from fundwatch.model.events import Action, with_frequency
+from fundwatch.model.periods import Frequency
+from fundwatch.model.series import Series, events_of
+
+_REQUEST_BYTES = 1 << 20
+"""Well under the console's limit, so that it answers soon."""
 
 
 class AtConsole:
@@ -20,20 +28,75 @@ class AtConsole:
         if token and not token.isprintable():
             raise InputError("FUNDWATCH_TOKEN must be one line of text")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self.topic = str(self._url.origin())
+        """What a message calls the place that events were sent to."""
 
     def act(self, decision: Decision) -> Action:
         alert = quote(decision.alert_id, safe="", errors="replace")
-        route = self._url.joinpath("api/alerts", alert, "actions", encoded=True)
         body = {"action": decision.verb, "note": decision.note, "by": decision.by}
-        answer, origin = post_json(route, orjson.dumps(body), self._headers), self._url.origin()
+        answer = self._post(f"alerts/{alert}/actions", orjson.dumps(body), "action")
+        return Action.model_validate(answer)
+
+    def withdraw(self, series: str, first: dt.date | None, last: dt.date | None) -> int:
+        body = orjson.dumps({"series": series, "from": first, "to": last})
+        return int(self._post("withdrawals", body, "withdrawn")["withdrawn"])
+
+    def send_actions(self, actions: Sequence[Action]) -> None:
+        for lines in _in_requests(orjson.dumps(action.as_json()) for action in actions):
+            self._post("records/actions", b"\n".join(lines), "accepted")
+
+    def send_series(self, series: Sequence[Series], progress: Callable[[float], None]) -> int:
+        """Send every value, and return their number. Raises `InputError` if any is rejected."""
+        total, sent, reasons, rejected = sum(len(part.days) for part in series), 0, [], 0
+        for lines in _in_requests(event for part in series for event in events_of(part)):
+            answer = self._post("observations", b"\n".join(lines), "accepted")
+            rejected += answer["rejected"]
+            reasons += answer["reasons"]
+            progress((sent := sent + len(lines)) / total)
+        if rejected:
+            raise InputError(
+                f"{self.topic} took {sent - rejected:,} events and rejected {rejected:,}, which "
+                f"its page of rejected events lists. The first: {reasons[0]['reason']}"
+            )
+        return sent
+
+    def send_lines(
+        self,
+        numbered: Iterable[tuple[int, bytes]],
+        frequency: Frequency | None,
+        report: Callable[[str], None],
+    ) -> None:
+        """Send lines of JSON, one to a request. `report` is told of each that is rejected."""
+        for number, line in numbered:
+            answer = self._post("observations", with_frequency(line, frequency), "accepted")
+            for rejection in answer["reasons"]:
+                report(f"line {number} was rejected: {rejection['reason']}")
+
+    def _post(self, route: str, body: bytes, expected: str) -> dict[str, Any]:
+        """The console's answer, if it has the field `expected`. Otherwise its error is raised."""
+        url = self._url.joinpath("api", route, encoded=True)
+        answer = post_json(url, body, self._headers)
         if answer.status == 401:
-            raise FundwatchError(f"{origin} wants its token: check FUNDWATCH_TOKEN")
+            raise FundwatchError(f"{self.topic} wants its token: check FUNDWATCH_TOKEN")
         try:
-            if answer.status == 200:
-                return parse_action(answer.body)
-            reason = orjson.loads(answer.body)["error"]
+            fields: dict[str, Any] = orjson.loads(answer.body)
+            if expected in fields:
+                return fields
+            reason = fields["error"]
         except (ValueError, KeyError, TypeError):
             raise FundwatchError(
-                f"{origin} answered {answer.status}, and not as a fundwatch console does"
+                f"{self.topic} answered {answer.status}, and not as a fundwatch console does"
             ) from None
         raise (InputError if answer.status in (400, 404) else FundwatchError)(reason)
+
+
+def _in_requests(lines: Iterable[bytes]) -> Iterator[list[bytes]]:
+    request: list[bytes] = []
+    size = 0
+    for line in lines:
+        request.append(line)
+        if (size := size + len(line)) > _REQUEST_BYTES:
+            yield request
+            request, size = [], 0
+    if request:
+        yield request

@@ -1,11 +1,15 @@
 """A fleet in a state folder."""
 
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from fundwatch.app.deployment import Decision
+from fundwatch.app.deployment import Copy, Decision
 from fundwatch.delivery.feed import Feed, IsNews
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
+from fundwatch.embedded.sqlite import SqliteStore
 from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action, AlertDict, find_alert
@@ -26,18 +30,35 @@ class InFolder:
     def feed(self, group: str | None, is_news: IsNews, follow: bool) -> Feed:
         return StateFeed(self._state, group, is_news)
 
+    @contextmanager
+    def copy(self) -> Iterator[Copy]:
+        with Embedded(self._state, writer=False) as fleet:
+            yield Copy(fleet, fleet.engine.config, fleet.alerts(retracted=True))
+
     def act(self, decision: Decision) -> Action:
-        Embedded(self._state, writer=False).close()  # a writer would create a mistyped folder
-        with Embedded(self._state) as fleet:
+        with self._changing() as fleet:
             engine = fleet.engine
             alert = find_alert(decision.alert_id, engine.alerts())
-            if (name := alert["monitor"]) not in engine.monitors():
+            name = alert["monitor"]
+            latest_day = engine.status(name).latest_day if name in engine.monitors() else None
+            if name not in engine.monitors() and decision.verb not in ("acknowledge", "revoke"):
                 raise InputError(f"the monitor {name!r} is no longer in the config")
-            latest_day, earlier = engine.status(name).latest_day, engine.actions(name)
-            action = take_action(
-                decision.verb, alert, latest_day, earlier, note=decision.note, by=decision.by
-            )
+            note, by, earlier = decision.note, decision.by, engine.actions(name)
+            action = take_action(decision.verb, alert, latest_day, earlier, note=note, by=by)
             engine.act(action)
+        return action
+
+    def withdraw(self, series: str, first: dt.date | None, last: dt.date | None) -> int:
+        with self._changing() as fleet:
+            withdrawals = fleet.withdrawals(series, first, last)
+            fleet.load(withdrawals)
+        return sum(len(part.days) for part in withdrawals)
+
+    @contextmanager
+    def _changing(self) -> Iterator[Embedded]:
+        """The fleet. Its changes are computed to the end and committed, unless something fails."""
+        SqliteStore(self._state, writer=False).close()  # a writer would create a mistyped folder
+        with Embedded(self._state) as fleet:
+            yield fleet
             fleet.run_jobs()
             fleet.commit()
-        return action

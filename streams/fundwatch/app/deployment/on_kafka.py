@@ -1,15 +1,29 @@
 """A fleet on Kafka."""
 
-from fundwatch.app.deployment import Decision
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from fundwatch.app.deployment import Copy, Decision
 from fundwatch.app.reporter import Reporter
 from fundwatch.delivery.feed import Feed, IsNews
+from fundwatch.kafka import topics
 from fundwatch.kafka.alert_feed import TopicFeed
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.reader import read_actions, read_alerts, read_status
+from fundwatch.kafka.publisher import Publisher
+from fundwatch.kafka.reader import Reader, read_actions, read_alerts, read_status
 from fundwatch.kafka.records import send_action
 from fundwatch.model.actions import take_action
-from fundwatch.model.events import Action, AlertDict, find_alert, is_open
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Action, AlertDict, find_alert, is_open, parse_observation
+
+if TYPE_CHECKING:
+    from fundwatch.config import Config
+    from fundwatch.embedded import Embedded
+
+_BATCH = 200_000
 
 
 class OnKafka:
@@ -37,3 +51,40 @@ class OnKafka:
         )
         send_action(connection, producer, action)
         return action
+
+    def withdraw(self, series: str, first: dt.date | None, last: dt.date | None) -> int:
+        withdrawals = self._returns().withdrawals(series, first, last)
+        return Publisher(self._connection).send_series(withdrawals)
+
+    @contextmanager
+    def copy(self) -> Iterator[Copy]:
+        # The alerts first, so that none of them rests on data that the copy lacks.
+        config, alerts, fleet = self._config(), self.alerts(), self._returns()
+        for action in read_actions(self._connection):
+            fleet.engine.act(action)
+        yield Copy(fleet, config, alerts)
+
+    def _config(self) -> "Config":
+        from fundwatch.kafka.worker import internal
+        from fundwatch.kafka.worker.config_topic import ConfigVersion
+
+        with Reader(self._connection, [internal.CONFIG]) as reader:
+            records = [message.value() for message in reader.to_end()]
+        if not records:
+            raise InputError(f"no worker has yet run under the prefix {self._connection.prefix}")
+        return ConfigVersion(0, *internal.unpack(records[-1], "the config in force")).config
+
+    def _returns(self) -> "Embedded":
+        """A fleet in memory, with no monitors, that has read the returns topic."""
+        from fundwatch.embedded import Embedded
+
+        fleet, batch = Embedded(), []
+        with Reader(self._connection, [topics.RETURNS]) as reader:
+            for message in reader.to_end():
+                with suppress(InputError):  # the worker has rejected it
+                    batch.append(parse_observation(message.value(), message.timestamp()[1] * 1000))
+                if len(batch) == _BATCH:
+                    fleet.observe(batch)
+                    batch = []
+        fleet.observe(batch)
+        return fleet

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fundwatch.cli import options
-from fundwatch.cli.options import WHERE, option
-from fundwatch.cli.terminal import TERMINAL, plain, print_json
+from fundwatch.cli.options import option
+from fundwatch.cli.terminal import plain, print_json
 from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ EXAMPLE = 'fundwatch ack ALERT_ID --state state --note "The analyst has left." -
 
 _OUTCOME = "The outcome"
 _EFFECTS = {
-    "acknowledge": "",
     "reset": " Its chart restarts after {}.",
     "stop": " It is not scored after {}.",
     "resume": " It is scored again.",
@@ -46,37 +45,36 @@ def ack(
     resume: Annotated[
         bool, option("--resume", _OUTCOME, "Also start monitoring again.", variable=False)
     ] = False,
+    undo: Annotated[
+        bool,
+        option(
+            "--undo",
+            _OUTCOME,
+            "Instead, revoke the latest decision on this alert. Both stay in its history.",
+            variable=False,
+        ),
+    ] = False,
     state: options.State = None,
     broker: options.OptionalBroker = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
-    url: Annotated[
-        str | None,
-        option(
-            "--url CONSOLE",
-            WHERE,
-            "A running console. Its token, if it has one, comes from FUNDWATCH_TOKEN.",
-        ),
-    ] = None,
+    url: options.Url = None,
 ) -> None:
     """Acknowledge an alert, and record the outcome of the investigation."""
-    from fundwatch.app.deployment import Decision, open_deployment
-    from fundwatch.app.deployment.at_console import AtConsole
+    from fundwatch.app.deployment import Decision
 
-    if reset + stop + resume > 1:
-        raise InputError("give at most one of --reset, --stop and --resume")
-    verb: Verb = "reset" if reset else "stop" if stop else "resume" if resume else "acknowledge"
+    flags: dict[Verb, bool] = {"reset": reset, "stop": stop, "resume": resume, "revoke": undo}
+    if sum(flags.values()) > 1:
+        raise InputError("give at most one of --reset, --stop, --resume and --undo")
+    verb: Verb = next((verb for verb, is_set in flags.items() if is_set), "acknowledge")
     if by is None:
         with suppress(KeyError, OSError):  # a container's user may have no name
             by = getpass.getuser()
     # Bytes of the command line that are not UTF-8 could not be written as JSON.
     note, by = (text and text.encode(errors="replace").decode() for text in (note, by))
-    places = {"broker": broker, "state": state, "url": url}
-    where = options.one_of(context, *places)
-    place = places[where] or ""
-    fleet = AtConsole(str(place)) if where == "url" else open_deployment(place, prefix, TERMINAL)
-    action = fleet.act(Decision(alert_id, verb, note, by))
+    action = options.writable_fleet(context, prefix).act(Decision(alert_id, verb, note, by))
     if sys.stdout.isatty():
-        effect = _EFFECTS[verb].format(action.date)
-        print(plain(f"Acknowledged {alert_id} of {action.monitor}.{effect}"))
+        done = "Revoked the latest decision on" if undo else "Acknowledged"
+        effect = _EFFECTS.get(verb, "").format(action.date)
+        print(plain(f"{done} {alert_id} of {action.monitor}.{effect}"))
     else:
         print_json(action.as_json())

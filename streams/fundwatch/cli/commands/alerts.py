@@ -12,7 +12,7 @@ import typer
 from fundwatch.app.stopping import stop_on_signal
 from fundwatch.cli import options
 from fundwatch.cli.options import OUTPUT, option
-from fundwatch.cli.terminal import TERMINAL, plain, print_json, say
+from fundwatch.cli.terminal import plain, print_json, say
 from fundwatch.model.environment import checked_name
 from fundwatch.model.errors import InputError
 
@@ -73,12 +73,10 @@ def alerts(
     ] = 90,
 ) -> None:
     """Print each standing alert once: a table on a terminal, JSON lines in a pipe."""
-    from fundwatch.app.deployment import open_deployment
     from fundwatch.delivery.feed import changes_at_all, changes_status, comes_to_stand
 
-    place = (state if options.one_of(context, "broker", "state") == "state" else broker) or ""
     if not (follow or group or webhook):
-        fleet = open_deployment(place, prefix, TERMINAL)
+        fleet = options.stored_fleet(context, prefix)
         found = fleet.alerts()
         shown = [alert for alert in found if everything or alert["status"] != "retracted"]
         _print(shown)
@@ -91,9 +89,7 @@ def alerts(
     group = checked_name(group, "--group") if group else None
     if webhook is None:
         is_news = changes_at_all if everything else comes_to_stand
-        _print_changes(
-            open_deployment(place, prefix, TERMINAL).feed(group, is_news, follow), follow
-        )
+        _print_changes(options.stored_fleet(context, prefix).feed(group, is_news, follow), follow)
         return
 
     from fundwatch.delivery.webhook import Webhook, deliver
@@ -101,7 +97,7 @@ def alerts(
     receiver = Webhook.from_environment(webhook == "slack", min_severity, max_age)
     if receiver.key is None and not receiver.slack:
         say("FUNDWATCH_WEBHOOK_SECRET is not set, so requests are not signed.")
-    fleet = open_deployment(place, prefix, TERMINAL)
+    fleet = options.stored_fleet(context, prefix)
     feed = fleet.feed(group or f"webhook-{webhook}", changes_status, follow)
     with closing(feed), stop_on_signal() as stop:
         deliver(feed, receiver, follow, stop, say)

@@ -1,4 +1,4 @@
-"""`fundwatch check`: how the files and the config are read, without scoring anything."""
+"""`fundwatch check`: how the files and the config are read, without changing anything."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,16 +7,16 @@ import typer
 
 from fundwatch.cli import options, reading
 from fundwatch.cli.options import OUTPUT, option
-from fundwatch.cli.terminal import TERMINAL, plain, print_first_rows
+from fundwatch.cli.terminal import TERMINAL, print_json, print_lines
 from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
-    from fundwatch.config import Config
-    from fundwatch.inputs import Dataset, ReadOptions
+    from fundwatch.inputs import ReadOptions
 
 EXAMPLE = 'fundwatch check returns.csv --benchmark "MSCI World" --write-config fundwatch.toml'
 
 _ROWS = 40
+_EDIT = "What an edited config would do to the record"
 
 
 @reading.with_read_options
@@ -26,6 +26,16 @@ def check(
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
     benchmark: options.Benchmark = None,
+    # Not from variables, which would turn every check of a file into one of a fleet.
+    state: Annotated[
+        Path | None, option("--state DIR", _EDIT, "The fleet in this folder.", variable=False)
+    ] = None,
+    broker: Annotated[
+        str | None, option("--broker HOST:PORT", _EDIT, "The fleet on Kafka.", variable=False)
+    ] = None,
+    prefix: Annotated[
+        str, option("--prefix NAME", _EDIT, "That fleet's prefix.")
+    ] = options.DEFAULT_PREFIX,
     write_config: Annotated[
         Path | None,
         option(
@@ -37,70 +47,52 @@ def check(
     ] = None,
     every: Annotated[
         bool,
-        option(
-            "--all",
-            OUTPUT,
-            f"List every series and monitor, not the first {_ROWS}.",
-            variable=False,
-        ),
+        option("--all", OUTPUT, f"List everything, not the first {_ROWS} rows.", variable=False),
     ] = False,
+    json: options.Json = False,
 ) -> None:
-    """Say how files and a config are read, and which series each monitor gets."""
+    """Say how files and a config are read, and which series each monitor gets.
+
+    With --state or --broker it says which alerts the config would retract or raise there, and the
+    dated change that would keep them. It changes nothing.
+    """
+    from fundwatch.app.checking import check_edit, check_files
     from fundwatch.app.files import read_returns, write_choice
-    from fundwatch.cli.series_table import print_series
-    from fundwatch.config import Config, choose_monitors, verify
+    from fundwatch.cli import check_output
+    from fundwatch.config import Config
 
     config, benchmark = options.config_or_benchmark(context, config, benchmark)
+    paths, most = files or [], None if every else _ROWS
     if write_config and benchmark is None:
         raise InputError("--write-config needs --benchmark NAME, from which the set-up is made")
-    if not files and not config:
+    if (state or broker) and not config:
+        raise InputError("--state and --broker need --config, the edited config to try there")
+    if not paths and not config:
         raise InputError("give the files to check" + ", a --config, or both" * (benchmark is None))
-    if write_config and write_config.resolve() in [file.resolve() for file in files or ()]:
+    if write_config and write_config.resolve() in [path.resolve() for path in paths]:
         raise InputError(f"--write-config would overwrite the input {write_config}")
 
     given = Config.load(config) if config else None
-    most = None if every else _ROWS
-    if given is not None and not files:
-        _print_tables(given, most)
-        _tell(f"{config} is valid. Give files too, to see which series each monitor gets.")
+    read_options = read_options.with_files(given.files if given else ())
+    if given and (state or broker):
+        with options.stored_fleet(context, prefix).copy() as copy:
+            edits = check_edit(copy, given, paths, read_options, TERMINAL)
+        check_output.print_edits(edits, most, json)
+        return
+    if given and not paths:
+        check_output.print_config(given, f"{config} is valid.", most, json)
         return
 
-    dataset = read_returns(files or [], read_options, TERMINAL, tell=False)
-    _tell(*dataset.notices, "")
-    print_series(dataset, most)
-    if benchmark is not None:
-        choice = choose_monitors(dataset.series, benchmark)
-        _print_monitors(choice.config, dataset, most)
-        _tell(*choice.remarks)
-        if write_config:
-            write_choice(choice, write_config)
-            _tell(f"Wrote {write_config}")
-    elif given is not None:
-        verify(given, dataset.feeds())
-        _print_monitors(given, dataset, most)
-
-
-def _tell(*lines: str) -> None:
-    for line in lines:
-        print(plain(line))
-
-
-def _print_tables(config: "Config", most: int | None) -> None:
-    rows = (
-        (one.id, one.kind, one.frequency, ", ".join(one.entries()), ", ".join(one.references()))
-        for one in config.monitors
-    )
-    header = "Monitor", "Kind", "Frequency", "Watches", "Against"
-    print_first_rows(header, rows, len(config.monitors), most)
-
-
-def _print_monitors(config: "Config", dataset: "Dataset", most: int | None) -> None:
-    from fundwatch.model.wording import quoted_list
-
-    catalog = dict.fromkeys(one.name for one in dataset.series)
-    members = list(config.members(catalog))
-    rows = ((name, one.kind, one.frequency, ", ".join(series)) for name, one, series in members)
-    print_first_rows(("Monitor", "Kind", "Frequency", "Series"), rows, len(members), most)
-    used = {name for _, _, series in members for name in series}
-    if unused := [name for name in catalog if name not in used]:
-        _tell(f"No monitor reads {quoted_list(unused, most or len(unused))}.")
+    dataset = read_returns(paths, read_options, TERMINAL, tell=False)
+    if not json:  # first, since it helps to understand any error below
+        check_output.print_dataset(dataset, most)
+    checked = check_files(dataset, benchmark if given is None else given, most)
+    remarks = list(checked.remarks)
+    if write_config and checked.choice:
+        write_choice(checked.choice, write_config)
+        remarks.append(f"Wrote {write_config}")
+    if json:
+        print_json(check_output.values(dataset, remarks))
+    else:
+        check_output.print_monitors(checked.members, most)
+        print_lines(*remarks)

@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from fundwatch.cli import options, reading
 from fundwatch.cli.options import option
-from fundwatch.cli.terminal import TERMINAL, say
+from fundwatch.cli.terminal import TERMINAL
 from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,15 +16,30 @@ if TYPE_CHECKING:
 EXAMPLE = "fundwatch publish returns.csv --broker 127.0.0.1:9092"
 
 _STDIN = Path("-")
-_WATCHING = "Watching for changes"
+_SENDING, _WATCHING = "What to send", "Watching for changes"
 
 
 @reading.with_read_options
 def publish(
+    context: typer.Context,
     read_options: "ReadOptions",
-    files: reading.Files,
-    broker: options.Broker,
+    files: reading.OptionalFiles = None,
+    actions: Annotated[
+        Path | None,
+        option(
+            "--actions FILE",
+            _SENDING,
+            "Actions as JSON lines, such as an export's.",
+            variable=False,
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        option("--config FILE", _SENDING, "A config whose [[file]] tables say how to read files."),
+    ] = None,
+    broker: options.OptionalBroker = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
+    url: options.Url = None,
     follow: Annotated[
         bool,
         option("--follow", _WATCHING, "Keep watching, and send what changes.", variable=False),
@@ -37,19 +54,33 @@ def publish(
         ),
     ] = 2.0,
 ) -> None:
-    """Send files, a folder's files or JSON lines on standard input (-) to Kafka as events."""
-    from fundwatch.app import publishing
-    from fundwatch.kafka.connection import Connection
+    """Send files, a folder's files or JSON lines on standard input (-) as events.
 
-    for path in files:
+    They go to Kafka or, with --url, to a running `serve --state`.
+    """
+    from fundwatch.app import publishing
+    from fundwatch.app.files import read_actions
+    from fundwatch.config import Config
+
+    paths = files or []
+    if not paths and (follow or not actions):
+        raise InputError("name the files to publish")
+    for path in paths:
         if path != _STDIN and not path.exists():
             raise InputError(f"{path}: No such file or directory")
-    if follow and _STDIN in files and len(files) > 1:
+    if follow and _STDIN in paths and len(paths) > 1:
         raise InputError("--follow takes standard input or files, not both")
-    connection = Connection.open(broker, prefix, say)
-    if not follow:
-        publishing.publish(connection, files, read_options, TERMINAL)
-    elif files == [_STDIN]:
-        publishing.follow_input(connection, read_options, TERMINAL)
+    # A feed's machine may share the workers' variables, but not their files.
+    if config and (config.exists() or options.is_typed(context, "config")):
+        read_options = read_options.with_files(Config.load(config).files)
+    taken = read_actions(actions) if actions else []
+    by_variables = broker is not None and not options.is_typed(context, "url")
+    if by_variables or options.one_of(context, "broker", "url") == "broker":
+        destination = publishing.on_broker(broker or "", prefix, TERMINAL)
     else:
-        publishing.follow_files(connection, files, read_options, settle, TERMINAL)
+        destination = publishing.at_console(url or "")
+    publishing.publish(destination, [] if follow else paths, taken, read_options, TERMINAL)
+    if follow and paths == [_STDIN]:
+        publishing.follow_input(destination(), read_options, TERMINAL)
+    elif follow:
+        publishing.follow_files(destination(), paths, read_options, settle, TERMINAL)

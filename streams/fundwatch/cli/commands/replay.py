@@ -52,6 +52,8 @@ def replay(
     if not (files or state):
         raise InputError("name the files to replay")
     monitors = Config.load(config) if config else benchmark or None
+    if isinstance(monitors, Config):
+        read_options = read_options.with_files(monitors.files)
     taken, paths = read_actions(actions) if actions else [], files or []
     with Embedded(state) as fleet:
         prepared = prepare(
@@ -60,14 +62,15 @@ def replay(
             read_options,
             monitors,
             TERMINAL,
+            more_to_come=bool(state),
         )
         make_folder(out)
-        score(fleet, prepared.config, prepared.series, taken, TERMINAL)
+        notices = prepared.notices + score(fleet, prepared.config, prepared.series, taken, TERMINAL)
         prepared.series.clear()  # frees their memory before the readings are computed
         written = write_results(
             fleet,
             out,
-            prepared.notices,
+            notices,
             TERMINAL,
             readings=readings,
             report=report,

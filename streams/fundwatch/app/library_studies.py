@@ -1,0 +1,39 @@
+"""The methods' studies in a notebook."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from fundwatch.app.library import Data, _read
+from fundwatch.app.studies import LoadedStudy
+from fundwatch.inputs import ReadOptions
+from fundwatch.methods import StudyResult
+from fundwatch.model.series import Series
+
+
+def study(name: str, data: "Data | Sequence[Data] | None" = None, /, **options: Any) -> StudyResult:
+    """Run a study, with the results of the command of the same name.
+
+    Args:
+        name: Such as "rank", "calibrate cusum" or "backtest weights".
+        data: For a study that takes files: frames or paths, as `replay` takes them.
+        options: The command's flags, with underscores for dashes.
+
+    Returns:
+        Its `values` are what `--json` prints, and its `parts` are the tables.
+
+    Raises:
+        InputError: The data or an option cannot be used. The message names the cause.
+
+    Examples:
+        >>> round(study("calibrate cusum", false_alarm_years=10).values["threshold"])
+        29
+    """
+
+    def read() -> Sequence[Series]:
+        return _read(data, ReadOptions()).series
+
+    loaded = LoadedStudy.named(name)
+    with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
+        return loaded.run(name, options, None if data is None else read)

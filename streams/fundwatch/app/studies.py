@@ -1,0 +1,72 @@
+"""Running a method's study, for the command and the library alike."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from types import NoneType
+from typing import Any, get_args
+
+from fundwatch.app.reporter import SILENT, Reporter
+from fundwatch.config.validation import validated
+from fundwatch.methods import Study, StudyResult, Table
+from fundwatch.methods.registry import Installed, usable
+from fundwatch.model.errors import InputError
+from fundwatch.model.series import Series
+
+
+class LoadedStudy:
+    """A study's function, and what its signature asks for."""
+
+    def __init__(self, method: Installed, study: Study) -> None:
+        self._run = method.load(study.run)
+        self._wanted = inspect.signature(self._run, eval_str=True).parameters
+        self.options: type[Table] = self._wanted["options"].annotation
+        self.takes_data = "data" in self._wanted
+        self.needs_data = self.takes_data and NoneType not in get_args(
+            self._wanted["data"].annotation
+        )
+
+    @classmethod
+    def named(cls, name: str) -> "LoadedStudy":
+        """The study of the command `fundwatch NAME`."""
+        known = {
+            command: (method, study)
+            for method in usable()
+            for study in method.description.studies
+            for command in (f"{study.group} {method.kind}", study.shortcut)
+            if command
+        }
+        if name not in known:
+            raise InputError(f"no study is called {name!r}. There are: {', '.join(sorted(known))}")
+        return cls(*known[name])
+
+    def run(
+        self,
+        name: str,
+        given: Mapping[str, Any],
+        read: Callable[[], Sequence[Series]] | None,
+        reporter: Reporter = SILENT,
+    ) -> StudyResult:
+        """Check the options, then read the data, then run the study.
+
+        Args:
+            name: The study's, for messages.
+            given: The options that the user set.
+            read: Reads the user's data, if any was given.
+            reporter: Shows progress.
+        """
+        options = validated(self.options, given, name)
+        available: dict[str, Any] = {
+            "options": options,
+            "data": None,
+            "progress": reporter.progress,
+        }
+        if (read is None and self.needs_data) or (read and not self.takes_data):
+            raise InputError(f"{name} {'takes no' if read else 'needs'} data")
+        if read:
+            from fundwatch.app.study_data import SeriesByName
+
+            available["data"] = SeriesByName(read())
+        try:
+            return self._run(**{argument: available[argument] for argument in self._wanted})
+        except ValueError as error:  # how a kernel refuses its arguments, which are the user's
+            raise InputError(str(error)) from None

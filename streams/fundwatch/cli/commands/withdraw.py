@@ -1,0 +1,54 @@
+"""`fundwatch withdraw`."""
+
+import datetime as dt
+from typing import Annotated
+
+import typer
+
+from fundwatch.cli import options
+from fundwatch.cli.options import option
+from fundwatch.cli.terminal import plain
+from fundwatch.model.errors import InputError
+
+EXAMPLE = "fundwatch withdraw FUND-AA --from 2024-03-01 --state state"
+
+_WHICH = "Which values"
+
+
+def withdraw(
+    context: typer.Context,
+    series: Annotated[str, typer.Argument(metavar="SERIES", help="The name of one series.")],
+    first: Annotated[
+        str | None,
+        option(
+            "--from DATE",
+            _WHICH,
+            "From the period of this date. Default: the first.",
+            variable=False,
+        ),
+    ] = None,
+    last: Annotated[
+        str | None,
+        option(
+            "--to DATE", _WHICH, "Up to the period of this date. Default: the last.", variable=False
+        ),
+    ] = None,
+    state: options.State = None,
+    broker: options.OptionalBroker = None,
+    prefix: options.Prefix = options.DEFAULT_PREFIX,
+    url: options.Url = None,
+) -> None:
+    """Withdraw values that were sent by mistake.
+
+    Results become what they would be without them. A series with no values left disappears.
+    """
+    span = _date("--from", first), _date("--to", last)
+    count = options.writable_fleet(context, prefix).withdraw(series, *span)
+    print(plain(f"Withdrew {count:,} value{'s' * (count != 1)} of {series!r}."))
+
+
+def _date(flag: str, text: str | None) -> dt.date | None:
+    try:
+        return None if text is None else dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a date such as 2024-01-31, not {text!r}") from None

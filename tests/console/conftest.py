@@ -16,7 +16,8 @@ def start(tmp_path):
 
         def start(config=CONFIG):
             fleet = stack.enter_context(Embedded(tmp_path / "state"))
-            fleet.engine.configure(Config.from_dict(tomllib.loads(config)))
+            is_text = isinstance(config, str)
+            fleet.engine.configure(Config.from_dict(tomllib.loads(config)) if is_text else config)
             fleet.commit()
             return stack.enter_context(served(EmbeddedSource(fleet)))
 

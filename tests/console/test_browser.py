@@ -79,6 +79,33 @@ def test_the_fleet_is_live_and_names_stay_text(tab, console):
 
 
 @pytest.mark.slow
+def test_decisions_on_an_alert_and_on_its_monitor_are_undone(tab, console):
+    page = tab.page
+    console.post("/api/observations", fleet_events(["A"]))
+    page.goto(f"{console.url}monitor?monitor=m/A")
+    page.locator("#latest").get_by_role("button", name="Acknowledge").click()
+    expect(page.locator("h1")).to_have_text("m/A No open alert")
+    page.locator("#decisions").get_by_role("button", name="Stop monitoring").click()
+    expect(page.locator("h1")).to_have_text("m/A Stopped")
+    # The earlier decision is undone first, so the form must name it.
+    for section, after in (("#latest", "Acknowledgement undone"), ("#decisions", "Stop undone")):
+        form = page.locator(f"{section} .undo")
+        form.get_by_text("Undo", exact=True).click()
+        form.get_by_label("Note").fill(NOTE)
+        form.get_by_role("button", name="Undo this decision").click()
+        expect(page.locator(section)).to_contain_text(after)
+    expect(page.locator("h1")).to_have_text("m/A Alarm")
+    expect(page.locator("#decisions .undone b")).to_have_text(
+        ["Monitoring stopped", "Acknowledged"]
+    )
+    expect(page.locator(".undo")).to_have_count(0)
+    page.locator("#decisions").get_by_role("link").first.click()
+    expect(page.locator("h1")).to_have_text("An alert of m/A")
+    expect(page.locator(".decision q")).to_have_text(NOTE)
+    assert tab.errors == []
+
+
+@pytest.mark.slow
 def test_the_report_works_offline(tab, tmp_path):
     fundwatch("demo", "--once", "--out", tmp_path)
     url = (tmp_path / "report.html").as_uri()

@@ -1,12 +1,17 @@
 """Mending mistakes through the API: undoing decisions, withdrawing values, importing actions."""
 
+import re
+
 import orjson
 import pytest
 
+from fundwatch.console.report import write_report
 from fundwatch.console.snapshot import Snapshot
 from fundwatch.console.source import Source
 from fundwatch.embedded import Embedded
-from tests.support.console import fleet_events, monthly_events, served
+from fundwatch.testing.harness import config_of
+from tests.support.book import CUSUM, events, returns
+from tests.support.console import fleet_events, monthly_events, served, words_of
 
 EVENTS, WITHDRAWALS, IMPORT = "/api/observations", "/api/withdrawals", "/api/records/actions"
 STOP = {"action": "stop", "monitor": "m/A", "date": "2016-06-30", "at": "2016-07-04T10:00:00Z"}
@@ -120,3 +125,71 @@ def test_another_source_says_what_to_use_instead():
     with served(Elsewhere(Snapshot())) as console:
         assert "withdraw --broker" in console.post(WITHDRAWALS, {"series": "A"}, status=404).text
         assert "publish --actions" in console.post(IMPORT, STOP, status=404).text
+
+
+def places(console, tmp_path):
+    """The words of the alerts page, and of the report, of the monitor's page and the alert's."""
+    (alert,) = console.rows("alerts") or console.rows("alerts", state="retracted")
+    with Embedded(tmp_path / "state", writer=False) as fleet:
+        write_report(fleet, tmp_path / "report.html")
+    pages = (
+        console.get("/alerts", state=alert["status"]).text,
+        (tmp_path / "report.html").read_text("utf-8"),
+        console.get("/monitor", monitor="m/A").text,
+        console.get("/alert", id=alert["id"]).text,
+    )
+    return list(map(words_of, pages))
+
+
+def test_the_history_shows_a_revoked_decision_and_its_revocation(alarmed, tmp_path):
+    console, route = alarmed
+    reset = console.post(route, {"action": "reset", "note": "Too soon"}).json()
+    # One that is sent whole need not name the alert.
+    undo = {"action": "revoke", "revokes": reset["at"], "at": "2199-01-01", "by": "Risk"}
+    console.post(IMPORT, STOP | undo)
+    for words in places(console, tmp_path):
+        assert re.search(
+            r"Chart reset , [^,]*, \S+ UTC Later undone Too soon Reset undone by Risk", words
+        )
+        assert "Undo this decision" not in words
+
+
+@pytest.mark.parametrize("first", ["2017-12-01", None], ids=["monitor stays", "monitor goes"])
+def test_a_retracted_alert_shows_its_reason_and_its_notes(alarmed, tmp_path, first):
+    console, route = alarmed
+    console.post(route, {"action": "acknowledge", "note": "Check the <NAV>"})
+    console.post(WITHDRAWALS, {"series": "A", "from": first})
+    found = places(console, tmp_path)
+    for words in found:
+        assert "Retracted because the data was corrected or withdrawn." in words
+        assert "Check the <NAV>" in words
+    assert ("No longer exists" in found[0]) == ("Reset the chart" not in found[2]) == (not first)
+
+
+def test_the_alerts_of_a_monitor_that_left_the_config_are_there_at_the_next_start(start, tmp_path):
+    with Embedded(tmp_path / "state") as fleet:
+        fleet.engine.configure(config_of(CUSUM))
+        fleet.observe(events(returns(1)))
+        raised = len(fleet.alerts())
+        fleet.commit()
+    console = start(config_of(CUSUM | {"id": "renamed"}))
+    gone = console.rows("alerts", state="retracted", monitor="m/F1")
+    assert [alert["reason"] for alert in gone] == ["settings"] * raised != []
+    assert "settings were edited, or it was removed" in words_of(
+        console.get("/alert", id=gone[0]["id"]).text
+    )
+    console.get("/alert", id="nothing", status=404)
+
+
+def test_an_alerts_page_has_all_its_actions_and_a_list_the_latest(alarmed, tmp_path):
+    console, _ = alarmed
+    identity = console.rows("alerts")[0]["id"]
+    seen = STOP | {"action": "acknowledge", "alert_id": identity, "date": "2017-12-31"}
+    notes = [seen | {"note": f"Note {n}.", "at": f"2018-01-01T10:{n:02}:00Z"} for n in range(45)]
+    console.post(IMPORT, [*notes, STOP | {"action": "resume"}])
+    assert len(console.rows("alerts")[0]["actions"]) == 40
+    assert len(console.rows("actions", alert=identity)) == 45
+    listed, *whole = (re.findall(r"Note (\d+)\.", words) for words in places(console, tmp_path))
+    assert listed == ["42", "43", "44"]
+    assert [len(set(found)) for found in whole] == [45, 45, 45]
+    assert "See all 45 decisions" in console.get("/alerts").text

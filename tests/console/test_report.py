@@ -10,7 +10,7 @@ from fundwatch.console import report
 from fundwatch.embedded import Embedded
 from fundwatch.model.actions import take_action
 from fundwatch.model.events import parse_observation
-from tests.support.console import AWKWARD_NAMES, CONFIG, fleet_events
+from tests.support.console import AWKWARD_NAMES, CONFIG, fleet_events, words_of
 
 
 def fleet_of(events):
@@ -35,7 +35,7 @@ def test_it_has_alerts_decisions_notices_data_and_settings(written):
     (alert,) = fleet.alerts()
     fleet.engine.act(take_action("reset", alert, None, [], note="Met the manager", by="Risk desk"))
     page = written(fleet, "Read as percent.", sources=["custodian.xlsx"])
-    words = " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+    words = words_of(page)
     for expected in (
         alert["message"],
         "Chart reset by Risk desk",

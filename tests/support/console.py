@@ -1,6 +1,7 @@
 """A console for tests, in this process or as the real command, with a client and sample events."""
 
 import asyncio
+import html
 import http.client
 import re
 import subprocess
@@ -97,6 +98,12 @@ def running(folder, *arguments, command=COMMAND, status=0):
         finally:
             process.terminate()
     assert process.returncode == status, log.read_text()
+
+
+def words_of(page):
+    """The text of a page or a report, with single spaces, and without its charts' data."""
+    markup = page.partition("<main>")[2].partition("</main>")[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", markup)).split())
 
 
 def monthly_events(name, returns, year=2015):

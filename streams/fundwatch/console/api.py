@@ -35,7 +35,7 @@ from fundwatch.model.events import (
     Verb,
     parse_action,
 )
-from fundwatch.model.periods import iso
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, iso
 
 MAX_REQUEST_BYTES = 16 << 20
 MAX_REQUEST_EVENTS = 100_000
@@ -85,6 +85,13 @@ def find_entry(request: web.Request, monitor: str) -> Entry:
     return entry
 
 
+def find_alert(request: web.Request, alert_id: str) -> tuple[Entry | Former, AlertDict]:
+    """The monitor and the alert of this id in the latest snapshot. Raises 404 if there is none."""
+    if (found := request.app[SOURCE].snapshot.find_alert(alert_id)) is None:
+        raise web.HTTPNotFound(text=f"no alert has the id {alert_id!r}")
+    return found
+
+
 async def read_body(request: web.Request, limit: int) -> bytes:
     """The body without a byte-order mark. Raises 413 if, decompressed, it is over `limit` bytes."""
     body = bytearray()
@@ -111,7 +118,8 @@ async def _summary(request: web.Request) -> web.Response:
 
 @routes.get("/api/monitors")
 async def _monitors(request: web.Request) -> web.Response:
-    return await _list(request, request.app[SOURCE].snapshot, listing.monitors, _monitor_row)
+    fleet = request.app[SOURCE].snapshot
+    return await _list(request, fleet, listing.monitors, partial(_monitor_row, fleet))
 
 
 @routes.get("/api/readings")
@@ -183,7 +191,7 @@ def _summary_of(fleet: Snapshot) -> dict[str, Any]:
     }
 
 
-def _monitor_row(entry: Entry) -> dict[str, Any]:
+def _monitor_row(fleet: Snapshot, entry: Entry) -> dict[str, Any]:
     status = entry.status
     return {
         "monitor": entry.name,
@@ -197,6 +205,11 @@ def _monitor_row(entry: Entry) -> dict[str, Any]:
         "open_alerts": [alert["id"] for alert in status.open_alerts],
         "false_alarms_per_year": entry.false_alarms_per_year,
         "latest": dict(status.latest),
+        "waits_for": entry.waits_for,
+        "outsiders": status.outsiders,
+        "phase_after": None if status.phase_after == BEFORE_ALL else iso(status.phase_after),
+        "ends": None if status.ends == AFTER_ALL else iso(status.ends),
+        "dates": [{"date": str(date), "what": what} for date, what in fleet.timeline(entry).events],
     }
 
 
@@ -211,6 +224,7 @@ def _feed_row(today: int, feed: Feed) -> dict[str, Any]:
         "latest": feed.status and iso(feed.status.latest_day),
         "silent": feed.is_silent(today),
         "monitors": feed.monitors,
+        "expected": feed.is_expected(today),
     }
 
 
@@ -221,12 +235,8 @@ def _model_row(model: BaseModel) -> dict[str, Any]:
 @routes.post("/api/alerts/{id}/actions")
 async def _act_on_alert(request: web.Request) -> web.Response:
     decision = await _read_decision(request, _Decision)
-    fleet, alert_id = request.app[SOURCE].snapshot, request.match_info["id"]
-    for record in fleet.records:
-        for alert in record.alerts:
-            if alert["id"] == alert_id:
-                return await _act(request, record, decision, alert)
-    raise web.HTTPNotFound(text=f"no alert has the id {alert_id!r}")
+    record, alert = find_alert(request, request.match_info["id"])
+    return await _act(request, record, decision, alert)
 
 
 @routes.post("/api/actions")

@@ -79,7 +79,11 @@ class EmbeddedSource(Source):
         raise self._failure
 
     async def readings(self, monitor: str) -> list[bytes]:
-        return await self._on_thread(self._fleet.engine.readings, monitor)
+        engine = self._fleet.engine
+        # A withdrawal may have ended the monitor since the request found it.
+        return await self._on_thread(
+            lambda: engine.readings(monitor) if monitor in engine.monitors() else []
+        )
 
     async def act(self, *actions: Action) -> None:
         """Record all of `actions` in one commit. One that is already recorded changes nothing."""

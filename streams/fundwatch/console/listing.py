@@ -36,6 +36,7 @@ class Query(BaseModel):
     Args:
         q: Words that an item must all contain, in any case.
         monitor: Only this monitor's items.
+        alert: Only the actions on the alert with this id.
         kind: Only this method's items.
         state: Only items in this state. Each list has its own states.
         sort: The order of the list of monitors. A leading "-" reverses it.
@@ -46,6 +47,7 @@ class Query(BaseModel):
 
     q: str = Field("", max_length=500)
     monitor: str = ""
+    alert: str = ""
     kind: str = ""
     state: str = ""
     sort: str = "attention"
@@ -101,16 +103,21 @@ def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
 
 
 def monitors(fleet: Snapshot, query: Query) -> list[Entry]:
-    """Monitors, by need of attention unless the query sorts them otherwise."""
+    """Monitors, by need of attention unless the query sorts them otherwise.
+
+    The state "waiting" also finds a basket that waits for a member while it has an open alert.
+    """
     _check_choice("state", query.state, MONITOR_STATES)
     chosen = (
         entry
         for entry in fleet.ranked
         if query.monitor in ("", entry.name)
         and query.kind in ("", entry.status.settings.kind)
-        and query.state in ("", entry.state)
+        and (query.state in ("", entry.state) or (query.state == "waiting" and entry.waits_for))
     )
-    found = query.search(chosen, lambda entry: " ".join((entry.name, *entry.status.series)))
+    found = query.search(
+        chosen, lambda entry: " ".join((entry.name, *entry.status.series, *entry.status.outsiders))
+    )
     backwards = query.sort.startswith("-")
     if key := _SORT_KEYS.get(query.sort.removeprefix("-")):
         return sorted(found, key=key, reverse=backwards)
@@ -137,7 +144,8 @@ def alerts(fleet: Snapshot, query: Query) -> list[AlertDict]:
 def actions(fleet: Snapshot, query: Query) -> list[Action]:
     """Decisions, newest first."""
     chosen = (e for e in fleet.records if query.monitor in ("", e.name))
-    taken = sorted((a for entry in chosen for a in entry.actions), key=Action.order, reverse=True)
+    found = (d.action for e in chosen for d in e.decisions if query.alert in ("", d.alert_id))
+    taken = sorted(found, key=Action.order, reverse=True)
     return query.search(taken, lambda a: f"{a.monitor} {a.note or ''} {a.by or ''}")
 
 

@@ -4,17 +4,19 @@ import asyncio
 import datetime as dt
 import secrets
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
 from aiohttp import web
 
 from fundwatch.console import listing
-from fundwatch.console.api import SOURCE, find_entry
+from fundwatch.console.api import SOURCE, find_alert, find_entry
+from fundwatch.console.evidence import Evidence
 from fundwatch.console.listing import Page, Query
 from fundwatch.console.rendering import render
-from fundwatch.console.snapshot import Snapshot, years_scored
-from fundwatch.methods.registry import installed
+from fundwatch.console.snapshot import Entry, OnRecord, Snapshot
+from fundwatch.model.events import AlertDict
 
 routes = web.RouteTableDef()
 
@@ -44,22 +46,36 @@ _add_list_page("/rejected", "rejected.html", listing.rejections)
 
 @routes.get("/monitor")
 async def _monitor(request: web.Request) -> web.Response:
-    source = request.app[SOURCE]
-    entry = find_entry(request, request.query.get("monitor", ""))
-    etag = _checked_etag(request, f"{entry.version}-{bool(source.snapshot.trouble)}")
+    source, name = request.app[SOURCE], request.query.get("monitor", "")
+    fleet = source.snapshot
+    if former := fleet.former.get(name):
+        etag = _checked_etag(request, fleet.version)
+        return await _page(request, "former.html", fleet, etag, partial(_history, former, ()))
+    entry = find_entry(request, name)
+    etag = _checked_etag(request, f"{entry.version}-{bool(fleet.trouble)}")
     lines = await source.readings(entry.name)
 
     def content(query: Query) -> dict[str, Any]:
-        record, featured = entry.record(lines), entry.featured_alerts
-        history = [alert for alert in reversed(entry.alerts) if alert not in featured]
-        return {
-            "entry": entry,
-            "years": years_scored(record),
-            "charts": installed(record.settings.kind).charts(record),
-            "page": Page.of(history, query.model_copy(update={"size": _HISTORY_PAGE_SIZE})),
-        }
+        evidence = Evidence.of(entry, fleet.timeline(entry), lines)
+        return {"evidence": evidence} | _history(entry, entry.featured_alerts, query)
 
-    return await _page(request, "monitor.html", source.snapshot, etag, content)
+    return await _page(request, "monitor.html", fleet, etag, content)
+
+
+def _history(entry: OnRecord, featured: Sequence[AlertDict], query: Query) -> dict[str, Any]:
+    alerts = [alert for alert in reversed(entry.alerts) if alert not in featured]
+    page = Page.of(alerts, query.model_copy(update={"size": _HISTORY_PAGE_SIZE}))
+    return {"entry": entry, "page": page}
+
+
+@routes.get("/alert")
+async def _alert(request: web.Request) -> web.Response:
+    fleet = request.app[SOURCE].snapshot
+    entry, alert = find_alert(request, request.query.get("id", ""))
+    version = entry.version if isinstance(entry, Entry) else fleet.version
+    etag = _checked_etag(request, f"{version}-{bool(fleet.trouble)}")
+    values = {"entry": entry, "alert": alert}
+    return await _page(request, "alert.html", fleet, etag, lambda _: values)
 
 
 def html_response(template: str, status: int = 200, **values: Any) -> web.Response:

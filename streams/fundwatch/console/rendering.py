@@ -11,6 +11,7 @@ import orjson
 from markupsafe import Markup
 
 from fundwatch.console import wording
+from fundwatch.delivery.wording import why_retracted
 from fundwatch.engine.status import SILENT_AFTER_DAYS
 from fundwatch.methods.registry import installed, usable
 from fundwatch.model.atomic import replacing
@@ -34,8 +35,10 @@ _TEMPLATES.filters |= {
         wording.label,
         listed,
         wording.moment,
+        wording.new_values,
         wording.number,
         wording.settings_in_force,
+        why_retracted,
         wording.with_minus,
     )
 }

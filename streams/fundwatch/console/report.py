@@ -8,26 +8,17 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from fundwatch.console.evidence import Evidence
 from fundwatch.console.rendering import render, write_standalone
-from fundwatch.console.snapshot import Entry, Feed, Snapshot, years_scored
+from fundwatch.console.snapshot import Feed, Snapshot
 from fundwatch.embedded import Embedded
 from fundwatch.engine.engine import Engine
-from fundwatch.methods.registry import installed
 from fundwatch.model.events import AlertDict, alert_order
 
 MAX_CHARTED = 60
 MAX_CHART_BYTES = 12 << 20
 MAX_ROWS = 1_000
 MAX_OPEN_ALERTS = 50
-
-
-@dataclass(frozen=True)
-class _Evidence:
-    """A monitor's section of the report."""
-
-    entry: Entry
-    years: float
-    charts: Markup
 
 
 @dataclass(frozen=True)
@@ -60,6 +51,8 @@ def write_report(
     snapshot = Snapshot.from_engine(engine)
     evidence = _evidence(engine, snapshot)
     standing = [alert for alert in snapshot.alerts if alert["status"] != "retracted"]
+    retracted = [alert for alert in snapshot.alerts if alert["status"] == "retracted"]
+    former = [snapshot.former[name] for name in sorted(snapshot.former)]
     write_standalone(
         path,
         "report.html",
@@ -68,11 +61,13 @@ def write_report(
         # The files may be old, so a feed counts as silent only if it ends well before the others.
         today=snapshot.latest_day or 0,
         evidence=evidence,
-        anchors={found.entry.name: f"#monitor-{n}" for n, found in enumerate(evidence, 1)},
+        anchors={found.entry.name: f"#monitor-{n}" for n, (found, _) in enumerate(evidence, 1)},
         scored=sum(entry.is_scored for entry in snapshot.ranked),
         alerts=_alerts_to_list(snapshot, standing),
         alert_count=len(standing),
-        actions=[action for entry in snapshot.ranked for action in entry.actions],
+        retracted=_alerts_to_list(snapshot, retracted),
+        retracted_count=len(retracted),
+        decisions=[d for each in (*snapshot.ranked, *former) for d in each.decisions],
         coverage=[_coverage(engine, feed) for feed in snapshot.feeds[:MAX_ROWS]],
         tables=engine.config.monitors,
         notices=notices,
@@ -85,15 +80,14 @@ def write_report(
     )
 
 
-def _evidence(engine: Engine, snapshot: Snapshot) -> list[_Evidence]:
-    """The sections of the scored monitors that most need attention, as many as the limits allow."""
+def _evidence(engine: Engine, snapshot: Snapshot) -> list[tuple[Evidence, Markup]]:
+    """The scored monitors that most need attention and their charts, as far as the limits allow."""
     found, size = [], 0
     for entry in snapshot.ranked:
         if entry.is_scored:
-            record = entry.record(engine.readings(entry.name))
-            drawn = installed(record.settings.kind).charts(record)
-            charts = Markup(render("_charts.html", charts=drawn))
-            found.append(_Evidence(entry, years_scored(record), charts))
+            evidence = Evidence.of(entry, snapshot.timeline(entry), engine.readings(entry.name))
+            charts = Markup(render("_charts.html", charts=evidence.charts))
+            found.append((evidence, charts))
             size += len(charts)
             if len(found) == MAX_CHARTED or size > MAX_CHART_BYTES:
                 break
@@ -105,7 +99,7 @@ def _alerts_to_list(snapshot: Snapshot, alerts: list[AlertDict]) -> list[AlertDi
 
     If not all fit, open ones are kept first, then those that were acted on, and notes last.
     """
-    open_ids = {alert["id"] for alert in snapshot.open_alerts}
+    open_ids = snapshot.open_ids
     ranked = sorted(
         alerts, key=lambda a: (a["id"] not in open_ids, "actions" not in a, a["severity"] == "info")
     )

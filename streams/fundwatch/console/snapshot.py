@@ -1,31 +1,57 @@
 """The state of the fleet at one moment. A snapshot never changes, so any thread may read it."""
 
 import datetime as dt
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, count
 from typing import Any, Literal, Self, TypeAlias
 
-import orjson
-
+from fundwatch.config import Config
+from fundwatch.config.schedule import Phase
+from fundwatch.console.decisions import Decision, decisions_of
+from fundwatch.console.timeline import Timeline
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.status import FeedStatus, MonitorStatus
-from fundwatch.methods.plot import Record
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model.events import Action, AlertDict, Rejection, alert_order
-from fundwatch.model.periods import iso, to_day
+from fundwatch.model.periods import AFTER_ALL, iso, to_day
 
-State: TypeAlias = Literal["alarm", "warning", "clear", "calculating", "unscored", "stopped"]
+State: TypeAlias = Literal[
+    "alarm", "warning", "clear", "calculating", "unscored", "waiting", "stopped", "ended"
+]
 
 _DAYS_A_YEAR = 365
 _MAX_FEATURED_ALERTS = 3
 _versions = count()
 
 
+class OnRecord:
+    """The alerts and actions that are kept under a monitor's name, whether or not it exists."""
+
+    alerts: Sequence[AlertDict]
+    actions: Sequence[Action]
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        """Its actions in the order in which they were taken."""
+        return decisions_of(self.actions)
+
+    @cached_property
+    def alerts_by_id(self) -> dict[str, AlertDict]:
+        return {alert["id"]: alert for alert in self.alerts}
+
+    def decisions_on(self, alert_id: str) -> list[Decision]:
+        """All those on an alert, of which the alert itself carries only the latest."""
+        return [decision for decision in self.decisions if decision.alert_id == alert_id]
+
+    def is_open(self, alert: AlertDict) -> bool:
+        return False
+
+
 @dataclass(frozen=True)
-class Entry:
+class Entry(OnRecord):
     """One monitor of a snapshot.
 
     Args:
@@ -63,16 +89,33 @@ class Entry:
     @cached_property
     def attention(self) -> tuple[Any, ...]:
         """`MonitorStatus.attention`, cached because every new snapshot is sorted by it."""
-        return self.status.attention()
+        return not self.has_ended, *self.status.attention()
 
-    @cached_property
+    @property
+    def has_ended(self) -> bool:
+        """Whether its `end`, or the date of a change that drops it, is past or has been scored."""
+        ends = self.status.ends
+        return ends != AFTER_ALL and (
+            ends < to_day(dt.date.today()) or ends == self.status.latest_day
+        )
+
+    @property
+    def waits_for(self) -> tuple[str, ...]:
+        """The members of a basket whose values have stopped, unless it needs no more."""
+        return () if self.has_ended else self.status.waits_for
+
+    @property
     def state(self) -> State:
         status = self.status
         if status.stopped:
             return "stopped"
+        if self.has_ended:
+            return "ended"
         if status.open_alerts:
             critical = any(alert["severity"] == "critical" for alert in status.open_alerts)
             return "alarm" if critical else "warning"
+        if status.waits_for:
+            return "waiting"
         if status.waiting:
             return "calculating"
         return "clear" if self.is_scored else "unscored"
@@ -117,17 +160,9 @@ class Entry:
     def is_open(self, alert: AlertDict) -> bool:
         return any(alert["id"] == opened["id"] for opened in self.status.open_alerts)
 
-    def actions_on(self, alert: AlertDict) -> list[Action]:
-        return [action for action in self.actions if action.alert_id == alert["id"]]
-
-    def record(self, lines: Iterable[bytes]) -> Record[Any]:
-        """What its method's charts are drawn from, given its readings as `lines` of JSON."""
-        readings = [orjson.loads(line) for line in lines]
-        return Record(self.status.settings, self.status.series, readings, self.standing)
-
 
 @dataclass(frozen=True)
-class Former:
+class Former(OnRecord):
     """What stays on record of a monitor that does not exist: it was removed, or lost its series.
 
     Args:
@@ -148,14 +183,9 @@ def _alerts_of(engine: Engine, name: str) -> tuple[AlertDict, ...]:
         return ()
 
 
-def years_scored(record: Record[Any]) -> float:
-    """The years from the first reading of `record` to its last."""
-    return (to_day(record.dates[-1]) - to_day(record.dates[0])) / 365.25 if record.dates else 0
-
-
 @dataclass(frozen=True)
 class FalseAlarms:
-    """The alarms expected and seen, of monitors that have a reading and are not stopped.
+    """The alarms expected and seen, of monitors that have a reading and have not stopped or ended.
 
     Args:
         monitors: How many of them have a known false-alarm rate. The next two count only these.
@@ -177,15 +207,23 @@ class Feed:
     Args:
         series: Its name.
         status: Its frequency and latest day, or None if no value has arrived.
-        monitors: How many monitors read it.
+        monitors: How many monitors read it, at any time.
+        needed_in: The phases in which those that are not stopped read it.
     """
 
     series: str
     status: FeedStatus | None
     monitors: int
+    needed_in: Sequence[Phase]
+
+    def is_expected(self, today: int) -> bool:
+        """Whether any monitor would score a new value."""
+        if self.status is not None:
+            return today <= self.status.expected_through
+        return any(phase.after < today <= phase.through for phase in self.needed_in)
 
     def is_silent(self, today: int) -> bool:
-        return self.status is None or self.status.is_silent(today)
+        return self.is_expected(today) and (self.status is None or self.status.is_silent(today))
 
 
 @dataclass(frozen=True)
@@ -200,6 +238,7 @@ class Snapshot:
         unlisted: The number of monitors that have alerts on the topics but are not in the config.
         trouble: Why the snapshot may be out of date. It is empty if all is well.
         former: The monitors that do not exist but have retracted alerts or actions, by name.
+        config: It gives the monitors' dated changes.
         version: As for `Entry`. `dataclasses.replace` gives the copy a new one.
     """
 
@@ -210,6 +249,7 @@ class Snapshot:
     unlisted: int = 0
     trouble: str = ""
     former: Mapping[str, Former] = field(default_factory=dict)
+    config: Config = field(default_factory=Config)
     version: int = field(default_factory=_versions.__next__, init=False)
 
     @classmethod
@@ -217,7 +257,9 @@ class Snapshot:
         """A copy of the present state of the monitors and feeds in `engine`."""
         names = {alert["monitor"] for alert in engine.alerts()}
         names.update(action.monitor for action in engine.actions())
-        return cls().updated(engine, [*engine.monitors(), *names.difference(engine.monitors())])
+        return cls(config=engine.config).updated(
+            engine, [*engine.monitors(), *names.difference(engine.monitors())]
+        )
 
     def updated(self, engine: Engine, changed: Iterable[str]) -> Self:
         """A copy with the feeds of `engine`, in which the monitors in `changed` are read again."""
@@ -241,6 +283,11 @@ class Snapshot:
     def find(self, monitor: str) -> Entry | Former | None:
         """The monitor of this name, whether or not it still exists."""
         return self.entries.get(monitor) or self.former.get(monitor)
+
+    def find_alert(self, alert_id: str) -> tuple[Entry | Former, AlertDict] | None:
+        """The alert with this id, after its monitor."""
+        found = ((r, alert) for r in self.records for alert in r.alerts if alert["id"] == alert_id)
+        return next(found, None)
 
     @property
     def records(self) -> Iterable[Entry | Former]:
@@ -273,6 +320,11 @@ class Snapshot:
         return Counter(entry.state for entry in self.entries.values())
 
     @cached_property
+    def waiting(self) -> int:
+        """How many baskets wait for a member, with or without an open alert."""
+        return sum(bool(entry.waits_for) for entry in self.entries.values())
+
+    @cached_property
     def latest_day(self) -> int | None:
         """The day of the latest value of any feed."""
         return max((status.latest_day for status in self.feed_statuses), default=None)
@@ -281,8 +333,34 @@ class Snapshot:
     def feeds(self) -> list[Feed]:
         """The series that monitors read, sorted by name."""
         statuses = {status.series: status for status in self.feed_statuses}
-        readers = Counter(name for entry in self.entries.values() for name in entry.status.series)
-        return [Feed(name, statuses.get(name), readers[name]) for name in sorted(readers)]
+        readers: Counter[str] = Counter()
+        needed_in: defaultdict[str, list[Phase]] = defaultdict(list)
+        for entry in self.entries.values():
+            phases = self.timeline(entry).phases
+            readers.update({name for phase in phases for name in phase.series})
+            for phase in () if entry.status.stopped else phases:
+                for name in phase.series:
+                    needed_in[name].append(phase)
+        return [Feed(n, statuses.get(n), readers[n], needed_in[n]) for n in sorted(readers)]
+
+    def timeline(self, entry: Entry) -> Timeline:
+        """The dates and changes of one of its monitors."""
+        if phases := self._changing.get(entry.name):
+            return Timeline(entry.status, self.config.schedule_of(entry.name), phases)
+        return Timeline(entry.status)
+
+    @cached_property
+    def _changing(self) -> dict[str, list[Phase]]:
+        """The phases of the monitors whose tables have dated changes."""
+        found: dict[str, list[Phase]] = {}
+        read = {status.series for status in self.feed_statuses}
+        for name, schedule in self.config.schedules.items():
+            if schedule.table.change:
+                catalog = read if schedule.has_patterns else set()
+                if basket := self.entries.get(name):
+                    catalog = catalog.difference(basket.status.outsiders)
+                found |= schedule.monitors(catalog)
+        return found
 
     def today(self) -> int:
         """The day against which feeds are judged silent.
@@ -297,7 +375,9 @@ class Snapshot:
 
     @cached_property
     def false_alarms(self) -> FalseAlarms:
-        scoring = [e for e in self.entries.values() if e.is_scored and not e.status.stopped]
+        scoring = [
+            e for e in self.entries.values() if e.is_scored and e.state not in ("stopped", "ended")
+        ]
         rated = [entry for entry in scoring if entry.false_alarms_per_year is not None]
         return FalseAlarms(
             len(rated),

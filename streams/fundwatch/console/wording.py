@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from fundwatch.methods.settings import Settings
+from fundwatch.methods.settings import Change, Settings
 from fundwatch.model.periods import to_date
 
 MONITOR_STATES = {
@@ -17,17 +17,12 @@ MONITOR_STATES = {
     "clear": "No open alert",
     "calculating": "Calculating",
     "unscored": "Too little data",
+    "waiting": "Waiting for a member",
     "stopped": "Stopped",
+    "ended": "Ended",
 }
 ALERT_STATES = ("open", "raised", "acknowledged", "retracted")
 FEED_STATES = ("silent", "current")
-ACTIONS_TAKEN = {
-    "acknowledge": "Acknowledged",
-    "reset": "Chart reset",
-    "stop": "Monitoring stopped",
-    "resume": "Monitoring resumed",
-    "revoke": "Decision undone",
-}
 _LONGEST_SETTING = 2_000
 
 
@@ -70,10 +65,21 @@ def with_minus(text: str) -> str:
 
 
 def settings_in_force(settings: Settings) -> dict[str, str]:
-    """Each key that has a value, given or by default, with that value as text."""
-    values = settings.model_dump(mode="json", by_alias=True, exclude={"id"}, exclude_none=True)
+    """Each key that has a value, given or by default, with that value as text.
+
+    Dated changes are left out, since they are given in words.
+    """
+    values = settings.model_dump(
+        mode="json", by_alias=True, exclude={"id", "change"}, exclude_none=True
+    )
     values = {key: value for key, value in values.items() if value != []}
     return {key: _shortened(_as_text(value)) for key, value in values.items()}
+
+
+def new_values(change: Change) -> str:
+    """What a dated change sets, as in "benchmark is B2; threshold is 9"."""
+    values = change.model_dump(mode="json", exclude={"start", "only"})
+    return "; ".join(f"{key} is {_shortened(_as_text(value))}" for key, value in values.items())
 
 
 def _as_text(value: Any) -> str:

@@ -71,12 +71,15 @@ def test_a_monitor_is_told_only_the_changes_that_concern_it():
         {"from": "2021-01-15", "exclude": ["F3"]},
     ]
     first = ("2012-01-01", "Monitoring starts. Earlier periods serve only for training.")
-    both = ("2017-01-01", "false_alarm_years changes from 7 to 10; good_ir changes from 0.5 to 1.")
+    both = (
+        "2017-01-01",
+        "New settings: false_alarm_years changes from 7 to 10; good_ir changes from 0.5 to 1.",
+    )
     last = ("2024-06-30", "Monitoring ends. No later period is scored.")
-    benchmark = ("2015-03-10", "benchmark changes from B to B2.")
+    benchmark = ("2015-03-10", "New settings: benchmark changes from B to B2.")
     limit = (
         "2019-01-01",
-        "threshold is set to 9; false_alarm_years, which was 10, no longer applies.",
+        "New settings: threshold is set to 9; false_alarm_years, which was 10, no longer applies.",
     )
     dropped = ("2021-01-15", "Monitoring ends, as a change leaves it nothing to watch.")
     assert dates(table, "m/F1") == [first, benchmark, both, last]
@@ -196,7 +199,7 @@ def test_a_basket_is_charted_over_its_present_phase_and_says_so(shown):
     earlier = sum(len(reading["assets"]) == 3 for reading in readings)
     assert 0 < earlier < len(readings)
     for words in places("b"):
-        assert "only the periods after 31 Dec 2019" in words
+        assert "only the readings after 31 Dec 2019" in words
         assert f"the {earlier} earlier ones too" in words
 
 

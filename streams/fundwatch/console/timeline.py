@@ -62,13 +62,14 @@ class Timeline:
         for old, new in pairwise(self.phases):
             if new.after > old.through:
                 found.append(Event(self._change_date(old.through), "Monitoring pauses."))
-            if parts := list(self._differences(old, new)):
-                found.append(Event(self._start_of(new), f"{'; '.join(parts)}."))
-        is_basket = isinstance(status.settings, BasketSettings)
-        if is_basket and status.phase_after not in self._edges():
+            if words := " ".join(self._differences(old, new)):
+                found.append(Event(self._start_of(new), words))
+        settings = status.settings
+        has_pattern = isinstance(settings, BasketSettings) and settings.asset_count is None
+        if has_pattern and status.phase_after not in self._edges():
             day = status.phase_after + 1
             words = (
-                f"A series joins {during(day, status.settings.frequency)}, as it has history "
+                f"A series joins {during(day, settings.frequency)}, as it has history "
                 f"enough. The members are then {listed(status.series, 20)}."
             )
             found.append(Event(to_date(day), words))
@@ -125,21 +126,26 @@ class Timeline:
 
     def _differences(self, old: Phase, new: Phase) -> Iterator[str]:
         if new.after > old.through:
-            yield "Monitoring goes on"
+            yield "Monitoring goes on."
         if isinstance(self.status.settings, BasketSettings):
             for verb, names, others in (("leave", old, new), ("join", new, old)):
                 if moved := [name for name in names.series if name not in others.series]:
-                    yield f"{listed(moved, 20)} {verb}{'s' * (len(moved) == 1)} the basket"
+                    yield f"{listed(moved, 20)} {verb}{'s' * (len(moved) == 1)} the basket."
         elif old.series[0] != new.series[0]:
-            yield f"portfolio changes from {old.series[0]} to {new.series[0]}"
-        before, after = (settings_in_force(self._settings(phase)) for phase in (old, new))
-        for key in after | before:
-            was, now = before.get(key), after.get(key)
-            if was == now or key in _PICKING_KEYS:
-                continue
-            if was is None:
-                yield f"{key} is set to {now}"
-            elif now is None:
-                yield f"{key}, which was {was}, no longer applies"
-            else:
-                yield f"{key} changes from {was} to {now}"
+            yield f"The fund's series changes from {old.series[0]} to {new.series[0]}."
+        if parts := list(_new_settings(self._settings(old), self._settings(new))):
+            yield f"New settings: {'; '.join(parts)}."
+
+
+def _new_settings(old: Settings, new: Settings) -> Iterator[str]:
+    before, after = settings_in_force(old), settings_in_force(new)
+    for key in after | before:
+        was, now = before.get(key), after.get(key)
+        if was == now or key in _PICKING_KEYS:
+            continue
+        if was is None:
+            yield f"{key} is set to {now}"
+        elif now is None:
+            yield f"{key}, which was {was}, no longer applies"
+        else:
+            yield f"{key} changes from {was} to {now}"

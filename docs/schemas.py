@@ -11,6 +11,7 @@ import orjson
 from pydantic import BaseModel
 
 from fundwatch.kafka import topics
+from fundwatch.kafka.records import RECOMPUTED_HEADER
 from fundwatch.model import events
 
 FOLDER = Path(__file__).with_name("schemas")
@@ -41,6 +42,10 @@ _ALERT_HEADERS: dict[str, Any] = {
     "ce_subject": {"description": "The monitor, percent-encoded."},
     "content-type": {"const": "application/json"},
 }
+_RECOMPUTED = {
+    "const": RECOMPUTED_HEADER[1].decode(),
+    "description": "The alert was found in a recomputed past, and is no news.",
+}
 
 
 def _schema(model: type[BaseModel]) -> dict[str, Any]:
@@ -64,11 +69,12 @@ def _asyncapi() -> dict[str, Any]:
         if channel.key:
             message["bindings"] = {"kafka": {"key": {"type": "string", "description": channel.key}}}
         if channel.model is events.Alert:
+            headers = _ALERT_HEADERS | {RECOMPUTED_HEADER[0]: _RECOMPUTED}
             message["headers"] = {
                 "description": "CloudEvents 1.0, binary mode.",
                 "type": "object",
                 "required": list(_ALERT_HEADERS),
-                "properties": {k: {"type": "string"} | v for k, v in _ALERT_HEADERS.items()},
+                "properties": {k: {"type": "string"} | v for k, v in headers.items()},
             }
         kept = {
             "cleanup.policy": [channel.topic.config["cleanup.policy"]],

@@ -40,6 +40,15 @@ groups:
         annotations:
           summary: "The next value of {{ $labels.series }} is overdue."
 
+      - alert: FundwatchBasketWaiting
+        expr: max by (monitor, kind, series) (fundwatch_basket_waits_for) == 1
+        # While a history is loading, its members come one after another.
+        for: 15m
+        keep_firing_for: 10m
+        labels: {team: oversight, severity: warning}
+        annotations:
+          summary: "{{ $labels.monitor }} is not being scored: it waits for {{ $labels.series }}."
+
   - name: fundwatch-operations
     rules:
       # A new worker can reject a backlog's events before its first scrape, which increase() misses.

@@ -70,6 +70,21 @@ tests:
             exp_annotations: {summary: The next value of INDEX is overdue.}
       - {alertname: FundwatchFeedSilent, eval_time: 32m}
 
+  - name: a basket whose member has closed, and one whose history is loading
+    interval: 1m
+    input_series:
+      - {series: 'fundwatch_basket_waits_for{monitor="core", kind="weights", series="CLOSED"}', values: 1x19 0x15}
+      - {series: 'fundwatch_basket_waits_for{monitor="core", kind="weights", series="OPEN"}', values: 0x35}
+      - {series: 'fundwatch_basket_waits_for{monitor="new", kind="weights", series="OPEN"}', values: 0x10 1x4 0x20}
+    alert_rule_test:
+      - {alertname: FundwatchBasketWaiting, eval_time: 14m}
+      - alertname: FundwatchBasketWaiting
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {team: oversight, severity: warning, monitor: core, kind: weights, series: CLOSED}
+            exp_annotations: {summary: "core is not being scored: it waits for CLOSED."}
+      - {alertname: FundwatchBasketWaiting, eval_time: 32m}
+
   - name: events rejected before the first scrape, and later
     interval: 1m
     input_series:

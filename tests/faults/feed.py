@@ -3,6 +3,7 @@
 import datetime as dt
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import orjson
@@ -15,11 +16,39 @@ from fundwatch.model.series import Series
 
 TODAY = to_day("2025-06-02")
 _SENT = dt.datetime(2025, 6, 2, tzinfo=dt.UTC)
+_LATER = _SENT + dt.timedelta(hours=1)
 _DESKS, _DAYS = 24, 500
 
 
+def changing_fleet(rng):
+    """Series and tables with dated changes, quarters, and a basket whose members come and go."""
+    months, days = last_periods(120, "monthly", TODAY), last_periods(200, "daily", TODAY)
+    index = rng.normal(0.006, 0.04, len(months))
+    monthly = {"POLICY": index, "NEW-POLICY": index + rng.normal(0.001, 0.005, len(index))}
+    monthly |= {f"PLAN-{n}": index + rng.normal(-0.003, 0.01, len(index)) for n in range(4)}
+    series = [Series(name, "monthly", months, values.round(6)) for name, values in monthly.items()]
+    quarters = last_periods(36, "quarterly", TODAY)
+    series.append(Series("PRIVATE", "quarterly", quarters, rng.normal(-0.03, 0.05, 36).round(6)))
+    for name, span in {"A": days, "B": days, "CLOSED": days[:-15], "NEW": days[90:]}.items():
+        returns = rng.normal(0, 0.01, len(span)).round(6)
+        series.append(Series(f"SLEEVE-{name}", "daily", span, returns))
+    plans = {"id": "plans", "kind": "cusum", "frequency": "monthly", "benchmark": "POLICY"}
+    changes = [
+        {"from": "2019-01-01", "false_alarm_years": 3},
+        {"from": "2021-07-01", "only": "PLAN-1", "benchmark": "NEW-POLICY"},
+        {"from": "2023-01-01", "exclude": "PLAN-2", "open_days": 400},
+    ]
+    private = {"id": "private", "frequency": "quarterly", "portfolio": "PRIVATE"}
+    sleeves = {"id": "sleeves", "kind": "covariance", "frequency": "daily", "assets": "SLEEVE-*"}
+    return series, [
+        plans | {"portfolio": "PLAN-*", "start": "2016-01-01", "change": changes},
+        plans | private | {"end": "2024-06-30"},
+        sleeves | {"window": 30, "horizon": 5},
+    ]
+
+
 def simulated_fleet(kinds, rng):
-    """The demo's series and tables, and enough daily Cusums to keep every shard busy."""
+    """The demo's fleet, the changing one, and enough daily Cusums to keep every shard busy."""
     demo = fleet(TODAY, kinds)
     days, index = last_periods(_DAYS, "daily", TODAY), rng.normal(3e-4, 0.01, _DAYS)
     series = [*demo.series, Series("DESK-INDEX", "daily", days, index.round(6))]
@@ -28,7 +57,8 @@ def simulated_fleet(kinds, rng):
         series.append(Series(f"DESK-{number}", "daily", days, returns.round(6)))
     desks = {"id": "desks", "kind": "cusum", "frequency": "daily", "false_alarm_years": 1}
     desks |= {"portfolio": "DESK-*", "benchmark": "DESK-INDEX"}
-    return series, [*orjson.loads(demo.config.json)["monitor"], desks]
+    changing, tables = changing_fleet(rng)
+    return series + changing, [*orjson.loads(demo.config.json)["monitor"], desks, *tables]
 
 
 def event(series, row, version, value=None):
@@ -50,9 +80,15 @@ def _progress(series, fleet):
 
 
 def careless_events(fleet, rng):
-    """Pairs of when and what, with repeats, late values, corrections and withdrawals."""
+    """Pairs of when and what, with repeats, late and provisional values, and mistakes."""
     timed = []
     for series in fleet:
+        if rng.random() < 0.3:
+            # A mistyped name, which the same patterns pick. Most are withdrawn.
+            typo, due = replace(series, name=f"{series.name}X"), rng.random()
+            timed.append((due, event(typo, -1, 0)))
+            if rng.random() < 0.7:
+                timed.append((due + rng.normal(0.1, 0.1), event(typo, -1, 1) | {"return": None}))
         for row, due in enumerate(_progress(series, fleet).tolist()):
             luck, later = rng.random(), due + rng.exponential(0.03)
             right, wrong = event(series, row, 1), event(series, row, 0, float(rng.normal(0, 0.05)))
@@ -66,13 +102,18 @@ def careless_events(fleet, rng):
                 timed += [(later, right)]
             elif luck < 0.029:
                 timed += [(due, right), (later, event(series, row, 2) | {"return": None})]
+            elif luck < 0.04:
+                tick = event(series, row, 2, wrong["return"]) | {"final": False}
+                timed += [(due, tick), (due + rng.normal(0, 0.005), right)]
+            elif luck < 0.05:
+                timed += [(due, right | {"final": False})]
             else:
                 timed += [(due, right)]
     return timed
 
 
 def actions_on(alerts, rng):
-    """For a third of the alerts, at any time, and some of them twice."""
+    """For a third of the alerts, at any time, and some of them twice. Some are revoked."""
     timed = []
     for alert in alerts:
         if alert["severity"] != "info" and rng.random() < 1 / 3:
@@ -82,7 +123,10 @@ def actions_on(alerts, rng):
             timed += [(rng.random(), action) for _ in range(rng.integers(1, 3))]
             if verb == "stop":
                 resumed = {"action": "resume", "date": iso(to_day(alert["date"]) + 40)}
-                timed.append((rng.random(), action | resumed))
+                timed.append((rng.random(), action | resumed | {"at": _LATER.isoformat()}))
+            if rng.random() < 0.3:
+                revoked = {"action": "revoke", "revokes": action["at"], "at": _LATER.isoformat()}
+                timed.append((rng.random(), action | revoked))
     return timed
 
 

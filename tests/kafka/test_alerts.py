@@ -103,6 +103,31 @@ def test_a_group_goes_on_where_it_stopped(connection, on_kafka):
     assert news("g") == [("b", "raised")]
 
 
+def test_a_recomputed_alert_is_skipped_across_restarts(connection, on_kafka, monkeypatch):
+    def posted():
+        count = len(receiver.requests)
+        fundwatch("alerts", "--webhook", "json", *on_kafka)
+        return told(receiver.accepted()[count:])
+
+    emit(connection, old := alert("old", 2), is_news=False)
+    emit(connection, alert("new"))
+    marked = [m for m in records(connection, topics.ALERTS) if m.key() == b"old"]
+    assert [(dict(m.headers())["fundwatch-recomputed"], m.value()) for m in marked] == [
+        (b"1", orjson.dumps(old))
+    ]
+    assert told(fundwatch("alerts", "--group", "g", *on_kafka).lines()) == [("new", "raised")]
+    assert len(fundwatch("alerts", *on_kafka).lines()) == 2
+    with receiving() as receiver:
+        monkeypatch.setenv("FUNDWATCH_WEBHOOK_URL", receiver.url)
+        assert posted() == [("new", "raised")]
+        # An edit and its undoing, both of which the receiver has missed.
+        emit(connection, alert("new", 2, status="retracted"))
+        emit(connection, alert("new", 3), alert("old", 3, status="retracted"), is_news=False)
+        assert posted() == []
+        emit(connection, alert("old", 4))
+        assert posted() == [("old", "raised")]
+
+
 def test_old_history_and_mild_alerts_page_no_one(connection, on_kafka, monkeypatch):
     with receiving() as receiver:
         monkeypatch.setenv("FUNDWATCH_WEBHOOK_URL", receiver.url)

@@ -48,14 +48,19 @@ def test_a_folder_gives_its_finished_files_oldest_first(tmp_path):
 
 
 _VALUES = st.dictionaries(st.integers(0, 5), st.sampled_from([0.1, 0.2, math.nan]), max_size=4)
-_PARTS = st.tuples(st.sampled_from("AB"), _VALUES, st.booleans(), st.sampled_from([None, 1, 2]))
+_PARTS = st.tuples(
+    st.sampled_from("AB"), _VALUES, st.booleans(), st.sampled_from([None, 1, 2]), st.booleans()
+)
 
 
 @given(st.lists(st.lists(_PARTS, max_size=3), max_size=4))
 def test_exactly_the_changes_are_sent(rounds):
     def table(series):
         return [
-            ((s.name, day, None if s.as_of is None else s.as_of[n]), (str(s.values[n]), s.is_price))
+            (
+                (s.name, s.final, day, None if s.as_of is None else s.as_of[n]),
+                (str(s.values[n]), s.is_price),
+            )
             for s in series
             for n, day in enumerate(s.days)
         ]
@@ -70,8 +75,9 @@ def test_exactly_the_changes_are_sent(rounds):
                 np.array(list(values.values()), np.float64),
                 is_price,
                 as_of and np.full(len(values), as_of),
+                final=final,
             )
-            for name, values, is_price, as_of in parts
+            for name, values, is_price, as_of, final in parts
         ]
         changes = {key: now for key, now in dict(table(series)).items() if known.get(key) != now}
         news = table(sent.changed(series))

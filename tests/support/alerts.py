@@ -51,12 +51,12 @@ def alert(monitor, revision=1, *, days_ago=0, **changes):
     } | changes
 
 
-def emit(connection, *alerts, sent_days_ago=0):
+def emit(connection, *alerts, sent_days_ago=0, is_news=True):
     """Publish alerts to the alerts topic, as a worker would."""
     producer = Producer(connection)
     timestamp = int((time.time() - sent_days_ago * 86_400) * 1000)
     for one in alerts:
-        record = alert_record(connection.prefix, one)
+        record = alert_record(connection.prefix, one, is_news)
         producer.send(connection.name("alerts"), *record, timestamp=timestamp)
     producer.flush()
 

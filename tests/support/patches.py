@@ -16,12 +16,14 @@ from fundwatch.kafka.worker import (
     agent,
     faust_internals,
     jobs,
+    router,
     segments,
     shard,
     sink,
     state_table,
     trimmer,
 )
+from fundwatch.model.periods import to_day
 
 
 def _around(owner, name):
@@ -85,6 +87,25 @@ def die_before(step):
         return await commit(*arguments)
 
 
+def announce_after(date):
+    """As a slower router would, announce one partition only after routing a value of this date."""
+    postponed = []
+
+    @_around(router.Router, "_announce")
+    def _(announce, self, source, offset):
+        if source == -1:
+            postponed.append(lambda: announce(self, source, offset))
+        else:
+            announce(self, source, offset)
+
+    @_around(router.Router, "_send")
+    def _(send, self, builder):
+        send(self, builder)
+        keys = (series[:, rows.KEY] for series in builder.by_series().values())
+        if postponed and any(to_day(date) in each // rows.KEYS_PER_DAY for each in keys):
+            postponed.pop()()
+
+
 def jobs_never_end():
     _set(jobs, "run_job", lambda packed: time.sleep(3600))
 
@@ -112,18 +133,18 @@ def engine_hangs_on(series):
     _set(agent, "_TIMEOUT_FACTOR", 1)
 
     @_around(shard.Shard, "apply")
-    def _(apply, self, record):
+    def _(apply, self, record, sent_at):
         while series.encode() in record:
             time.sleep(1)
-        apply(self, record)
+        apply(self, record, sent_at)
 
 
 def engine_fails_on(series):
     @_around(shard.Shard, "apply")
-    def _(apply, self, record):
+    def _(apply, self, record, sent_at):
         if series.encode() in record:
             raise ZeroDivisionError("simulated")
-        apply(self, record)
+        apply(self, record, sent_at)
 
 
 def faust_drops_a_record():

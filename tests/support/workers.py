@@ -23,9 +23,17 @@ from tests.support.kafka import read_readings, records, without_marks
 SESSION_SECONDS = 3
 
 
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return orjson.dumps(value).decode()
+
+
 def write_config(path, *tables):
-    """Of tables whose values are text, numbers and lists of them."""
-    keys = ("".join(f"{k} = {orjson.dumps(v).decode()}\n" for k, v in t.items()) for t in tables)
+    """Of tables whose values are text, numbers, and lists and tables of them."""
+    keys = ("".join(f"{k} = {_toml(v)}\n" for k, v in t.items()) for t in tables)
     path.write_text("".join(f"[[monitor]]\n{lines}\n" for lines in keys))
     return path
 

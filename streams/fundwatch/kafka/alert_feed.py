@@ -14,16 +14,19 @@ from typing import NamedTuple
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
-from fundwatch.delivery.feed import Change, IsNews
+from fundwatch.delivery.feed import RECOMPUTED, Change, IsNews, marked_for
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.reader import document, is_alert, poll_batch, raise_if_permanent, supersedes
+from fundwatch.kafka.records import RECOMPUTED_HEADER
 from fundwatch.model.events import AlertDict
 
 
 class _Pending(NamedTuple):
     offset: int
     revision: int
+    known: AlertDict | None
+    """The alert before its first change that is still pending."""
 
 
 @dataclass
@@ -49,16 +52,19 @@ class _Partition:
         identity, old = alert["id"], self.latest.get(alert["id"])
         if not supersedes(alert, old):
             return
+        known, before = self.pending[identity].known if identity in self.pending else old, old
+        if RECOMPUTED_HEADER in (message.headers() or ()):
+            alert, before = marked_for(known, alert | {RECOMPUTED: True}), known
         self.latest[identity] = alert
         self.first_sent.setdefault(identity, message.timestamp()[1] / 1000)
         if offset < self.committed:
             return
-        if is_wanted(old, alert):
+        if is_wanted(before, alert):
             # Only the last change is delivered, and the offset stays before it until then.
             self.pending.pop(identity, None)
-            self.pending[identity] = _Pending(offset, alert["revision"])
-        elif alert["status"] == "retracted" and old and old["status"] != "retracted":
-            # The receiver takes no retractions, so it must not get the alert either.
+            self.pending[identity] = _Pending(offset, alert["revision"], known)
+        elif old and (alert["status"] == "retracted") != (old["status"] == "retracted"):
+            # The change that was pending has been undone by one that the receiver does not take.
             self.pending.pop(identity, None)
 
     def change(self, identity: str) -> Change:

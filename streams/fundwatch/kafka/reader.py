@@ -19,7 +19,8 @@ from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.topics import Topic
-from fundwatch.model.events import Action, Alert, AlertDict, alert_order
+from fundwatch.model.errors import InputError
+from fundwatch.model.events import Action, Alert, AlertDict, alert_order, parse_action
 from fundwatch.model.periods import to_day
 
 _BATCH = 10_000
@@ -163,14 +164,18 @@ def read_alerts(connection: Connection) -> list[AlertDict]:
 def read_actions(connection: Connection) -> list[Action]:
     """The valid actions on the actions topic."""
     actions = []
-    for found in documents(connection, topics.ACTIONS):
-        with suppress(ValueError):  # the worker has rejected it
-            actions.append(Action.model_validate(found))
+    with Reader(connection, [topics.ACTIONS]) as reader:
+        for message in reader.to_end():
+            with suppress(InputError):  # the worker has rejected it
+                actions.append(parse_action(message.value()))
     return actions
 
 
 def read_status(connection: Connection) -> dict[str, tuple[int | None, int]]:
-    """The day of the latest reading and `open_days`, for every monitor that has an alert."""
+    """The day of the latest reading and `open_days`, for every monitor that has an alert.
+
+    The day is None for one that has no reading, or is gone.
+    """
     status: dict[str, tuple[int | None, int]] = {}
     revisions: dict[str, int] = {}
     for record in filter(is_revised, documents(connection, topics.STATUS)):

@@ -11,9 +11,25 @@ from fundwatch.kafka.producer import Headers, Producer
 from fundwatch.model.events import Action, AlertDict
 from fundwatch.model.periods import iso
 
+RECOMPUTED_HEADER = "fundwatch-recomputed", b"1"
+"""On each record of an alert that was found in a recomputed past, and so is no news."""
+_MAX_ALERT_BYTES = 900_000
+_SHORTENED_MESSAGE = 10_000
 
-def alert_record(prefix: str, alert: AlertDict) -> tuple[str, bytes, Headers]:
-    """The key, value and CloudEvents binary-mode headers of an alert that has its `revision`."""
+
+def alert_record(prefix: str, alert: AlertDict, is_news: bool = True) -> tuple[str, bytes, Headers]:
+    """The key, value and headers of an alert, in CloudEvents' binary mode.
+
+    Args:
+        prefix: That of the topics.
+        alert: With its `revision`. One too large for a record loses its details and the end of
+            its message, which can name every series of a basket.
+        is_news: If false, the record has `RECOMPUTED_HEADER`.
+    """
+    if len(value := orjson.dumps(alert)) > _MAX_ALERT_BYTES:
+        message = f"{alert['message'][:_SHORTENED_MESSAGE]} [Shortened to fit in a Kafka record.]"
+        kept = {key: field for key, field in alert.items() if key != "details"}
+        value = orjson.dumps(kept | {"message": message})
     headers: Headers = [
         ("ce_specversion", "1.0"),
         # Receivers drop an event whose id they have seen, and a retraction is a new event.
@@ -24,7 +40,7 @@ def alert_record(prefix: str, alert: AlertDict) -> tuple[str, bytes, Headers]:
         ("ce_subject", quote(alert["monitor"])),
         ("content-type", "application/json"),
     ]
-    return alert["monitor"], orjson.dumps(alert), headers
+    return alert["monitor"], value, headers if is_news else [*headers, RECOMPUTED_HEADER]
 
 
 def status_value(revision: int, monitors: Mapping[str, tuple[int | None, int]]) -> bytes:

@@ -115,7 +115,9 @@ class FileWatcher:
         return _stamp(path) == self._seen[path].stamp
 
 
-_ROW = np.dtype([("period", "i8"), ("as_of", "i8"), ("bits", "i8"), ("is_price", "?")])
+_ROW = np.dtype(
+    [("period", "i8"), ("as_of", "i8"), ("final", "?"), ("bits", "i8"), ("is_price", "?")]
+)
 _UNSTATED = np.iinfo(np.int64).min
 
 
@@ -124,12 +126,12 @@ def _rows(series: Series) -> NDArray[Any]:
     rows["period"] = period_dates(series.days, series.frequency)
     rows["as_of"] = _UNSTATED if series.as_of is None else series.as_of
     rows["bits"] = series.values.view(np.int64)  # so that NaN equals NaN
-    rows["is_price"] = series.is_price
+    rows["final"], rows["is_price"] = series.final, series.is_price
     return rows
 
 
 class SentValues:
-    """Remembers the last value sent for each period of each series, at 25 bytes a value."""
+    """Remembers the last value sent for each period of each series, at 26 bytes a value."""
 
     def __init__(self) -> None:
         self._rows: dict[tuple[str, Frequency | None], NDArray[Any]] = {}
@@ -153,9 +155,10 @@ class SentValues:
             rows = np.concatenate([old, *map(_rows, parts)])
             if len(rows) == len(old):
                 continue
-            order = np.lexsort((rows["as_of"], rows["period"]))  # stable: old first, latest last
-            # Rows with the same period and `as_of` share a slot, in which the last one stands.
-            slots = rows[["period", "as_of"]][order]
+            # Rows that agree in these fields share a slot, in which the last one stands.
+            fields = ["period", "as_of", "final"]
+            order = np.lexsort([rows[field] for field in fields])  # stable: old first, latest last
+            slots = rows[fields][order]
             starts = np.flatnonzero(np.append(True, slots[1:] != slots[:-1]))
             first, last = order[starts], order[np.append(starts[1:], len(rows)) - 1]
             self._rows[key] = rows[last]

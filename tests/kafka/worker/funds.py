@@ -34,6 +34,11 @@ def _events():
 
 EVENTS = _events()
 """Month by month."""
+BAD_MONTH = [
+    {"series": name, "date": "2025-01-31", "return": value, "frequency": "monthly"}
+    for name, value in {"INDEX": 0.02, "OTHER-INDEX": 0.02, "FUND-1": -0.06}.items()
+]
+"""The month after those, in which one fund trails by far."""
 
 
 def publish(connection, events=EVENTS):

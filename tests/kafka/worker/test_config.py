@@ -50,6 +50,27 @@ def test_monitors_are_added_changed_and_removed_with_no_feed_sent_again(
     assert worker.metric("events_total") == 0
 
 
+def test_an_edit_delivers_no_past_but_all_that_is_sent_while_history_is_read_again(
+    connection, workers, on_kafka, tmp_path
+):
+    config, expected = funds.set_up(tmp_path, funds.CUSUM | {"threshold": 500})
+    funds.publish(connection)
+    worker = workers.start(config)
+    agree(connection, expected)
+    worker.stop()
+
+    edited = funds.CUSUM | {"threshold": 5, "benchmark": "OTHER-INDEX"}
+    config, expected = funds.set_up(tmp_path, edited, events=funds.EVENTS + funds.BAD_MONTH)
+    worker = workers.start(config, patches=["announce_after:2025-01-31"]).ready()
+    funds.publish(connection, funds.BAD_MONTH)
+    agree(connection, expected)
+    news = fundwatch("alerts", "--group", "g", *on_kafka).lines()
+    assert [(alert["monitor"], alert["date"]) for alert in news] == [
+        ("equity/FUND-1", "2025-01-31")
+    ]
+    assert len(expected[1]) > 10
+
+
 def test_of_two_configs_the_newer_holds_until_it_is_rolled_back(connection, workers, tmp_path):
     old, old_results = funds.set_up(tmp_path, funds.CUSUM, name="old")
     new, new_results = funds.set_up(tmp_path, funds.CUSUM | {"benchmark": "OTHER-INDEX"})

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fundwatch.config import Config
-from fundwatch.engine.rows import row_of
+from fundwatch.engine.rows import AS_OF, row_of
 from fundwatch.kafka.worker import batch, internal
 from fundwatch.kafka.worker.config_topic import ConfigVersion, compress_config
 from fundwatch.kafka.worker.routes import Routes
@@ -18,7 +18,7 @@ from tests.kafka.worker import funds
 
 NOW = to_day("2025-01-15") * 86_400_000_000
 ODD_VALUES = [None, True, 0, 1, -1.0, 1e7, 0.5, "", "x" * 201, "weekly", "2025-03-31", [], {}]
-ODD_VALUES += ["2024-02-30", "2024-01-31T10:00:00Z"]
+ODD_VALUES += [False, "2024-02-30", "2024-01-31T10:00:00Z"]
 ODD_EVENTS = [None, b"", b"{", b"[1, 2, 3]", b'"abc"', b"1", b"{}"]
 
 
@@ -37,19 +37,24 @@ def assert_read_as_one_by_one(events):
     np.testing.assert_equal(builder.by_series(), {name: np.array(r) for name, r in rows.items()})
 
 
-@pytest.mark.parametrize("frequency", [{}, {"frequency": "monthly"}])
-def test_the_quick_way_takes_and_rejects_what_the_parser_does(frequency):
-    plain = [{k: e[k] for k in ("series", "date", "return")} | frequency for e in funds.EVENTS[:30]]
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"frequency": None}, {"final": False}, {"frequency": "quarterly", "final": True}],
+    ids=str,
+)
+def test_the_quick_way_takes_and_rejects_what_the_parser_does(more):
+    plain = [{k: e[k] for k in ("series", "date", "return")} | more for e in funds.EVENTS[:30]]
     events = list(map(orjson.dumps, plain))
     assert batch._parse_plain(events, np.full(30, float(NOW)), np.arange(30)) is not None
     assert_read_as_one_by_one(events)
     for odd in [*ODD_EVENTS, events[0] + b" " * MAX_EVENT_BYTES]:
         assert_read_as_one_by_one(events * 20 + [odd, *events])
-    for field in ("series", "date", "return", "frequency", "price", "as_of", "note"):
+    for field in ("series", "date", "return", "frequency", "final", "price", "as_of", "note"):
         for value in ODD_VALUES:
             changed = [orjson.dumps(event | {field: value}) for event in plain]
             assert_read_as_one_by_one(changed)
             assert_read_as_one_by_one([changed[0], *events])
+            assert_read_as_one_by_one([*events, changed[0]])
 
 
 @given(st.dictionaries(st.text(min_size=1, max_size=200), st.sampled_from([1, 7, 15_990, 40_000])))
@@ -58,7 +63,7 @@ def test_rows_are_cut_into_records_of_bounded_size(counts):
     arrived = {}
     for record in internal.pack_rows(sent, 9):
         assert len(record) < internal.RECORD_BYTES + 100
-        observations = internal.unpack_routed(record, "a record")
+        observations = internal.unpack_routed(record, "a record", NOW)
         assert observations.max_series == 9
         for name, rows in observations.batch().items():
             arrived.setdefault(name, []).append(rows)
@@ -75,7 +80,7 @@ def test_a_stray_record_is_named(stray):
 @pytest.mark.parametrize("fields", [(), ("later",), ("result", "no result"), ([], 1, 2)])
 def test_a_routed_record_of_an_unknown_kind_is_named(fields):
     with pytest.raises(FundwatchError, match="record 5 is of a kind that this release does not"):
-        internal.unpack_routed(internal.pack(*fields), "record 5")
+        internal.unpack_routed(internal.pack(*fields), "record 5", NOW)
 
 
 def test_a_series_goes_to_the_shards_of_its_monitors():
@@ -93,3 +98,48 @@ def test_a_series_goes_to_the_shards_of_its_monitors():
         readers = (name for name, _, used in config.members(catalog) if series in used)
         assert set(routes.shards(series)) == {internal.shard_of(name, 16) for name in readers}
     assert set(routes.shards("INDEX")) == set(range(16))
+
+
+def routes_of(*tables):
+    config = Config.from_dict({"monitor": list(tables)})
+    return Routes(ConfigVersion(0, 0, 16, (1, 1), 9, compress_config(config)))
+
+
+@pytest.mark.parametrize("portfolio", ["FUND-1", ["FUND-1", "FUND-2"], "FUND-*"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"benchmark": "NEW"},
+        {"benchmark": "FUND-3"},
+        {"benchmark": "NEW", "only": "FUND-1"},
+        {"benchmark": "NEW", "only": "F*"},
+        {"portfolio": "BOND-1"},
+        {"portfolio": "BOND-*", "exclude": "BOND-2"},
+    ],
+    ids=str,
+)
+def test_a_series_reaches_each_monitor_that_reads_it_at_any_time(portfolio, change):
+    table = funds.CUSUM | {"portfolio": portfolio}
+    changed = table | {"change": [{"from": "2020-01-01"} | change]}
+    routes, catalog = routes_of(changed), ["FUND-1", "FUND-2", "FUND-3", "BOND-1", "BOND-2", "NEW"]
+    schedule = Config.from_dict({"monitor": [changed]}).schedules["equity"]
+    for name, phases in schedule.monitors(catalog).items():
+        for series in {series for phase in phases for series in phase.series}:
+            assert internal.shard_of(name, 16) in routes.shards(series)
+    assert routes.shards("BOND-2") == ()
+    assert routes.digest != routes_of(table).digest
+
+
+def test_the_returns_are_read_again_only_if_a_series_goes_somewhere_new():
+    table, digest = funds.CUSUM, routes_of(funds.CUSUM).digest
+    dated = {"start": "2019-01-01", "change": [{"from": "2020-01-01", "false_alarm_years": 3}]}
+    assert routes_of(table | dated).digest == digest
+    assert routes_of(table | {"exclude": "FUND-1"}).digest != digest
+
+
+def test_an_as_of_too_far_ahead_is_counted_and_gives_way_to_the_timestamp():
+    times = ["2025-01-15T23:00:00Z", "2062-01-01T00:00:00Z"]
+    events, builder = [funds.EVENTS[0] | {"as_of": time} for time in times], batch.BatchBuilder()
+    builder.add(list(map(orjson.dumps, events)), np.full(2, float(NOW)), np.arange(2), print)
+    assert builder.future_as_of == 1
+    assert builder.by_series()["INDEX"][:, AS_OF].tolist() == [NOW + 23 * 3_600_000_000, NOW]

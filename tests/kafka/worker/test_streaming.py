@@ -7,7 +7,7 @@ import pytest
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import read_alerts, read_status
-from fundwatch.model.events import MAX_EVENT_BYTES, Rejection
+from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NOTE_LENGTH, Rejection
 from fundwatch.model.periods import to_day
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
@@ -117,6 +117,30 @@ def test_series_past_the_limit_are_rejected_until_it_is_raised(connection, worke
     small.stop()
     workers.start(config, "--max-series", 7)
     agree(connection, expected)
+
+
+def test_an_as_of_in_the_future_is_counted_and_blocks_no_correction(connection, workers, tmp_path):
+    config, expected = funds.set_up(tmp_path, funds.CUSUM)
+    funds.publish(connection, [funds.EVENTS[-10] | {"return": 0.5, "as_of": "2062-01-01"}])
+    worker = workers.start(config).ready()
+    funds.publish(connection)
+    agree(connection, expected)
+    assert worker.metric("events_future_as_of_total") == 1
+
+
+@pytest.mark.slow
+def test_480_long_notes_on_one_alert_stop_no_worker(connection, workers, tmp_path):
+    config, (_, (alert, *_)) = funds.set_up(tmp_path, funds.CUSUM)
+    action = {"action": "acknowledge", "alert_id": alert["id"], "note": "é" * MAX_NOTE_LENGTH}
+    action |= {"monitor": alert["monitor"], "date": funds.DATES[-1]}
+    funds.publish(connection)
+    worker = workers.start(config).ready()
+    settle(connection)
+    send(connection, topics.ACTIONS, [action | {"by": str(number)} for number in range(480)])
+    settle(connection, 240)
+    worker.stop()
+    workers.start(config).ready()
+    assert read_alerts(connection)[0]["earlier_actions"] == 440
 
 
 def test_an_acknowledgement_closes_its_alert(connection, workers, on_kafka, tmp_path):

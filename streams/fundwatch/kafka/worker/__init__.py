@@ -3,7 +3,8 @@
 | role | starts in | uses |
 |---|---|---|
 | `router` | `router` | `batch` to parse events, and `routes` to find their shards |
-| `monitor` | `agent` | `shard` and `sink` to run an engine, `checkpointer` to commit its work |
+| `monitor` | `agent` | `shard` and `sink` to run an engine, `handover` to change its config, |
+| | | `checkpointer` to commit its work |
 | `jobs` | `jobs` | |
 
 `internal` defines the records that the roles exchange. docs/guarantees.md describes the design.

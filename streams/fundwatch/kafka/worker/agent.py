@@ -18,7 +18,7 @@ from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.checkpointer import Checkpointer
 from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
-from fundwatch.kafka.worker.faust_app import RAW, explained, new_app, retried
+from fundwatch.kafka.worker.faust_app import RAW, explained, microseconds, new_app, retried
 from fundwatch.kafka.worker.faust_internals import Assignment
 from fundwatch.kafka.worker.segments import SegmentStore, TableValues, newest_manifest
 from fundwatch.kafka.worker.shard import Shard
@@ -131,7 +131,9 @@ class MonitorAgent:
             return
         if message.offset == shard.position:
             (behind.add if self._lag(number) > 1 else behind.discard)(number)
-            await self._in_engine_thread(shard.apply, message.value)
+            await self._in_engine_thread(
+                shard.apply, message.value, microseconds(message.timestamp)
+            )
         elif message.offset > shard.position:
             # Either Faust dropped some records, or they are gone.
             await self._check_log(assignment, shard)
@@ -167,7 +169,11 @@ class MonitorAgent:
     async def _checkpoint(self, at_most: int) -> float:
         """Checkpoint the changed shards that have waited longest, and return the engines' time."""
         cost, queue = 0.0, self._checkpointers
-        changed = [each for each in queue if each.shard.position > each.committed]
+        changed = [
+            each
+            for each in queue
+            if each.shard.position > each.committed or each.shard.has_unsaved_changes
+        ]
         for checkpointer in changed[:at_most]:
             if not self._is_serving():
                 break
@@ -209,13 +215,8 @@ class MonitorAgent:
         committed = await retried(self._app.committed, number)
         if not await commit_offset(committed):
             return False
-        shard = await self._in_engine_thread(self._recover, assignment, number, values)
+        shard = await self._in_engine_thread(self._recover, assignment, number, values, committed)
         self._shards[number] = shard
-        if shard.store.position < committed:
-            raise FundwatchError(
-                f"the state of shard {number} covers {shard.store.position:,} records of the"
-                f" {committed:,} that it should: its topic has lost some"
-            )
         await self._check_log(assignment, shard)
         await self._in_engine_thread(shard.request_jobs)
         self._checkpointers.append(
@@ -223,13 +224,24 @@ class MonitorAgent:
         )
         return True
 
-    def _recover(self, assignment: Assignment, number: int, values: TableValues) -> Shard:
+    def _recover(
+        self, assignment: Assignment, number: int, values: TableValues, committed: int
+    ) -> Shard:
         shard = self._shards.get(number)
         # A shard in memory is kept if no other worker has checkpointed it since.
-        if shard is None or shard.store.manifest != newest_manifest(values):
-            store = SegmentStore(number, self._origin, values)
+        if shard and shard.store.manifest != newest_manifest(values):
+            shard = None
+        store = shard.store if shard else SegmentStore(number, self._origin, values)
+        # This comes first, because opening a state of an older format sends output.
+        if store.position < committed:
+            raise FundwatchError(
+                f"the state of shard {number} covers {store.position:,} records of the"
+                f" {committed:,} that it should: its topic has lost some"
+            )
+        if shard is None:
             sink = TopicSink(number, self._context, self._producer)
-            shard = Shard(number, self._shard_count, self._origin, store, sink)
+            stored_at = self._table.stored_at(store.manifest)
+            shard = Shard(number, self._shard_count, self._origin, store, sink, stored_at)
         shard.store.begin_term(assignment.generation, values)
         return shard
 

@@ -8,9 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import orjson
+from confluent_kafka import Message
 from numpy.typing import NDArray
 
 from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Rows, row_of
+from fundwatch.kafka.worker.internal import PARTITION_BITS
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN, parse_observation
 
@@ -20,6 +22,8 @@ _CHUNK = 500
 """Events are parsed in chunks. One that is not plain sends its whole chunk the slow way."""
 _MIN_CHUNK = 20
 """Fewer events than this are parsed one by one."""
+_KEY_FIELDS = ("date", "frequency", "final")
+"""The fields of a plain event that make its row's key."""
 
 
 class BatchBuilder:
@@ -30,6 +34,19 @@ class BatchBuilder:
         """A number for each series, in the order of their first events."""
         self._series: list[NDArray[np.int64]] = []
         self._rows: list[Rows] = []
+        self.future_as_of = 0
+        """How many events had an `as_of` too far ahead, for which their timestamp stands."""
+
+    def add_records(self, records: Sequence[Message], reject: Callable[[int, str], None]) -> None:
+        """`add` the events of some records of the returns topic."""
+        # Each column is made by `map`, so that no Python code runs for each event.
+        offsets, partitions = (
+            np.fromiter(map(field, records), np.int64)
+            for field in (Message.offset, Message.partition)
+        )
+        milliseconds = np.fromiter(map(itemgetter(1), map(Message.timestamp, records)), np.float64)
+        orders = offsets << PARTITION_BITS | partitions
+        self.add(list(map(Message.value, records)), milliseconds * 1000, orders, reject)
 
     def add(
         self,
@@ -49,7 +66,7 @@ class BatchBuilder:
         for start in range(0, len(events), _CHUNK):
             part = slice(start, start + _CHUNK)
             given = events[part], received[part], orders[part]
-            names, rows = _parse_plain(*given) or _parse_each(*given, start, reject)
+            names, rows = _parse_plain(*given) or self._parse_each(*given, start, reject)
             self._series.append(np.fromiter(map(self._numbers.__getitem__, names), np.int64))
             self._rows.append(rows)
 
@@ -63,24 +80,27 @@ class BatchBuilder:
         spans = zip(self._numbers, [0, *stops], stops, strict=False)
         return {name: rows[start:stop] for name, start, stop in spans}
 
-
-def _parse_each(
-    events: Sequence[bytes | None],
-    received: NDArray[np.float64],
-    orders: NDArray[np.int64],
-    first: int,
-    reject: Callable[[int, str], None],
-) -> _Parsed:
-    names, rows = [], []
-    for index, raw, time, order in zip(count(first), events, received.tolist(), orders.tolist()):
-        try:
-            observation = parse_observation(raw, int(time))
-        except InputError as error:
-            reject(index, str(error))
-        else:
-            names.append(observation.series)
-            rows.append(row_of(observation, order))
-    return names, np.array(rows, dtype=np.float64).reshape(-1, WIDTH)
+    def _parse_each(
+        self,
+        events: Sequence[bytes | None],
+        received: NDArray[np.float64],
+        orders: NDArray[np.int64],
+        first: int,
+        reject: Callable[[int, str], None],
+    ) -> _Parsed:
+        names, rows = [], []
+        for index, raw, time, order in zip(
+            count(first), events, received.tolist(), orders.tolist()
+        ):
+            try:
+                observation = parse_observation(raw, int(time))
+            except InputError as error:
+                reject(index, str(error))
+            else:
+                names.append(observation.series)
+                rows.append(row_of(observation, order))
+                self.future_as_of += observation.had_future_as_of
+        return names, np.array(rows, dtype=np.float64).reshape(-1, WIDTH)
 
 
 def _parse_plain(
@@ -88,7 +108,7 @@ def _parse_plain(
 ) -> _Parsed | None:
     """Parse a column at a time, at a third of the cost. Returns None unless all events are plain.
 
-    A plain event is a valid return with no other field than its series, date and frequency.
+    A plain event is a valid return with no other field than its series and `_KEY_FIELDS`.
     """
     try:
         if len(events) < _MIN_CHUNK or max(map(len, events)) > MAX_EVENT_BYTES:
@@ -96,10 +116,12 @@ def _parse_plain(
         objects = list(map(orjson.loads, events))
         (field_count,) = set(map(len, objects))
         names, values = (list(map(itemgetter(field), objects)) for field in ("series", "return"))
-        period = itemgetter("date") if field_count == 3 else itemgetter("date", "frequency")
-        periods = list(map(period, objects))
+        fields = [field for field in _KEY_FIELDS if field in objects[0]]
+        periods = list(map(itemgetter(*fields), objects))
         if not (
-            field_count <= 4
+            field_count == 2 + len(fields)
+            # As a key, 0 would pass for false.
+            and ("final" not in fields or set(map(type, map(itemgetter(-1), periods))) == {bool})
             and set(map(type, names)) == {str}
             and all(names)
             and max(map(len, names)) <= MAX_NAME_LENGTH
@@ -110,7 +132,7 @@ def _parse_plain(
         earliest = int(received.min())
         samples = dict(zip(periods, events, strict=True))
         keys = {at: row_of(parse_observation(raw, earliest), 0)[KEY] for at, raw in samples.items()}
-    except (TypeError, KeyError, ValueError):
+    except (TypeError, LookupError, ValueError):
         return None
     rows = np.empty((len(events), WIDTH))
     rows[:, KEY], rows[:, VALUE] = list(map(keys.__getitem__, periods)), values

@@ -51,6 +51,11 @@ def new_app(connection: Connection, client_id: str) -> App:
     )
 
 
+def microseconds(timestamp: float) -> int:
+    """A record's timestamp, which Faust gives in seconds, as the engine counts time."""
+    return round(timestamp * 1000) * 1000
+
+
 async def retried(request: Callable[..., Awaitable[_T]], *arguments: Any) -> _T:
     """Await a request, and repeat it through an outage for as long as the other clients would."""
     deadline = time.monotonic() + DELIVERY_SECONDS

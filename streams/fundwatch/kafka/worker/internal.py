@@ -11,12 +11,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
+from fundwatch.engine.migration import rows_from_format_1
 from fundwatch.engine.rows import WIDTH, Batch, Rows
 from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
 from fundwatch.model import codec
 from fundwatch.model.errors import FundwatchError
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 differs in the keys of its rows, and its announcements have no `offset`."""
 RECORD_BYTES = 512_000
 """Rows and state are cut to this size, half of what a broker takes by default."""
 
@@ -49,8 +51,11 @@ class Observations(NamedTuple):
     row_counts: Sequence[int]
     cells: bytes
 
+    def rows(self) -> Rows:
+        return np.frombuffer(self.cells, "<f8").astype(np.float64).reshape(-1, WIDTH)
+
     def batch(self) -> dict[str, Rows]:
-        rows = np.frombuffer(self.cells, "<f8").astype(np.float64).reshape(-1, WIDTH)
+        rows = self.rows()
         spans = zip(self.names, pairwise(accumulate(self.row_counts, initial=0)), strict=True)
         return {name: rows[start:stop] for name, (start, stop) in spans}
 
@@ -81,6 +86,8 @@ class Announcement(NamedTuple):
     """The partition counts of the returns and actions topics."""
     compressed_config: bytes | None
     """Only source 0 carries it."""
+    offset: int | None
+    """The events from this offset on were sent after the config, and must be scored under it."""
 
 
 class JobRequest(NamedTuple):
@@ -122,6 +129,10 @@ def unpack(record: bytes | None, what: str) -> list[Any]:
     Raises:
         FundwatchError: If no worker wrote the record, or a worker of a later format did.
     """
+    return _format_and_fields(record, what)[1]
+
+
+def _format_and_fields(record: bytes | None, what: str) -> tuple[int, list[Any]]:
     try:
         version, *fields = codec.unpack(record or b"")
         known = 1 <= version <= FORMAT
@@ -131,7 +142,7 @@ def unpack(record: bytes | None, what: str) -> list[Any]:
         raise FundwatchError(
             f"{what} has format {version}, and this release reads up to {FORMAT}: upgrade fundwatch"
         )
-    return list(fields)
+    return version, fields
 
 
 def pack_routed(record: Routed) -> bytes:
@@ -139,12 +150,24 @@ def pack_routed(record: Routed) -> bytes:
     return pack(_NAMES[type(record)], *record)
 
 
-def unpack_routed(record: bytes | None, what: str) -> Routed:
-    """A record of `ROUTED`. The arguments and errors are those of `unpack`."""
-    fields = unpack(record, what)
+def unpack_routed(record: bytes | None, what: str, sent_at: int) -> Routed:
+    """A record of `ROUTED`, in the present format. The errors are those of `unpack`.
+
+    Args:
+        record: What `pack_routed` returned, in this release or an earlier one.
+        what: Names the record in an error.
+        sent_at: The record's timestamp, in microseconds since 1970.
+    """
+    version, fields = _format_and_fields(record, what)
+    if version == 1 and fields[:1] == [_NAMES[Announcement]]:
+        fields.append(None)
     for record_type, name in _NAMES.items():
         if fields[:1] == [name] and len(fields) == 1 + len(record_type._fields):
-            return record_type._make(fields[1:])
+            found = record_type._make(fields[1:])
+            if version == 1 and isinstance(found, Observations):
+                rows = rows_from_format_1(found.rows(), sent_at)
+                return found._replace(cells=rows.astype("<f8").tobytes())
+            return found
     raise FundwatchError(f"{what} is of a kind that this release does not know")
 
 

@@ -5,6 +5,7 @@ import time
 from collections import Counter as Tally
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
@@ -13,6 +14,7 @@ from prometheus_client.registry import Collector
 from fundwatch.engine.status import FeedStatus, MonitorStatus
 from fundwatch.kafka.worker.health import Health
 from fundwatch.methods.registry import kinds
+from fundwatch.methods.settings import BasketSettings
 
 _DAY = 86_400
 _JOB_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
@@ -32,7 +34,7 @@ class Metrics(Collector):
 
     Args:
         health: The roles' health.
-        cap: The most monitors, and the most feeds, that get gauges of their own.
+        cap: The most monitors, feeds and members of baskets that get gauges of their own.
     """
 
     def __init__(self, health: Health, cap: int) -> None:
@@ -51,6 +53,9 @@ class Metrics(Collector):
 
         self.events = counter("events", "Events read, repeats included.", "topic")
         self.rejected = counter("events_rejected", "Events sent to the rejected topic.", "topic")
+        self.future_as_of = counter(
+            "events_future_as_of", "Events whose as_of was too far ahead, repeats included."
+        )
         self.readings = counter("readings", "Readings sent, repeats included.")
         self.alerts = counter("alerts", "Alerts sent, repeats included.", "kind", "status")
         self.lag = gauge("lag_records", "Events, or for monitors batches, not yet read.", "role")
@@ -80,7 +85,10 @@ class Metrics(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         overviews = self.overviews
         monitors = [status for each in overviews for status in list(each.monitors.values())]
-        feeds = list({feed.series: feed for each in overviews for feed in each.feeds}.values())
+        # Several shards may read one series. It is expected for as long as any of them needs it.
+        read = (feed for each in overviews for feed in each.feeds)
+        by_need = sorted(read, key=lambda feed: (feed.expected_through, feed.latest_day))
+        feeds = list({feed.series: feed for feed in by_need}.values())
         healthy = (((role,), state == "ok") for role, state in self._health.states().items())
         yield _family("role_healthy", "0 while a role is starting or stuck.", ["role"], healthy)
         yield _unlabelled("shards_owned", "The shards of this worker.", len(overviews))
@@ -119,6 +127,18 @@ class Metrics(Collector):
             ["monitor", "kind"],
             ((labels, s.latest_day * _DAY) for labels, s in named if s.latest_day is not None),
         )
+        members = (
+            ((s.name, s.settings.kind, series), series in s.waits_for)
+            for s in monitors
+            if isinstance(s.settings, BasketSettings)
+            for series in dict.fromkeys(s.series + s.waits_for)
+        )
+        yield _family(
+            "basket_waits_for",
+            "1 if a basket cannot go on because this member's values have stopped.",
+            ["monitor", "kind", "series"],
+            heapq.nlargest(self._cap, members, key=itemgetter(1)),
+        )
         today = int(time.time()) // _DAY
         oldest = heapq.nlargest(self._cap, feeds, key=lambda f: (f.is_silent(today), -f.latest_day))
         yield _family(
@@ -151,6 +171,8 @@ def _totals(monitors: list[MonitorStatus]) -> Iterator[GaugeMetricFamily]:
         "open_alerts", "Open alerts.", ["kind", "severity"], ((p, alerts[p]) for p in pairs)
     )
     yield _unlabelled("monitors_waiting", "Waiting for a job.", sum(s.waiting for s in monitors))
+    held_up = sum(bool(status.waits_for) for status in monitors)
+    yield _unlabelled("baskets_waiting", "Waiting for a member whose values have stopped.", held_up)
     unscored = sum(status.latest_day is None for status in monitors)
     yield _unlabelled(
         "monitors_unscored", "With no reading yet, as for a misspelt series.", unscored

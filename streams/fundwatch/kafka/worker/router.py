@@ -2,16 +2,15 @@
 
 Under a new config it first reads each source partition to its end, from the start if the routes
 have changed, and then announces the config to every shard. A shard puts the config in force when
-all partitions have been announced, so its monitors are recomputed once, on whole series.
+all partitions have been announced, so its monitors are recomputed once, on whole series. The
+events that were sent meanwhile follow their partition's announcement: `handover` says why.
 """
 
 import time
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import compress
-from operator import itemgetter
+from itertools import compress, filterfalse
 
-import numpy as np
 from confluent_kafka import Message, TopicPartition
 
 from fundwatch.engine.rows import Rows
@@ -76,11 +75,13 @@ class Router:
         context, member, committed = self._context, self._member, 0.0
         while self._configs.current is self._version and not context.stopping.is_set():
             self._linger()
-            self._route()
+            earlier, later = self._take()
+            self._send(earlier)
             member.start_new_assignment(self._start_offset)
             if member.is_reading:
                 self._advance()
                 context.health.heartbeat("router")
+            self._send(later)
             if time.monotonic() - committed > _COMMIT_SECONDS:
                 self._commit()
                 committed = time.monotonic()
@@ -107,13 +108,25 @@ class Router:
         )
         return position
 
-    def _route(self) -> None:
-        """Route all events that have arrived, as one batch."""
-        builder, taken = BatchBuilder(), 0
+    def _take(self) -> tuple[BatchBuilder, BatchBuilder]:
+        """Parse all events that have arrived. Those that must follow an announcement come apart."""
+        earlier, later, taken = BatchBuilder(), BatchBuilder(), 0
         while taken < _MAX_BATCH and (messages := self._member.poll(0 if taken else 0.1)):
-            self._parse(messages, builder)
             taken += len(messages)
+            if any(cursor.announce_at is not None for cursor in self._cursors.values()):
+                self._parse(list(filter(self._follows_announcement, messages)), later)
+                messages = list(filterfalse(self._follows_announcement, messages))
+            self._parse(messages, earlier)
             self._routed_at = time.monotonic()
+        return earlier, later
+
+    def _follows_announcement(self, message: Message) -> bool:
+        topic, partition, offset = Origin.of(message)
+        announce_at = self._cursors[topic, partition].announce_at
+        return announce_at is not None and offset >= announce_at
+
+    def _send(self, builder: BatchBuilder) -> None:
+        self._context.metrics.future_as_of.inc(builder.future_as_of)
         by_shard: dict[int, dict[str, Rows]] = defaultdict(dict)
         for series, rows in builder.by_series().items():
             for shard in self._routes.shards(series):
@@ -123,19 +136,8 @@ class Router:
                 self._producer.send(self._routed, None, record, partition=shard)
 
     def _parse(self, messages: list[Message], builder: BatchBuilder) -> None:
-        # Each column is made by `map`, so that no Python code runs for each event.
         returns = list(compress(messages, map(self._returns.__eq__, map(Message.topic, messages))))
-        offsets, partitions = (
-            np.fromiter(map(field, returns), np.int64)
-            for field in (Message.offset, Message.partition)
-        )
-        milliseconds = np.fromiter(map(itemgetter(1), map(Message.timestamp, returns)), np.float64)
-        builder.add(
-            list(map(Message.value, returns)),
-            milliseconds * 1000,
-            offsets << internal.PARTITION_BITS | partitions,
-            lambda index, reason: self._reject(returns[index], reason),
-        )
+        builder.add_records(returns, lambda index, reason: self._reject(returns[index], reason))
         events = self._context.metrics.events
         events.labels(topics.RETURNS.suffix).inc(len(returns))
         if len(returns) < len(messages):
@@ -169,14 +171,17 @@ class Router:
             cursor.position = max(cursor.position, at.offset)
             lag += self._member.lag(at, cursor.position)
             if cursor.announce_at is not None and cursor.position >= cursor.announce_at:
-                self._announce(at.partition if at.topic == self._returns else -1 - at.partition)
+                source = at.partition if at.topic == self._returns else -1 - at.partition
+                self._announce(source, cursor.announce_at)
                 cursor.announce_at = None
         self._context.metrics.lag.labels("router").set(lag)
 
-    def _announce(self, source: int) -> None:
+    def _announce(self, source: int, offset: int) -> None:
         version = self._version
         config = version.compressed if source == 0 else None
-        announcement = internal.Announcement(version.epoch, source, version.source_counts, config)
+        announcement = internal.Announcement(
+            version.epoch, source, version.source_counts, config, offset
+        )
         record = internal.pack_routed(announcement)
         for shard in range(version.shards):
             self._producer.send(self._routed, None, record, partition=shard)

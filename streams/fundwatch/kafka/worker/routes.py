@@ -18,7 +18,7 @@ class Routes:
         self._shard_count = version.shards
         self._named: dict[str, set[int]] = defaultdict(set)
         self._patterned = []
-        inputs = []
+        inputs = set()
         for settings in version.config.versions():
             entries = settings.entries()
             patterned = any(map(is_pattern, entries))
@@ -34,9 +34,7 @@ class Routes:
             if patterned:
                 self._patterned.append(settings)
             excluded = [settings.exclude] if settings.exclude else []
-            inputs.append(
-                (settings.monitor_of(entries[0]), entries, settings.references(), *excluded)
-            )
+            inputs.add((settings.monitor_of(entries[0]), entries, settings.references(), *excluded))
         facts = orjson.dumps((version.origin, version.max_series, sorted(inputs)))
         self.digest = hashlib.sha256(facts).hexdigest()[:16]
         """A hash that two versions share if each shard gets the same rows under both."""

@@ -4,46 +4,39 @@ Only the records of that partition change the engine, so its output depends on t
 a restarted or a woken worker sends is therefore an exact repeat, revision included.
 """
 
-import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import replace
+from itertools import chain
 
-import orjson
+import numpy as np
 
-from fundwatch.config import Config
 from fundwatch.engine.engine import Engine
-from fundwatch.engine.rows import FREQUENCIES, KEYS_PER_DAY, Rows
+from fundwatch.engine.history import History
+from fundwatch.engine.rows import KEY, KEYS_PER_DAY, ORDER, VALUE, Rows, series_of
+from fundwatch.engine.store import MemoryStore
 from fundwatch.kafka import topics
 from fundwatch.kafka.worker import internal
-from fundwatch.kafka.worker.config_topic import decompress_config
+from fundwatch.kafka.worker.handover import Handover
 from fundwatch.kafka.worker.metrics import Overview
 from fundwatch.kafka.worker.segments import Checkpoint, SegmentStore
-from fundwatch.kafka.worker.sink import TopicSink
+from fundwatch.kafka.worker.sink import REVISIONS_PER_RECORD, TopicSink
 from fundwatch.model import codec
+from fundwatch.model.errors import InputError
 from fundwatch.model.events import parse_action
-from fundwatch.model.periods import iso
+from fundwatch.model.series import events_of
 
 _FEW_MONITORS = 64
-"""If this many monitors have a stale status, it can wait for the next checkpoint."""
+"""If this many monitors have changed, their status can wait for the next checkpoint."""
+_REVISIONS_PER_FORMAT = 10**7
+"""So that output outranks any that an earlier release sent after its last checkpoint."""
 _STATE_KEY = "shard"
-
-
-@dataclass
-class _ShardState:
-    """What a shard stores beside its engine's state."""
-
-    actions: int = 0
-    """How many it has taken."""
-    epoch: int = -1
-    """The epoch of the latest config that has been announced."""
-    awaited: list[int] = field(default_factory=list)
-    """The source partitions that have yet to announce that config."""
-    config: bytes | None = None
-    """That config, compressed, until it is in force."""
 
 
 class Shard:
     """An engine and its place in the log. Only one thread at a time may use it.
+
+    Opening the state of an older format converts it, and sends what that changes. This too depends
+    only on what is stored, so it is repeated exactly if the worker dies before its next checkpoint.
 
     Args:
         number: The shard's number, which is also that of its partition.
@@ -51,73 +44,108 @@ class Shard:
         origin: The number from which revisions count up.
         store: The state to start from.
         sink: Takes the engine's output.
+        stored_at: The timestamp of that state's manifest, in microseconds since 1970.
     """
 
     def __init__(
-        self, number: int, shards: int, origin: int, store: SegmentStore, sink: TopicSink
+        self,
+        number: int,
+        shards: int,
+        origin: int,
+        store: SegmentStore,
+        sink: TopicSink,
+        stored_at: int,
     ) -> None:
         self.number, self._origin, self.store, self._sink = number, origin, store, sink
         self.position = store.position
         """The offset of the next record."""
-        self._engine = Engine(store, sink, lambda name: internal.shard_of(name, shards) == number)
-        saved = store.get(_STATE_KEY)
-        self._state = _ShardState(**codec.unpack(saved)) if saved else _ShardState()
-        self._series = set(self._engine.catalog())
-        self.overview = Overview()
         sink.ever_alerted.update(key.partition("/")[2] for key in store.names("alerts/"))
-        sink.revision = self._revision(self.position - 1)
+        self._begin(self.position - 1)
+        self._engine = Engine(
+            store, sink, lambda name: internal.shard_of(name, shards) == number, stored_at
+        )
+        saved = store.get(_STATE_KEY)
+        fields = codec.unpack(saved) if saved else {}
+        self._action_count: int = fields.pop("actions", 0)
+        self._handover = Handover(store, fields)
+        self._series = set(self._engine.catalog())
+        """The series that have values. Only these count towards `--max-series`."""
+        self.overview = Overview()
         self._update_overview(self._engine.monitors())
+        self._send_output()
 
-    def _revision(self, offset: int) -> int:
-        """Each record has two revisions: this one, and the one below it for `_configure`."""
-        return self._origin + 2 * offset + 1
+    def _begin(self, offset: int) -> None:
+        first = self._origin + internal.FORMAT * _REVISIONS_PER_FORMAT
+        self._sink.begin(first + REVISIONS_PER_RECORD * offset)
 
-    def apply(self, record: bytes | None) -> None:
-        """Apply the record at `position`."""
-        self._sink.revision = self._revision(self.position)
+    def apply(self, record: bytes | None, sent_at: int) -> None:
+        """Apply the record at `position`, whose timestamp is `sent_at` microseconds since 1970."""
+        self._begin(self.position)
         what = f"record {self.position} of shard {self.number}"
-        match routed := internal.unpack_routed(record, what):
+        match routed := internal.unpack_routed(record, what, sent_at):
             case internal.Observations():
-                self._observe(routed.batch(), routed.max_series)
+                limit = routed.max_series
+                self._observe(self._handover.hold_later(routed.batch(), limit), limit)
             case internal.RoutedAction():
                 self._act(routed)
             case internal.JobResult():
                 self._engine.finish(routed.key, routed.packed)
             case internal.Announcement():
-                self._note_announcement(routed)
+                if (config := self._handover.note(routed)) is not None:
+                    self._engine.configure(config)
+                    self._observe(*self._handover.release())
         self.position += 1
-        stale = self._sink.stale_status
-        self._send_status(self._sink.alerting().union(stale if len(stale) < _FEW_MONITORS else ()))
+        self._send_output()
+
+    def _send_output(self) -> None:
+        changed = self._engine.changed
+        self._send_status(
+            self._sink.alerting() | (changed if len(changed) < _FEW_MONITORS else set())
+        )
         self._sink.send_buffered()
 
     def _observe(self, batch: dict[str, Rows], limit: int) -> None:
-        for name in [name for name in batch if name not in self._series]:
-            if len(self._series) < limit:
-                self._series.add(name)
-            else:
-                self._reject_rows(name, batch.pop(name), self._limit_reached(limit, "series"))
+        if len(self._series) + sum(name not in self._series for name in batch) > limit:
+            self._reject_surplus(batch, limit)
         self._engine.observe(batch)
+        for name in batch:
+            (self._series.add if self._engine.history(name).count else self._series.discard)(name)
+
+    def _reject_surplus(self, batch: dict[str, Rows], limit: int) -> None:
+        """Take out of `batch` the new series that find no room, even after its withdrawals."""
+        room, new = limit - len(self._series), []
+        # Not `Engine.history`, which would keep one for each name that is rejected.
+        histories = {history.name: history for history in self._engine.histories()}
+        for name, rows in batch.items():
+            if name not in self._series:
+                new += [name] if _has_values_after(histories.get(name), rows) else []
+            elif np.isnan(rows[:, VALUE]).any() and not _has_values_after(histories[name], rows):
+                room += 1
+        for name in new[max(room, 0) :]:
+            self._reject_rows(name, batch.pop(name), self._limit_reached(limit, "series"))
 
     def _reject_rows(self, series: str, rows: Rows, reason: str) -> None:
         """Only rows are routed, so each rejected event is rebuilt from its row."""
-        for key, value, _, order in rows.tolist():
-            day, tags = divmod(int(key), KEYS_PER_DAY)
-            event = {"series": series, "date": iso(day), "frequency": FREQUENCIES[tags >> 1]}
-            measure = "price" if tags & 1 else "return"
-            raw = orjson.dumps(event | {measure: None if math.isnan(value) else value})
+        rows = rows[np.argsort(rows[:, KEY] % KEYS_PER_DAY, kind="stable")]  # as `series_of` does
+        parts = (events_of(replace(part, as_of=None)) for part in series_of(series, rows))
+        for event, order in zip(chain.from_iterable(parts), rows[:, ORDER].tolist(), strict=True):
             offset, partition = divmod(int(order), 1 << internal.PARTITION_BITS)
-            self._sink.reject(reason, topics.RETURNS, partition, offset, raw)
+            self._sink.reject(reason, topics.RETURNS, partition, offset, event)
 
     def _act(self, routed: internal.RoutedAction) -> None:
-        action = parse_action(routed.event)
-        if action in self._engine.actions(action.monitor):
-            return
-        if self._state.actions < routed.max_actions:
-            self._state.actions += 1
-            self._engine.act(action)
+        try:
+            # An earlier release's router may have passed what this one refuses.
+            action = parse_action(routed.event)
+            if action in self._engine.actions(action.monitor):
+                return
+            if self._action_count >= routed.max_actions:
+                raise InputError(self._limit_reached(routed.max_actions, "actions"))
+        except InputError as error:
+            place = routed.partition, routed.offset
+            self._sink.reject(str(error), topics.ACTIONS, *place, routed.event)
         else:
-            reason = self._limit_reached(routed.max_actions, "actions")
-            self._sink.reject(reason, topics.ACTIONS, routed.partition, routed.offset, routed.event)
+            self._action_count += 1
+            self._engine.act(action)
 
     def _limit_reached(self, limit: int, things: str) -> str:
         return (
@@ -125,43 +153,23 @@ class Shard:
             " a higher --max-series will bring this event in"
         )
 
-    def _note_announcement(self, announced: internal.Announcement) -> None:
-        """Put a config in force once every source partition has announced it."""
-        state, (returns, actions) = self._state, announced.source_counts
-        if announced.epoch > state.epoch:
-            state.epoch, state.config = announced.epoch, None
-            state.awaited = list(range(-actions, returns))
-        if announced.epoch == state.epoch and announced.source in state.awaited:
-            state.awaited.remove(announced.source)
-            state.config = announced.compressed_config or state.config
-            if not state.awaited and state.config:
-                self._configure(decompress_config(state.config))
-                state.config = None
-
-    def _configure(self, config: Config) -> None:
-        old = self._engine.config.monitors
-        kept = tuple(s for s in old if (config.settings_of(s.id) or s).kind == s.kind)
-        if len(kept) < len(old):
-            # A monitor that changes its kind withdraws readings and then sends their dates again.
-            self._sink.revision -= 1
-            self._engine.configure(Config(kept))
-            self._sink.revision += 1
-        self._engine.configure(config)
-        # `open_days` may have changed.
-        self._sink.stale_status |= self._sink.ever_alerted
-
     def flush_output(self) -> None:
         """Wait until the broker has all output so far, or raise `FundwatchError`."""
-        self._send_status(self._sink.stale_status)
-        self._sink.stale_status.clear()
+        self._send_status(self._engine.changed)
         self._sink.flush()
+
+    @property
+    def has_unsaved_changes(self) -> bool:
+        """Whether a monitor has changed since the last snapshot, as a conversion changes all."""
+        return bool(self._engine.changed)
 
     def snapshot(self) -> Checkpoint:
         """The table values that store the state as of `position`."""
         changed = self._engine.changed
         writes = self._engine.checkpoint()
-        if (state := codec.pack(asdict(self._state))) != self.store.get(_STATE_KEY):
+        if (state := codec.pack({"actions": self._action_count})) != self.store.get(_STATE_KEY):
             writes[_STATE_KEY] = state
+        self._handover.save(writes)
         checkpoint = self.store.checkpoint(writes, self.position)
         self._update_overview(changed)
         return checkpoint
@@ -172,11 +180,14 @@ class Shard:
 
     def repeat_status(self) -> None:
         """Send every status again, since compaction may have kept a woken worker's stale one."""
+        self._sink.forget_status()
         self._send_status(self._sink.ever_alerted)
 
     def _send_status(self, names: set[str]) -> None:
         present = self._engine.monitors()
-        self._sink.send_status([self._engine.status(name) for name in names if name in present])
+        for name in names & self._sink.ever_alerted:
+            # A monitor that is gone has no latest reading, which could date an action.
+            self._sink.send_status(name, self._engine.status(name) if name in present else None)
 
     def _update_overview(self, names: Iterable[str]) -> None:
         engine, overview, present = self._engine, self.overview, self._engine.monitors()
@@ -186,3 +197,9 @@ class Shard:
             else:
                 overview.monitors.pop(name, None)
         overview.feeds, overview.state_bytes = list(engine.feeds()), self.store.size()
+
+
+def _has_values_after(history: History | None, rows: Rows) -> bool:
+    trial = History(MemoryStore(), "trial")
+    trial.merge(np.concatenate([history.all_rows(), rows] if history else [rows]))
+    return trial.count > 0

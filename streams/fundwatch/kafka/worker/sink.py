@@ -1,7 +1,6 @@
 """Sends what a shard's engine emits to the topics."""
 
 import time
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from fundwatch.engine.output import Sink
@@ -13,8 +12,11 @@ from fundwatch.kafka.topics import Topic
 from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.member import Origin
-from fundwatch.methods.monitor import Job
+from fundwatch.methods.monitor import MAX_JOB_BYTES, Job
 from fundwatch.model.events import AlertDict
+
+REVISIONS_PER_RECORD = 16
+"""One routed record can change a reading several times, as when a monitor changes its kind."""
 
 _FIRST_WAIT, _LONGEST_WAIT = 30.0, 960.0
 """The seconds to wait for a job's result. The wait doubles with each further request."""
@@ -36,27 +38,31 @@ class TopicSink(Sink):
         self._shard, self._context, self._producer = shard, context, producer
         self._readings: list[tuple[str, bytes]] = []
         self._room = _BUFFER_BYTES
-        self._alerts: list[AlertDict] = []
+        self._alerts: dict[str, tuple[AlertDict, bool]] = {}
         self._requests: dict[str, _Request] = {}
-        self.revision = 0
-        """The revision of whatever is emitted next."""
+        self._revision = 0
+        self._reading_revisions: dict[str, int] = {}
+        self._sent_status: dict[str, tuple[int | None, int]] = {}
         self.ever_alerted: set[str] = set()
         """The monitors that have ever had an alert. Only these are on the status topic."""
-        self.stale_status: set[str] = set()
-        """Those of them whose record on the status topic is out of date."""
+
+    def begin(self, revision: int) -> None:
+        """Start the output of a routed record, which has the revisions from this one up."""
+        self._revision, self._reading_revisions = revision, {}
 
     def readings(self, monitor: str, lines: list[bytes]) -> None:
-        ending = b',"revision":%d}' % self.revision
+        revision = self._reading_revisions.get(monitor, self._revision)
+        self._reading_revisions[monitor] = revision + 1
+        ending = b',"revision":%d}' % revision
         for line in lines:
             self._readings.append((monitor, line[:-1] + ending))
             self._room -= len(line)
             if self._room < 0:
                 self._send_readings()
-        if monitor in self.ever_alerted:
-            self.stale_status.add(monitor)
 
     def alert(self, alert: AlertDict, is_news: bool) -> None:
-        self._alerts.append(alert | {"revision": self.revision})
+        # Of several changes by one record only the last is sent, so a revision has one content.
+        self._alerts[alert["id"]] = alert | {"revision": self._revision}, is_news
         self.ever_alerted.add(alert["monitor"])
 
     def job(self, job: Job) -> None:
@@ -64,24 +70,33 @@ class TopicSink(Sink):
 
     def alerting(self) -> set[str]:
         """The monitors that have an alert in the buffer."""
-        return {alert["monitor"] for alert in self._alerts}
+        return {alert["monitor"] for alert, _ in self._alerts.values()}
 
     def send_buffered(self) -> None:
         """Send the buffers. Alerts wait in one so that their monitors' status can go first."""
         metrics, prefix = self._context.metrics, self._context.connection.prefix
-        for alert in self._alerts:
-            self._producer.send(self._name(topics.ALERTS), *alert_record(prefix, alert))
+        for alert, is_news in self._alerts.values():
+            self._producer.send(self._name(topics.ALERTS), *alert_record(prefix, alert, is_news))
             metrics.alerts.labels(alert["kind"], alert["status"]).inc()
-        self._alerts = []
+        self._alerts = {}
         self._send_readings()
 
-    def send_status(self, statuses: Iterable[MonitorStatus]) -> None:
-        """Tell consumers what they need to judge whether these monitors' alerts are open."""
-        topic = self._name(topics.STATUS)
-        for status in statuses:
-            dated = {status.name: (status.latest_day, status.settings.open_days)}
-            self._producer.send(topic, status.name, status_value(self.revision, dated))
-            self.stale_status.discard(status.name)
+    def send_status(self, monitor: str, status: MonitorStatus | None) -> None:
+        """Tell consumers how to date an action and judge an alert open, unless they know already.
+
+        Args:
+            monitor: Its name.
+            status: Its present status, or None if it is gone.
+        """
+        dated = (status.latest_day, status.settings.open_days) if status else (None, 0)
+        if self._sent_status.get(monitor) != dated:
+            self._sent_status[monitor] = dated
+            value = status_value(self._revision, {monitor: dated})
+            self._producer.send(self._name(topics.STATUS), monitor, value)
+
+    def forget_status(self) -> None:
+        """Let `send_status` send each status once more."""
+        self._sent_status.clear()
 
     def reject(self, reason: str, topic: Topic, partition: int, offset: int, event: bytes) -> None:
         """Reject the event that was read at this offset of a topic's partition."""
@@ -107,6 +122,14 @@ class TopicSink(Sink):
 
     def _request(self, job: Job, wait: float) -> None:
         self._requests[job.key] = _Request(wait, time.monotonic() + wait)
+        if len(job.packed) > MAX_JOB_BYTES:
+            # Kafka would refuse it at every start, and so stop the other monitors too.
+            self._context.metrics.job_failures.inc()
+            self._context.say(
+                f"warning: the {job.kind} job {job.name} cannot be sent, and its monitor waits:"
+                f" it has {len(job.packed):,} bytes, over the limit of {MAX_JOB_BYTES:,}"
+            )
+            return
         request = internal.JobRequest(self._shard, job.key, job.kind, job.name, job.packed)
         # Keyed by the job, so that all shards that need it ask the same worker.
         self._producer.send(self._name(internal.JOBS), job.key, internal.pack(*request))

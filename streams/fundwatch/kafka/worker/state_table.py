@@ -1,10 +1,11 @@
 """The Faust table that holds the shards' segments and manifests."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
-from fundwatch.kafka.worker.faust_app import MAX_QUEUED, RAW, retried
+from fundwatch.kafka.worker.faust_app import MAX_QUEUED, RAW, microseconds, retried
 from fundwatch.kafka.worker.faust_internals import App
 from fundwatch.kafka.worker.segments import shard_of_key
 
@@ -21,13 +22,27 @@ class StateTable:
     def __init__(
         self, app: App, topic: str, on_recovered: Callable[[Any], Awaitable[None]]
     ) -> None:
+        self._on_recovered = on_recovered
+        self._timestamps: dict[bytes, float] = {}
         self._table = app.Table(
             "state",
             changelog_topic=app.topic(topic, acks=False, allow_empty=True, **RAW),
-            on_changelog_event=on_recovered,
+            on_changelog_event=self._note_recovered,
             recovery_buffer_size=MAX_QUEUED,
             **RAW,
         )
+
+    async def _note_recovered(self, event: Any) -> None:
+        message = event.message
+        if message.value is None:
+            self._timestamps.pop(message.key, None)
+        else:
+            self._timestamps[message.key] = message.timestamp
+        await self._on_recovered(event)
+
+    def stored_at(self, key: bytes | None) -> int:
+        """The timestamp of a key's record, in microseconds since 1970, or else the present."""
+        return microseconds(self._timestamps.get(key or b"") or time.time())
 
     def keep_only(self, shards: Iterable[int]) -> dict[int, dict[bytes, bytes]]:
         """Forget the other shards' values, and return a copy of each of these shards' values."""
@@ -37,6 +52,7 @@ class StateTable:
                 own[key] = value
             else:
                 del self._table.data[key]
+                self._timestamps.pop(key, None)
         return values
 
     def keys_of(self, shard: int) -> set[bytes]:

@@ -1,17 +1,23 @@
 """The console's copy of the topics, fed with records made here, so that no broker is needed."""
 
-import time
 import tomllib
 from contextlib import closing
-from types import SimpleNamespace
+from dataclasses import replace
 
+import numpy as np
 import orjson
 import pytest
 
 from fundwatch.config import Config
 from fundwatch.console.kafka_mirror import Mirror
+from fundwatch.console.snapshot import Snapshot
+from fundwatch.model.events import parse_action, parse_observation
+from fundwatch.testing.harness import Harness, config_of
+from tests.faults import feed
 from tests.support.alerts import alert
 from tests.support.console import CONFIG, monthly_events
+from tests.support.kafka import without_marks
+from tests.support.shards import Shards, Topics, now
 
 
 @pytest.fixture
@@ -22,14 +28,9 @@ def mirror():
 
 
 def send(mirror, topic, *values):
-    mirror.apply(
-        SimpleNamespace(
-            topic=lambda: f"fundwatch.{topic}",
-            value=lambda value=value: orjson.dumps(value),
-            timestamp=lambda: (1, int(time.time() * 1000)),
-        )
-        for value in values
-    )
+    topics = Topics()
+    topics.send_all(f"fundwatch.{topic}", ((None, orjson.dumps(value)) for value in values))
+    mirror.apply(topics[topic])
 
 
 def reading(date, revision, **fields):
@@ -41,8 +42,8 @@ def test_the_highest_revision_of_a_reading_stands_in_any_order(mirror):
     withdrawn = reading("2015-02-28", 3, withdrawn=True)
     older = [reading("2015-01-31", 1, statistic=1.0), reading("2015-02-28", 2)]
     send(mirror, "readings", kept, withdrawn, *older, "stray", reading("soon", 9))
-    assert mirror.readings("m/A", "cusum") == [orjson.dumps(kept)]
     assert mirror.snapshot().entries["m/A"].status.latest == {"statistic": 2.0}
+    assert mirror.readings("m/A") == [orjson.dumps(kept)]
 
 
 def test_a_snapshot_has_new_monitors_and_renews_only_those_that_changed(mirror):
@@ -57,3 +58,57 @@ def test_a_snapshot_has_new_monitors_and_renews_only_those_that_changed(mirror):
     assert (after.entries["m/A"].state, after.unlisted) == ("alarm", 1)
     assert after.entries["m/B"] is grown.entries["m/B"]
     assert len({before.version, grown.version, after.version}) == 3
+
+
+def shown(snapshot):
+    """All that a snapshot says of monitors and feeds, without the topics' revisions."""
+    statuses = {
+        name: replace(entry.status, open_alerts=without_marks(entry.status.open_alerts))
+        for name, entry in snapshot.entries.items()
+    }
+    actions = {record.name: list(record.actions) for record in snapshot.records if record.actions}
+    return statuses, actions, set(snapshot.feed_statuses), snapshot.unlisted
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_shows_what_the_embedded_engine_does_at_every_step(seed):
+    rng = np.random.default_rng(seed)
+    fleet, tables = feed.changing_fleet(rng)
+    timed = feed.careless_events(fleet, rng)
+    alerts = Shards(*tables).send(feed.in_order(timed)).run_jobs().results()[1]
+    timed += feed.actions_on(alerts * 2, rng)
+    # This monitor enters its later phases with no reading, and the typo has a monitor for a time.
+    typo = feed.event(replace(fleet[2], name="PLAN-TYPO"), 5, 0)
+    timed += [(0.3, {"action": "stop", "monitor": "plans/PLAN-3", "date": "2017-12-31"})]
+    timed += [(0.2, typo), (0.5, typo | {"return": None})]
+    documents, seen = feed.in_order(timed), []
+    shards, embedded = Shards(*tables, count=2), Harness(config_of(*tables))
+    with closing(Mirror(config_of(*tables))) as mirror:
+        for start in range(0, len(documents), 40):
+            part, read = (
+                documents[start : start + 40],
+                {t: len(r) for t, r in shards.topics.items()},
+            )
+            shards.send(part).run_jobs()
+            for topic in ("alerts", "readings", "actions", "returns"):
+                mirror.apply(shards.topics[topic][read.get(topic, 0) :])
+            for action in (each for each in part if "action" in each):
+                embedded.engine.act(parse_action(orjson.dumps(action)))
+            events = [parse_observation(orjson.dumps(e), now()) for e in part if "series" in e]
+            embedded.send(events).run_jobs()
+            found = mirror.snapshot()
+            assert shown(found) == shown(Snapshot.from_engine(embedded.engine))
+            seen += [entry.status for entry in found.entries.values()]
+    assert "plans/PLAN-TYPO" in {status.name for status in seen} - found.entries.keys()
+    assert all(any(getattr(s, field) for s in seen) for field in ("waits_for", "outsiders"))
+    assert found.entries["plans/PLAN-1"].status.series == ("PLAN-1", "NEW-POLICY")
+
+
+def test_a_monitor_that_is_gone_keeps_its_retracted_alerts(mirror):
+    send(mirror, "alerts", alert("m/A"))
+    mirror.snapshot()
+    send(mirror, "returns", *monthly_events("A", [None]))
+    send(mirror, "alerts", retracted := alert("m/A", 2, status="retracted"))
+    gone = mirror.snapshot()
+    assert (gone.entries, gone.feed_statuses, gone.unlisted) == ({}, [], 0)
+    assert (gone.former["m/A"].alerts, mirror.readings("m/A")) == ([retracted], [])

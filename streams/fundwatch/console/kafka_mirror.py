@@ -1,26 +1,25 @@
 """A local copy of the fleet's present state, built from the records on the topics.
 
-Monitors, alerts and actions are kept in memory. Readings are far more numerous, so they go to a
-temporary SQLite file, which the system deletes when the process ends.
+Monitors, alerts and actions are kept in memory. Readings and returns are far more numerous, so
+they go to a temporary SQLite file, which the system deletes when the process ends.
 """
 
 import sqlite3
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import lru_cache
 
 import orjson
 from confluent_kafka import Message
 
 from fundwatch.config import Config
-from fundwatch.console.snapshot import Entry, Snapshot
+from fundwatch.console.kafka_series import SeriesMirror
+from fundwatch.console.snapshot import Entry, Former, Snapshot
 from fundwatch.console.source import DemoMark
 from fundwatch.embedded.fleet import MAX_REJECTIONS
-from fundwatch.engine.status import FeedStatus, MonitorStatus
+from fundwatch.engine.status import MonitorStatus
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import document, is_alert, is_revised, supersedes
-from fundwatch.methods.settings import Settings
 from fundwatch.model.actions import is_stopped
 from fundwatch.model.events import (
     Action,
@@ -30,9 +29,8 @@ from fundwatch.model.events import (
     alert_order,
     is_open,
     parse_action,
-    parse_observation,
 )
-from fundwatch.model.periods import iso, period_date, to_day
+from fundwatch.model.periods import iso, to_day
 
 # A withdrawn reading keeps its row, with a NULL line, so that an older revision cannot restore it.
 _SCHEMA = """
@@ -58,21 +56,17 @@ class Mirror:
     """
 
     def __init__(self, config: Config) -> None:
-        self._config = config
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(_SCHEMA)
         self._alerts: defaultdict[str, dict[str, AlertDict]] = defaultdict(dict)
         self._actions: defaultdict[str, set[Action]] = defaultdict(set)
         self._rejections: deque[Rejection] = deque(maxlen=MAX_REJECTIONS)
         self._planted: list[str] = []
-        self._feeds: dict[str, FeedStatus] = {}
+        self._series = SeriesMirror(config, self._db)
         self._entries: dict[str, Entry] = {}
-        self._members = list(config.members(()))
-        self._has_new_series = False
+        self._former: dict[str, Former] = {}
         self._changed: set[str] = set()
-        self._settings_for = lru_cache(maxsize=1 << 16)(self._find_settings)
         self._handlers: dict[str, Callable[[Message], None]] = {
-            topics.RETURNS.suffix: self._on_return,
             topics.READINGS.suffix: self._on_reading,
             topics.ALERTS.suffix: self._on_alert,
             topics.ACTIONS.suffix: self._on_action,
@@ -85,56 +79,71 @@ class Mirror:
 
     def apply(self, messages: Iterable[Message]) -> None:
         """Take `messages` from any of the topics. Repeats and older revisions change nothing."""
+        returns = []
         with self._db:
             for message in messages:
+                suffix = (message.topic() or "").rpartition(".")[2]
+                if suffix == topics.RETURNS.suffix:
+                    returns.append(message)
+                    continue
                 # Invalid records are skipped. Reporting bad input is the worker's job.
                 with suppress(ValueError, OverflowError):
-                    self._handlers[(message.topic() or "").rpartition(".")[2]](message)
+                    self._handlers[suffix](message)
+        self._series.add(returns)
 
-    def readings(self, monitor: str, kind: str) -> list[bytes]:
-        """A monitor's readings, each as JSON, oldest first.
-
-        Args:
-            monitor: Its name.
-            kind: Its present kind. The topic may also have readings of an earlier one.
-        """
+    def readings(self, monitor: str) -> list[bytes]:
+        """A monitor's readings, each as JSON, oldest first. One that is gone has none."""
+        if (entry := self._entries.get(monitor)) is None:
+            return []
+        # The topic may also have readings of an earlier kind.
+        kind = entry.status.settings.kind
         return [line for (line,) in self._db.execute(_SELECT_READINGS, (monitor, kind))]
 
     def snapshot(self) -> Snapshot:
         """The fleet as of the last record. A monitor that has not changed keeps its `Entry`."""
-        if self._has_new_series:
-            self._members = list(self._config.members(self._feeds))
-            self._has_new_series = False
-        entries = {}
-        for name, settings, series in self._members:
-            entry = self._entries.get(name)
-            if entry is None or name in self._changed or entry.status.series != series:
-                entry = self._entry(name, settings, series)
-            entries[name] = entry
-        self._entries = entries
-        self._changed.clear()
-        unlisted = sum(
-            any(alert["status"] != "retracted" for alert in self._alerts[name].values())
-            for name in self._alerts.keys() - entries.keys()
-        )
+        changed, self._changed = self._changed | self._series.update(), set()
+        entries = self._entries = {
+            name: self._entries[name]
+            if name in self._entries and name not in changed
+            else self._entry(name)
+            for name in self._series.monitors
+        }
+        for name in changed:
+            self._former.pop(name, None)
+            if name not in entries and any(record := self._record(name)):
+                self._former[name] = Former(name, *record)
+        # A monitor whose alerts stand exists for the workers, which must have another config.
+        former = {
+            name: each
+            for name, each in self._former.items()
+            if all(alert["status"] == "retracted" for alert in each.alerts)
+        }
+        stopped = {name for name, entry in entries.items() if entry.status.stopped}
         return Snapshot(
             entries=entries,
-            feed_statuses=list(self._feeds.values()),
+            feed_statuses=list(self._series.feeds(stopped)),
             rejections=list(self._rejections),
             planted=self._planted,
-            unlisted=unlisted,
+            unlisted=len(self._former) - len(former),
+            former=former,
         )
 
-    def _entry(self, name: str, settings: Settings, series: tuple[str, ...]) -> Entry:
-        row = self._db.execute(f"{_SELECT_READINGS} DESC LIMIT 1", (name, settings.kind)).fetchone()
+    def _record(self, name: str) -> tuple[list[AlertDict], list[Action]]:
+        alerts = sorted(self._alerts.get(name, {}).values(), key=alert_order)
+        return alerts, sorted(self._actions.get(name, ()), key=Action.order)
+
+    def _entry(self, name: str) -> Entry:
+        schedule, phases = self._series.monitors[name]
+        latest = f"{_SELECT_READINGS} DESC LIMIT 1"
+        row = self._db.execute(latest, (name, schedule.table.kind)).fetchone()
         reading = orjson.loads(row[0]) if row else {}
         day = to_day(reading["date"]) if row else None
-        alerts = sorted(self._alerts.get(name, {}).values(), key=alert_order)
-        actions = sorted(self._actions.get(name, ()), key=Action.order)
+        phase, (alerts, actions) = self._series.present_phase(name, day), self._record(name)
+        settings, stopped = schedule.settings(phase.changes), is_stopped(actions)
         status = MonitorStatus(
             name=name,
             settings=settings,
-            series=series,
+            series=phase.series,
             latest_day=day,
             latest={
                 key: value
@@ -144,24 +153,13 @@ class Mirror:
             },
             open_alerts=[alert for alert in alerts if is_open(alert, day, settings.open_days)],
             waiting=False,  # only the worker knows
-            stopped=is_stopped(actions),
+            stopped=stopped,
+            phase_after=phase.after,
+            ends=phases[-1].through,
+            waits_for=() if stopped else self._series.waits_for(name),
+            outsiders=self._series.outsiders(name),
         )
         return Entry(status, alerts, actions)
-
-    def _find_settings(self, series: str) -> Settings | None:
-        """The first `[[monitor]]` table that reads the series, if any does."""
-        tables = self._config.monitors
-        return next((s for s in tables if series in s.references() or s.picked([series])), None)
-
-    def _on_return(self, message: Message) -> None:
-        _, milliseconds = message.timestamp()
-        seen = parse_observation(message.value(), milliseconds * 1000)
-        known, day = self._feeds.get(seen.series), period_date(seen.day, seen.frequency)
-        is_latest = known is None or day > known.latest_day
-        if is_latest and (settings := self._settings_for(seen.series)):
-            frequency = seen.frequency or settings.frequency
-            self._feeds[seen.series] = FeedStatus(seen.series, frequency, day)
-            self._has_new_series |= known is None
 
     def _on_reading(self, message: Message) -> None:
         found = document(message)

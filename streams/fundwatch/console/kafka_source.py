@@ -66,8 +66,7 @@ class KafkaSource(Source):
             raise FundwatchError(f"cannot keep readings in the temporary folder: {error}") from None
 
     async def readings(self, monitor: str) -> list[bytes]:
-        kind = self.snapshot.entries[monitor].status.settings.kind
-        return await self._on_thread(self._mirror.readings, monitor, kind)
+        return await self._on_thread(self._mirror.readings, monitor)
 
     async def act(self, action: Action) -> None:
         """Publish `action`, and wait briefly to read it back, so that the next page shows it."""
@@ -77,7 +76,9 @@ class KafkaSource(Source):
         await asyncio.to_thread(send_action, self._connection, producer, action)
         with suppress(TimeoutError):
             async with asyncio.timeout(_READ_BACK_SECONDS):
-                while action not in self.snapshot.entries[action.monitor].actions:
+                while (
+                    not (found := self.snapshot.find(action.monitor)) or action not in found.actions
+                ):
                     await asyncio.sleep(_POLL_SECONDS)
 
     def close(self) -> None:

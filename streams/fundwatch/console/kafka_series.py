@@ -1,0 +1,162 @@
+"""The series on the returns topic, and the monitors that a config makes of them.
+
+Which monitors exist, and when a series joins a basket, follow from the series' histories. So the
+console keeps those too, and asks the engine's own `Membership`. It scores nothing.
+"""
+
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from confluent_kafka import Message
+
+from fundwatch.config import Config
+from fundwatch.config.schedule import Phase, Schedule
+from fundwatch.engine.alignment import align
+from fundwatch.engine.history import History
+from fundwatch.engine.membership import Membership
+from fundwatch.engine.status import FeedStatus, expected_through, lagging
+from fundwatch.engine.store import Writes
+from fundwatch.kafka.worker.batch import BatchBuilder
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL
+
+
+class _BlockStore:
+    """The engine's `Store`, for the older rows of each history, which are too many for memory."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        db.execute("CREATE TABLE blocks (key PRIMARY KEY, value)")
+
+    def get(self, key: str, /) -> bytes | None:
+        rows = self._db.execute("SELECT value FROM blocks WHERE key = ?", (key,))
+        return next((value for (value,) in rows), None)
+
+    def names(self, prefix: str, /) -> Iterable[str]:
+        keys = (key for (key,) in self._db.execute("SELECT key FROM blocks"))
+        return [key.removeprefix(prefix) for key in keys if key.startswith(prefix)]
+
+    def write(self, writes: Writes) -> None:
+        with self._db:
+            self._db.executemany("REPLACE INTO blocks VALUES (?, ?)", writes.items())
+
+
+class Monitor(NamedTuple):
+    schedule: Schedule
+    phases: Sequence[Phase]
+
+    def series(self) -> dict[str, None]:
+        """Those that it reads in any phase."""
+        return {name: None for phase in self.phases for name in phase.series}
+
+
+class SeriesMirror:
+    """Follows the returns topic. Its answers are as of the last `update`.
+
+    Args:
+        config: The workers' config.
+        db: A temporary database, in which it makes a table.
+    """
+
+    def __init__(self, config: Config, db: sqlite3.Connection) -> None:
+        self._versions, self._store = config.versions(), _BlockStore(db)
+        self._histories: dict[str, History] = {}
+        self._arrived = BatchBuilder()
+        self._is_read = lru_cache(maxsize=1 << 17)(self._has_reader)
+        self._membership = Membership(config, self._history, self._catalog, lambda name: True)
+        self.monitors = {name: Monitor(*m) for name, m in self._membership.monitors().items()}
+        self._readers = self._find_readers()
+
+    def add(self, records: Sequence[Message]) -> None:
+        """Take records of the returns topic. Reporting bad ones is the workers' job."""
+        self._arrived.add_records(records, lambda index, reason: None)
+
+    def update(self) -> set[str]:
+        """Apply the records taken so far. Return the monitors whose status they may change."""
+        batch, self._arrived = self._arrived.by_series(), BatchBuilder()
+        changes, came_or_went = {}, []
+        histories = [self._history(series) for series in batch if self._is_read(series)]
+        for history in histories:
+            was_empty = not history.count
+            if (day := history.merge(batch[history.name])) != AFTER_ALL:
+                changes[history.name] = day
+            if was_empty != (not history.count):
+                came_or_went.append(history.name)
+        changed = set()
+        for name, schedule, phases in self._membership.affected(changes, came_or_went):
+            changed.add(name)
+            if phases:
+                self.monitors[name] = Monitor(schedule, phases)
+            else:
+                self.monitors.pop(name, None)
+        if changed:
+            self._readers = self._find_readers()
+        for name in {name for series in changes for name in self._readers.get(series, ())}:
+            if self.monitors[name].schedule.is_basket or len(self.monitors[name].phases) > 1:
+                changed.add(name)
+        writes: Writes = {}
+        for history in histories:
+            history.blocks.save(writes)
+        self._store.write(writes)
+        return changed
+
+    def present_phase(self, name: str, latest_day: int | None) -> Phase:
+        """The last phase of a monitor in which its series have a period, or else the first.
+
+        Args:
+            name: The monitor's.
+            latest_day: The date of its latest reading, which mostly settles the matter.
+        """
+        schedule, (first, *later) = self.monitors[name]
+        for phase in reversed(later):
+            histories = list(map(self._history, phase.series))
+            if min(history.last_day for history in histories) <= phase.after:
+                continue
+            if latest_day is not None and phase.after < latest_day <= phase.through:
+                return phase
+            # A monitor that is stopped, or still in training, passes periods without a reading.
+            aligned = align(histories, schedule.table.frequency, BEFORE_ALL)
+            if aligned and ((aligned.days > phase.after) & (aligned.days <= phase.through)).any():
+                return phase
+        return first
+
+    def waits_for(self, name: str) -> tuple[str, ...]:
+        """As `MonitorStatus` has it, for a monitor that is not stopped."""
+        schedule, phases = monitor = self.monitors[name]
+        if not schedule.is_basket:
+            return ()
+        last_days = {series: self._history(series).last_day for series in monitor.series()}
+        return lagging(phases, last_days, schedule.table.frequency)
+
+    def outsiders(self, name: str) -> tuple[str, ...]:
+        """As `MonitorStatus` has it."""
+        return self._membership.outsiders(self.monitors[name].schedule)
+
+    def feeds(self, stopped: Collection[str]) -> Iterator[FeedStatus]:
+        """The status of each series that a monitor reads, given the monitors that are stopped."""
+        for series, readers in self._readers.items():
+            if (history := self._history(series)).count:
+                running = (self.monitors[name].phases for name in readers if name not in stopped)
+                reader = self.monitors[readers[0]].schedule.table
+                frequency = history.latest_frequency() or reader.frequency
+                through = expected_through(series, running)
+                yield FeedStatus(series, frequency, history.last_day, through)
+
+    def _history(self, series: str) -> History:
+        if (history := self._histories.get(series)) is None:
+            history = self._histories[series] = History(self._store, series)
+        return history
+
+    def _catalog(self) -> list[str]:
+        return [name for name, history in self._histories.items() if history.count]
+
+    def _has_reader(self, series: str) -> bool:
+        return any(series in each.references() or each.picked([series]) for each in self._versions)
+
+    def _find_readers(self) -> dict[str, list[str]]:
+        readers: dict[str, list[str]] = {}
+        for name, monitor in self.monitors.items():
+            for series in monitor.series():
+                readers.setdefault(series, []).append(name)
+        return readers

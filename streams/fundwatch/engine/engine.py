@@ -241,15 +241,15 @@ class Engine:
         for series, readers in self._readers.items():
             history = self._histories[series]
             if history.count and readers:
-                runs = map(self._runs.__getitem__, readers)
-                running = (
-                    run.phases for run in runs if not (run.actions and is_stopped(run.actions))
-                )
-                reader = self._runs[next(iter(readers))].schedule.table
-                frequency = history.latest_frequency() or reader.frequency
-                yield FeedStatus(
-                    series, frequency, history.last_day, expected_through(series, running)
-                )
+                frequency = history.latest_frequency()
+                if frequency is None:
+                    frequency = self._runs[next(iter(readers))].schedule.table.frequency
+                expected = expected_through(series, map(self._phases_unless_stopped, readers))
+                yield FeedStatus(series, frequency, history.last_day, expected)
+
+    def _phases_unless_stopped(self, name: str) -> Sequence[Phase]:
+        run = self._runs[name]
+        return () if run.actions and is_stopped(run.actions) else run.phases
 
     def common_periods(self, name: str) -> int:
         """How many periods a monitor's series all have a return for."""

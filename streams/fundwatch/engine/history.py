@@ -198,8 +198,8 @@ class History:
 
     def latest_frequency(self) -> Frequency | None:
         """That of its last value."""
-        if len(frequencies := self.frequencies()) == 1:
-            return frequencies[0]
+        if self._tags.bit_count() == 1:
+            return FREQUENCIES[self._tags.bit_length() - 1]
         rows = self._rows_from(self.last_day)
         return FREQUENCIES[parts_of(rows, np.flatnonzero(~np.isnan(rows[:, VALUE]))[-1])[1]]
 

@@ -6,13 +6,13 @@ and an alarm that rests on it says so first.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, during
-from fundwatch_kernels.arrays import Floats, record_type, zeroed
+from fundwatch_kernels.arrays import Floats, record_type
 from fundwatch_kernels.jit import inlined, kernel
 
 _TIMES = 10
@@ -39,10 +39,12 @@ class _Usual:
     excess_square: float
     """The same for their excess over the other series'."""
     burst: float
-    calm: float
+    """How many implausible returns have come in close succession."""
+    latest: float
+    """The value of `periods` at the last of them."""
 
 
-_USUAL = record_type(_Usual)
+_USUAL, _USUAL_FIELDS = record_type(_Usual), len(fields(_Usual))
 
 
 class Implausible(NamedTuple):
@@ -53,7 +55,7 @@ class Implausible(NamedTuple):
 
 
 def initial_state(series: int) -> Floats:
-    return np.tile(zeroed(_USUAL), series)
+    return np.zeros(series * _USUAL_FIELDS)
 
 
 def find(
@@ -65,10 +67,11 @@ def find(
     is_basket: bool,
 ) -> list[Implausible]:
     """Take further periods, changing `state` in place, and give the implausible returns in them."""
+    memory = _YEARS * PERIODS_PER_YEAR[frequency]
+    if (rows := _scan(state, returns, memory, is_basket)) is None:
+        return []
     found = []
-    for row, column, usual in _scan(
-        state, returns, _YEARS * PERIODS_PER_YEAR[frequency], is_basket
-    ).tolist():
+    for row, column, usual in sorted(rows.tolist()):
         day, value = int(days[int(row)]), float(returns[int(row), int(column)])
         what = f"{series[int(column)]}'s return of {value:+,.1%} {during(day, frequency)}"
         causes = " or ".join(_causes(value, usual))
@@ -97,49 +100,48 @@ def _causes(value: float, usual: float) -> list[str]:
 
 @inlined
 def _log_return(value: float) -> float:
-    """To within 0.1% of itself, and several times as fast as the logarithm for ordinary returns."""
-    return 2 * value / (2 + value) if abs(value) < 0.1 else math.log1p(value)
+    """To within 0.03% of itself, and many times as fast as the logarithm for ordinary returns."""
+    return (
+        value * (1 - value * (1 / 2 - value * (1 / 3))) if abs(value) < 0.1 else math.log1p(value)
+    )
 
 
 @kernel
-def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Floats:
-    """A row for each implausible return: its row, its column, and that series' usual size."""
-    records, width = state.view(_USUAL), returns.shape[1]
-    found, moves = np.empty((0, 3)), np.empty(width)
-    for t in range(len(returns)):
-        total = 0.0
+def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Floats | None:
+    """A row for each implausible return, if any: its row, its column, and the usual size."""
+    width, found = returns.shape[1], np.empty((0, 3))
+    totals = np.zeros(len(returns) if is_basket else 0)
+    for t in range(len(totals)):
         for column in range(width):
-            moves[column] = _log_return(returns[t, column])
-            total += moves[column]
-        for column in range(width):
-            usual: _Usual = records[column]
-            move = excess = moves[column]
+            totals[t] += _log_return(returns[t, column])
+    for column in range(width):
+        usual: _Usual = state.view(_USUAL)[column]
+        periods, mean_square, mean_excess_square = usual.periods, usual.square, usual.excess_square
+        for t in range(len(returns)):
+            move = excess = _log_return(returns[t, column])
             if move == 0:  # a stale price shows nothing of how the series moves
                 continue
             if is_basket:
-                excess -= (total - move) / (width - 1)
+                excess -= (totals[t] - move) / (width - 1)
             elif width > 1:  # a fund against its benchmark, and anything else against the fund
-                excess -= moves[1 if column == 0 else 0]
+                excess -= _log_return(returns[t, 1 if column == 0 else 0])
             square, excess_square = move * move, excess * excess
-            limit, excess_limit = _TIMES**2 * usual.square, _TIMES**2 * usual.excess_square
-            is_known = usual.periods >= _LEAST_HISTORY
-            if abs(move) > _ALWAYS or (
-                is_known
-                and abs(move) > _LEAST_MOVE
-                and square > limit
-                and (excess_square > excess_limit or square > _TIMES_ALONE**2 * usual.square)
+            limit, excess_limit = _TIMES**2 * mean_square, _TIMES**2 * mean_excess_square
+            periods += 1
+            if square > _ALWAYS**2 or (
+                square > limit
+                and square > _LEAST_MOVE**2
+                and periods > _LEAST_HISTORY
+                and (excess_square > excess_limit or square > _TIMES_ALONE**2 * mean_square)
             ):
-                usual.burst = 1 if usual.calm >= _CALM else usual.burst + 1
-                usual.calm = 0
+                usual.burst = 1 if periods - usual.latest > _CALM else usual.burst + 1
+                usual.latest = periods
                 if usual.burst <= _BURST:
-                    row = np.array([[t, column, math.sqrt(usual.square)]])
-                    found = np.concatenate((found, row))
+                    found = np.concatenate((found, np.array([[t, column, math.sqrt(mean_square)]])))
                 # Capped, so that one fault does not hide the next.
                 square, excess_square = min(square, limit), min(excess_square, excess_limit)
-            else:
-                usual.calm += 1
-            usual.periods += 1
-            weight = 1 / min(usual.periods, memory)
-            usual.square += weight * (square - usual.square)
-            usual.excess_square += weight * (excess_square - usual.excess_square)
-    return found
+            weight = 1 / min(periods, memory)
+            mean_square = (1 - weight) * mean_square + weight * square
+            mean_excess_square = (1 - weight) * mean_excess_square + weight * excess_square
+        usual.periods, usual.square, usual.excess_square = periods, mean_square, mean_excess_square
+    return found if len(found) else None

@@ -48,6 +48,8 @@ def withdrawal_line(monitor: str, kind: str, day: int) -> bytes:
 
 def notes_on(identity: str, actions: Sequence[Action]) -> AlertDict:
     """An alert's fields for what was done about it. Revoked decisions stay in the list."""
+    if not actions:
+        return {}
     times = {action.at for action in actions if action.alert_id == identity}
     taken = [
         action

@@ -23,6 +23,7 @@ from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Days, during, to_day
 from fundwatch_kernels.arrays import Floats
 
 _FEW_READINGS = 32
+_SCALARS = (int, str)
 
 
 @dataclass(slots=True)
@@ -47,8 +48,8 @@ class _Saved(NamedTuple):
     job: bytes | None = None
     state: dict[str, Any] | None = None
     """The monitor's; None once the phase is over."""
-    usual: Floats | None = None
-    """The state of `implausible`."""
+    usual: bytes = b""
+    """The state of `implausible`, as floats."""
     suspect: Sequence[Any] | None = None
     """The day and the description of the latest implausible return."""
     alarms: dict[str, Any] | None = None
@@ -106,23 +107,23 @@ class PhaseRun:
         self._actions_applied = stored.actions_applied
         self._stopped = stored.stopped
         self._latest: Scored | Sequence[Any] | None = stored.latest
-        self._usual = (
-            implausible.initial_state(len(histories)) if stored.usual is None else stored.usual
-        )
+        self._usual = implausible.initial_state(len(histories))
+        if stored.usual:
+            self._usual[:] = np.frombuffer(stored.usual)
         self._suspect = stored.suspect
         self._alarms = {} if has_neighbours and stored.alarms is None else stored.alarms
 
     def save(self) -> Sequence[Any]:
         return _Saved(
-            last_period=self.last_period,
-            depends_through=self.depends_through,
-            last_problem=self._last_problem,
-            actions_applied=self._actions_applied,
-            stopped=self._stopped,
-            latest=self.latest(),
+            self.last_period,
+            self.depends_through,
+            self._last_problem,
+            self._actions_applied,
+            self._stopped,
+            self.latest(),
             job=None if self.needs is None else self.needs.packed,
             state=None if self._monitor is None else vars(self._monitor.state),
-            usual=None if self._monitor is None else self._usual,
+            usual=self._usual.tobytes(),
             suspect=self._suspect,
             alarms=self._alarms,
         )
@@ -132,12 +133,15 @@ class PhaseRun:
         if isinstance(self._latest, Scored):
             fields = {}
             for name, column in self._latest.columns.items():
-                value = column[-1]
-                value = value.item() if isinstance(value, np.generic) else value
-                if value is None or isinstance(value, int | float | str):
-                    finite = not isinstance(value, float) or math.isfinite(value)
-                    fields[name] = value if finite else None
-            self._latest = int(self._latest.days[-1]), fields
+                is_flat = type(column) is np.ndarray and column.ndim == 1
+                value = column.item(-1) if is_flat else column[-1]  # type: ignore[union-attr]
+                if type(value) is not float and isinstance(value, np.generic):
+                    value = value.item()
+                if type(value) is float:
+                    fields[name] = value if math.isfinite(value) else None
+                elif value is None or isinstance(value, _SCALARS):
+                    fields[name] = value
+            self._latest = self._latest.days.item(-1), fields
         return self._latest
 
     def episodes(self) -> list[str]:
@@ -167,7 +171,7 @@ class PhaseRun:
             passed = self._score_in_parts(monitor, aligned, count, results, update, previous)
         if passed:
             depends_through, self._last_problem, _ = aligned.notes[passed - 1].tolist()
-            self.last_period = int(days[passed - 1])
+            self.last_period = days.item(passed - 1)
             self.depends_through = max(self.depends_through, depends_through)
         if passed < len(days):
             # The next period is the reason why it needs a job, or knows that the phase is over.
@@ -240,7 +244,7 @@ class PhaseRun:
             to.findings += self._with_suspects(scored.findings, suspects)
         else:
             to.findings += scored.findings
-        if len(scored.days) and scored.days[0] > self.after:
+        if len(scored.days) and scored.days.item(0) > self.after:
             to.scored.append(scored)
             self._latest = scored
             if len(scored.days) > _FEW_READINGS:

@@ -160,6 +160,8 @@ class Published:
 
     def alerts(self, since: int = BEFORE_ALL) -> list[AlertDict]:
         """The alerts dated from `since` on, retracted ones too, by date."""
+        if not self._years:
+            return []
         found = [
             alert
             for year in self._years

@@ -65,10 +65,11 @@ class Run:
             Phase(after, through, tuple(changes), tuple(series))
             for after, through, changes, series in stored_phases
         ]
-        return cls(schedule, phases, history_of, actions, Recomputation(*recomputation), parts)
+        cause = Recomputation(*recomputation) if recomputation else NONE
+        return cls(schedule, phases, history_of, actions, cause, parts)
 
     def save(self) -> Sequence[Any]:
-        recomputation = () if self.recomputation == NONE else self.recomputation
+        recomputation = () if self.recomputation is NONE else self.recomputation
         return self.phases, recomputation, [part.save() for part in self._parts]
 
     def _begin(self, saved: Sequence[Any] = ()) -> None:
@@ -120,12 +121,17 @@ class Run:
     @property
     def current(self) -> PhaseRun:
         """The last phase of which it has reported a period, or else the first."""
-        begun = (part for part in reversed(self._parts) if part.last_period > part.after)
-        return next(begun, self._parts[0])
+        for part in self._parts[:0:-1]:
+            if part.last_period > part.after:
+                return part
+        return self._parts[0]
 
     def latest(self) -> Sequence[Any] | None:
         """The day and the scalar fields of the latest reading."""
-        return next(filter(None, (part.latest() for part in reversed(self._parts))), None)
+        for part in self._parts[::-1]:
+            if latest := part.latest():
+                return latest
+        return None
 
     def advance(self, results: Results) -> Update:
         """Go as far as the data and the finished jobs allow."""

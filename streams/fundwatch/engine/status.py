@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 from fundwatch.config.schedule import Phase
@@ -20,7 +19,7 @@ SILENT_AFTER_DAYS: dict[Frequency, int] = {
 """A feed is silent once its latest period is this old, which allows time to report the next."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class MonitorStatus:
     name: str
     settings: Settings
@@ -53,7 +52,7 @@ class MonitorStatus:
         return not self.stopped, is_critical, bool(severities), is_held_up, self.pressure or 0.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FeedStatus:
     series: str
     frequency: Frequency | None
@@ -70,8 +69,11 @@ class FeedStatus:
 def expected_through(series: str, monitors: Iterable[Sequence[Phase]]) -> int:
     """The last day for which a series is needed, given the phases of the monitors that run."""
     last = BEFORE_ALL
-    for phase in chain.from_iterable(monitors):
-        if series in phase.series and (last := max(last, phase.through)) == AFTER_ALL:
+    for phases in monitors:
+        for phase in phases:
+            if series in phase.series and phase.through > last:
+                last = phase.through
+        if last == AFTER_ALL:
             break  # a benchmark may have thousands of monitors
     return last
 

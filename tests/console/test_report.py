@@ -52,6 +52,12 @@ def test_it_has_alerts_decisions_notices_data_and_settings(written):
     assert "Simulated data" in written(fleet, simulated=True)
 
 
+def test_a_decision_taken_before_any_reading_is_in_effect_from_the_start(written):
+    fleet = fleet_of(fleet_events(["A"])[:40])
+    fleet.engine.act(take_action("stop", "m/A", None, []))
+    assert "m/A The start Monitoring stopped" in words_of(written(fleet))
+
+
 def test_a_large_fleet_charts_its_alarms_first_and_says_what_is_left_out(written, monkeypatch):
     monkeypatch.setattr(report, "MAX_CHARTED", 3)
     monkeypatch.setattr(report, "MAX_ROWS", 20)

@@ -19,7 +19,7 @@ from fundwatch.model.actions import take_action
 from fundwatch.model.series import Series
 from fundwatch.testing.harness import config_of
 from tests.support.alerts import alert, receiving
-from tests.support.book import CUSUM, MONTHS, returns
+from tests.support.book import CUSUM, MONTHS, events, returns
 from tests.support.cli import fundwatch
 
 RETURNS = returns(funds=1)
@@ -150,6 +150,27 @@ def test_an_edit_posts_only_its_retractions_and_a_missed_one_nothing(heard, tmp_
         assert {(a["id"], a["status"], a["reason"]) for a in heard(tmp_path)} == {
             (identity, "retracted", "settings") for identity in first - desk.standing
         }
+
+
+@pytest.mark.parametrize("polls_between", [True, False])
+def test_an_open_alert_is_not_lost_to_an_edit_that_is_undone(heard, tmp_path, polls_between):
+    with Embedded(tmp_path) as fleet:
+
+        def edit(threshold):
+            fleet.engine.configure(config_of(CUSUM | {"threshold": threshold, "open_days": 9_000}))
+            fleet.commit()
+
+        edit(20)
+        fleet.observe(events(RETURNS))
+        raised = {each["id"] for each in fleet.alerts()}
+        if polls_between:
+            fleet.commit()
+            heard(tmp_path)
+        edit(1_000)
+        if polls_between:
+            assert {each["status"] for each in heard(tmp_path)} == {"retracted"}
+        edit(20)
+    assert {a["id"] for a in heard(tmp_path) if a["status"] == "raised"} == raised != set()
 
 
 @pytest.mark.slow

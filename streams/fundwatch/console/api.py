@@ -17,8 +17,9 @@ from fundwatch.config.validation import validated
 from fundwatch.console import listing
 from fundwatch.console.csv_export import as_csv
 from fundwatch.console.embedded_source import EmbeddedSource
+from fundwatch.console.feeds import Feed
 from fundwatch.console.listing import Page, Query
-from fundwatch.console.snapshot import Entry, Feed, Former, Snapshot
+from fundwatch.console.snapshot import Entry, Former, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.console.wording import MONITOR_STATES
 from fundwatch.model.actions import take_action

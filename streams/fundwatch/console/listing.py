@@ -12,7 +12,8 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, Field
 
 from fundwatch.config.validation import validated
-from fundwatch.console.snapshot import Entry, Feed, Snapshot
+from fundwatch.console.feeds import Feed
+from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.wording import ALERT_STATES, FEED_STATES, MONITOR_STATES
 from fundwatch.methods.registry import kinds
 from fundwatch.model.errors import InputError

@@ -15,6 +15,7 @@ from fundwatch.delivery.wording import why_retracted
 from fundwatch.engine.status import SILENT_AFTER_DAYS
 from fundwatch.methods.registry import installed, usable
 from fundwatch.model.atomic import replacing
+from fundwatch.model.events import FIRST_DATE
 from fundwatch_kernels.wording import listed
 
 STATIC = Path(__file__).with_name("static")
@@ -45,6 +46,7 @@ _TEMPLATES.filters |= {
 _TEMPLATES.globals |= {
     "wording": wording,
     "SILENT_AFTER_DAYS": SILENT_AFTER_DAYS,
+    "FIRST_DATE": FIRST_DATE,
     "installed": installed,
     "kinds": lambda: [method.kind for method in usable()],
 }

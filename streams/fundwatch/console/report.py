@@ -9,8 +9,9 @@ from pathlib import Path
 from markupsafe import Markup
 
 from fundwatch.console.evidence import Evidence
+from fundwatch.console.feeds import Feed
 from fundwatch.console.rendering import render, write_standalone
-from fundwatch.console.snapshot import Feed, Snapshot
+from fundwatch.console.snapshot import Snapshot
 from fundwatch.embedded import Embedded
 from fundwatch.engine.engine import Engine
 from fundwatch.model.events import AlertDict, alert_order

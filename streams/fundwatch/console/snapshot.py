@@ -1,7 +1,7 @@
 """The state of the fleet at one moment. A snapshot never changes, so any thread may read it."""
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, TypeAlias
 from fundwatch.config import Config
 from fundwatch.config.schedule import Phase
 from fundwatch.console.decisions import Decision, decisions_of
+from fundwatch.console.feeds import Feed, feeds_of
 from fundwatch.console.timeline import Timeline
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.status import FeedStatus, MonitorStatus
@@ -201,32 +202,6 @@ class FalseAlarms:
 
 
 @dataclass(frozen=True)
-class Feed:
-    """A series that monitors read.
-
-    Args:
-        series: Its name.
-        status: Its frequency and latest day, or None if no value has arrived.
-        monitors: How many monitors read it, at any time.
-        needed_in: The phases in which those that are not stopped read it.
-    """
-
-    series: str
-    status: FeedStatus | None
-    monitors: int
-    needed_in: Sequence[Phase]
-
-    def is_expected(self, today: int) -> bool:
-        """Whether any monitor would score a new value."""
-        if self.status is not None:
-            return today <= self.status.expected_through
-        return any(phase.after < today <= phase.through for phase in self.needed_in)
-
-    def is_silent(self, today: int) -> bool:
-        return self.is_expected(today) and (self.status is None or self.status.is_silent(today))
-
-
-@dataclass(frozen=True)
 class Snapshot:
     """The whole fleet.
 
@@ -322,7 +297,7 @@ class Snapshot:
     @cached_property
     def waiting(self) -> int:
         """How many baskets wait for a member, with or without an open alert."""
-        return sum(bool(entry.waits_for) for entry in self.entries.values())
+        return sum(bool(e.waits_for) for e in self.entries.values() if e.status.waits_for)
 
     @cached_property
     def latest_day(self) -> int | None:
@@ -332,16 +307,8 @@ class Snapshot:
     @cached_property
     def feeds(self) -> list[Feed]:
         """The series that monitors read, sorted by name."""
-        statuses = {status.series: status for status in self.feed_statuses}
-        readers: Counter[str] = Counter()
-        needed_in: defaultdict[str, list[Phase]] = defaultdict(list)
-        for entry in self.entries.values():
-            phases = self.timeline(entry).phases
-            readers.update({name for phase in phases for name in phase.series})
-            for phase in () if entry.status.stopped else phases:
-                for name in phase.series:
-                    needed_in[name].append(phase)
-        return [Feed(n, statuses.get(n), readers[n], needed_in[n]) for n in sorted(readers)]
+        monitors = [entry.status for entry in self.entries.values()]
+        return feeds_of(monitors, self.feed_statuses, self._changing)
 
     def timeline(self, entry: Entry) -> Timeline:
         """The dates and changes of one of its monitors."""
@@ -376,7 +343,9 @@ class Snapshot:
     @cached_property
     def false_alarms(self) -> FalseAlarms:
         scoring = [
-            e for e in self.entries.values() if e.is_scored and e.state not in ("stopped", "ended")
+            e
+            for e in self.entries.values()
+            if e.is_scored and not (e.status.stopped or e.has_ended)
         ]
         rated = [entry for entry in scoring if entry.false_alarms_per_year is not None]
         return FalseAlarms(

@@ -23,6 +23,8 @@ from tests.support.book import CUSUM, MONTHS, events, returns
 from tests.support.cli import fundwatch
 
 RETURNS = returns(funds=1)
+# No alarm in the last month, which would be open, and so be news whenever it came back.
+RETURNS["F1"][-1] = RETURNS["B"][-1] + 0.01
 RELEASED_STATE = Path(__file__).parents[1] / "release/f6be227/state.tar.xz"
 
 

@@ -158,4 +158,4 @@ def test_a_worker_goes_on_to_replays_results(connection, workers, on_kafka, tmp_
     assert worker.metric("events_total") <= len(CORRECTIONS)
     assert read_status(connection)["cusum/F1"] == (to_day("2024-12-31"), 120)
     news = fundwatch("alerts", "--group", "g", *on_kafka).lines()
-    assert all(a["date"] > "2024-05-31" or a["monitor"] == "exposure/F3" for a in news), news
+    assert all(a["date"] > "2024-08-31" or a["monitor"] == "exposure/F3" for a in news), news

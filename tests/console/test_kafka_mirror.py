@@ -67,7 +67,9 @@ def shown(snapshot):
         for name, entry in snapshot.entries.items()
     }
     actions = {record.name: list(record.actions) for record in snapshot.records if record.actions}
-    return statuses, actions, set(snapshot.feed_statuses), snapshot.unlisted
+    phases = {name: snapshot.timeline(entry).phases for name, entry in snapshot.entries.items()}
+    feeds = {status.series: status for status in snapshot.feed_statuses}
+    return statuses, actions, phases, feeds, snapshot.unlisted
 
 
 @pytest.mark.parametrize("seed", range(3))

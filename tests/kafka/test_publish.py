@@ -1,3 +1,4 @@
+import datetime as dt
 import sys
 from dataclasses import replace
 
@@ -60,6 +61,7 @@ def test_what_stands_is_what_stands_in_a_replay(connection, on_kafka, tmp_path):
             {"series": "A", "date": date, "frequency": "monthly", **fields}
         ).decode()
 
+    in_an_hour = dt.datetime.now(dt.UTC) + dt.timedelta(hours=1)
     texts = {
         "history.csv": HISTORY,
         "restated.csv": HISTORY.replace("1.5%", "1.75%"),
@@ -67,7 +69,8 @@ def test_what_stands_is_what_stands_in_a_replay(connection, on_kafka, tmp_path):
             [
                 line("2024-02-29", **{"return": None}),
                 line("2024-01-31", as_of="2020-01-01T00:00:00.000001Z", **{"return": 0.5}),
-                line("2024-03-31", as_of="2100-01-01T00:00:00.000001Z", **{"return": 0.125}),
+                line("2024-03-31", as_of=in_an_hour.isoformat(), **{"return": 0.125}),
+                line("2024-01-31", as_of="2100-01-01T00:00:00Z", **{"return": 0.25}),
             ]
         ),
         "prices.csv": "date,P\n2024-01-31,100.5\n2024-02-29,101.25\n2024-03-29,99.75\n",

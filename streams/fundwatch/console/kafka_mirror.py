@@ -56,6 +56,7 @@ class Mirror:
     """
 
     def __init__(self, config: Config) -> None:
+        self._config = config
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(_SCHEMA)
         self._alerts: defaultdict[str, dict[str, AlertDict]] = defaultdict(dict)
@@ -126,6 +127,7 @@ class Mirror:
             planted=self._planted,
             unlisted=len(self._former) - len(former),
             former=former,
+            config=self._config,
         )
 
     def _record(self, name: str) -> tuple[list[AlertDict], list[Action]]:

@@ -29,6 +29,8 @@ MAX_RETRY_AFTER_SECONDS = 3_600
 ATTEMPTS_WITHOUT_FOLLOW = 3
 # Changes are read in batches, so that skipping the old alerts of a backfill takes few commits.
 _BATCH = 500
+_QUARTERLY_DELAY_DAYS = 125
+"""A private fund may take this long to report a quarter, so its alerts may be that much older."""
 
 
 def slack_message(alert: AlertDict) -> dict[str, object]:
@@ -110,7 +112,8 @@ class Webhook:
         # Its age is measured when it became known, so that an outage cannot make it too old.
         age = change.known_since // 86_400 - to_day(change.alert["date"])
         severe = rank(change.alert["severity"]) >= rank(self.min_severity)
-        return severe and age <= self.max_age_days
+        is_quarterly = change.alert.get("frequency") == "quarterly"
+        return severe and age <= self.max_age_days + _QUARTERLY_DELAY_DAYS * is_quarterly
 
     def post(self, change: Change) -> Failure | None:
         """Try once to deliver `change`. Only a 2xx response counts as a delivery."""

@@ -1,5 +1,6 @@
 """The engine: series' histories, the monitors that read them, and what has been published."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 import orjson
@@ -54,6 +55,7 @@ class Engine:
         self._results = JobResults(store)
         self._unsaved: Writes = {} if found == FORMAT else {"format": b"%d" % FORMAT}
         self._changed_series: dict[str, History] = {}
+        self._changed_actions: set[str] = set()
         self.changed: set[str] = set()
         """The monitors touched since the last checkpoint, removed ones too."""
         self._actions = {
@@ -146,6 +148,8 @@ class Engine:
                     due[name] = day
         for name, schedule, phases in self._membership.affected(changes, came_or_went):
             run = self._runs.get(name)
+            if run:
+                self.changed.add(name)  # its status names the series that have yet to join
             if phases != (run.phases if run else []):
                 due.pop(name, None)
                 if phases:
@@ -162,10 +166,12 @@ class Engine:
     def act(self, action: Action) -> None:
         """Store an action and apply it. If its monitor does not exist yet, it is kept."""
         name = action.monitor
-        if action in self.actions(name):
+        known = self.actions(name)
+        place = bisect_left(known, action.order(), key=Action.order)
+        if known[place : place + 1] == [action]:
             return
-        self._actions[name] = actions = sorted([*self.actions(name), action], key=Action.order)
-        self._unsaved[f"actions/{name}"] = orjson.dumps([each.as_json() for each in actions])
+        self._actions[name] = actions = [*known[:place], action, *known[place:]]
+        self._changed_actions.add(name)
         if run := self._runs.get(name):
             self._start(name, run.schedule, run.phases, "action")
         if published := self._published.get(name):
@@ -182,13 +188,15 @@ class Engine:
         """What has changed since the last checkpoint. Store it before any other call."""
         writes, self._unsaved = self._unsaved, {}
         self._results.save(writes)
+        for name in self._changed_actions:
+            writes[f"actions/{name}"] = orjson.dumps([a.as_json() for a in self._actions[name]])
         for history in self._changed_series.values():
             history.save(writes)
         for name in self.changed:
             run = self._runs.get(name)
             saved = self._published[name].save(writes), run and run.save()
             writes[f"monitor/{name}"] = codec.pack(saved)
-        self._changed_series, self.changed = {}, set()
+        self._changed_series, self._changed_actions, self.changed = {}, set(), set()
         return writes
 
     def jobs(self) -> list[Job]:

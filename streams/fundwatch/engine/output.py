@@ -13,6 +13,7 @@ from fundwatch.model.actions import in_force
 from fundwatch.model.events import MAX_ALERT_ACTIONS, Action, AlertDict, Severity, alert_id
 from fundwatch.model.periods import iso
 
+_MOST_CAUSES = 20
 _NUMPY = orjson.OPT_SERIALIZE_NUMPY
 
 
@@ -65,6 +66,14 @@ def notes_on(identity: str, actions: Sequence[Action]) -> AlertDict:
     return notes
 
 
+def _message(causes: Sequence[Finding]) -> str:
+    """A large basket can have thousands of causes on one day, and an alert must stay small."""
+    messages = list(dict.fromkeys(cause.message for cause in causes))
+    if len(messages) > _MOST_CAUSES:
+        messages[_MOST_CAUSES:] = [f"There are {len(messages) - _MOST_CAUSES:,} more such causes."]
+    return " ".join(messages)
+
+
 def alerts_of(
     monitor: str, table: Settings, findings: Iterable[Finding], actions: Sequence[Action]
 ) -> list[AlertDict]:
@@ -86,7 +95,7 @@ def alerts_of(
             "statistic": first.statistic,
             "threshold": first.threshold,
             "since": None if first.since is None else iso(first.since),
-            "message": " ".join(dict.fromkeys(cause.message for cause in found)),
+            "message": _message(found),
         }
         if table.frequency == "quarterly":
             alert["frequency"] = table.frequency

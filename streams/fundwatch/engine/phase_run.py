@@ -131,7 +131,7 @@ class PhaseRun:
     def latest(self) -> Sequence[Any] | None:
         """The day and the scalar fields of the latest reading."""
         if isinstance(self._latest, Scored):
-            fields = {}
+            fields: dict[str, Any] = {}
             for name, column in self._latest.columns.items():
                 is_flat = type(column) is np.ndarray and column.ndim == 1
                 value = column.item(-1) if is_flat else column[-1]  # type: ignore[union-attr]

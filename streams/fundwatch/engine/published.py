@@ -122,21 +122,26 @@ class Published:
                 and alert["status"] != "retracted"
                 and to_day(alert["date"]) <= update.through
             ]
+        is_edit = cause.reason == "settings"
         for alert in sorted(alerts, key=alert_order):
-            self._publish(alert, sink, cause.past_through, open_days)
+            self._publish(alert, sink, cause.past_through, open_days if is_edit else None)
         if update.through >= self._last_alert:
             self._last_alert = max([min(update.after, self._last_alert), *standing.values()])
 
     def _publish(
-        self, alert: AlertDict, sink: Sink, past_through: int = BEFORE_ALL, open_days: int = 0
+        self,
+        alert: AlertDict,
+        sink: Sink,
+        past_through: int = BEFORE_ALL,
+        open_days: int | None = None,
     ) -> None:
         identity, day = alert["id"], to_day(alert["date"])
         known = self._alerts_in(year := to_date(day).year)
         if (old := known.get(identity)) == alert:
             return
         if alert["status"] != "retracted" and (old is None or old["status"] == "retracted"):
-            if old and identity not in self._recomputed:
-                # It was news before, and its receivers must learn if it asks for attention again.
+            if old and open_days is not None and identity not in self._recomputed:
+                # It was news before an edit, and its receivers must learn if it is open again.
                 past_through -= open_days + 1 if alert["status"] == "raised" else 0
             (self._recomputed.add if day <= past_through else self._recomputed.discard)(identity)
         known[identity] = alert

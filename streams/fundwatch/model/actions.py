@@ -12,15 +12,13 @@ _OPPOSITE = {"stop": "resume", "resume": "stop"}
 
 def in_force(actions: Sequence[Action]) -> list[Action]:
     """Of one monitor's actions, those that decide something and have not been revoked."""
-    revocations = [action for action in actions if action.action == "revoke"]
+    revoked = {(each.revokes, each.alert_id) for each in actions if each.action == "revoke"}
     return [
         action
         for action in actions
         if action.action != "revoke"
-        and not any(
-            each.revokes == action.at and each.alert_id in (None, action.alert_id)
-            for each in revocations
-        )
+        and (action.at, None) not in revoked
+        and (action.at, action.alert_id) not in revoked
     ]
 
 

@@ -67,7 +67,8 @@ def alerts(
         option(
             "--max-age DAYS",
             _WEBHOOK,
-            "Post no alert that was older than this when it was raised, as in a backfill.",
+            "Post no alert that was older than this when it was raised, as in a backfill. "
+            "Quarterly monitors get 125 days more.",
             min=0,
         ),
     ] = 90,

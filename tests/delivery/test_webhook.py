@@ -1,9 +1,12 @@
 import base64
+import time
 from email.utils import formatdate
 
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
+from fundwatch.delivery import webhook
+from fundwatch.delivery.feed import Change
 from fundwatch.delivery.webhook import pause_after, slack_message
 from tests.support.alerts import alert, receiving, returns, score
 from tests.support.cli import fundwatch
@@ -47,6 +50,21 @@ def test_a_change_of_status_is_posted_and_a_change_of_figures_is_not(receiver, s
         post(state)
     assert [one["status"] for one in receiver.accepted()] == ["raised", "retracted", "raised"]
     assert len({request.headers["webhook-id"] for request in receiver.requests}) == 3
+
+
+@pytest.mark.parametrize(
+    ("days_ago", "fields", "is_posted"),
+    [
+        (85, {}, True),
+        (120, {}, False),
+        (120, {"frequency": "quarterly"}, True),
+        (220, {"frequency": "quarterly"}, False),
+    ],
+)
+def test_a_quarter_reported_months_late_is_no_backfill(receiver, days_ago, fields, is_posted):
+    hook = webhook.Webhook.from_environment(False, "warning", 90)
+    change = Change(alert("buyout", days_ago=days_ago, **fields), 1, time.time())
+    assert hook.wants(change) == is_posted
 
 
 def test_only_a_2xx_is_a_delivery(receiver, state, monkeypatch):

@@ -12,9 +12,7 @@ from fundwatch.app.reporter import Reporter
 from fundwatch.app.stopping import stop_on_signal
 from fundwatch.inputs import Dataset, ReadOptions
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.publisher import Publisher
-from fundwatch.kafka.records import send_action
 from fundwatch.kafka.watching import FileWatcher, SentValues, files_in, read_lines
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action
@@ -42,14 +40,7 @@ class Destination(Protocol):
 def on_broker(broker: str, prefix: str, reporter: Reporter) -> Callable[[], Destination]:
     """It is opened on first use, because opening it creates the topics that are missing."""
     connection = Connection.open(broker, prefix, reporter.say)
-
-    class WithActions(Publisher):
-        def send_actions(self, actions: Sequence[Action]) -> None:
-            producer = Producer(connection)
-            for action in actions:
-                send_action(connection, producer, action)
-
-    return cache(lambda: WithActions(connection))
+    return cache(lambda: Publisher(connection))
 
 
 def at_console(url: str) -> Callable[[], Destination]:

@@ -1,15 +1,14 @@
-"""Sends series, or lines of JSON, to the returns topic as events."""
+"""Sends series, lines of JSON and actions to their topics."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
 
-import orjson
-
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
+from fundwatch.kafka.records import send_action
 from fundwatch.model.errors import InputError
-from fundwatch.model.events import parse_observation
+from fundwatch.model.events import Action, parse_observation, with_frequency
 from fundwatch.model.periods import Frequency
 from fundwatch.model.series import Series, events_of
 
@@ -23,6 +22,7 @@ class Publisher:
     """
 
     def __init__(self, connection: Connection) -> None:
+        self._connection = connection
         self._producer = Producer(connection)
         self.topic = connection.name(topics.RETURNS.suffix)
         self._timestamp = 0
@@ -72,10 +72,15 @@ class Publisher:
                 report(f"line {number} will be rejected: {error}")
             else:
                 key = found.series
-                if frequency and not found.frequency:
-                    line = orjson.dumps(orjson.loads(line) | {"frequency": frequency})
+                if frequency:
+                    line = with_frequency(line, frequency)
             self._producer.send(self.topic, key, line, timestamp=self._timestamp)
         self._producer.flush()
+
+    def send_actions(self, actions: Sequence[Action]) -> None:
+        """Send actions to the actions topic, in order."""
+        for action in actions:
+            send_action(self._connection, self._producer, action)
 
     def _update_timestamp(self) -> None:
         self._timestamp = max(self._timestamp, time.time_ns() // 1_000_000)

@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from fundwatch.app.deployment import Copy, Decision
@@ -17,7 +18,7 @@ from fundwatch.kafka.reader import Reader, read_actions, read_alerts, read_statu
 from fundwatch.kafka.records import send_action
 from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
-from fundwatch.model.events import Action, AlertDict, find_alert, is_open, parse_observation
+from fundwatch.model.events import Action, AlertDict, find_alert, is_open
 
 if TYPE_CHECKING:
     from fundwatch.config import Config
@@ -77,14 +78,13 @@ class OnKafka:
     def _returns(self) -> "Embedded":
         """A fleet in memory, with no monitors, that has read the returns topic."""
         from fundwatch.embedded import Embedded
+        from fundwatch.kafka.worker.batch import BatchBuilder
 
-        fleet, batch = Embedded(), []
+        fleet = Embedded()
         with Reader(self._connection, [topics.RETURNS]) as reader:
-            for message in reader.to_end():
-                with suppress(InputError):  # the worker has rejected it
-                    batch.append(parse_observation(message.value(), message.timestamp()[1] * 1000))
-                if len(batch) == _BATCH:
-                    fleet.observe(batch)
-                    batch = []
-        fleet.observe(batch)
+            messages = reader.to_end()
+            while records := list(islice(messages, _BATCH)):
+                batch = BatchBuilder()
+                batch.add_records(records, lambda index, reason: None)  # a worker has said why
+                fleet.engine.observe(batch.by_series())
         return fleet

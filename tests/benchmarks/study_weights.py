@@ -1,25 +1,32 @@
 """The figures of docs/methods/weights.md: `python -m tests.benchmarks.study_weights [PART...]`.
 
-The parts are `paper`, `false-alarms`, `side-by-side`, `alerts` and `backtest`; by default all.
+The parts are `paper`, `search`, `false-alarms`, `side-by-side`, `alerts`, `targets`,
+`recommended-targets`, `real`, `backtest` and `table-12`; by default all.
 """
 
 import sys
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from fundwatch.methods.weights import METHOD
 from fundwatch_kernels import weights
 from fundwatch_kernels.weights import Chart, Design, backtest, calibrate, delays, run_length, watch
-from tests.kernels.weights import markets, tables
+from tests.kernels.weights import markets, naive, tables
 from tests.kernels.weights.naive import paper_covariance
 from tests.support.data import DATA
+from tests.support.real import prices
 
 PROCESSES = ("sign", "q", "w")
+# The reference value, the training and the ARL.
+DEFAULTS = 1, 250, 120
+RECOMMENDED = METHOD.recommended["reference"], 250, METHOD.recommended["arl"]
 
 
 @cache
-def thresholds(design):
-    return calibrate(design).thresholds
+def thresholds(design, arl=120):
+    return calibrate(design, arl).thresholds
 
 
 def row(*cells):
@@ -65,6 +72,18 @@ def paper():
     print(f"Equation 17's in-control ARL: {run_length(*tables.combined(2.0, 1.0)).arl:.1f}")
 
 
+def best_designs():
+    row("Chart", "d1, d4", "Best", "Delay", "The paper's best", "Its delay")
+    for chart, d1, d4, parameter, window, delay in tables.BEST:
+        change = tables.study_one(d1, d4)
+        found = weights.search(tables.known(chart), [change], runs=4_000)
+        best = min(found, key=lambda candidate: candidate.delays).design
+        length = run_length(best, thresholds(best), change, runs=20_000, seed=1).arl
+        ours = best.charts[0].parameter, best.active_window
+        name = f"{chart.chart}-{chart.process}"
+        row(name, (d1, d4), ours, f"{length:.2f}", (parameter, window), delay)
+
+
 def default(assets, process="sign"):
     return Design(assets, (Chart(process),), estimator="tyler" if process == "sign" else "sample")
 
@@ -74,8 +93,9 @@ def between_alarms(design, returns):
     return f"{gaps.mean():.0f} ± {gaps.std() / len(gaps) ** 0.5:.0f}"
 
 
-def share_of_days(design, orders):
-    alarms = sum(len(watch(order, design, thresholds(design)).alarms) for order in orders)
+def share_of_days(design, orders, limits=None):
+    limits = limits or thresholds(design)
+    alarms = sum(len(watch(order, design, limits).alarms) for order in orders)
     return alarms / sum(len(order) - design.warm_up for order in orders)
 
 
@@ -167,6 +187,120 @@ def alerts():
             row(assets, f"× {scale}", f"{delay.mean():.0f}", *summary)
 
 
+def targets():
+    row("Assets", "Threshold", "normal", "t", "garch", "Equal weights", "Avoidable volatility")
+    for assets in (4, 10, 20):
+        covariance, equal = markets.covariance(assets), np.full(assets, 1 / assets)
+        design = replace(default(assets), target=(best := naive.weights(covariance)))
+        found = [
+            between_alarms(design, markets.simulated(kind, 300_000, assets, seed))
+            for seed, kind in enumerate(("normal", "t", "garch"))
+        ]
+        wrong = replace(design, target=equal)
+        length = run_length(wrong, thresholds(design), (covariance, covariance)).arl
+        gain = 1 - np.sqrt((best @ covariance @ best) / (equal @ covariance @ equal))
+        row(assets, f"{thresholds(design)[0]:.2f}", *found, f"{length:.1f}", f"{gain:.0%}")
+    covariance = paper_covariance()
+    best, equal = naive.weights(covariance), np.full(4, 0.25)
+    for name, target in (("equal", equal), ("half-way", (best + equal) / 2)):
+        design = replace(default(4), target=target)
+        length = run_length(design, thresholds(design), (covariance, covariance)).arl
+        gain = 1 - np.sqrt((best @ covariance @ best) / (target @ covariance @ target))
+        print(f"The paper's basket, {name}: {length:.0f} days; {gain:.1%} of volatility avoidable")
+    row("Basket", "Best for sign, shuffled", "in time order", "Least variance, shuffled", "Equal")
+    for name in markets.BASKETS:
+        returns = markets.real(name)
+        k, mixed = returns.shape[1], shuffles(returns)
+        equal = replace(default(k), target=np.full(k, 1 / k))
+        robust = replace(equal, target=naive.weights(naive.tyler(returns)))
+        sample = replace(equal, target=naive.weights(np.cov(returns, rowvar=False)))
+        cases = (robust, mixed), (robust, [returns]), (sample, mixed), (equal, [returns])
+        row(name, *(f"{share_of_days(d, x, thresholds(equal)):.2%}" for d, x in cases))
+
+
+def recommended_targets():
+    reference, _, arl = RECOMMENDED
+
+    def tested(target):
+        design = Design(len(target), (Chart(reference=reference),), target=target)
+        return design, thresholds(replace(design, target=np.eye(len(target))[0]), arl)
+
+    for name, covariance in (("simulated", markets.covariance(4)), ("paper's", paper_covariance())):
+        for kind, target in (("optimal", naive.weights(covariance)), ("equal", np.full(4, 0.25))):
+            length = run_length(*tested(target), (covariance, covariance), runs=2_000).arl
+            print(f"Recommended settings, the {name} basket, {kind} weights: {length:.0f} days")
+    for name in markets.BASKETS:
+        returns = markets.real(name)
+        design, limits = tested(naive.weights(naive.tyler(returns)))
+        row(name, f"{share_of_days(design, [returns], limits):.2%}")
+
+
+def real_baskets():
+    """The four named baskets, all twenty stocks, and ten random ones each of 2, 4 and 10."""
+    stocks, rng = np.diff(np.log(prices("stocks").to_numpy()), axis=0), np.random.default_rng(2011)
+    drawn = [stocks[:, rng.choice(20, k, replace=False)] for k in (2, 4, 10) for _ in range(10)]
+    return [*map(markets.real, markets.BASKETS), stocks, *drawn]
+
+
+def caught(design, limits, baskets, factor, trials=1_000):
+    """The share that alarm within 63 days of a real asset's returns being multiplied."""
+    rng, count, lead = np.random.default_rng(0), 0, design.training + 200
+    for _ in range(trials):
+        returns = baskets[rng.integers(len(baskets))]
+        at = rng.integers(450, len(returns) - 63)
+        part = returns[at - lead : at + 63].copy()
+        part[lead:, rng.integers(design.assets)] *= factor
+        count += (watch(part, design, limits).alarms >= lead).any()
+    return count / trials
+
+
+def real(cases=(DEFAULTS, RECOMMENDED, (1, 250, 400), (1.5, 60, 120))):
+    baskets = real_baskets()
+    fours = [returns for returns in baskets if returns.shape[1] == 4]
+    doubled = paper_covariance(), paper_covariance((2, 1, 1, 1))
+    row("g, training, arl", "Days in alarm", "Mean", "Delay", "Caught: × 2", "× 0.5", "× 1")
+    for reference, training, arl in cases:
+        design = Design(4, (Chart(reference=reference),), training=training)
+        sized = [replace(design, assets=returns.shape[1]) for returns in baskets]
+        shares = [
+            share_of_days(each, [returns], thresholds(each, arl))
+            for each, returns in zip(sized, baskets, strict=True)
+        ]
+        limits = thresholds(design, arl)
+        row(
+            (reference, training, arl),
+            f"{min(shares):.2%} to {max(shares):.2%}",
+            f"{np.mean(shares):.2%}",
+            f"{run_length(design, limits, doubled).arl:.1f}",
+            *(f"{caught(design, limits, fours, factor):.0%}" for factor in (2, 0.5, 1)),
+        )
+
+
+def table_12():
+    """Days closed and the change in volatility, for w with g of 1 or more beside mcusum1-q."""
+    row("Basket", "Table 11", *(ways := ("restarted", "calibrated", "unrestarted")))
+    for name in ("four stocks", "five stocks", "five ETFs"):
+        returns, groups = markets.real(name), {}
+        for way in ways:
+            result = backtest(returns, markets.BASKETS[name], pairs=way, resamples=10)
+            rows = [s for s in result.strategies if s.target == "dynamic"]
+            groups["alone"] = rows[1:3]
+            groups[way] = [s for s in rows[13:] if "mcusum1-q" in s.signal]
+        cells = []
+        for group in groups.values():
+            closed, changes = np.array([(s.closed / result.periods, s.change) for s in group]).T
+            wins = sum(s.change < s.filter_change for s in group)
+            cells.append(
+                f"{closed.min():.1%} to {closed.max():.1%}, {changes.max():+.1%} to "
+                f"{changes.min():+.1%}, beats filter {wins}"
+            )
+        row(name, *cells)
+    pair = Chart("w"), Chart("q")
+    alone = [thresholds(tables.known(chart))[0] for chart in pair]
+    length = run_length(Design(4, pair, "all", training=0), alone, runs=5_000).arl
+    print(f"Two charts with an ARL of 120 each signal at once after {length:.0f} days")
+
+
 def backtests():
     row("Basket", "sign", "filter", "Table 11", "filter", "Table 12", "filter")
     for name, assets in markets.BASKETS.items():
@@ -181,10 +315,15 @@ def backtests():
 
 PARTS = {
     "paper": paper,
+    "search": best_designs,
     "false-alarms": false_alarms,
     "side-by-side": side_by_side,
     "alerts": alerts,
+    "targets": targets,
+    "recommended-targets": recommended_targets,
+    "real": real,
     "backtest": backtests,
+    "table-12": table_12,
 }
 
 if __name__ == "__main__":

@@ -7,7 +7,13 @@ assets, and the average run length (ARL) is the mean number of periods to an ala
 """
 
 from fundwatch_kernels.weights._alarms import Alarm
-from fundwatch_kernels.weights._backtest import Backtest, Closing, Performance, backtest
+from fundwatch_kernels.weights._backtest import (
+    Backtest,
+    Closing,
+    Performance,
+    backtest,
+    rolling_weights,
+)
 from fundwatch_kernels.weights._calibration import (
     DEFAULT_ARL,
     MAX_ARL,
@@ -38,6 +44,8 @@ from fundwatch_kernels.weights._monitoring import (
     watch,
 )
 from fundwatch_kernels.weights._screening import Singular, Stale, require_covariance
+from fundwatch_kernels.weights._search import Candidate, search
+from fundwatch_kernels.weights._signals import Pairs
 
 __all__ = [
     "DEFAULT_ARL",
@@ -47,11 +55,13 @@ __all__ = [
     "Alarm",
     "Backtest",
     "Calibration",
+    "Candidate",
     "Chart",
     "Closing",
     "Combine",
     "Design",
     "Estimator",
+    "Pairs",
     "Performance",
     "Process",
     "RunLength",
@@ -69,6 +79,8 @@ __all__ = [
     "minimum_variance_weights",
     "require_covariance",
     "reset",
+    "rolling_weights",
     "run_length",
+    "search",
     "watch",
 ]

@@ -3,36 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fundwatch_kernels.arrays import Bools, Floats, Progress
+from fundwatch_kernels.arrays import Floats, Progress
 from fundwatch_kernels.weights._calibration import DEFAULT_ARL, calibrate
-from fundwatch_kernels.weights._charts import Charts
-from fundwatch_kernels.weights._design import Chart, Design, Process
-from fundwatch_kernels.weights._estimators import DECAY, whiten
-from fundwatch_kernels.weights._history import new_history, segments
+from fundwatch_kernels.weights._design import Design
+from fundwatch_kernels.weights._estimators import DECAY
 from fundwatch_kernels.weights._monitoring import checked_deviations, watch
 from fundwatch_kernels.weights._screening import why_singular
+from fundwatch_kernels.weights._signals import Pairs, paper_thresholds, processes_against, signalled
 
 Target: TypeAlias = Literal["equal", "dynamic"]
 
 _MIN_JUDGED = 30
 _WINDOWS = (25, 60, 90, 120)
-_MAHALANOBIS = [Chart("q", "mahalanobis", smoothing=smoothing) for smoothing in (0.1, 1.0)]
-_MCUSUM1 = [Chart("q", "mcusum1", g) for g in (1.0, 2.0)]
-_TABLE_11 = [
-    *_MCUSUM1,
-    *(Chart("q", "mcusum2", g) for g in (1.0, 3.0)),
-    *(Chart("q", "ppcusum", g) for g in (2.0, 3.0)),
-    *_MAHALANOBIS,
-]
-_TABLE_12: list[tuple[Chart, ...]] = [
-    (Chart("w", "mcusum1", g), q) for g in (0.0, 1.0, 2.0, 3.0) for q in _MCUSUM1 + _MAHALANOBIS
-]
-_PAPER_RUNS = 2_000
 
 
 @dataclass(frozen=True)
@@ -102,9 +89,25 @@ class _Moments(NamedTuple):
     volatility: Floats
 
 
-def _rolling_weights(returns: Floats, window: int, first: int) -> Floats:
-    """The weights (equation 6) from the window before each period from `first`; NaN if singular."""
-    windows = sliding_window_view(returns[first - window : -1], window, axis=0)
+def rolling_weights(returns: Floats, window: int) -> Floats:
+    """The minimum-variance weights of each window, as in the paper's equation 6 and Figure 2.
+
+    Args:
+        returns: Log returns, shaped (periods, assets).
+        window: The periods in each estimate.
+
+    Returns:
+        A row for each period that ends a window. It is NaN where the covariance is singular.
+
+    >>> rolling_weights(np.array([[0.01, 0.02], [-0.01, 0.02], [0.01, -0.02], [-0.01, -0.02]]), 4)
+    array([[0.8, 0.2]])
+    """
+    returns = np.asarray(returns, dtype=np.float64)
+    if returns.ndim != 2 or not np.isfinite(returns).all():
+        raise ValueError("returns must be finite, with a column for each asset")
+    if not returns.shape[1] < window <= len(returns):
+        raise ValueError("window must be above the number of assets, and at most that of periods")
+    windows = sliding_window_view(returns, window, axis=0)
     weights = np.full((len(windows), returns.shape[1]), math.nan)
     for start in range(0, len(windows), 256):
         part = windows[start : start + 256]
@@ -124,7 +127,7 @@ def _baselines(
     judged = returns[training:]
     static, dynamic = {}, {}
     for window in (*(n for n in _WINDOWS if len(names) + 2 <= n < training), training):
-        weights = _rolling_weights(returns, window, training)
+        weights = rolling_weights(returns[training - window : -1], window)
         if len(singular := np.flatnonzero(np.isnan(weights[:, 0]))):
             end = training + int(singular[0])
             cause = why_singular(returns[end - window : end], names)
@@ -143,51 +146,6 @@ def _baselines(
         **static,
         **dynamic,
     }, weights
-
-
-def _paper_thresholds(
-    assets: int, arl: float, skipped: list[str], progress: Progress
-) -> dict[Chart, float]:
-    """The threshold of each of the paper's charts, alone and as if the covariance were known."""
-    thresholds, charts = {}, dict.fromkeys([*_TABLE_11, *(w for w, _ in _TABLE_12)])
-    for done, chart in enumerate(charts, 1):
-        try:
-            known = Design(assets, (chart,), training=0)
-            thresholds[chart] = calibrate(known, arl, runs=_PAPER_RUNS).thresholds[0]
-        except ValueError as error:
-            skipped.append(str(error))
-        progress(done / len(charts))
-    return thresholds
-
-
-def _processes_against(targets: Floats, deviations: Floats, training: int) -> dict[Process, Floats]:
-    """Section 5.2's processes, which use RiskMetrics' covariance but test the `targets` held.
-
-    Each is shaped (k-1, periods). There is no w where the training is shorter than its window.
-    """
-    k, n = deviations.shape[1], Design.window
-    chart = Chart("w" if training >= n else "q")
-    design = Design(k, (chart,), training=training, estimator="riskmetrics")
-    q, w = np.empty((2, k - 1, len(targets)))
-    for segment in segments(design, new_history(design), deviations):
-        factor, first = segment.factor, segment.first - training
-        span, whitened = slice(first, first + segment.periods), np.empty((k, segment.periods))
-        whiten(factor, segment.spreads, whitened, np.empty(segment.periods))
-        held = (targets[span] * deviations[training:][span]).sum(axis=1)
-        q[:, span] = -whitened[:-1] * held / factor[-1, -1]
-        gap = factor[:-1, :-1].T @ (segment.target_weights - targets[span]).T[:-1]
-        w[:, span] = segment.u[0, 0] + math.sqrt(n - k - 1) / factor[-1, -1] * gap
-    return {"q": q, "w": w} if training >= n else {"q": q}
-
-
-def _alarms(
-    charts: tuple[Chart, ...], thresholds: dict[Chart, float], processes: dict[Process, Floats]
-) -> Bools:
-    """The periods in which all of `charts` are above their thresholds."""
-    design = Design(len(processes["q"]) + 1, charts, "all")
-    combined = Charts.with_thresholds(design, [thresholds[chart] for chart in charts])
-    u = np.array([processes[process][None] for process in design.processes])
-    return combined.trace(u, combined.new_memory()).scores > combined.limit
 
 
 def _volatility_ranks(before: Floats, portfolio: Floats) -> Floats:
@@ -245,6 +203,7 @@ def backtest(
     mean: float = 0.0,
     resamples: int = 2_000,
     seed: int = 0,
+    pairs: Pairs = "restarted",
     progress: Progress | None = None,
 ) -> Backtest:
     """Test whether closing a portfolio for one period after each alarm lowers its volatility.
@@ -262,6 +221,9 @@ def backtest(
         mean: The log return that the charts assume for each period.
         resamples: How many bootstrap samples give the standard errors.
         seed: The seed of the bootstrap.
+        pairs: How Table 12's pairs of charts run, which the paper does not say. If `restarted`,
+            each keeps its own threshold and both restart at an alarm. `calibrated` lowers the
+            thresholds until the pair has `arl`. If `unrestarted`, neither chart ever restarts.
         progress: Called with the share done.
 
     Raises:
@@ -274,6 +236,8 @@ def backtest(
     report = progress or (lambda share: None)
     if training <= 0 or not 10 <= resamples <= 100_000:
         raise ValueError("training must be above 0, and resamples from 10 to 100,000")
+    if pairs not in get_args(Pairs):
+        raise ValueError(f"pairs must be one of {', '.join(get_args(Pairs))}, not {pairs!r}")
     design, returns = Design(len(names), training=training), np.asarray(returns, dtype=np.float64)
     if len(returns) < training + _MIN_JUDGED:
         raise ValueError(
@@ -285,7 +249,9 @@ def backtest(
     baselines, dynamic = _baselines(returns, names, training, skipped)
     default_alarms = np.zeros(len(returns), dtype=np.bool_)
     default_alarms[watch(deviations, design, calibrate(design, arl).thresholds).alarms] = True
-    thresholds = _paper_thresholds(len(names), arl, skipped, lambda done: report(0.3 + 0.4 * done))
+    thresholds = paper_thresholds(
+        len(names), arl, pairs, skipped, lambda done: report(0.3 + 0.4 * done)
+    )
     if training < Design.window:
         skipped.append(f"the w charts: their window of {Design.window} is longer than the training")
 
@@ -297,11 +263,11 @@ def backtest(
     for target, baseline in baseline_of.items():
         equal, held = target == "equal", baselines[baseline]
         weights = np.full_like(dynamic, 1 / len(names)) if equal else dynamic
-        processes = _processes_against(weights, deviations, training)
+        processes = processes_against(weights, deviations, training)
         alarms = {design.charts: default_alarms[training:]}
-        for charts in [(chart,) for chart in _TABLE_11] + ([] if equal else _TABLE_12):
-            if all(chart in thresholds and chart.process in processes for chart in charts):
-                alarms[charts] = _alarms(charts, thresholds, processes)
+        for charts, limits in thresholds.items():
+            if len(charts) == 1 or (not equal and "w" in processes):
+                alarms[charts] = signalled(charts, limits, processes, pairs)
         ranks = _volatility_ranks(returns[:training] @ weights[0], held)
         for charts, alarmed in alarms.items():
             closed = np.concatenate(([False], alarmed[:-1]))

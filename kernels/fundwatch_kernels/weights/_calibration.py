@@ -10,15 +10,17 @@ from fundwatch_kernels.arrays import Floats, Progress
 from fundwatch_kernels.weights._charts import Charts
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._estimators import factor_of, spreads_of
+from fundwatch_kernels.weights._processes import fit
 from fundwatch_kernels.weights._screening import require_covariance
 from fundwatch_kernels.weights._simulation import RunLengths, Simulation
+from fundwatch_kernels.weights._targets import in_control
 
 DEFAULT_ARL = 120.0
 MAX_ARL = 30_000
 """The longest ARL, in periods, that can be calibrated or measured."""
 
 _MIN_RUNS, _MAX_RUNS = 100, 10_000_000
-_CHANGE_POINTS = (1, 2, 5, 10, 15, 20, 25, 30)
+CHANGE_POINTS = (1, 2, 5, 10, 15, 20, 25, 30)
 """A few suffice, as the delay is smooth. More would add bias to the greatest of the noisy means."""
 _BUDGET_NANOSECONDS = 1.5e9
 _PILOT_RUNS = 48
@@ -145,7 +147,15 @@ def _checked_spreads(design: Design, sample: Floats) -> Floats:
     if len(sample) < 2 * design.assets:
         raise ValueError(f"a sample of {len(sample)} periods is too few to resample")
     require_covariance(sample, [f"asset {i + 1}" for i in range(design.assets)])
-    return spreads_of(sample)
+    spreads = spreads_of(sample)
+    if design.target is None:
+        return spreads
+    # The target need not be optimal in the sample. Whitening gives one in which it is.
+    factors = np.full((1, design.assets, design.assets), math.nan)
+    fit(design.estimator, spreads[None], len(sample), factors)
+    if np.isnan(factors).any():
+        raise ValueError("the sample's covariance is singular: some assets stood still too often")
+    return np.linalg.solve(factors[0], spreads).astype(np.float64)
 
 
 def calibrate(
@@ -234,12 +244,20 @@ def _measure(
     return RunLength(float(found.mean[0]), float(found.error[0]), at)
 
 
-def _change_matrix(design: Design, before: Floats, after: Floats) -> Floats:
-    """The matrix that gives standard normal spreads the change from one covariance to another."""
+def with_change(simulation: Simulation, before: Floats, after: Floats) -> Simulation:
+    """The simulation whose standard normal spreads change as one covariance does to the other."""
+    design = simulation.design
     factors = factor_of(before), factor_of(after)
     if any(len(factor) != design.assets for factor in factors):
         raise ValueError(f"a covariance must have a row for each of {design.assets} assets")
-    return np.linalg.solve(*factors).astype(np.float64)
+    change = np.linalg.solve(*factors).astype(np.float64)
+    if design.target is None:
+        return replace(simulation, change=change)
+    off_target = np.linalg.solve(in_control(design, factors[0][None])[0], factors[0]).astype(
+        np.float64
+    )
+    change = off_target @ change @ np.linalg.inv(off_target)
+    return replace(simulation, before=off_target, change=change)
 
 
 def run_length(
@@ -258,14 +276,16 @@ def run_length(
         design: The charts' settings.
         thresholds: One for each chart.
         change: The covariances before and after a change that comes just as scoring starts.
-            Without it, the result is the in-control ARL.
+            Without it, the result is the in-control ARL. A target need not be optimal under
+            either: the same covariance twice gives the time to find that it is not.
         runs: As for `calibrate`, like `seed`, `threads` and `progress`.
 
     >>> round(run_length(Design(4, training=0), [4.91], runs=5000).arl, -1)
     120.0
     """
-    matrix = None if change is None else _change_matrix(design, *change)
-    simulation = Simulation(design, seed, threads, change=matrix)
+    simulation = Simulation(design, seed, threads)
+    if change is not None:
+        simulation = with_change(simulation, *change)
     return _measure(simulation, thresholds, runs, progress=progress)
 
 
@@ -298,11 +318,11 @@ def delays(
     >>> first.arl <= worst.arl < 120
     True
     """
-    matrix = _change_matrix(design, *change)
+    changed = with_change(Simulation(design, seed, threads), *change)
     found: list[RunLength] = []
-    overall = progress and (lambda share: progress((len(found) + share) / len(_CHANGE_POINTS)))
-    for at in _CHANGE_POINTS:
-        simulation = Simulation(design, seed, threads, change=matrix, change_at=at)
+    overall = progress and (lambda share: progress((len(found) + share) / len(CHANGE_POINTS)))
+    for at in CHANGE_POINTS:
+        simulation = replace(changed, change_at=at)
         found.append(_measure(simulation, thresholds, runs, 0.25 if at == 1 else 0.1, overall))
         if math.isinf(found[-1].arl):
             break

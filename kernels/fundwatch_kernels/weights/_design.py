@@ -74,6 +74,9 @@ class Design:
         retrain: The periods between estimates; 0 keeps the first.
         estimator: `riskmetrics` starts from the sample covariance, and then updates it every
             period. `tyler` uses only the direction of each period's returns.
+        target: The weights to test, which sum to 1. Without them the charts test the
+            minimum-variance weights of the in-control covariance. Thresholds depend on whether
+            there is a target, but not on its weights.
 
     >>> Design(4).warm_up, Design(4, (Chart("w"),), training=0).warm_up
     (250, 59)
@@ -86,6 +89,7 @@ class Design:
     training: int = 250
     retrain: int = 21
     estimator: Estimator = "tyler"
+    target: tuple[float, ...] | None = None
 
     stale_after: ClassVar[int] = 10
     """An asset is stale once it has repeated its own return, or another's, for so many periods."""
@@ -103,6 +107,12 @@ class Design:
             self._check_periods("training", self.training, max(10, 2 * self.assets))
         if "w" in self.processes:
             self._check_periods("window", self.window, self.assets + 2)
+        if self.target is not None:
+            object.__setattr__(self, "target", target := tuple(map(float, self.target)))
+            if len(target) != self.assets:
+                raise ValueError(f"target is for {len(target)} assets, but there are {self.assets}")
+            if not abs(sum(target) - 1) < 1e-9:
+                raise ValueError(f"target must sum to 1, not {sum(target):.10g}")
 
     def _check_periods(self, name: str, periods: int, least: int) -> None:
         most = _MAX_RETURNS_KEPT // self.assets

@@ -9,6 +9,7 @@ from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._estimators import factor_of, spreads_of, weights_of
 from fundwatch_kernels.weights._processes import Processes
+from fundwatch_kernels.weights._targets import in_control
 
 _MAX_SEGMENT = 128
 _MIN_HISTORY = 120
@@ -22,7 +23,7 @@ class History:
     tape: Floats
     """The latest spreads, shaped (k, `history_length`); zero before the first period."""
     factor: Floats
-    """The Cholesky factor of the spreads' in-control covariance."""
+    """The Cholesky factor of the spreads' estimated or known covariance."""
     sums: Floats
     """The w process's sums over its window."""
     seen: int
@@ -41,6 +42,10 @@ class Segment:
     u: Floats
     """The processes, shaped (processes, 1, k-1, periods)."""
     factor: Floats
+    """That of the in-control covariance, under which `target_weights` are optimal."""
+    target_weights: Floats
+    estimated_weights: Floats
+    """The minimum-variance weights of the estimated or known covariance."""
     spreads: Floats
     """Those of the `earlier` periods of the history, and then those of its own."""
     earlier: int
@@ -48,10 +53,6 @@ class Segment:
     @property
     def rows(self) -> slice:
         return slice(self.first, self.first + self.periods)
-
-    @property
-    def target_weights(self) -> Floats:
-        return weights_of(self.factor)
 
 
 def history_length(design: Design) -> int:
@@ -88,7 +89,12 @@ def segments(design: Design, history: History, deviations: Floats) -> Iterator[S
     while row < len(deviations):
         periods = processes.prepare(min(_MAX_SEGMENT, len(deviations) - row))
         u = processes.advance(new[None, :, row : row + periods], kept)
-        yield Segment(row, periods, u, processes.factors[0], processes.spreads[0], kept)
+        factor, estimated = (
+            in_control(design, processes.factors)[0],
+            weights_of(processes.factors[0]),
+        )
+        target = estimated if design.target is None else np.array(design.target)
+        yield Segment(row, periods, u, factor, target, estimated, processes.spreads[0], kept)
         row += periods
         history.seen += periods
     history.tape, history.due = processes.spreads[0, :, -kept:].copy(), processes.due

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -66,10 +66,12 @@ class Steps:
             share of its threshold.
         limit: The score above which the charts alarm: a single chart's threshold, or else 1.
         statistics: A column for each chart, before any restart.
-        target_weights: The in-control minimum-variance weights, with a column for each asset.
+        target_weights: The design's target, or else `estimated_weights`.
         alarms: The alarms, in order.
         stale: The periods in which assets became stale.
         singular: The periods in which the covariance became singular.
+        estimated_weights: The minimum-variance weights of the estimated or known covariance, with
+            a column for each asset.
     """
 
     labels: Ints
@@ -80,6 +82,7 @@ class Steps:
     alarms: list[Alarm]
     stale: list[Stale]
     singular: list[Singular]
+    estimated_weights: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
 def initial_state(design: Design, covariance: Floats | None = None) -> State:
@@ -141,7 +144,7 @@ def advance(
     all_labels = np.concatenate((state.days, labels))
     state.days = all_labels[-kept:].copy()
 
-    scores, targets = np.full(len(labels), math.nan), np.empty((len(labels), k))
+    scores, (targets, estimated) = np.full(len(labels), math.nan), np.empty((2, len(labels), k))
     statistics = np.empty((len(labels), len(design.charts)))
     alarms: list[Alarm] = []
     singular: list[Singular] = []
@@ -151,14 +154,16 @@ def advance(
         if scoring:
             trace = charts.trace(segment.u, state.memory)
             scores[rows], statistics[rows] = trace.scores, trace.statistics
-            targets[rows] = segment.target_weights
+            targets[rows], estimated[rows] = segment.target_weights, segment.estimated_weights
             for t in (trace.scores > charts.limit).nonzero()[0].tolist():
                 alarms.append(explain(design, segment, own_labels, trace, t, thresholds))
     if np.count_nonzero(unscored := np.isnan(scores)):
-        labels, scores, statistics, targets = (
-            column[~unscored] for column in (labels, scores, statistics, targets)
+        labels, scores, statistics, targets, estimated = (
+            column[~unscored] for column in (labels, scores, statistics, targets, estimated)
         )
-    return Steps(labels, scores, charts.limit, statistics, targets, alarms, stale, singular)
+    return Steps(
+        labels, scores, charts.limit, statistics, targets, alarms, stale, singular, estimated
+    )
 
 
 def _screen(state: State, returns: Floats, labels: Ints) -> tuple[list[Stale], Bools | slice]:
@@ -225,7 +230,7 @@ class Watched:
     statistics: Floats
     """Shaped (periods, charts), before any restart."""
     target_weights: Floats
-    """The in-control minimum-variance weights, shaped (periods, assets)."""
+    """The design's target, or else the in-control minimum-variance weights: (periods, assets)."""
     alarms: Ints
     """The rows in which the charts raised an alarm."""
 
@@ -254,7 +259,7 @@ def watch(
         mahalanobis  (1-λ)·previous + λ‖u‖², from k-1
         mewma        ‖Z‖² over its exact variance, Z = (1-λ)Z + λu
 
-    An alarm restarts the charts.
+    With a target w in the design, y is wᵀx, standardised. An alarm restarts the charts.
 
     Args:
         returns: Log returns, shaped (periods, assets).

@@ -11,7 +11,7 @@ import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Ints
 from fundwatch_kernels.jit import kernel
-from fundwatch_kernels.weights._design import Design
+from fundwatch_kernels.weights._design import Design, Estimator
 from fundwatch_kernels.weights._estimators import (
     SINGULAR,
     fit_sample,
@@ -20,6 +20,7 @@ from fundwatch_kernels.weights._estimators import (
     update_riskmetrics,
     whiten,
 )
+from fundwatch_kernels.weights._targets import in_control
 
 _ONLY_PATH = np.zeros(1, dtype=np.int64)
 _TYLER_TOLERANCE = 1e-10
@@ -135,6 +136,23 @@ def _w(
                     out[path, i, t] -= loading * work[j, p, t]
 
 
+def fit(
+    estimator: Estimator,
+    spreads: Floats,
+    periods: int,
+    factors: Floats,
+    tolerance: float = _TYLER_TOLERANCE,
+) -> None:
+    """Estimate `factors` from each path's last periods. Tyler's starts from those not NaN."""
+    k = spreads.shape[1]
+    rows, weights = np.empty((k, periods)), np.full(periods, 1 / (periods - 1))
+    if estimator == "tyler":
+        factors[np.isnan(factors[:, 0, 0])] = np.eye(k)
+        fit_tyler(spreads, tolerance, rows, weights, np.empty((k, k)), factors)
+    else:
+        fit_sample(spreads, rows, weights, factors)
+
+
 @dataclass
 class Processes:
     """The processes of any number of paths, which all take the same periods. A monitor has one."""
@@ -143,7 +161,7 @@ class Processes:
     spreads: Floats
     """Shaped (paths, k, periods), with the latest period last."""
     factors: Floats
-    """The in-control covariances, shaped (paths, k, k)."""
+    """The estimated or known covariances, shaped (paths, k, k)."""
     sums: Floats
     """The w process's sums over its window, shaped (paths, k+1, k+1); empty without w."""
     due: int = 0
@@ -183,15 +201,10 @@ class Processes:
         ):
             update_riskmetrics(self.spreads, np.empty(k), self.factors)
             return
-        rows, weights = np.empty((k, n)), np.full(n, 1 / (n - 1))
-        if design.estimator != "tyler":
-            fit_sample(self.spreads, rows, weights, self.factors)
-            return
         tolerance = _TYLER_TOLERANCE
         if self.approximate:
             tolerance = math.sqrt(k / n) * (0.05 if unfitted.all() else 0.2)
-        self.factors[unfitted] = np.eye(k)
-        fit_tyler(self.spreads, tolerance, rows, weights, np.empty((k, k)), self.factors)
+        fit(design.estimator, self.spreads, n, self.factors, tolerance)
 
     def advance(self, block: Floats, keep: int, running: Ints = _ONLY_PATH) -> Floats:
         """Take further periods, no more than `prepare` returned.
@@ -213,13 +226,13 @@ class Processes:
             self.spreads = earlier[:paths] if fits else np.empty((paths, k, keep + periods))
             _append(earlier, running, np.ascontiguousarray(block), self.spreads)
         self.due -= periods if self.due > 0 else 0
-        names = self.design.processes
+        names, factors = self.design.processes, in_control(self.design, self.factors)
         out = np.empty((len(names), paths, k - 1, periods))
         for name, values in zip(names, out, strict=True):
             if name == "w":
                 work = np.empty((k + 1, k, periods))
-                _w(self.spreads, self.factors, self.design.window, self.sums, work, values)
+                _w(self.spreads, factors, self.design.window, self.sums, work, values)
             else:
                 whitened, scale = np.empty((k, periods)), np.empty(periods)
-                _q_or_sign(self.spreads, self.factors, name == "sign", whitened, scale, values)
+                _q_or_sign(self.spreads, factors, name == "sign", whitened, scale, values)
         return out

@@ -20,6 +20,7 @@ from fundwatch_kernels.weights._charts import MAX_STARTS, Charts
 from fundwatch_kernels.weights._design import Design
 from fundwatch_kernels.weights._normal import fill_normal
 from fundwatch_kernels.weights._processes import Processes
+from fundwatch_kernels.weights._targets import whitened_design
 
 _Draw: TypeAlias = Callable[[int, int], Floats]
 """Gives random spreads for a number of paths and of periods."""
@@ -114,6 +115,8 @@ class Simulation:
     change: Floats | None = None
     """A matrix that multiplies the spreads from period `change_at` on."""
     change_at: int = 1
+    before: Floats | None = None
+    """A matrix that multiplies all spreads, ahead of `change`, where a target is not optimal."""
 
     def nanoseconds(self, periods: float) -> float:
         """The rough cost of a run of `periods`, by a formula, so that no result depends on a clock.
@@ -208,7 +211,7 @@ class Simulation:
                 return np.ascontiguousarray(self.sample[:, picks].transpose(1, 0, 2))
             out = np.empty((paths, self.design.assets, periods))
             fill_normal(words, out.reshape(-1))
-            return out
+            return out if self.before is None else self.before @ out
 
         return draw
 
@@ -216,7 +219,7 @@ class Simulation:
         self, draw: _Draw, charts: Charts, levels: Floats, runs: Ints, stride: int, longest: int
     ) -> Ints:
         """Advance all paths, `stride` periods at a time, until none has a run left."""
-        design = self.design
+        design = whitened_design(self.design)
         known = None if design.training else np.eye(design.assets)
         warm_up = draw(len(runs), max(design.training, design.active_window))
         processes = Processes.start(design, warm_up, known, approximate=True)

@@ -12,11 +12,14 @@ BASKETS = {
 }
 
 
+def covariance(assets):
+    deviations = np.linspace(0.008, 0.02, assets)
+    return np.outer(deviations, deviations) * (0.4 + 0.6 * np.eye(assets))
+
+
 def simulated(kind, periods, assets, seed):
     """Daily log returns: `normal`, multivariate `t` (5), or `garch`: t with a common variance."""
     rng = np.random.default_rng(seed)
-    deviations = np.linspace(0.008, 0.02, assets)
-    covariance = np.outer(deviations, deviations) * (0.4 + 0.6 * np.eye(assets))
     shocks = rng.standard_normal((periods, assets))
     if kind != "normal":
         shocks *= np.sqrt(3 / rng.chisquare(5, (periods, 1)))
@@ -26,7 +29,7 @@ def simulated(kind, periods, assets, seed):
             variances.append(variance)
             variance = 0.02 + (0.08 * square + 0.9) * variance
         shocks *= np.sqrt(variances)[:, None]
-    return shocks @ np.linalg.cholesky(covariance).T
+    return shocks @ np.linalg.cholesky(covariance(assets)).T
 
 
 def real(name):

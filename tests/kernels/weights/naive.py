@@ -38,6 +38,16 @@ def characteristic(process, returns, t, covariance, n):
     return value[:-1], variance
 
 
+def with_optimal(target, covariance):
+    """The covariance in which the target's return is uncorrelated with the assets' differences."""
+    k = len(target)
+    basis = np.vstack((np.eye(k)[1:] - np.eye(k)[0], target))
+    moments = basis @ covariance @ basis.T
+    moments[-1, :-1] = moments[:-1, -1] = 0
+    back = np.linalg.inv(basis)
+    return back @ moments @ back.T
+
+
 def correlations(process, count, n):
     lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
     return np.maximum(0, n - 1 - lags) / (n - 1) if process == "w" else np.eye(count)

@@ -64,3 +64,14 @@ def cells(path):
             chart = Chart(row["process"], row["chart"], **{key: float(row["parameter"])})
             design = known(chart, window=int(float(row["window"] or 60)))
             yield design, change, float(row["paper_arl"])
+
+
+# Table 2's best designs: the chart, d1, d4, its best g or λ, its best n or 0, and its ARL.
+BEST = [
+    (Chart("q", "mcusum1"), 2, 0.5, 1.0, 0, 5.97),
+    (Chart("q", "mcusum1"), 3, 3, 2.0, 0, 2.21),
+    (Chart("q", "mcusum1"), 0.5, 1, 0.2, 0, 33.02),
+    (Chart("q", "mewma"), 2, 1, 0.1, 0, 4.86),
+    (Chart("w", "mcusum1"), 0.5, 1, 0.6, 40, 26.74),
+    (Chart("w", "mahalanobis"), 1, 2, 0.1, 60, 47.28),
+]

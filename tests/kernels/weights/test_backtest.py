@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fundwatch_kernels.weights import Chart, Design, backtest, calibrate
+from fundwatch_kernels.weights import Chart, Design, backtest, calibrate, rolling_weights
 from tests.kernels.weights import markets, naive
 
 NAMES = markets.BASKETS["four stocks"]
@@ -76,6 +76,37 @@ def test_a_strategy_sits_out_the_period_after_each_alarm(study, target, charts):
     assert found.closed == closed.sum() > 0
     assert found.performance.volatility == pytest.approx(volatility((held * ~closed)[250:]))
     assert found.change == pytest.approx(found.performance.volatility / volatility(held[250:]) - 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pairs", ["calibrated", "unrestarted"])
+def test_the_other_readings_of_table_12_close_more_often(study, pairs):
+    (returns, usual), charts = study, (Chart("w"), Chart("q", reference=2))
+    result = backtest(returns, NAMES, pairs=pairs, resamples=10)
+    processes = section_5_2(returns, rolling_weights(returns[:-1], 250))
+    series = [(np.array(processes[chart.process]), np.eye(3)) for chart in charts]
+    limits = [calibrate(Design(4, (c,), training=0), runs=2_000).thresholds[0] for c in charts]
+    restarted = (naive.restarted(charts, limits, series, 60, all) > limits).all(1)
+    if pairs == "calibrated":
+        limits = calibrate(Design(4, charts, "all", training=0), runs=2_000).thresholds
+    values = naive.restarted(charts, limits, series, 60, all if pairs == "calibrated" else never)
+    [found] = [s for s in result.strategies if s.signal == " and ".join(map(str, charts))]
+    assert found.closed == (values > limits).all(1)[:-1].sum() > restarted.sum()
+    assert [s.signal for s in result.strategies] == [s.signal for s in usual.strategies]
+
+
+def never(signals):
+    return False
+
+
+def test_rolling_weights_are_those_of_each_window():
+    returns = markets.simulated("normal", 50, 3, seed=0)
+    returns[30:, 2] = 0
+    found = rolling_weights(returns, 10)
+    assert found[7] == pytest.approx(naive.weights(np.cov(returns[7:17], rowvar=False)))
+    assert list(np.flatnonzero(np.isnan(found[:, 0]))) == list(range(30, 41))
+    with pytest.raises(ValueError, match="window must be above the number of assets"):
+        rolling_weights(returns, 3)
 
 
 def test_the_filter_closes_as_often_on_forecasts_made_the_day_before(study):

@@ -4,6 +4,7 @@ import random
 import numpy as np
 import pytest
 
+from fundwatch.methods.weights import METHOD
 from fundwatch_kernels.weights import Chart, Design, calibrate, delays, run_length, watch
 from tests.kernels.weights import markets, tables
 from tests.kernels.weights.naive import paper_covariance
@@ -78,6 +79,15 @@ def test_real_days_in_random_order_alarm_at_the_promised_rate():
     returns, thresholds = markets.real("four stocks"), calibrate(design).thresholds
     alarms = sum(len(watch(rng.permutation(returns), design, thresholds).alarms) for _ in range(5))
     assert 0.006 < alarms / (5 * (len(returns) - design.warm_up)) < 0.012
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["four stocks", "five ETFs"])
+def test_the_recommended_settings_alarm_on_few_real_days_in_time_order(name):
+    returns, keys = markets.real(name), METHOD.recommended
+    design = Design(returns.shape[1], (Chart(reference=keys["reference"]),))
+    alarms = watch(returns, design, calibrate(design, keys["arl"]).thresholds).alarms
+    assert 0 < len(alarms) < 0.011 * (len(returns) - design.warm_up)
 
 
 @pytest.mark.parametrize(

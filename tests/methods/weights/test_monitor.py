@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from fundwatch.methods.monitor import MAX_JOB_BYTES
+from fundwatch.methods.weights import METHOD
 from fundwatch.methods.weights.monitor import WeightsMonitor
+from fundwatch.methods.weights.rates import false_alarm_rate
 from fundwatch.model import codec
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import iso
@@ -72,7 +74,23 @@ def test_the_default_is_the_librarys_on_log_returns():
     assert run.columns["statistic"] == pytest.approx(expected.statistics[250:, 0])
     np.testing.assert_allclose(run.columns["target_weights"], expected.target_weights[250:])
     assert [finding.day for finding in run.findings] == list(expected.alarms) != []
-    assert run.findings[0].message.endswith("trips this about once in 120 days.")
+
+
+@pytest.mark.parametrize(
+    ("keys", "asked", "measured"),
+    [
+        ({}, "once in 120 days.", "once in 50 to 110 days."),
+        (METHOD.recommended, "once in 500 days.", "once in 110 to 420 days."),
+        (METHOD.recommended | {"target": "equal"}, "once in 500 days.", "once in 54 to 100 days."),
+        ({"process": "q"}, "120 days if its returns are normal.", "once in 19 to 30 days."),
+        ({"frequency": "weekly"}, "once in 120 weeks.", "up to 2.4 times as often as asked."),
+    ],
+)
+def test_an_alert_gives_the_rate_asked_for_and_the_one_measured(keys, asked, measured):
+    settings = settings_of(**keys)
+    sentences = false_alarm_rate(settings, settings.design(4))
+    assert asked in sentences
+    assert sentences.endswith(measured)
 
 
 @pytest.mark.parametrize(

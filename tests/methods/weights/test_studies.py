@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from fundwatch_kernels.weights import Chart, Design, calibrate
-from tests.kernels.weights import markets
+from tests.kernels.weights import markets, naive
 from tests.support.cli import fundwatch
 
 KNOWN = ("calibrate", "weights", "--training", 0, "--runs", 5_000)
@@ -60,6 +60,38 @@ def test_a_bootstrap_resamples_the_files_last_training_periods(tmp_path, returns
     )
 
 
+def test_a_target_is_tested_against_the_files_covariance_however_it_is_written(tmp_path, returns):
+    command = ("calibrate", "weights", saved(tmp_path, returns), "--arl", 30, "--runs", 200)
+    spellings = (
+        ("--target", "0.2,0.3,0.5"),
+        ("--target", "A=0.2", "--target", "B=0.3", "--target", "C=0.5"),
+        ("--target", "{C = 0.5, A = 0.2, B = 0.3}", "--series", "*"),
+    )
+    found = [fundwatch(*command, *each, "--volatility", 1, "--json").lines() for each in spellings]
+    assert found[0] == found[1] == found[2]
+    [unchanged] = found[0][0]["delays"]
+    off_target = naive.weights(np.cov(returns[-250:], rowvar=False)) - [0.2, 0.3, 0.5]
+    assert unchanged["turnover"] == pytest.approx(np.abs(off_target).sum() / 2)
+    assert unchanged["arl"] < 15
+
+
+def test_with_a_target_the_table_starts_with_no_change():
+    result = fundwatch(*KNOWN, "--target", "equal")
+    assert "Weight off target" in result.out
+    assert result.out.index("none") < result.out.index("asset 1's volatility × 2")
+    assert "made-up basket" in result.err
+
+
+def test_the_search_gives_settings_for_the_config_and_draws_its_figures(tmp_path):
+    flags = ("--charts", "q:mewma:0.9", "--volatility", "1,1,1,2", "--search", "--json")
+    [found] = fundwatch(*KNOWN, *flags, "--figures", page := tmp_path / "figures.html").lines()
+    [best], [given] = found["best"], found["delays"]
+    assert best["settings"] == {"process": "q", "chart": "mewma", "smoothing": 0.1}
+    assert best["arl"] == pytest.approx(8.32, rel=0.05)  # Table 2
+    assert given["arl"] > 1.3 * best["arl"]
+    assert "The search for mewma-q" in page.read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -71,6 +103,12 @@ def test_a_bootstrap_resamples_the_files_last_training_periods(tmp_path, returns
         (("--correlation", 3), "no covariance has correlations 3 times as large"),
         (("--charts", "q"), "PROCESS:CHART"),
         (("--covariance", "[[1,"), "as in the config"),
+        (("--target", "even"), "write equal, or weights such as 0.6,0.4"),
+        (("--target", "60,40"), "write 0.25 for 25%"),
+        (("--target", "A=1", "--assets", 3), "target is for 1 assets, but there are 3"),
+        (("--search", "--threshold", 5), "sets its own thresholds"),
+        (("--search", "--no-delays"), "drop --no-delays"),
+        (("--worst-case",), "a choice of --search"),
         (("--runs", 5), "runs must be from 100"),
         (("--training", 250, "--calibration", "bootstrap"), "FILE and --calibration bootstrap"),
     ],
@@ -85,11 +123,10 @@ def test_backtest_prints_each_strategy_beside_the_filter(tmp_path, returns):
     assert (found["assets"], found["periods"], found["start"]) == (["A", "C"], 150, "2020-12-16")
     expected = returns[250:, ::2].mean(axis=1).std(ddof=1) * 252**0.5
     assert found["baselines"]["equal weights"]["volatility"] == pytest.approx(expected)
-    first = found["strategies"][1]
-    assert (
-        f"{first['filter_change']:+.1%} ± {first['filter_change_error']:.1%}"
-        in fundwatch(*command).out
-    )
+    first, page = found["strategies"][1], tmp_path / "figures.html"
+    out = fundwatch(*command, "--figures", page).out
+    assert f"{first['filter_change']:+.1%} ± {first['filter_change_error']:.1%}" in out
+    assert "Minimum-variance weights over 60 days" in page.read_text("utf-8")
 
 
 def test_too_few_days_and_a_duplicate_are_named(tmp_path, returns):

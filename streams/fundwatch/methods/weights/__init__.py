@@ -8,13 +8,14 @@ METHOD = Method(
     charts=".charts:charts",
     scenario=".scenario:scenario",
     suits=Suitability(most_series=50),
-    main_keys=("false_alarm_years", "training"),
+    main_keys=("target", "training"),
+    recommended={"arl": 500, "reference": 0.5},
     studies=(
         Study(
             group="calibrate",
             purpose="The weight charts: the threshold, and how soon a change in the covariance is "
             "detected.\n\nWithout a stated change, the first asset's volatility doubles, and then "
-            "halves.",
+            "halves. With FILE, the covariance is that of its latest training periods.",
             run=".calibration_study:calibrate",
             example="--assets 4 --volatility 2",
         ),

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fundwatch.methods import Finding, data_quality
+from fundwatch.methods import Finding, Payload, data_quality
+from fundwatch.methods.weights.rates import false_alarm_rate
 from fundwatch.methods.weights.settings import WeightsSettings
 from fundwatch.model.periods import PERIOD_NAME, Frequency, spoken
 from fundwatch_kernels.weights import Alarm, Design, Singular, Stale
@@ -26,15 +27,23 @@ def weights_changed(
     clearest = moves[order[0]]
     named = [i for i in order[:_MOST_NAMED] if abs(moves[i]) >= abs(clearest) / 2]
     named += [i for i in order if moves[i] * clearest < 0][:1]
-    clauses = [
-        f"{assets[i]} {directions[i]} {_from_towards(before[i], after[i])}"
-        for i in dict.fromkeys(named)
-    ]
-    message = (
-        f"The minimum-variance weights have moved since {spoken(alarm.since, settings.frequency)}: "
-        f"{listed(clauses)}.{_false_alarm_rate(settings, design)}"
-    )
-    details = {
+    spans = {i: _from_towards(before[i], after[i]) for i in named}
+    began = spoken(alarm.since, settings.frequency)
+    if design.target is None:
+        clauses = [f"{assets[i]} {directions[i]} {span}" for i, span in spans.items()]
+        message = f"The minimum-variance weights have moved since {began}: {listed(clauses)}."
+    else:
+        clauses = [
+            f"{'more' if moves[i] > 0 else 'less'} in {assets[i]} ({span})"
+            for i, span in spans.items()
+        ]
+        message = (
+            f"The target weights are not the mix with the least risk. Returns since {began} "
+            f"favour {listed(clauses)}.{_stakes(settings, design, alarm)} Review the target, "
+            "bearing in mind that this weighs risk alone, and not return."
+        )
+    message += false_alarm_rate(settings, design)
+    details: Payload = {
         "moves": [
             {
                 "asset": assets[i],
@@ -46,6 +55,9 @@ def weights_changed(
         ],
         "charts": [str(chart) for chart in alarm.charts],
     }
+    for key in ("avoidable_volatility", "avoidable_since"):
+        if (share := getattr(alarm, key)) is not None:
+            details[key] = round(share, 4)
     day, since = alarm.label, alarm.since
     return Finding("weights_changed", day, "critical", message, alarm.score, limit, since, details)
 
@@ -55,14 +67,27 @@ def _from_towards(before: float, after: float) -> str:
     return f"from {before:z.{digits}%} towards {after:z.{digits}%}"
 
 
-def _false_alarm_rate(settings: WeightsSettings, design: Design) -> str:
-    if settings.thresholds:
-        return ""
-    span = f"{settings.calibrated_arl:,.0f} {PERIOD_NAME[settings.frequency]}s"
-    how = "first trips this after about" if design.active_window else "trips this about once in"
-    assumes_normal = settings.calibration == "simulated" and design.processes != ("sign",)
-    condition = " if its returns are normal" if assumes_normal else ""
-    return f" A basket whose weights hold {how} {span}{condition}."
+def _stakes(settings: WeightsSettings, design: Design, alarm: Alarm) -> str:
+    """Both spans are given, since the training periods alone would hide a recent change."""
+    training = f"over the last {design.training:,} {PERIOD_NAME[settings.frequency]}s"
+    gains = [
+        f"{f'about {share:.0%}' if share >= 0.01 else 'under 1%'} lower {span}"
+        for share, span in (
+            (alarm.avoidable_since, "since then"),
+            (alarm.avoidable_volatility, training),
+        )
+        if share is not None
+    ]
+    return f" With hindsight, volatility could have been {listed(gains)}." if gains else ""
+
+
+def unweighted(day: int, names: Sequence[str]) -> Finding:
+    them = "it" if len(names) == 1 else "them"
+    return data_quality(
+        day,
+        f"The target has no weight for {listed(names)}, which the basket's pattern picks. It is "
+        f"tested as holding none of {them}. To change that, add {them} to target or to exclude.",
+    )
 
 
 def stale_feed(frequency: Frequency, assets: Sequence[str], stale: Stale) -> Finding:

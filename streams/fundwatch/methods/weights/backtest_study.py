@@ -2,12 +2,14 @@
 
 import inspect
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from fundwatch.methods import ResultTable, StudyData, StudyProgress, StudyResult
 from fundwatch.methods.study import BasketOptions, Seed, backtest_values
+from fundwatch.methods.weights.figures import backtest_figures
 from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR
 from fundwatch_kernels import weights
 
@@ -26,6 +28,12 @@ class BacktestOptions(BasketOptions):
     mean: float = Field(_DEFAULTS["mean"], description="The log return assumed for each period.")
     resamples: int = Field(
         _DEFAULTS["resamples"], description="The bootstrap samples behind the standard errors."
+    )
+    pairs: weights.Pairs = Field(
+        _DEFAULTS["pairs"],
+        description="How two charts that must signal at once are run. If `restarted`, each keeps "
+        "its own threshold, so the pair alarms far less often than `arl`. `calibrated` lowers the "
+        "thresholds until the pair has `arl`. If `unrestarted`, an alarm restarts neither.",
     )
     seed: Seed = _DEFAULTS["seed"]
 
@@ -63,7 +71,12 @@ def backtest(options: BacktestOptions, data: StudyData, progress: StudyProgress)
         "a closed portfolio earns nothing."
     )
     skipped = [f"Skipped {reason}." for reason in result.skipped]
-    return StudyResult(values, [invested, *closing], [*skipped, caveat])
+    if options.pairs == "restarted":
+        caveat += (
+            " Two charts at once close less often than one; --pairs calibrated evens that out."
+        )
+    figures = partial(backtest_figures, basket, options.training, result)
+    return StudyResult(values, [invested, *closing], [*skipped, caveat], figures)
 
 
 def _moments(p: weights.Performance) -> tuple[str, str, str]:

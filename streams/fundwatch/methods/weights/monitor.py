@@ -25,6 +25,8 @@ class WeightsState(weights.State):
     """The value of `seen` at which the next calibration is due; negative for never."""
     failed: bool = False
     """Whether a failure to calibrate, or to set up the basket, has been reported and persists."""
+    unweighted_reported: bool = False
+    """Whether the assets that a target by name leaves out have been reported."""
 
 
 class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
@@ -37,7 +39,7 @@ class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
     ) -> None:
         self._problem = ""
         try:
-            self._design = settings.design(len(series))
+            self._design = settings.design(len(series), series)
         except ValueError as error:  # a pattern picked a number of assets that cannot work
             self._design, self._problem = settings.design(settings.least_assets), str(error)
         self._mean = np.array(settings.mean)
@@ -74,6 +76,7 @@ class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
             )
             findings += self._findings(steps)
             if len(steps.labels):
+                findings += self._report_unweighted(int(steps.labels[0]))
                 parts.append(self._columns(steps))
             taken = end
         if not parts:
@@ -92,6 +95,8 @@ class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
             "threshold": np.full(len(steps.labels), steps.limit),
             "target_weights": steps.target_weights,
         }
+        if self._design.target is not None:
+            columns["estimated_weights"] = steps.estimated_weights
         if len(self._design.charts) > 1:
             columns["statistics"] = steps.statistics
             columns["thresholds"] = np.tile(self.state.thresholds, (len(steps.labels), 1))
@@ -130,6 +135,15 @@ class WeightsMonitor(Monitor[WeightsSettings, WeightsState]):
         """A warning, unless the last attempt failed too."""
         reported, self.state.failed = self.state.failed, True
         return [] if reported else [data_quality(day, message)]
+
+    def _report_unweighted(self, day: int) -> list[Finding]:
+        """Dated by the first reading, which is also when a series joins a pattern's basket."""
+        if self.state.unweighted_reported or not (
+            names := self.settings.without_weight(self.series)
+        ):
+            return []
+        self.state.unweighted_reported = True
+        return [alerts.unweighted(day, names)]
 
     def reset(self) -> None:
         weights.reset(self.state)

@@ -1,17 +1,25 @@
 """The weights monitor's config keys."""
 
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fundwatch.methods import BasketSettings, ChartLimit, FrequencyKey, Table
+from fundwatch.model.events import Name
+from fundwatch.model.patterns import compiled, is_pattern
 from fundwatch.model.periods import PERIODS_PER_YEAR
 from fundwatch_kernels import weights
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.weights import DEFAULT_ARL, MAX_ARL, MAX_ASSETS, MAX_CHARTS, Chart, Design
+from fundwatch_kernels.wording import listed
 
 _Row = Annotated[tuple[float, ...], Field(max_length=MAX_ASSETS)]
+_ROUNDING = 0.005
+"""By how much a target's weights, as typed, may miss a sum of 1."""
 
 
 class ChartKeys(Table):
@@ -53,6 +61,13 @@ class WeightsKeys(ChartKeys, ChartLimit):
     frequencies = ("daily", "weekly", "monthly")
 
     frequency: FrequencyKey
+    target: Literal["equal"] | _Row | dict[Name, float] | None = Field(
+        None,
+        examples=["equal"],
+        description='Your own weights, to test whether they have the least risk: `"equal"`, a '
+        "list in the order of the assets, or a table by name. They sum to 1. Default: the "
+        "minimum-variance weights of the training periods.",
+    )
     false_alarm_years: float | None = Field(
         None,
         gt=0,
@@ -107,6 +122,23 @@ class WeightsKeys(ChartKeys, ChartLimit):
         "never estimated.",
     )
 
+    @field_validator("target", mode="before")
+    @classmethod
+    def _is_a_portfolio(cls, target: Any) -> Any:
+        if target is None or target == "equal":
+            return target
+        values = list(target.values()) if isinstance(target, dict) else target
+        is_list = isinstance(values, list | tuple) and len(values) <= MAX_ASSETS
+        if not is_list or not all(_is_weight(value) for value in values):
+            raise ValueError(
+                f'write "equal", or up to {MAX_ASSETS} weights from -100 to 100, as in [0.6, 0.4] '
+                'or { "Equities" = 0.6, "Bonds" = 0.4 }'
+            )
+        if abs((total := sum(values)) - 1) > _ROUNDING:
+            hint = ": write 0.25 for 25%" if abs(total - 100) <= 100 * _ROUNDING else ""
+            raise ValueError(f"the weights must sum to 1, not {total:g}{hint}")
+        return target
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.covariance is not None:
@@ -142,8 +174,8 @@ class WeightsKeys(ChartKeys, ChartLimit):
     def calibrated_arl(self) -> float:
         return float(self.target_arl(PERIODS_PER_YEAR[self.frequency], DEFAULT_ARL))
 
-    def design(self, assets: int) -> Design:
-        """The kernel's settings for so many assets.
+    def design(self, assets: int, names: Sequence[str] = ()) -> Design:
+        """The kernel's settings for so many assets. A target by name is in the order of `names`.
 
         Keys that have no effect get their defaults, so that equal designs share one calibration.
         """
@@ -162,13 +194,35 @@ class WeightsKeys(ChartKeys, ChartLimit):
             retrain=Design.retrain if known or estimator == "riskmetrics" else self.retrain,
             estimator=Design.estimator if known else estimator,
         )
-        for key, value in (("covariance", self.covariance), ("mean", self.mean)):
-            if isinstance(value, tuple) and len(value) != assets:
+        for key in ("covariance", "mean", "target"):
+            if isinstance(value := getattr(self, key), tuple) and len(value) != assets:
                 raise ValueError(f"{key} is for {len(value)} assets, but there are {assets}")
-        return design
+        return replace(design, target=self._target_weights(assets, names))
+
+    def _target_weights(self, assets: int, names: Sequence[str]) -> tuple[float, ...] | None:
+        if (target := self.target) is None:
+            return None
+        if isinstance(target, dict):
+            if strangers := [name for name in target if names and name not in names]:
+                raise ValueError(f"target names {listed(strangers)}, which the basket lacks")
+            given = [target.get(name, 0.0) for name in names or target]
+            given += [0.0] * (assets - len(given))
+        else:
+            given = [1.0] * assets if target == "equal" else list(target)
+        total = math.fsum(given)
+        return tuple(weight / total for weight in given)
+
+    def without_weight(self, names: Sequence[str]) -> list[str]:
+        """Those of `names` that a target by name leaves out."""
+        target = self.target
+        return [name for name in names if name not in target] if isinstance(target, dict) else []
 
     def known_covariance(self) -> Floats | None:
         return None if self.covariance is None else np.array(self.covariance)
+
+
+def _is_weight(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= 100
 
 
 def _without_unused_key(chart: Chart) -> Chart:
@@ -189,10 +243,35 @@ class WeightsSettings(WeightsKeys, BasketSettings):
                 f"false alarms must be more than 1 and at most {MAX_ARL:,} periods apart, "
                 f"not {self.calibrated_arl:g}"
             )
+        self._check_target()
         self.design(self.least_assets)
         return self
+
+    def _check_target(self) -> None:
+        if isinstance(self.target, tuple) and self.asset_count is None:
+            raise ValueError("a target list needs its assets listed in order: use a table by name")
+        if not isinstance(self.target, dict):
+            return
+        patterns = [entry for entry in self.assets if is_pattern(entry)]
+        matches, excluded = compiled(*patterns).fullmatch, compiled(*self.exclude).fullmatch
+        for name in self.target:
+            if is_pattern(name):
+                raise ValueError(f"target takes names, and {name!r} is a pattern")
+            if name not in self.assets and (not matches(name) or excluded(name)):
+                raise ValueError(f"target names {name!r}, which is not among the assets")
+        if lacking := self.without_weight([name for name in self.assets if name not in patterns]):
+            raise ValueError(f"target has no weight for {listed(lacking)}: write 0 if none is held")
+
+    def entries(self) -> tuple[str, ...]:
+        """A target's names count as listed, so the basket waits for all of them.
+
+        Otherwise it would start with two, and part of an optimal portfolio need not be optimal.
+        """
+        named = sorted(self.target) if isinstance(self.target, dict) else []
+        return tuple(dict.fromkeys([*self.assets, *named]))
 
     @property
     def least_assets(self) -> int:
         """The number of assets or, where a pattern leaves that open, the least that could work."""
-        return self.asset_count or (len(self.mean) if isinstance(self.mean, tuple) else 2)
+        lengths = [len(each) for each in (self.mean, self.target) if isinstance(each, tuple | dict)]
+        return self.asset_count or max([2, *lengths])

@@ -79,3 +79,16 @@ def test_the_joining_dates_do_not_depend_on_the_order_of_arrival(table, seed):
     sent = mistakes + events(series) + [event("F9", e.day, None, "monthly") for e in mistakes]
     config = config_of(table | {"assets": "F*"})
     assert in_any_order(config, sent, seed).results() == run(table, series).results()
+
+
+def test_a_newcomer_that_makes_the_basket_unusable_is_reported_when_it_joins():
+    series = funds(F1=180, F2=180, F3=80)
+    series["F3"] = series["F1"][-80:]
+    harness = run(WEIGHTS, series)
+    readings, alerts = harness.results()
+    (warning,) = (a for a in alerts if a["rule"] == "data_quality" and "F3" in a["message"])
+    assert warning["date"] == iso(MONTHS[100 + 24]) > readings[-1]["date"]
+    one_at_a_time = Harness(config_of(WEIGHTS | {"assets": "F*"}))
+    for each in sorted(events(series), key=lambda each: each.day):
+        one_at_a_time.send([each]).restart()
+    assert one_at_a_time.results() == (readings, alerts)

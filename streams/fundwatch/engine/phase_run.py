@@ -55,6 +55,8 @@ class _Saved(NamedTuple):
     alarms: dict[str, Any] | None = None
     """Each rule that has raised an alarm, with that alarm's fields if it came before the phase.
     Once the phase is over, only the rules whose episodes had not ended. None without neighbours."""
+    obstacle: Sequence[Any] | None = None
+    """The fields of a warning from before the phase, after which no reading has come."""
 
 
 class PhaseRun:
@@ -65,6 +67,7 @@ class PhaseRun:
         "_last_problem",
         "_latest",
         "_monitor",
+        "_obstacle",
         "_schedule",
         "_stopped",
         "_suspect",
@@ -110,7 +113,7 @@ class PhaseRun:
         self._usual = implausible.initial_state(len(histories))
         if stored.usual:
             self._usual[:] = np.frombuffer(stored.usual)
-        self._suspect = stored.suspect
+        self._suspect, self._obstacle = stored.suspect, stored.obstacle
         self._alarms = {} if has_neighbours and stored.alarms is None else stored.alarms
 
     def save(self) -> Sequence[Any]:
@@ -126,6 +129,7 @@ class PhaseRun:
             usual=self._usual.tobytes(),
             suspect=self._suspect,
             alarms=self._alarms,
+            obstacle=self._obstacle,
         )
 
     def latest(self) -> Sequence[Any] | None:
@@ -244,12 +248,28 @@ class PhaseRun:
             to.findings += self._with_suspects(scored.findings, suspects)
         else:
             to.findings += scored.findings
+        if taken and (self._obstacle or days.item(0) <= self.after):
+            self._follow_obstacle(scored, days.item(0), to)
         if len(scored.days) and scored.days.item(0) > self.after:
             to.scored.append(scored)
             self._latest = scored
             if len(scored.days) > _FEW_READINGS:
                 self.latest()  # keeps one reading, and frees the columns
         return taken
+
+    def _follow_obstacle(self, scored: Scored, first_day: int, update: Update) -> None:
+        """Repeat, in the phase's first period, an earlier warning that still prevents readings."""
+        if first_day > self.after:
+            if self._obstacle and first_day not in scored.days[:1]:
+                update.findings.append(replace(Finding(*self._obstacle), day=first_day))
+            self._obstacle = None
+            return
+        last_reading = BEFORE_ALL
+        if len(scored.days):
+            last_reading, self._obstacle = scored.days.item(-1), None
+        for finding in scored.findings:
+            if finding.rule == "data_quality" and finding.day >= last_reading:
+                self._obstacle = astuple(finding)
 
     def _with_suspects(
         self, findings: Sequence[Finding], suspects: list[implausible.Implausible]

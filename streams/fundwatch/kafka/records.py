@@ -22,8 +22,8 @@ def alert_record(prefix: str, alert: AlertDict, is_news: bool = True) -> tuple[s
 
     Args:
         prefix: That of the topics.
-        alert: With its `revision`. One too large for a record loses its details and the end of
-            its message, which can name every series of a basket.
+        alert: With its `revision`. If a method has made it too large for a record, it loses its
+            details and the end of its message.
         is_news: If false, the record has `RECOMPUTED_HEADER`.
     """
     if len(value := orjson.dumps(alert)) > _MAX_ALERT_BYTES:

@@ -5,12 +5,15 @@ import orjson
 import pytest
 
 from fundwatch.delivery.feed import changes_status, comes_to_stand
+from fundwatch.kafka.reader import is_alert
+from fundwatch.kafka.records import alert_record
 from fundwatch.kafka.worker.sink import TopicSink
 from fundwatch.methods.monitor import Job
 from fundwatch.model.events import MAX_NOTE_LENGTH, parse_action, parse_observation
 from fundwatch.testing.harness import Harness, config_of
 from tests.faults import feed
 from tests.kafka.worker.funds import BAD_MONTH, CUSUM, DATES, EVENTS
+from tests.support.alerts import alert as sample_alert
 from tests.support.shards import Shards, now
 
 
@@ -158,12 +161,12 @@ def test_the_longest_notes_fit_in_every_record():
     assert shards.checkpoint().crash().alerts()[0]["earlier_actions"] == 60
 
 
-def test_an_alert_that_names_thousands_of_series_is_shortened():
-    basket = {"id": "basket", "kind": "covariance", "frequency": "daily", "assets": "*"}
-    shards = Shards(basket, max_series=9000)
-    shards.send(EVENTS[0] | {"series": f"{number:0200}"} for number in range(4000))
-    (alert,) = shards.alerts()
-    assert alert["message"].endswith("[Shortened to fit in a Kafka record.]")
+@pytest.mark.parametrize("large", [{"message": "x" * 10**6}, {"details": {"x": [0.1] * 10**6}}])
+def test_an_alert_too_large_for_a_record_is_shortened(large):
+    _, value, _ = alert_record("fundwatch", sample_alert("m", **large))
+    assert len(value) < 20_000
+    assert is_alert(orjson.loads(value))
+    assert orjson.loads(value)["message"].endswith("[Shortened to fit in a Kafka record.]")
 
 
 def test_a_job_too_large_for_a_record_is_reported_and_not_sent():

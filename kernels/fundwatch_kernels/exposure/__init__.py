@@ -5,19 +5,27 @@ y for the fund's and u for the benchmark's.
 """
 
 from fundwatch_kernels.exposure._calibration import Performance, SimulatedFund, simulate
-from fundwatch_kernels.exposure._design import Design
+from fundwatch_kernels.exposure._design import Design, ModelBreak
 from fundwatch_kernels.exposure._filter import Parameters, Track, track
-from fundwatch_kernels.exposure._fit import MIN_TRAINING, Fit, fit
+from fundwatch_kernels.exposure._fit import MIN_TRAINING, Fit, Model, fit
 from fundwatch_kernels.exposure._monitoring import (
     State,
     adopt,
     advance,
+    for_monitoring,
     in_episode,
     initial_state,
     reset,
 )
 from fundwatch_kernels.exposure._ols import Regression, rolling_ols
-from fundwatch_kernels.exposure._ranking import Backtest, Outcome, Standing, backtest, standing
+from fundwatch_kernels.exposure._ranking import (
+    Backtest,
+    Outcome,
+    RankedBy,
+    Standing,
+    backtest,
+    standing,
+)
 from fundwatch_kernels.exposure._recursion import RULES, Step
 from fundwatch_kernels.exposure._returns import excess_returns
 
@@ -27,9 +35,12 @@ __all__ = [
     "Backtest",
     "Design",
     "Fit",
+    "Model",
+    "ModelBreak",
     "Outcome",
     "Parameters",
     "Performance",
+    "RankedBy",
     "Regression",
     "SimulatedFund",
     "Standing",
@@ -41,6 +52,7 @@ __all__ = [
     "backtest",
     "excess_returns",
     "fit",
+    "for_monitoring",
     "in_episode",
     "initial_state",
     "reset",

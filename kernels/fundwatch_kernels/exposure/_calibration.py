@@ -1,7 +1,7 @@
 """How often the rules raise an alarm on simulated funds, and how soon they catch a change."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from fundwatch_kernels.exposure._monitoring import State, adopt, advance, initia
 from fundwatch_kernels.exposure._recursion import RULES
 
 # The GARCH(1, 1) weights of the last squared shock and of the last variance, by periods per year.
-_GARCH = {252: (0.06, 0.93), 52: (0.10, 0.87), 12: (0.12, 0.80)}
+_GARCH = {252: (0.06, 0.93), 52: (0.10, 0.87), 12: (0.12, 0.80), 4: (0.12, 0.66)}
 _DEGREES_OF_FREEDOM = 5
 _BATCH = 100
 
@@ -48,6 +48,10 @@ class Performance:
     """The share of changed funds that raise it within `detection_years`."""
     median_delay: float
     """In periods; NaN where fewer than half of the changed funds raise it within `years`."""
+    steady_alarmed: Floats = field(repr=False, compare=False)
+    """For each period of `years`, the share of steady funds that have raised it by then."""
+    changed_alarmed: Floats = field(repr=False, compare=False)
+    """The same for the changed funds."""
 
     years: ClassVar[int] = 3
     detection_years: ClassVar[int] = 2
@@ -82,8 +86,7 @@ def simulate(
     length = training + Performance.years * year
     after_training = np.arange(length) >= training
     rng = np.random.default_rng(seed)
-    false_alarms = {rule: np.empty(runs) for rule in RULES}
-    delays = {rule: np.empty(runs) for rule in RULES}
+    false_alarms, false_delays, delays = ({r: np.empty(runs) for r in RULES} for _ in range(3))
     for run in range(runs):
         if run % _BATCH == 0:
             shocks = _shocks(rng, (length, _BATCH, 2), year, turbulent) / math.sqrt(year)
@@ -103,10 +106,16 @@ def simulate(
         for rule, change in changes.items():
             changed = steady.copy()
             changed[:, 0] += change * after_training
-            (caught,) = _watch(design, trained, fitted, changed)[rule].nonzero()
-            delays[rule][run] = 1 + caught[0] if len(caught) else np.inf
+            delays[rule][run] = _delay(_watch(design, trained, fitted, changed)[rule])
+            false_delays[rule][run] = _delay(steady_steps[rule])
             false_alarms[rule][run] = np.count_nonzero(steady_steps[rule])
-    return {rule: _performance(false_alarms[rule], delays[rule], year) for rule in RULES}
+    return {r: _performance(false_alarms[r], false_delays[r], delays[r], year) for r in RULES}
+
+
+def _delay(alarms: Floats) -> float:
+    """The periods up to the first alarm; infinite if there is none."""
+    (raised,) = alarms.nonzero()
+    return float(1 + raised[0]) if len(raised) else math.inf
 
 
 def _centred(design: Design) -> Design:
@@ -132,14 +141,22 @@ def _watch(design: Design, trained: State, fitted: Fit | None, returns: Floats) 
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _performance(false_alarms: Floats, delays: Floats, year: int) -> Performance:
-    """From each fund's number of false alarms, and its delay (infinite if it was not caught)."""
-    median = float(np.median(delays))
+def _performance(
+    false_alarms: Floats, false_delays: Floats, delays: Floats, year: int
+) -> Performance:
+    """From each fund's number of false alarms, and its `_delay` when steady and when changed."""
+    median, periods = float(np.median(delays)), 1 + np.arange(Performance.years * year)
+    steady, changed = (
+        np.searchsorted(np.sort(each), periods, side="right") / len(each)
+        for each in (false_delays, delays)
+    )
     return Performance(
         false_alarm_probability=float(np.mean(false_alarms > 0)),
         false_alarms_per_year=float(np.mean(false_alarms)) / Performance.years,
         detection_probability=float(np.mean(delays <= Performance.detection_years * year)),
         median_delay=median if math.isfinite(median) else math.nan,
+        steady_alarmed=steady,
+        changed_alarmed=changed,
     )
 
 

@@ -1,13 +1,16 @@
 """The method's settings, and the constants that differ by frequency."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, TypeAlias, get_args
 
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.exposure._filter import Parameters, check_parameters
 from fundwatch_kernels.exposure._fit import MIN_TRAINING, Fit, Method, Model, check_choices, fit
 
+ModelBreak: TypeAlias = Literal["fixed", "relative"]
+
 ALPHA_YEARS = 2
+_RELATIVE_YEARS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +28,10 @@ class Tuning:
     misfit_window: float
     """The periods over which `misfit` is a mean."""
     misfit_limit: float
+    """The `misfit` above which `model_break` is raised."""
 
 
-TUNING = {
+_FIXED = {
     252: Tuning(
         least_beta_spread=0.25, model_sds=1.645, observed_sds=1.645,
         healthy_ses=2.4, misfit_window=126, misfit_limit=2.5,
@@ -40,8 +44,20 @@ TUNING = {
         least_beta_spread=0.25, model_sds=0.9, observed_sds=1.3,
         healthy_ses=2.4, misfit_window=12, misfit_limit=2.7,
     ),
+    4: Tuning(
+        least_beta_spread=0.3, model_sds=0.75, observed_sds=1.35,
+        healthy_ses=2.6, misfit_window=8, misfit_limit=3.1,
+    ),
 }  # fmt: skip
-_DEFAULT_TRAINING = {252: 500, 52: 208, 12: 60}
+_RELATIVE_LIMITS = {252: 1.65, 52: 2.1, 12: 2.45, 4: 3.4}
+TUNING: dict[ModelBreak, dict[int, Tuning]] = {
+    "fixed": _FIXED,
+    "relative": {
+        year: replace(_FIXED[year], misfit_window=_RELATIVE_YEARS * year, misfit_limit=limit)
+        for year, limit in _RELATIVE_LIMITS.items()
+    },
+}
+_DEFAULT_TRAINING = {252: 500, 52: 208, 12: 60, 4: 20}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,16 +65,18 @@ class Design:
     """How the model is fitted, and the limits of the alarm rules.
 
     Args:
-        periods_per_year: 252, 52 or 12.
+        periods_per_year: 252, 52, 12 or 4.
         training: The periods of each fit, and of the rolling regression. None takes the default
             for the frequency, which `window` gives.
-        model: As for `fit`.
+        model: As for `fit`. With "thesis", the predictions of `Step` come from the fit as it is.
         method: As for `fit`.
         refit: The periods between fits; 0 fits once. `advance` never fits: see `adopt`.
         beta_band: The lowest and highest acceptable beta. With None, the band reaches
             `band_half_width` to each side of the training beta, or of d if `parameters` are given.
         alpha_floor: The lowest acceptable alpha, per year.
         parameters: Known ones, which are used as given, with no training.
+        model_break: Whether that rule's `misfit` is "fixed", or "relative" to the benchmark's
+            turbulence. `Step.misfit` defines both.
     """
 
     periods_per_year: int = 12
@@ -69,13 +87,15 @@ class Design:
     beta_band: tuple[float, float] | None = None
     alpha_floor: float = -0.02
     parameters: Parameters | None = None
+    model_break: ModelBreak = "fixed"
 
     band_half_width: ClassVar[float] = 0.2
 
     def __post_init__(self) -> None:
         low, high = self.beta_band or (0, 1)
         for holds, problem in (
-            (self.periods_per_year in TUNING, f"periods_per_year must be one of {[*TUNING]}"),
+            (self.periods_per_year in _FIXED, f"periods_per_year must be one of {[*_FIXED]}"),
+            (self.model_break in TUNING, f"model_break must be in {get_args(ModelBreak)}"),
             (
                 self.training is None or self.training >= MIN_TRAINING,
                 f"training needs at least {MIN_TRAINING} periods",
@@ -100,6 +120,11 @@ class Design:
         return self.training or _DEFAULT_TRAINING[self.periods_per_year]
 
     @property
+    def half_life(self) -> float:
+        """The default half-life of weighted OLS, in periods: a quarter of the window."""
+        return self.window / 4
+
+    @property
     def warm_up(self) -> int:
         """The periods that pass before the first is scored."""
         return 0 if self.parameters else self.window
@@ -112,7 +137,7 @@ class Design:
     @property
     def tuning(self) -> Tuning:
         """The constants of the alarm rules at this frequency."""
-        return TUNING[self.periods_per_year]
+        return TUNING[self.model_break][self.periods_per_year]
 
 
 def fit_design(design: Design, y: Floats, u: Floats, start: Parameters | None = None) -> Fit:

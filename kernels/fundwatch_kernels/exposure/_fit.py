@@ -12,7 +12,7 @@ from fundwatch_kernels.exposure._ols import FLAT
 from fundwatch_kernels.exposure._returns import paired
 from fundwatch_kernels.jit import kernel
 
-Model: TypeAlias = Literal["linear", "full"]
+Model: TypeAlias = Literal["linear", "full", "thesis"]
 Method: TypeAlias = Literal["likelihood", "least_squares"]
 
 MIN_TRAINING = 12
@@ -39,7 +39,7 @@ class _Point(NamedTuple):
 _POINT = record_type(_Point)
 _LOWER = _Point(-3.0, -6.0, -5.0, -4.0, -5.0, -2.0, -2.0)
 _UPPER = _Point(9.0, 2.0, 5.0, 1.0, 5.0, 2.0, 2.0)
-_SEARCHED_FIELDS = {"linear": 5, "full": 7}
+_SEARCHED_FIELDS = {"linear": 5, "full": 7, "thesis": 7}
 _DIFFERENCE_STEP = 1e-6
 
 
@@ -72,6 +72,9 @@ def fit(
         logit a: logit 0.95^(52/P), 1        c·b/s:  0, 0.05·√(52/P)
         log b:   log(0.3·s/sd(u)), 0.75      e·b²/s: 0, 0.025·√(52/P)
 
+    Those of c and e hold alpha nearly constant unless the history is long. The model "thesis"
+    has no prior for either, and an sd of 1.5 for log b.
+
     "least_squares" minimises the squared one-step errors. That fixes only the ratio of the two
     noises, so both are then scaled to give z unit variance.
 
@@ -82,7 +85,7 @@ def fit(
         portfolio: Excess log returns, of shape (n,), with NaN where a period is missing.
         benchmark: The benchmark's, for the same periods.
         periods_per_year: P, such as 12 for monthly returns.
-        model: "linear" fixes c = e = 0, and "full" fits all seven parameters.
+        model: "linear" fixes c = e = 0. "full" and "thesis" fit all seven parameters.
         method: "likelihood" or "least_squares".
         start: Where the search begins. By default it begins at the fallback.
 
@@ -102,7 +105,7 @@ def fit(
         raise ValueError("periods_per_year must be positive")
     y, u = paired(portfolio, benchmark)
     ols = _Ols.of(y, u)
-    centre, precision = _priors(periods_per_year)
+    centre, precision = _priors(periods_per_year, model)
     size, squares = _SEARCHED_FIELDS[model], method == "least_squares"
     limits = (end._replace(log_sigma_eps=0.0) if squares else end for end in (_LOWER, _UPPER))
     lower, upper = (end[:size] for end in limits)
@@ -136,13 +139,16 @@ def check_choices(model: Model, method: Method) -> None:
         raise ValueError(f"model must be in {get_args(Model)} and method in {get_args(Method)}")
 
 
-def _priors(periods_per_year: int) -> tuple[_Point, Floats]:
+def _priors(periods_per_year: int, model: Model) -> tuple[_Point, Floats]:
     """The priors' centres and their precisions. A field with no prior has a precision of zero."""
     weeks = 52 / periods_per_year
     a, root = 0.95**weeks, weeks**0.5
     inverse_sds = _Point(
         logit_a=1, log_spread=1 / 0.75, c_times_spread=20 / root, e_times_spread_squared=40 / root
     )
+    if model == "thesis":
+        # With no prior at all, b shrinks to nothing on many funds, and c grows without bound.
+        inverse_sds = _Point(logit_a=1, log_spread=1 / 1.5)
     return _Point(logit_a=math.log(a / (1 - a)), log_spread=math.log(0.3)), np.square(inverse_sds)
 
 

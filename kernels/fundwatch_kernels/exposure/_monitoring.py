@@ -8,12 +8,16 @@ from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats, Records
 from fundwatch_kernels.exposure._design import TUNING, Design
-from fundwatch_kernels.exposure._filter import Parameters
+from fundwatch_kernels.exposure._filter import Parameters, track
 from fundwatch_kernels.exposure._fit import Fit
-from fundwatch_kernels.exposure._recursion import HEADER, HEADER_SIZE, run
+from fundwatch_kernels.exposure._recursion import HEADER, HEADER_SIZE, MAX_SQUARED_Z, run
 
 _WEEKLY_PERSISTENCE = 0.995
-_FLAT_TUNING = {year: np.array(astuple(tuning)) for year, tuning in TUNING.items()}
+_FLAT_TUNING = {
+    (model_break, year): np.array(astuple(tuning))
+    for model_break, by_year in TUNING.items()
+    for year, tuning in by_year.items()
+}
 
 
 @dataclass(slots=True)
@@ -36,8 +40,8 @@ def initial_state(
 
     Args:
         design: The method's settings.
-        fitted: From `fit`. Give it unless the design has known `parameters`. The filter is made
-            quicker to follow beta than the fit says, since calm years hide how far beta can move.
+        fitted: From `fit`. Give it unless the design has known `parameters`. The rules' filter
+            runs on what `for_monitoring` makes of it.
         training: Earlier returns, shaped as for `advance`. They start the filter and fill the
             rules' windows, and raise no alarm.
         missed: As for `advance`, for the training periods.
@@ -49,17 +53,23 @@ def initial_state(
         parameters, beta, beta_error = design.parameters, design.parameters.d, 0.0
     else:
         raise ValueError("give either a fit, or a design with known parameters")
-    size = HEADER_SIZE + design.alpha_window + int(design.tuning.misfit_window)
+    rings = 2 if design.model_break == "relative" else 1
+    size = HEADER_SIZE + design.alpha_window + rings * int(design.tuning.misfit_window)
     state = State(np.zeros(size), np.empty((0, 2)))
     header, reach = _header(state), design.band_half_width
     header["parameters"] = parameters
     header["band"] = (
         (*design.beta_band, 0) if design.beta_band else (beta - reach, beta + reach, beta_error)
     )
+    header["usual"]["misfit"] = 1
+    if fitted and design.model == "thesis":
+        header["thesis"]["parameters"] = fitted.parameters
     reset(state)
     if training is not None:
         advance(design, state, training, missed)
         header["episodes"] = 0
+        if fitted:
+            _note_what_is_usual(design, state)
     return state
 
 
@@ -90,7 +100,8 @@ def advance(
         raise ValueError("returns need the shape (n, 2), and missed the shape (n,)")
     year, window, floor = design.periods_per_year, design.window, design.alpha_floor
     excess = np.concatenate((state.recent, new))
-    steps = run(_FLAT_TUNING[year], year, window, floor, state.memory, excess, gaps)
+    tuning, relative = _FLAT_TUNING[design.model_break, year], design.model_break == "relative"
+    steps = run(tuning, year, window, floor, relative, state.memory, excess, gaps)
     state.recent = excess[-window:].copy()  # a view would keep the whole history alive
     return steps
 
@@ -104,6 +115,8 @@ def reset(state: State) -> None:
     header = _header(state)
     header["evidence"] = header["episodes"] = state.memory[HEADER_SIZE:] = 0
     header["evidence"]["p"] = Parameters(*header["parameters"].item()).beta_spread ** 2
+    thesis = header["thesis"]
+    thesis["x"], thesis["p"] = 0, Parameters(*thesis["parameters"].item()).beta_spread ** 2
 
 
 def in_episode(state: State, rule: str) -> bool:
@@ -127,13 +140,41 @@ def adopt(design: Design, state: State, fitted: Fit) -> None:
     header = _header(state)
     header["evidence"]["x"] += header["parameters"]["d"] - fitted.parameters.d
     header["parameters"] = for_monitoring(design, fitted.parameters)
+    _note_what_is_usual(design, state)
+    if design.model == "thesis":
+        # Its x sets alpha too, and means something else under each fit, so it is found afresh.
+        d, path = (
+            fitted.parameters.d,
+            track(state.recent[:, 0], state.recent[:, 1], fitted.parameters),
+        )
+        header["thesis"] = fitted.parameters, path.beta[-1] - d, path.beta_sd[-1] ** 2
+
+
+def _note_what_is_usual(design: Design, state: State) -> None:
+    """Measure, on the periods of the fit, what a relative `misfit` is compared with."""
+    if design.model_break == "relative" and len(state.recent):
+        header, (y, u) = _header(state), state.recent.T
+        z = track(y, u, Parameters(*header["parameters"].item())).z
+        # Heavy tails put the capped mean below 1. It is a noisy estimate of that, and its square
+        # root caught more changes on real returns than either the mean itself or 1.
+        header["usual"] = math.sqrt(np.minimum(z * z, MAX_SQUARED_Z).mean()), np.abs(u).mean()
 
 
 def for_monitoring(design: Design, fitted: Parameters) -> Parameters:
     """The fitted parameters, with a beta that is persistent and free to move.
 
     A filter that is fitted on calm years learns that beta stays put, and would miss a later step.
+
+    Args:
+        design: The method's settings. If its model is "thesis", alpha's movement becomes part of
+            the noise, since a filter that kept it would take a change in alpha for one in beta.
+        fitted: The parameters from `fit`.
     """
+    if design.model == "thesis":
+        _, _, c, _, e, noise, k = fitted
+        variance = fitted.beta_spread**2
+        noise = math.sqrt(noise**2 + c * c * variance + 2 * (e * variance) ** 2)
+        fitted = fitted._replace(c=0.0, e=0.0, sigma_eps=noise, k=k + e * variance)
     a = _WEEKLY_PERSISTENCE ** (52 / design.periods_per_year)
     spread = max(fitted.beta_spread, design.tuning.least_beta_spread)
     # Alpha should vary as much as was fitted, though x may vary more.

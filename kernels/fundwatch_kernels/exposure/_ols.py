@@ -1,4 +1,4 @@
-"""The static model: ordinary least squares (OLS) over a rolling window."""
+"""The static model: ordinary least squares (OLS) over a rolling window, plain or weighted."""
 
 import math
 from dataclasses import dataclass
@@ -28,6 +28,7 @@ class Sums:
     """The sums over a window that its regression needs."""
 
     periods: float
+    """The sum of the weights."""
     y: float
     u: float
     uy: float
@@ -37,7 +38,9 @@ class Sums:
 _SUMS = record_type(Sums)
 
 
-def rolling_ols(portfolio: ArrayLike, benchmark: ArrayLike, window: int) -> Regression:
+def rolling_ols(
+    portfolio: ArrayLike, benchmark: ArrayLike, window: int, half_life: float = math.inf
+) -> Regression:
     """Regress the portfolio on the benchmark over the `window` periods before each one.
 
     The result is NaN until there are that many periods, and while the benchmark does not vary.
@@ -46,6 +49,7 @@ def rolling_ols(portfolio: ArrayLike, benchmark: ArrayLike, window: int) -> Regr
         portfolio: Returns, of shape (n,).
         benchmark: The benchmark's, for the same periods.
         window: The periods in each regression. Those with NaN in either series do not count.
+        half_life: For weighted OLS, the periods over which a period's weight halves; at least 1.
 
     >>> market = np.array([0.01, -0.02, 0.03, 0.01])
     >>> rolling_ols(0.001 + 1.5 * market, market, window=3).beta.round(6)
@@ -53,12 +57,15 @@ def rolling_ols(portfolio: ArrayLike, benchmark: ArrayLike, window: int) -> Regr
     """
     if window < 2:
         raise ValueError("window must be at least 2")
-    return _rolling(*paired(portfolio, benchmark), int(window), zeroed(_SUMS))
+    if not half_life >= 1:
+        raise ValueError("half_life must be at least 1")
+    decay = 0.5 ** (1 / half_life)
+    return _rolling(*paired(portfolio, benchmark), int(window), decay, zeroed(_SUMS))
 
 
 @inlined
 def include(sums: Sums, y: float, u: float, weight: float) -> None:
-    """Add a period to the window with weight 1, or take it out with -1."""
+    """Add a period to the window with weight 1, or take it out with minus its weight."""
     sums.periods += weight
     sums.y += weight * y
     sums.u += weight * u
@@ -77,16 +84,21 @@ def regression(sums: Sums, least_periods: int) -> tuple[float, float]:
 
 
 @kernel
-def _rolling(y: Floats, u: Floats, window: int, zeros: Floats) -> Regression:
-    sums: Sums = zeros.view(_SUMS)[0]
-    alpha, beta, oldest = np.empty(len(y)), np.empty(len(y)), 0
+def _rolling(y: Floats, u: Floats, window: int, decay: float, flat: Floats) -> Regression:
+    sums: Sums = flat.view(_SUMS)[0]
+    alpha, beta = np.full((2, len(y)), np.nan)
+    seen, oldest, last_weight = 0, 0, decay**window
     for t in range(len(y)):
-        alpha[t], beta[t] = regression(sums, window)
-        if not math.isnan(y[t] + u[t]):
-            include(sums, y[t], u[t], 1.0)
-        if sums.periods > window:
+        if seen >= window:
+            alpha[t], beta[t] = regression(sums, 0)
+        if math.isnan(y[t] + u[t]):
+            continue
+        flat *= decay
+        include(sums, y[t], u[t], 1.0)
+        seen += 1
+        if seen > window:
             while math.isnan(y[oldest] + u[oldest]):
                 oldest += 1
-            include(sums, y[oldest], u[oldest], -1.0)
+            include(sums, y[oldest], u[oldest], -last_weight)
             oldest += 1
     return Regression(alpha, beta)

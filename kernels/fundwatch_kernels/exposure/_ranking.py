@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from fundwatch_kernels.exposure._design import Design, fit_design
 from fundwatch_kernels.exposure._filter import Parameters, track
 from fundwatch_kernels.exposure._ols import rolling_ols
 from fundwatch_kernels.exposure._returns import paired
+
+RankedBy: TypeAlias = Literal["filter", "ols", "weighted_ols"]
 
 _HORIZONS = (1, 2, 3)
 _MAX_ALPHA, _MAX_BETA = 0.4, 2.0
@@ -43,43 +45,79 @@ class Standing(NamedTuple):
     ols_alpha_error: float
     """The standard error of `ols_alpha`."""
     ols_beta: float
+    weighted_ols_alpha: float
+    """From the same regression, with less weight on earlier periods."""
+    weighted_ols_alpha_error: float
+    weighted_ols_beta: float
     eligible: bool
     """Whether the last predicted alpha had the sign of the realised one, and the present one lies
     within ±40% a year, with a beta from 0 to 2."""
     problem: str | None
     """Why the fit failed, if it did."""
+    parameters: Parameters
+    """Those of the fit, per period."""
 
 
-def standing(design: Design, portfolio: ArrayLike, benchmark: ArrayLike) -> Standing:
+def standing(
+    design: Design,
+    portfolio: ArrayLike,
+    benchmark: ArrayLike,
+    ranked_by: RankedBy = "filter",
+    half_life: float | None = None,
+) -> Standing:
     """Fit a fund's latest `Design.window` periods, and predict the next.
 
     Args:
         design: Says how to fit. Its band, floor and known parameters play no part.
         portfolio: Excess log returns, of shape (n,), with NaN where a period is missing.
         benchmark: The benchmark's, for the same periods.
+        ranked_by: Whose predictions decide whether the fund is eligible.
+        half_life: Of the weights of weighted OLS, in periods. Default: `Design.half_life`.
 
     Raises:
         ValueError: There are too few periods, or no fit is possible.
     """
     fund, market = paired(portfolio, benchmark)
-    recent, year = _present(design, fund, market)[-design.window :], design.periods_per_year
-    span = slice(recent[0], recent[-1] + 1)
-    y, u = np.append(fund[span], np.nan), np.append(market[span], np.nan)
+    present, year, window = _present(design, fund, market), design.periods_per_year, design.window
+    recent, half_life = present[-window:], design.half_life if half_life is None else half_life
+    y, u = (np.append(each[recent[0] : recent[-1] + 1], np.nan) for each in (fund, market))
     fitted = fit_design(design, y, u)
-    path, ols = track(y, u, fitted.parameters), rolling_ols(y, u, design.window)
+    path = track(y, u, fitted.parameters)
     predicted = Forecast(year * path.predicted_alpha, path.predicted_beta)
-    fund, market = fund[recent], market[recent]
-    residual_sd = np.std(fund - ols.beta[-1] * market, ddof=2)
-    relative_error = math.sqrt(np.mean(market**2) / (len(market) * market.var()))
+    eligible = {"filter": predicted.eligible(y, u)}
+
+    # One period more, since eligibility depends on what was predicted for the last.
+    y, u = (np.append(each[present[-window - 1 :]], np.nan) for each in (fund, market))
+    ols, weighted = (_regressed(design, y, u, each) for each in (math.inf, half_life))
+    eligible |= {"ols": ols.eligible(y, u), "weighted_ols": weighted.eligible(y, u)}
+    noise = year * float(np.std(fund[recent] - ols.beta[-1] * market[recent], ddof=2))
     return Standing(
         predicted_alpha=float(predicted.alpha[-1]),
         predicted_beta=float(predicted.beta[-1]),
-        ols_alpha=float(year * ols.alpha[-1]),
-        ols_alpha_error=float(year * residual_sd * relative_error),
+        ols_alpha=float(ols.alpha[-1]),
+        ols_alpha_error=noise * _alpha_error(market[recent], math.inf),
         ols_beta=float(ols.beta[-1]),
-        eligible=bool(predicted.eligible(y, u)[-1]),
+        weighted_ols_alpha=float(weighted.alpha[-1]),
+        weighted_ols_alpha_error=noise * _alpha_error(market[recent], half_life),
+        weighted_ols_beta=float(weighted.beta[-1]),
+        eligible=bool(eligible[ranked_by][-1]),
         problem=fitted.problem,
+        parameters=fitted.parameters,
     )
+
+
+def _regressed(design: Design, fund: Floats, market: Floats, half_life: float) -> Forecast:
+    ols = rolling_ols(fund, market, design.window, half_life)
+    return Forecast(design.periods_per_year * ols.alpha, ols.beta)
+
+
+def _alpha_error(market: Floats, half_life: float) -> float:
+    """The standard error of a regression's alpha, where the residual's sd is 1."""
+    weights = 0.5 ** (np.arange(len(market))[::-1] / half_life)
+    weights /= weights.sum()
+    mean = weights @ market
+    centred = market - mean
+    return float(np.linalg.norm(weights * (1 - mean * centred / (weights @ centred**2))))
 
 
 def _present(design: Design, fund: Floats, market: Floats) -> Ints:
@@ -90,13 +128,15 @@ def _present(design: Design, fund: Floats, market: Floats) -> Ints:
     return present
 
 
-def forecast(design: Design, fund: Floats, market: Floats) -> tuple[Forecast, Forecast, str | None]:
-    """The filter's forecast out of sample, that of OLS, and why a fit failed, if one did.
+def forecast(
+    design: Design, fund: Floats, market: Floats, half_life: float
+) -> tuple[dict[RankedBy, Forecast], str | None]:
+    """Each model's forecast out of sample, and why a fit failed, if one did.
 
     Forecasts are NaN until the fund has had its training periods, and after it has ended.
     """
     present, year, window = _present(design, fund, market), design.periods_per_year, design.window
-    by_filter, by_ols = (Forecast(*np.full((2, len(fund)), np.nan)) for _ in range(2))
+    by_filter = Forecast(*np.full((2, len(fund)), np.nan))
     parameters: Parameters | None = None
     problem = None
     stride, end = design.refit or len(fund), min(present[-1] + 2, len(fund))
@@ -117,16 +157,17 @@ def forecast(design: Design, fund: Floats, market: Floats) -> tuple[Forecast, Fo
         path = track(fund[first:stop], market[first:stop], parameters)
         by_filter.alpha[start:stop] = year * path.predicted_alpha[start - first :]
         by_filter.beta[start:stop] = path.predicted_beta[start - first :]
-    ols = rolling_ols(fund[:end], market[:end], window)
-    by_ols.alpha[:end], by_ols.beta[:end] = year * ols.alpha, ols.beta
-    return by_filter, by_ols, problem
+    ols, weighted = (_regressed(design, fund, market, each) for each in (math.inf, half_life))
+    for ended in (*ols, *weighted):
+        ended[end:] = np.nan
+    return {"filter": by_filter, "ols": ols, "weighted_ols": weighted}, problem
 
 
 class Outcome(NamedTuple):
     """What the groups earned, for one way to rank and to measure. Alphas are per year."""
 
-    ranked_by: str
-    """Whose predicted alpha sorts the funds: "filter" or "ols"."""
+    ranked_by: RankedBy
+    """Whose predicted alpha sorts the funds."""
     restricted: bool
     """Whether only eligible funds are ranked. See `Standing.eligible`."""
     realised: str
@@ -157,6 +198,7 @@ def backtest(
     benchmarks: ArrayLike,
     groups: int,
     progress: Progress | None = None,
+    half_life: float | None = None,
 ) -> Backtest:
     """Sort funds into equally weighted groups in every period, by alpha predicted out of sample.
 
@@ -168,21 +210,24 @@ def backtest(
         benchmarks: The benchmark's, in the same shape, since each fund may have its own holidays.
         groups: The number of groups, such as 10 for deciles. There are never more than funds.
         progress: Is told how far the fits have come.
+        half_life: As for `standing`.
     """
     funds, markets = np.asarray(portfolios, np.float64), np.asarray(benchmarks, np.float64)
     if funds.ndim != 2 or funds.shape != markets.shape or groups < 2:
         raise ValueError("portfolios and benchmarks need one shape (funds, n), and groups ≥ 2")
-    by_filter, by_ols, problems = {}, {}, {}
+    if not (half_life := design.half_life if half_life is None else half_life) >= 1:
+        raise ValueError("half_life must be at least 1")
+    by_row, problems = {}, {}
     for row, (fund, market) in enumerate(map(paired, funds, markets)):
         with suppress(ValueError):
-            by_filter[row], by_ols[row], problems[row] = forecast(design, fund, market)
+            by_row[row], problems[row] = forecast(design, fund, market, half_life)
         if progress:
             progress(row / len(funds))
     if len(rows := list(problems)) < 2:
         return Backtest([], problems)
     forecasts = {
-        name: Forecast(*np.stack(list(by_row.values()), axis=1))
-        for name, by_row in (("filter", by_filter), ("ols", by_ols))
+        name: Forecast(*np.stack([by_row[row][name] for row in rows], axis=1))
+        for name in by_row[rows[0]]
     }
     year, groups = design.periods_per_year, min(groups, len(rows))
     outcomes = list(_outcomes(funds[rows], markets[rows], forecasts, groups, year))
@@ -190,10 +235,11 @@ def backtest(
 
 
 def _outcomes(
-    funds: Floats, markets: Floats, forecasts: Mapping[str, Forecast], groups: int, year: int
+    funds: Floats, markets: Floats, forecasts: Mapping[RankedBy, Forecast], groups: int, year: int
 ) -> Iterator[Outcome]:
-    # The filter and OLS are judged on the same funds and periods.
-    rankable = ~np.isnan([each.alpha for each in forecasts.values()]).any(axis=0)
+    # Every model is judged on the same funds and periods.
+    by_filter, by_ols = forecasts["filter"], forecasts["ols"]
+    rankable = ~np.isnan(by_filter.alpha + by_ols.alpha)
     sortings = {
         (ranked_by, restricted): _Sorting.by(np.where(ranked, each.alpha, np.nan), groups)
         for ranked_by, each in forecasts.items()
@@ -202,8 +248,8 @@ def _outcomes(
             (True, rankable & each.eligible(funds, markets)),
         )
     }
-    betas = {f"{name}_beta": each.beta for name, each in forecasts.items()}
-    for realised, beta in {"beta_one": np.ones(1), **betas}.items():
+    betas = {"beta_one": np.ones(1), "filter_beta": by_filter.beta, "ols_beta": by_ols.beta}
+    for realised, beta in betas.items():
         alpha = year * (funds - beta * markets)
         for horizon in _HORIZONS:
             ahead = np.pad(alpha, ((0, 0), (0, horizon - 1)), constant_values=np.nan)

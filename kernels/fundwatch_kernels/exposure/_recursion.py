@@ -16,7 +16,8 @@ RULES = ("beta_drift", "alpha_below_floor", "model_break")
 
 _BAND_SES = 2.0
 _FLOOR_SES = 1.645
-_MAX_SQUARED_Z = 9.0
+MAX_SQUARED_Z = 9.0
+_TURBULENCE_POWER = 1.5
 
 
 @dataclass
@@ -27,6 +28,16 @@ class Band:
     high: float
     centre_error: float
     """The standard error of its centre, where that is an estimate."""
+
+
+@dataclass
+class Usual:
+    """What the relative `misfit` is measured against. A reset keeps it."""
+
+    misfit: float
+    """The mean of the capped z² that counts as 1."""
+    market_move: float
+    """The benchmark's mean absolute return; 0 while that is not known."""
 
 
 @dataclass
@@ -43,6 +54,16 @@ class Evidence:
     alpha_sum: float
     alpha_squares: float
     misfit_sum: float
+    market_move_sum: float
+
+
+@dataclass
+class Thesis:
+    """A second filter, on the parameters as fitted. It is all zero with any other model."""
+
+    parameters: Parameters
+    x: float
+    p: float
 
 
 @dataclass
@@ -65,12 +86,14 @@ class Episodes:
 class Header:
     """The start of the recursion's memory. The order of the fields is part of the stored format.
 
-    Two ring buffers follow it: the realised alphas of `Design.alpha_window` periods, then the
-    capped z² of `Tuning.misfit_window` periods.
+    Ring buffers follow it: the realised alphas of `Design.alpha_window` periods, the capped z² of
+    `Tuning.misfit_window` periods and, for a relative `misfit`, as many of the benchmark's moves.
     """
 
     parameters: Parameters
     band: Band
+    usual: Usual
+    thesis: Thesis
     evidence: Evidence
     episodes: Episodes
     ols: Sums
@@ -88,7 +111,8 @@ class Step:
     """The filter's estimate after the period."""
     beta_sd: float
     predicted_beta: float
-    """The filter's estimate before the period."""
+    """The estimate before the period. With the model "thesis", this and `predicted_alpha` come
+    from a second filter, on the parameters as fitted. No other field depends on that one."""
     predicted_alpha: float
     ols_beta: float
     """From the regression on the `Design.window` periods before this one."""
@@ -100,12 +124,19 @@ class Step:
     beta_low: float
     beta_high: float
     realised_alpha: float
-    """The mean of y - predicted_beta·u over `Design.alpha_window` periods."""
+    """The mean of y - beta·u over `Design.alpha_window` periods, with beta from before each."""
     alpha_margin: float
     """How far below its floor realised alpha must be for an alarm."""
     alpha_floor: float
     misfit: float
-    """The recent mean of min(z², 9), which is about 1 while the model holds."""
+    """The recent mean of min(z², 9), which is about 1 while the model holds.
+
+    The relative one is that mean over two years, divided by √m·max(1, M)^1.5. Here m is the same
+    mean over the periods of the fit, and M is the benchmark's mean absolute return over the two
+    years, as a multiple of that over the periods of the fit. With known parameters m is 1, and the
+    first two years stand in for those periods. Until its window is full, the periods that it lacks
+    count as usual ones, so it is never NaN.
+    """
     misfit_limit: float
     beta_drift: float
     alpha_below_floor: float
@@ -126,6 +157,15 @@ def _starts(episode: Episode, side: int, calm: bool, year: int) -> bool:
         return False
     episode.side = side
     return True
+
+
+@inlined
+def _follow(thesis: Thesis, y: float, u: float, missed: int, year: int, step: Step) -> None:
+    model, x, p = thesis.parameters, thesis.x, thesis.p
+    for _ in range(missed + 1):
+        x, p = predict(model, x, p)
+    step.predicted_beta, step.predicted_alpha = model.d + x, year * alpha_at(model, x)
+    thesis.x, thesis.p, _, _ = update(model, x, p, y, u)
 
 
 @inlined
@@ -161,12 +201,26 @@ def _judge_alpha(state: Header, tuning: Tuning, year: int, floor: float, step: S
 
 
 @inlined
-def _judge_misfit(state: Header, tuning: Tuning, year: int, step: Step) -> None:
+def _relative_misfit(usual: Usual, evidence: Evidence, window: float) -> float:
+    unseen, turbulence = max(window - evidence.periods, 0.0), 1.0
+    if usual.market_move > 0:
+        turbulence = max((evidence.market_move_sum / usual.market_move + unseen) / window, 1.0)
+    elif unseen == 0:
+        usual.market_move = evidence.market_move_sum / window
+    misfit = (evidence.misfit_sum / usual.misfit + unseen) / window
+    return misfit / math.pow(turbulence, _TURBULENCE_POWER)
+
+
+@inlined
+def _judge_misfit(state: Header, tuning: Tuning, year: int, relative: bool, step: Step) -> None:
     evidence, window, limit = state.evidence, tuning.misfit_window, tuning.misfit_limit
-    misfit = evidence.misfit_sum / window if evidence.periods >= window else np.nan
+    if relative:
+        misfit = _relative_misfit(state.usual, evidence, window)
+    else:
+        misfit = evidence.misfit_sum / window if evidence.periods >= window else np.nan
     starts = _starts(state.episodes.model_break, int(misfit > limit), 2 * misfit < 1 + limit, year)
     step.misfit, step.misfit_limit = misfit, limit
-    step.model_break = window if starts else 0
+    step.model_break = min(evidence.periods, window) if starts else 0
 
 
 @kernel
@@ -175,6 +229,7 @@ def run(
     year: int,
     ols_window: int,
     alpha_floor: float,
+    relative: bool,
     memory: Floats,
     excess: Floats,
     missed: Ints,
@@ -186,7 +241,8 @@ def run(
     """
     tuning: Tuning = constants.view(_TUNING)[0]
     first, alphas_end = len(excess) - len(missed), HEADER_SIZE + ALPHA_YEARS * year
-    if len(memory) != alphas_end + tuning.misfit_window:
+    squares_end = alphas_end + int(tuning.misfit_window)
+    if len(memory) != squares_end + relative * tuning.misfit_window:
         raise ValueError("the state was made for another design")
     state: Header = memory[:HEADER_SIZE].view(HEADER)[0]
     if not state.ols.periods == first <= ols_window:
@@ -195,7 +251,8 @@ def run(
         if not math.isfinite(value):
             raise ValueError("returns must be finite: leave a missing period out, and count it")
 
-    alphas, squares = memory[HEADER_SIZE:alphas_end], memory[alphas_end:]
+    alphas, squares = memory[HEADER_SIZE:alphas_end], memory[alphas_end:squares_end]
+    market_moves = memory[squares_end:]
     model, evidence = state.parameters, state.evidence
     x, p = evidence.x, evidence.p
     steps = np.empty(len(missed) * _STEP_FIELDS).view(_STEP)
@@ -209,6 +266,8 @@ def run(
         x, p, error, variance = update(model, x, p, y, u)
         step.beta, step.beta_sd, step.z = model.d + x, math.sqrt(p), error / math.sqrt(variance)
         step.predicted_beta, step.predicted_alpha = model.d + predicted_x, year * predicted_alpha
+        if state.thesis.parameters.sigma_eps > 0:
+            _follow(state.thesis, y, u, missed[t - first], year, step)
 
         ols_alpha, ols_beta = regression(state.ols, min(year, ols_window))
         step.ols_alpha, step.ols_beta = year * ols_alpha, ols_beta
@@ -225,13 +284,16 @@ def run(
         evidence.alpha_sum += alpha - alphas[slot]
         evidence.alpha_squares += alpha * alpha - alphas[slot] * alphas[slot]
         alphas[slot] = alpha
-        slot, square = int(evidence.periods) % len(squares), min(step.z * step.z, _MAX_SQUARED_Z)
+        slot, square = int(evidence.periods) % len(squares), min(step.z * step.z, MAX_SQUARED_Z)
         evidence.misfit_sum += square - squares[slot]
         squares[slot] = square
+        if relative:
+            evidence.market_move_sum += abs(u) - market_moves[slot]
+            market_moves[slot] = abs(u)
         evidence.periods += 1
 
         _judge_beta(state, tuning, year, step)
         _judge_alpha(state, tuning, year, alpha_floor, step)
-        _judge_misfit(state, tuning, year, step)
+        _judge_misfit(state, tuning, year, relative, step)
     evidence.x, evidence.p = x, p
     return steps

@@ -1,7 +1,12 @@
-"""The thesis's filter in filterpy, and its study as plain loops."""
+"""The thesis's filter in filterpy, and its study and the relative misfit as plain loops."""
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
+
+from fundwatch_kernels.exposure import Parameters
+
+THESIS = Parameters(0.93, 0.29 / 52**0.5, -1.88 / 52, 0.85, 2.24 / 52, 0.09 / 52**0.5, -0.048 / 52)
+"""The fund of its equation 4.8, which is in yearly units, per week."""
 
 
 def filterpy_track(fund, market, parameters):
@@ -28,6 +33,15 @@ def filterpy_track(fund, market, parameters):
         alpha = k + c * before + e * before**2
         rows.append((d + ekf.x.item(), ekf.P.item() ** 0.5, d + before, alpha, z))
     return np.transpose(rows), likelihood
+
+
+def relative_misfit(z, market, usual_z, usual_market, window):
+    """After each period. `usual_z` and `usual_market` are those of the periods of the fit."""
+    usual = np.mean(np.minimum(np.square(usual_z), 9)) ** 0.5
+    squares = [1] * window + [min(each**2, 9) / usual for each in z]
+    moves = [1] * window + [abs(each) / np.mean(np.abs(usual_market)) for each in market]
+    spans = (slice(t + 1, t + 1 + window) for t in range(len(z)))
+    return np.array([np.mean(squares[s]) / max(1, np.mean(moves[s])) ** 1.5 for s in spans])
 
 
 def simulate(parameters, periods, seed, market_sd=0.022):

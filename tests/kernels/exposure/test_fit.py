@@ -4,8 +4,7 @@ from scipy import optimize
 from scipy.special import logit
 from statsmodels.regression.linear_model import OLS
 
-from fundwatch_kernels.exposure import Design, Parameters, fit, rolling_ols, track
-from fundwatch_kernels.exposure._monitoring import for_monitoring
+from fundwatch_kernels.exposure import Design, Parameters, fit, for_monitoring, rolling_ols, track
 from tests.kernels.exposure import naive, real
 
 TRUE = Parameters(0.95, 0.06, 0.004, 0.9, 0.005, 0.006, 0.0003)
@@ -17,6 +16,16 @@ def test_recovers_the_parameters_of_a_long_history():
     fitted = fit(fund, market, 52, model="full")
     tolerance = Parameters(0.01, 0.005, 0.001, 0.03, 0.002, 0.0002, 0.0002)
     assert (np.abs(np.subtract(fitted.parameters, TRUE)) < tolerance).all()
+
+
+@pytest.mark.parametrize("method", ["likelihood", "least_squares"])
+def test_the_thesis_model_recovers_the_thesis_fund_where_the_prior_does_not(method):
+    def median_c(weeks, **keys):
+        funds = (naive.simulate(naive.THESIS, weeks, seed)[:2] for seed in range(30))
+        return 52 * np.median([fit(*fund, 52, **keys).parameters.c for fund in funds])
+
+    assert median_c(2080, model="thesis", method=method) == pytest.approx(-1.88, abs=0.15)
+    assert median_c(208, model="thesis", method=method) < 3 * median_c(208, model="full") < 0
 
 
 def test_finds_the_mode_of_filterpys_likelihood_under_the_stated_priors():

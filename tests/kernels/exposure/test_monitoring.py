@@ -1,4 +1,5 @@
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,8 +25,10 @@ def returns_of(periods):
     return np.column_stack(naive.simulate(KNOWN, periods, seed=1)[:2])
 
 
+@pytest.mark.parametrize("model_break", ["fixed", "relative"])
 @pytest.mark.parametrize("design", [WEEKLY, Design(periods_per_year=52, training=100)])
-def test_step_by_step_equals_the_whole(design):
+def test_step_by_step_equals_the_whole(design, model_break):
+    design = replace(design, model_break=model_break)
     training, returns = np.split(returns_of(500), [100])
     returns[200:, 0] = 3 * returns[200:, 0] - 0.03
     missed = np.where(np.arange(400) % 70 == 0, 2, 0)
@@ -65,6 +68,7 @@ def test_a_reset_restarts_all_but_the_regression():
         (WEEKLY, np.zeros((4, 3)), None, "shape"),
         (WEEKLY, np.zeros((4, 2)), [0] * 5, "shape"),
         (WEEKLY, [[0.01, 0.01], [np.nan, 0.01]], None, "finite"),
+        (replace(WEEKLY, model_break="relative"), np.zeros((4, 2)), None, "another design"),
         (Design(periods_per_year=252), np.zeros((4, 2)), None, "another design"),
         (Design(periods_per_year=52, training=20), np.zeros((4, 2)), None, "another design"),
     ],
@@ -80,9 +84,10 @@ def test_what_advance_refuses_leaves_the_state_alone(design, returns, missed, ca
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: Design(periods_per_year=4), "periods_per_year"),
+        (lambda: Design(periods_per_year=2), "periods_per_year"),
         (lambda: Design(refit=-1), "refit"),
         (lambda: Design(model="cubic"), "model"),
+        (lambda: Design(model_break="loose"), "model_break"),
         (lambda: Design(parameters=KNOWN._replace(a=1)), "a < 1"),
         (lambda: initial_state(Design()), "either a fit"),
         (lambda: initial_state(WEEKLY, fit(*returns_of(30).T, 52)), "either a fit"),

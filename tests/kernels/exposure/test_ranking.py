@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from statsmodels.regression.linear_model import WLS
 
-from fundwatch_kernels.exposure import Design, backtest, standing
+from fundwatch_kernels.exposure import Design, backtest, rolling_ols, standing
 from fundwatch_kernels.exposure._ranking import forecast
-from tests.kernels.exposure import naive
+from tests.kernels.exposure import naive, real
 
 DESIGN = Design(training=36, model="full")
 
@@ -23,18 +24,18 @@ def study(funds, market, groups):
 
 
 def alpha_and_beta(design, fund, market):
-    """Each has a row for the filter and one for OLS."""
-    return np.stack(forecast(design, fund, market)[:2], axis=1)
+    """Each has a row for the filter, one for OLS and one for weighted OLS."""
+    return np.stack([*forecast(design, fund, market, design.half_life)[0].values()], axis=1)
 
 
 def test_every_table_matches_the_plain_loops():
     funds, market = universe(31, 60, skill=0.45)
     funds[3, :9] = np.nan
     outcomes = study(funds, market, 4).outcomes
-    assert len(outcomes) == 2 * 2 * 3 * 3
+    assert len(outcomes) == 3 * 2 * 3 * 3
     alpha, beta = np.stack([alpha_and_beta(DESIGN, fund, market) for fund in funds], axis=2)
     for outcome in outcomes:
-        row = ["filter", "ols"].index(outcome.ranked_by)
+        row = ["filter", "ols", "weighted_ols"].index(outcome.ranked_by)
         against = {"beta_one": 1, "filter_beta": beta[0], "ols_beta": beta[1]}[outcome.realised]
         expected = naive.group_alphas(
             funds,
@@ -68,10 +69,47 @@ def test_a_standing_is_the_forecast_of_a_fit_made_now():
     (fund,), market = universe(1, 60, skill=0.05)
     now = standing(DESIGN, fund[:-1], market[:-1])
     alpha, beta = alpha_and_beta(DESIGN, fund[-37:], market[-37:])
-    assert [now.predicted_alpha, now.ols_alpha] == pytest.approx(alpha[:, -1])
-    assert [now.predicted_beta, now.ols_beta] == pytest.approx(beta[:, -1])
+    assert [now.predicted_alpha, now.ols_alpha, now.weighted_ols_alpha] == pytest.approx(
+        alpha[:, -1]
+    )
+    assert [now.predicted_beta, now.ols_beta, now.weighted_ols_beta] == pytest.approx(beta[:, -1])
     _, covariance = np.polyfit(market[-37:-1], fund[-37:-1], 1, cov=True)
     assert now.ols_alpha_error == pytest.approx(12 * covariance[1, 1] ** 0.5)
+
+
+def test_weighted_ols_matches_statsmodels_on_real_returns_with_holes():
+    funds, market = real.arrays(*real.french())
+    fund = funds[0].copy()
+    fund[[5, 400, 401, 810]] = np.nan
+    found = rolling_ols(fund, market, 60, half_life=10)
+    weights = 0.5 ** (np.arange(60)[::-1] / 10)
+    for t in (61, 401, 430, 818):
+        rows = np.flatnonzero(~np.isnan(fund[:t]))[-60:]
+        expected = WLS(fund[rows], np.vander(market[rows], 2), weights).fit().params
+        assert (found.beta[t], found.alpha[t]) == pytest.approx(expected)
+    assert np.isnan(found.alpha[:61]).all()
+
+
+def test_the_weighted_alpha_varies_as_its_standard_error_says():
+    funds, market = universe(400, 36, skill=0)
+    found = [standing(Design(training=36), fund, market, half_life=4) for fund in funds]
+    alphas, errors = np.transpose(
+        [(s.weighted_ols_alpha, s.weighted_ols_alpha_error) for s in found]
+    )
+    assert alphas.std() == pytest.approx(errors.mean(), rel=0.1)
+    assert errors.mean() > 1.5 * np.mean([each.ols_alpha_error for each in found])
+
+
+@pytest.mark.parametrize(("row", "ranked_by"), [(1, "ols"), (2, "weighted_ols")])
+def test_a_fund_is_eligible_by_the_predictions_that_rank_it(row, ranked_by):
+    funds, market = universe(30, 50, skill=0.02)
+    found = []
+    for fund in funds:
+        alpha, beta = alpha_and_beta(DESIGN, fund, market)[:, row]
+        agreed = alpha[-2] * (fund[-2] - beta[-2] * market[-2]) > 0
+        found.append(standing(DESIGN, fund[:-1], market[:-1], ranked_by).eligible)
+        assert found[-1] == (agreed and beta[-1] <= 2)
+    assert 5 < sum(found) < 25
 
 
 def test_without_skill_the_spread_is_as_large_as_its_standard_error_says():
@@ -111,5 +149,7 @@ def test_wrong_shapes_are_refused():
     funds, market = universe(4, 60, skill=0)
     with pytest.raises(ValueError, match="one shape"):
         backtest(DESIGN, funds, market, 2)
+    with pytest.raises(ValueError, match="half_life"):
+        backtest(DESIGN, funds, funds, 2, half_life=0)
     with pytest.raises(ValueError, match="one shape"):
         standing(DESIGN, funds[0], market[1:])

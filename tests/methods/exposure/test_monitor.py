@@ -6,12 +6,13 @@ import pytest
 
 from fundwatch.app.simulated import last_periods
 from fundwatch.config import Config
-from fundwatch.methods.exposure import alerts, gaps, jobs
+from fundwatch.methods.exposure import gaps, jobs, rates
 from fundwatch.methods.exposure.monitor import READING_FIELDS, ExposureMonitor, ExposureState
 from fundwatch.model import codec
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import PERIODS_PER_YEAR, to_day
 from fundwatch_kernels.exposure import RULES, Parameters, SimulatedFund, rolling_ols, simulate
+from tests.benchmarks import study_exposure as study
 from tests.kernels.exposure import naive
 
 KNOWN = Parameters(0.93, 0.04, -0.036, 0.85, 0.043, 0.012, -0.0009)
@@ -62,6 +63,7 @@ class Run:
                 self.stored = codec.pack(asdict(monitor.state))
                 monitor.state = ExposureState(**codec.unpack(self.stored))
         self.rows = np.searchsorted(self.days, np.concatenate([each.days for each in scored]))
+        self.parameters = [p for each in scored for p in each.columns.get("parameters", [])]
         self.columns = {
             name: np.concatenate([each.columns.get(name, []) for each in scored])
             for name in READING_FIELDS
@@ -79,7 +81,7 @@ class Run:
         return {name: None if np.isnan(value) else value for name, value in values.items()}
 
 
-@pytest.mark.parametrize("frequency", ["daily", "weekly", "monthly"])
+@pytest.mark.parametrize("frequency", list(PERIODS_PER_YEAR))
 def test_known_parameters_give_filterpys_numbers_on_excess_returns_across_holes(frequency):
     fund, market, _ = naive.simulate(KNOWN, 400, seed=1)
     cash = np.linspace(0, 0.001, 400)
@@ -121,7 +123,13 @@ def test_readings_start_after_training_and_their_statistics_are_as_defined():
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"refit": 30, "model": "full"}, {"parameters": KNOWN._asdict()}]
+    "keys",
+    [
+        {},
+        {"refit": 30, "model": "full", "model_break": "relative"},
+        {"parameters": KNOWN._asdict()},
+        {"parameters": KNOWN._asdict(), "model_break": "relative"},
+    ],
 )
 def test_cutting_the_periods_differently_changes_no_bit(keys):
     fund, market = steady(420)
@@ -130,7 +138,7 @@ def test_cutting_the_periods_differently_changes_no_bit(keys):
     fund[100:106] = market[330:335] = 0
     whole, stepped = Run(fund, market, **keys), Run(fund, market, cuts=range(1, 420), **keys)
     assert codec.pack(whole.columns) == codec.pack(stepped.columns)
-    assert whole.stored == stepped.stored
+    assert (whole.stored, whole.parameters) == (stepped.stored, stepped.parameters)
     assert sorted(whole.findings, key=repr) == sorted(stepped.findings, key=repr)
     assert {"beta_drift", "alpha_below_floor", "data_quality"} <= {f.rule for f in whole.findings}
 
@@ -200,6 +208,62 @@ def test_refits_start_from_the_last_parameters_and_move_neither_band_nor_beta():
     assert len(run.of("beta_drift")) == 1
 
 
+def test_the_first_reading_after_each_fit_or_reset_gives_the_parameters():
+    run = Run(*steady(330), refit=52, cuts=[280], reset_at=280)
+    fits = [jobs.make_fit(job)["parameters"]._asdict() for job in run.jobs]
+    given = {row: found for row, found in zip(run.rows, run.parameters, strict=True) if found}
+    assert given == {208: fits[0], 260: fits[1], 280: fits[1], 312: fits[2]}
+
+
+def test_the_thesis_model_runs_as_fitted_and_follows_the_thesis_funds_alpha():
+    fund, market, beta = naive.simulate(naive.THESIS, 1500, seed=1)
+    run = Run(fund, market, model="thesis", training=1040)
+    fitted, x = run.parameters[0], beta[1040:] - naive.THESIS.d
+    assert 52 * fitted["c"] == pytest.approx(-1.88, abs=0.5)
+    assert np.corrcoef(run.columns["predicted_alpha"], 2.24 * x * x - 1.88 * x)[0, 1] > 0.35
+    given = Run(fund, market, parameters=fitted)
+    for name in ("predicted_beta", "predicted_alpha"):
+        np.testing.assert_allclose(run.columns[name], given.columns[name][1040:], atol=1e-12)
+
+
+def test_the_thesis_model_predicts_across_holes_and_refits_as_filterpy_does():
+    fund, market, _ = naive.simulate(naive.THESIS, 320, seed=2)
+    fund[300:303] = np.nan
+    run = Run(fund, market, model="thesis", refit=60)
+    refitted = Parameters(**run.parameters[60])
+    expected = naive.filterpy_track(fund[60:], market[60:], refitted)[0][:, run.rows[60:] - 60]
+    np.testing.assert_allclose(run.columns["predicted_beta"][60:], expected[2], atol=1e-10)
+    np.testing.assert_allclose(run.columns["predicted_alpha"][60:], 52 * expected[3], atol=1e-10)
+
+
+def test_under_the_thesis_model_a_step_in_beta_is_still_caught():
+    found = simulate(
+        settings(model="thesis").design, SimulatedFund(), turbulent=True, runs=40, seed=1
+    )
+    assert found["beta_drift"].detection_probability > 0.9
+    assert found["beta_drift"].false_alarm_probability < 0.06
+
+
+def test_a_relative_break_soon_after_a_reset_goes_back_no_further_than_that():
+    fund, market = steady(120, year=12)
+    fund[70:] += 9 * (fund - market)[70:]
+    run = Run(fund, market, frequency="monthly", model_break="relative", cuts=[70], reset_at=70)
+    (alert,) = run.of("model_break")
+    assert run.row(alert.since) == 70 < run.row(alert.day) < 80
+    real = rates.rate(run.settings, "model_break").real
+    assert f"about {100 * real:g}% of real portfolios" in alert.message
+
+
+def test_quarters_train_on_twenty_and_alpha_is_never_that_of_less_than_two_years():
+    fund, market = steady(44, year=4)
+    fund[26:] -= 0.05
+    run = Run(fund, market, frequency="quarterly", cuts=[26], reset_at=26)
+    (alert,) = run.of("alpha_below_floor")
+    assert (run.rows[0], run.row(alert.since), run.row(alert.day)) == (20, 26, 33)
+    assert "a year since Q4 2019" in alert.message
+    assert "alpha" not in ExposureMonitor.summary(run.reading(run.days[32]))
+
+
 def test_a_fit_sees_the_holes_in_its_window():
     fund, market = steady(240)
     fund[100:120] = np.nan
@@ -242,15 +306,29 @@ def test_the_state_stays_small():
     assert len(Run(*steady(3000, year=252), frequency="daily").stored) < 16_000
 
 
-@pytest.mark.parametrize("frequency", ["daily", "weekly", "monthly"])
-def test_the_false_alarm_rates_that_users_are_told_are_the_measured_ones(frequency):
-    table = settings(frequency=frequency)
+@pytest.mark.slow
+@pytest.mark.parametrize("model_break", ["fixed", "relative"])
+@pytest.mark.parametrize("frequency", list(PERIODS_PER_YEAR))
+def test_the_false_alarm_rates_that_users_are_told_are_the_measured_ones(frequency, model_break):
+    table = settings(frequency=frequency, model_break=model_break)
     found = simulate(table.design, SimulatedFund(), turbulent=True, runs=400, seed=7)
     for name, rule in found.items():
-        told = alerts.FALSE_ALARMS[name][frequency]
+        told = rates.rate(table, name).simulated
         assert rule.false_alarm_probability == pytest.approx(told, abs=3 * (told / 400) ** 0.5)
     total = sum(rule.false_alarms_per_year for rule in found.values())
     assert ExposureMonitor.false_alarms_per_year(table) == pytest.approx(total, rel=0.25)
+
+
+@pytest.mark.slow
+def test_the_rates_on_real_quarters_that_users_are_told_are_the_measured_ones():
+    sets = [each for each in study.real_sets() if each[1] == 4 and each[0] != "hedge funds"]
+    sample = [spell for _, *returns in sets for spell in study.spells(*returns)][::5]
+    fixed, relative = (
+        settings(frequency="quarterly", model_break=m) for m in ("fixed", "relative")
+    )
+    told = [*(rates.rate(fixed, rule) for rule in RULES), rates.rate(relative, "model_break")]
+    found = np.mean([study.alarms_in(spell, 4)[:4] for spell in sample], axis=0)
+    assert found == pytest.approx([each.real for each in told], abs=0.025)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,11 @@ METHOD = Method(
     charts=".charts:charts",
     scenario=".scenario:scenario",
     # Each fund costs a job. These limits keep a first run to about half a minute of one core.
-    suits=Suitability(most_series={"daily": 2_000, "weekly": 5_000, "monthly": 10_000}),
+    suits=Suitability(
+        most_series={"daily": 2_000, "weekly": 5_000, "monthly": 10_000, "quarterly": 10_000}
+    ),
     main_keys=("beta_band", "alpha_floor", "risk_free"),
+    recommended={"model_break": "relative"},
     studies=(
         Study(
             group="calibrate",

@@ -4,27 +4,21 @@ from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 from fundwatch.methods import Finding, data_quality
+from fundwatch.methods.exposure.rates import rate
 from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch.model.events import Severity
 from fundwatch.model.periods import PERIOD_NAME, Frequency, spoken
 from fundwatch_kernels.exposure import Step
-
-FALSE_ALARMS: dict[str, dict[Frequency, float]] = {
-    "beta_drift": {"daily": 0.002, "weekly": 0.005, "monthly": 0.007},
-    "alpha_below_floor": {"daily": 0.06, "weekly": 0.07, "monthly": 0.06},
-    "model_break": {"daily": 0.22, "weekly": 0.30, "monthly": 0.20},
-}
-"""The share of steady but turbulent funds that trip each rule in `calibrate exposure`."""
 
 Remedy: TypeAlias = Literal["keep", "retrain", "fallback"]
 """What the monitor does about a fit that failed."""
 
 
 def alarm(
-    frequency: Frequency, series: Sequence[str], rule: str, day: int, since: int, step: Step
+    settings: ExposureSettings, series: Sequence[str], rule: str, day: int, since: int, step: Step
 ) -> Finding:
     fund, benchmark = series[:2]
-    start = spoken(since, frequency)
+    start = spoken(since, settings.frequency)
     severity: Severity = "warning"
     if rule == "beta_drift":
         statistic, margin, low, high = step.beta, step.beta_margin, step.beta_low, step.beta_high
@@ -44,15 +38,18 @@ def alarm(
         )
     else:
         statistic, threshold = step.misfit, step.misfit_limit
+        allowance = ", allowing for market turbulence" * (settings.model_break == "relative")
         what = (
             f"Since {start}, the moves of {fund} that {benchmark} does not explain have been "
-            f"at least {statistic**0.5:.1f} times as large as expected."
+            f"at least {statistic**0.5:.1f} times as large as expected{allowance}."
         )
-    rate = (
-        f"With the default settings, about {100 * FALSE_ALARMS[rule][frequency]:g}% of "
-        "simulated steady funds trip this within three years."
+    measured = rate(settings, rule)
+    how_often = (
+        f"With the default model and limits, about {100 * measured.real:g}% of real portfolios and "
+        f"stocks trip this within three years, and {100 * measured.simulated:g}% of simulated "
+        "steady funds."
     )
-    return Finding(rule, day, severity, f"{what} {rate}", statistic, threshold, since)
+    return Finding(rule, day, severity, f"{what} {how_often}", statistic, threshold, since)
 
 
 def failed_fit(

@@ -2,15 +2,28 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 from typing import ClassVar
 
 from pydantic import Field
 
 from fundwatch.methods import Flag, FrequencyKey, ResultTable, StudyProgress, StudyResult
+from fundwatch.methods.exposure.charts import curve
+from fundwatch.methods.exposure.rates import rate
 from fundwatch.methods.exposure.settings import ExposureKeys
+from fundwatch.methods.plot import AMBER, BLUE, Chart, axis
 from fundwatch.methods.study import Seed, calibration_values, cell
 from fundwatch.model.periods import PERIOD_NAME
-from fundwatch_kernels.exposure import Performance, SimulatedFund, simulate
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.exposure import RULES, Performance, SimulatedFund, simulate
+from fundwatch_kernels.wording import listed
+
+_FIGURES = (
+    "false_alarm_probability",
+    "false_alarms_per_year",
+    "detection_probability",
+    "median_delay",
+)
 
 
 class CalibrateOptions(ExposureKeys):
@@ -61,20 +74,61 @@ def calibrate(options: CalibrateOptions, progress: StudyProgress) -> StudyResult
     values = calibration_values(design.tuning.observed_sds, arl, options.frequency)
     values |= {"runs": runs, "fund": asdict(fund)}
     values["rules"] = [
-        {"rule": rule, "returns": returns, **asdict(performance)}
+        {"rule": rule, "returns": returns} | {key: getattr(performance, key) for key in _FIGURES}
         for returns, by_rule in found.items()
         for rule, performance in by_rule.items()
     ]
-    return StudyResult(values, [_table(options, found)])
+    real = listed([f"{rule} in {rate(options, rule).real:.0%}" for rule in RULES])
+    note = (
+        "On real portfolios and stocks in time order, with the default model and limits, three "
+        f"years raise {real} of cases."
+    )
+    return StudyResult(
+        values, [_table(options, found), note], figures=partial(_figures, options, found)
+    )
 
 
-def _table(options: CalibrateOptions, found: dict[str, dict[str, Performance]]) -> ResultTable:
-    fund = options.fund
-    changes = {
+def _changes(fund: SimulatedFund) -> dict[str, str]:
+    return {
         "beta_drift": f"beta {fund.beta_step:+g}",
         "alpha_below_floor": f"alpha {fund.changed_alpha:+.1%}",
         "model_break": f"residual volatility ×{fund.volatility_factor:g}",
     }
+
+
+def _figures(options: CalibrateOptions, found: dict[str, dict[str, Performance]]) -> list[Chart]:
+    """For each rule, the share of funds that have raised it as time passes."""
+    periods = f"{PERIOD_NAME[options.frequency].capitalize()}s since the end of training"
+
+    def chart(title: str, caption: str, shares: dict[str, Floats], top: float) -> Chart:
+        return Chart(
+            title,
+            caption,
+            [
+                curve(range(len(share) + 1), [0, *share], f"{name.capitalize()} returns", color)
+                for (name, share), color in zip(shares.items(), (BLUE, AMBER), strict=True)
+            ],
+            {
+                "xaxis": axis(periods, ".0f"),
+                "yaxis": axis("Share that have raised it", ".1%") | {"range": [0, 1.02 * top]},
+                "hovermode": "x unified",
+            },
+        )
+
+    charts, funds = [], f"{options.runs:,} simulated funds"
+    for rule, change in _changes(options.fund).items():
+        steady = {returns: by_rule[rule].steady_alarmed for returns, by_rule in found.items()}
+        changed = {returns: by_rule[rule].changed_alarmed for returns, by_rule in found.items()}
+        most = max(0.05, *(share[-1] for share in steady.values()))
+        charts += [
+            chart(f"{rule}: false alarms", f"Of {funds} that never change.", steady, most),
+            chart(f"{rule}: detection", f"Of {funds} with {change} from the start.", changed, 1),
+        ]
+    return charts
+
+
+def _table(options: CalibrateOptions, found: dict[str, dict[str, Performance]]) -> ResultTable:
+    fund = options.fund
     return ResultTable(
         f"{options.runs:,} simulated {options.frequency} funds, "
         f"with a residual volatility of {fund.residual_volatility:.1%}",
@@ -95,7 +149,7 @@ def _table(options: CalibrateOptions, found: dict[str, dict[str, Performance]]) 
                 f"{by_rule[rule].detection_probability:.1%}",
                 cell(by_rule[rule].median_delay, ".0f"),
             )
-            for rule, change in changes.items()
+            for rule, change in _changes(fund).items()
             for returns, by_rule in found.items()
         ],
     )

@@ -1,22 +1,37 @@
-"""Beta with its band against OLS, alpha, and how well the model fits."""
+"""Beta with its band against OLS, alpha, how well the model fits, and the model itself."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch.methods.plot import (
     BLUE,
     GREY,
+    RED,
     TEAL,
     Chart,
     Level,
+    Part,
     Record,
     alert_marks,
+    axis,
     band,
     bars,
     line,
+    margin_label,
+    numbers,
+    text,
     time_layout,
     tint,
 )
+from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.exposure import Parameters, for_monitoring
+
+_ALPHA_AXIS = "Log return a year", ".1%"
 
 
 def charts(record: Record[ExposureSettings]) -> list[Chart]:
@@ -33,11 +48,45 @@ def charts(record: Record[ExposureSettings]) -> list[Chart]:
     by_rule = {
         "beta_drift": [_beta(record)],
         "alpha_below_floor": [_alpha(record)],
-        "model_break": [_misfit(record), surprises],
+        "model_break": [_misfit(record)],
     }
+    if _alpha_moves(record):
+        by_rule["alpha_below_floor"].append(_predicted_alpha(record))
     # The charts of the rule that raised the latest alarm come first.
     latest = [alert["rule"] for alert in record.alerts_of(*by_rule)][-1:]
-    return [chart for rule in dict.fromkeys([*latest, *by_rule]) for chart in by_rule[rule]]
+    ordered = [chart for rule in dict.fromkeys([*latest, *by_rule]) for chart in by_rule[rule]]
+    return [*ordered, surprises, _model(record)]
+
+
+def curve(x: ArrayLike, y: ArrayLike, name: str, color: str = BLUE) -> Part:
+    """A line whose horizontal axis is a number, and not a date."""
+    trace = {"type": "scatter", "mode": "lines", "name": text(name), "line": {"color": color}}
+    return trace | {"x": numbers(x), "y": numbers(y)}
+
+
+def _alpha_moves(record: Record[ExposureSettings]) -> bool:
+    known = record.settings.parameters
+    return bool(known.c or known.e) if known else record.settings.model != "linear"
+
+
+def _time_chart(
+    record: Record[ExposureSettings],
+    data: list[Part],
+    limits: Mapping[str, Floats],
+    *y_axis: str,
+    guides: Sequence[Level] = (),
+    **options: Any,
+) -> tuple[list[Part], Part]:
+    """A chart's traces and layout, with each labelled limit in steps if a change has moved it."""
+    moved = {label: each for label, each in limits.items() if np.nanmax(each) > np.nanmin(each)}
+    levels = [Level(float(each[-1]), label) for label, each in limits.items() if label not in moved]
+    layout = time_layout(record, *y_axis, levels=[*guides, *levels], **options)
+    for label, each in moved.items():
+        steps = line(record.dates, each, "Limit", RED, width=1, dash="dash", steps=True)
+        data = [steps | {"showlegend": False}, *data]
+        layout["annotations"].append(margin_label(float(each[-1]), label, RED))
+        layout["margin"]["r"] = max(layout["margin"]["r"], 12 + 6 * max(len(label), 12))
+    return data, layout
 
 
 def _ols_name(record: Record[ExposureSettings]) -> str:
@@ -45,28 +94,24 @@ def _ols_name(record: Record[ExposureSettings]) -> str:
 
 
 def _beta(record: Record[ExposureSettings]) -> Chart:
-    dates, alarms, latest = record.dates, record.alerts_of("beta_drift"), record.readings[-1]
+    dates, alarms = record.dates, record.alerts_of("beta_drift")
     beta, margin = record.column("beta"), record.column("beta_margin")
+    low, high = record.column("beta_low"), record.column("beta_high")
+    data = [
+        *band(dates, beta - margin, beta + margin, "Margin of error"),
+        line(dates, record.column("ols_beta"), _ols_name(record), GREY, width=1.4),
+        line(dates, beta, "Beta"),
+        alert_marks(alarms, dates, beta),
+    ]
+    if record.settings.model == "thesis" and not record.settings.parameters:
+        predicted = record.column("predicted_beta")
+        data.insert(-2, line(dates, predicted, "The thesis's model", TEAL, width=1.2))
+    limits = {f"Low: {low[-1]:.2f}": low, f"High: {high[-1]:.2f}": high}
     return Chart(
         f"Beta to {record.series[1]}",
         "The filter follows the fund's market exposure as it moves; a rolling regression (OLS) "
         "lags. The alarm comes when beta and all of its margin of error lie outside the red lines.",
-        [
-            *band(dates, beta - margin, beta + margin, "Margin of error"),
-            line(dates, record.column("ols_beta"), _ols_name(record), GREY, width=1.4),
-            line(dates, beta, "Beta"),
-            alert_marks(alarms, dates, beta),
-        ],
-        time_layout(
-            record,
-            "Beta",
-            levels=[
-                Level(latest[f"beta_{edge}"], f"{edge.capitalize()}: {latest[f'beta_{edge}']:.2f}")
-                for edge in ("low", "high")
-            ],
-            episodes=alarms,
-            legend=True,
-        ),
+        *_time_chart(record, data, limits, "Beta", episodes=alarms, legend=True),
         wide=True,
     )
 
@@ -74,45 +119,101 @@ def _beta(record: Record[ExposureSettings]) -> Chart:
 def _alpha(record: Record[ExposureSettings]) -> Chart:
     dates, alarms = record.dates, record.alerts_of("alpha_below_floor")
     alpha, margin = record.column("realised_alpha"), record.column("alpha_margin")
-    floor, predicted = record.settings.alpha_floor, record.column("predicted_alpha")
+    floor = record.column("alpha_floor")
+    data = [
+        *band(dates, alpha - margin, alpha + margin, "Margin of error"),
+        line(dates, record.column("ols_alpha"), _ols_name(record), GREY, width=1.4),
+        line(dates, alpha, "Realised over two years"),
+        alert_marks(alarms, dates, alpha),
+    ]
+    limits = {f"Floor: {floor[-1]:.1%}".replace("-", "−"): floor}
     return Chart(
         "Alpha",
         "What the fund earned beyond its market exposure over the two years to each date. The "
-        "alarm comes when alpha and all of its margin of error lie below the floor. The model's "
-        "prediction raises no alarm.",
-        [
-            *band(dates, alpha - margin, alpha + margin, "Margin of error"),
-            line(dates, predicted, "Predicted", TEAL, width=1, dash="dot"),
-            line(dates, record.column("ols_alpha"), _ols_name(record), GREY, width=1.4),
-            line(dates, alpha, "Realised over two years"),
-            alert_marks(alarms, dates, alpha),
-        ],
-        time_layout(
-            record,
-            "Log return a year",
-            ".1%",
-            levels=[Level(floor, f"Floor: {floor:.1%}".replace("-", "−"))],
-            episodes=alarms,
-            legend=True,
-        ),
+        "alarm comes when alpha and all of its margin of error lie below the floor.",
+        *_time_chart(record, data, limits, *_ALPHA_AXIS, episodes=alarms, legend=True),
         wide=True,
     )
 
 
 def _misfit(record: Record[ExposureSettings]) -> Chart:
-    dates, alarms = record.dates, record.alerts_of("model_break")
-    tuning = record.settings.design.tuning
+    dates, alarms, design = record.dates, record.alerts_of("model_break"), record.settings.design
     size = np.sqrt(record.column("misfit"))
+    allowance = f", allowing for {record.series[1]}'s turbulence"
     return Chart(
         "Unexplained risk",
-        f"The size of the last {tuning.misfit_window} {record.period}s' surprises against what the "
-        "model expects. Above the red line, the fund runs a risk that the model does not know.",
-        [line(dates, size, "Size of surprises"), alert_marks(alarms, dates, size)],
-        time_layout(
+        f"The size of the last {design.tuning.misfit_window} {record.period}s' surprises against "
+        f"what the model expects{allowance * (design.model_break == 'relative')}. Above the red "
+        "line, the fund runs a risk that the model does not know.",
+        *_time_chart(
             record,
+            [line(dates, size, "Size of surprises"), alert_marks(alarms, dates, size)],
+            {"Alarm": np.sqrt(record.column("misfit_limit"))},
             "Times the expected size",
-            levels=[Level(1, "Expected", GREY, "dot"), Level(tuning.misfit_limit**0.5, "Alarm")],
+            guides=[Level(1, "Expected", GREY, "dot")],
             episodes=alarms,
             from_zero=True,
         ),
+        wide=True,
     )
+
+
+def _predicted_alpha(record: Record[ExposureSettings]) -> Chart:
+    """The thesis's Figure 4.12."""
+    return Chart(
+        "Predicted alpha",
+        f"The alpha that the model expected of each {record.period}, as a yearly rate. It moves "
+        "with beta, and raises no alarm.",
+        [
+            line(record.dates, record.column("ols_alpha"), _ols_name(record), GREY, width=1.4),
+            line(record.dates, record.column("predicted_alpha"), "Predicted", TEAL, width=1.2),
+        ],
+        time_layout(record, *_ALPHA_AXIS, levels=[Level(0, "Zero", GREY, "dot")], legend=True),
+        wide=True,
+    )
+
+
+def _model(record: Record[ExposureSettings]) -> Chart:
+    """The parameters, and the alpha that they give at each beta."""
+    latest, year = record.readings[-1], record.settings.periods_per_year
+    model, caption = _parameters(record)
+    now = curve([latest["predicted_beta"]], [latest["predicted_alpha"]], "Latest prediction")
+    data = [now | {"mode": "markers", "marker": {"color": BLUE, "size": 9}}]
+    if model:
+        reach = max(2 * model.beta_spread, abs(latest["predicted_beta"] - model.d))
+        x = np.linspace(-reach, reach, 41)
+        name = "Alpha at each beta, to two standard deviations"
+        data.insert(0, curve(model.d + x, year * _alpha_at(model, x), name, TEAL))
+    layout = {"xaxis": axis("Beta"), "yaxis": axis(*_ALPHA_AXIS) | {"rangemode": "tozero"}}
+    return Chart("The model", caption, data, layout | {"showlegend": True})
+
+
+def _parameters(record: Record[ExposureSettings]) -> tuple[Parameters | None, str]:
+    """Those behind the predictions, if the record shows them, and a caption that lists them."""
+    design, latest, period = record.settings.design, record.readings[-1], record.period
+    if design.parameters:
+        return design.parameters, f"As given, per {period}: {_listed(design.parameters._asdict())}."
+    reported = next(filter(None, (each.get("parameters") for each in record.readings[::-1])), None)
+    unknown = None, "No reading has the parameters in use. They appear after a fit or a reset."
+    if not reported:
+        return unknown
+    fitted = Parameters(**reported)
+    watching = for_monitoring(design, fitted)
+    model = fitted if design.model == "thesis" else watching
+    # After a dated change, the fit in use can be one that was made before it, and never reported.
+    alpha = design.periods_per_year * _alpha_at(model, latest["predicted_beta"] - model.d)
+    if not math.isclose(alpha, latest["predicted_alpha"], abs_tol=1e-12):
+        return unknown
+    changed = {key: value for key, value in watching._asdict().items() if value != reported[key]}
+    return model, (
+        f"Fitted on {design.window} {period}s, per {period}: {_listed(reported)}. To follow a "
+        f"change in beta, the alarm rules use {_listed(changed)}."
+    )
+
+
+def _alpha_at(model: Parameters, x: Any) -> Any:
+    return model.k + model.c * x + model.e * x * x
+
+
+def _listed(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{name}={value:.4g}" for name, value in parameters.items())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fundwatch.model.periods import MAX_GAP, Frequency
+from fundwatch.model.periods import MAX_GAP, PERIODS_PER_YEAR, Frequency
 from fundwatch_kernels.arrays import Ints
 
 
@@ -18,7 +18,8 @@ def missed_periods(days: NDArray[np.integer[Any]], frequency: Frequency) -> Ints
     """
     gaps: Ints = np.subtract(days[1:], days[:-1], dtype=np.int64)
     if frequency != "daily":
-        return np.rint(gaps / (7 if frequency == "weekly" else 365.25 / 12)).astype(np.int64) - 1
+        length = 7 if frequency == "weekly" else 365.25 / PERIODS_PER_YEAR[frequency]
+        return np.rint(gaps / length).astype(np.int64) - 1
     if not len(gaps) or gaps.max() <= MAX_GAP:
         return gaps * 0
     dates = days.astype("datetime64[D]")

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from fundwatch.methods import Finding, Monitor, Payload, Results, Scored
 from fundwatch.methods.exposure import alerts, jobs
 from fundwatch.methods.exposure.gaps import missed_periods
+from fundwatch.methods.exposure.rates import rate
 from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch.methods.stale import STALE_AFTER, run_lengths
-from fundwatch.model.periods import Days, Frequency
+from fundwatch.model.periods import Days
 from fundwatch_kernels import exposure
 from fundwatch_kernels.arrays import Floats, Ints, Records
 
-FALSE_ALARMS_PER_YEAR: dict[Frequency, float] = {"daily": 0.10, "weekly": 0.135, "monthly": 0.092}
-"""The three rules together, on the steady but turbulent funds of `calibrate exposure`."""
 READING_FIELDS = [field.name for field in fields(exposure.Step) if field.name not in exposure.RULES]
 
 _NEVER = -1
@@ -39,6 +38,8 @@ class ExposureState:
     """Whether the last fit failed. Failures in a row raise one alert."""
     zeros: int = 0
     """The periods in a row in which the fund or the benchmark has returned exactly zero."""
+    fit_reported: bool = False
+    """Whether a reading has given `fitted` since the fit, and since the last reset."""
 
 
 class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
@@ -55,7 +56,7 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
         state, design, taken, needs = self.state, self.settings.design, 0, None
         findings: list[Finding] = []
-        parts = []
+        parts, parameters = [], []
         while taken < len(days):  # each pass takes the periods up to the next fit
             if state.until_fit == 0:
                 job = jobs.fit_job(design, state.excess, self._missed_in_window(), state.fitted)
@@ -67,11 +68,20 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
             dates, fresh = self._without_stale(days[taken:stop], returns[taken:stop], findings)
             if len(dates) and (steps := self._take(dates, fresh, findings)) is not None:
                 parts.append((dates, steps))
+                parameters += [self._unreported_fit()] + [None] * (len(dates) - 1)
             taken = min(stop, len(days))
         if not parts:
             return Scored(taken, findings=findings, needs=needs)
         dates, steps = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
-        return Scored(taken, dates, {name: steps[name] for name in READING_FIELDS}, findings, needs)
+        columns = {name: steps[name] for name in READING_FIELDS}
+        return Scored(taken, dates, {**columns, "parameters": parameters}, findings, needs)
+
+    def _unreported_fit(self) -> dict[str, float] | None:
+        state = self.state
+        if state.fit_reported or state.fitted is None:
+            return None
+        state.fit_reported = True
+        return exposure.Parameters(*state.fitted)._asdict()
 
     def _without_stale(
         self, days: Days, returns: Floats, findings: list[Finding]
@@ -111,7 +121,7 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
             for t in steps[rule].nonzero()[0].tolist():
                 since = int(dates[earlier + t + 1 - min(int(steps[rule][t]), reach)])
                 day, step = int(days[t]), exposure.Step(*steps[t].item())
-                findings.append(alerts.alarm(frequency, self.series, rule, day, since, step))
+                findings.append(alerts.alarm(self.settings, self.series, rule, day, since, step))
         return steps
 
     def _missed_in_window(self) -> Ints:
@@ -130,7 +140,7 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
             remedy, state.until_fit = "retrain", design.window
         else:
             fitted = jobs.fit_from(result)
-            state.fitted = list(fitted.parameters)
+            state.fitted, state.fit_reported = list(map(float, fitted.parameters)), False
             if state.memory is None:
                 missed = np.append(0, self._missed_in_window())
                 state.memory = exposure.initial_state(design, fitted, state.excess, missed).memory
@@ -144,6 +154,7 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
             )
 
     def reset(self) -> None:
+        self.state.fit_reported = False  # the reading that gave it may lie before `start`
         if self.state.memory is not None:
             exposure.reset(exposure.State(self.state.memory, self.state.excess))
 
@@ -176,4 +187,6 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
     @classmethod
     def false_alarms_per_year(cls, settings: ExposureSettings) -> float | None:
         """Known only for the default band, since a fund may lie outside the user's own."""
-        return None if settings.beta_band else FALSE_ALARMS_PER_YEAR[settings.frequency]
+        if settings.beta_band:
+            return None
+        return sum(rate(settings, rule).per_year for rule in exposure.RULES)

@@ -1,25 +1,28 @@
 """The study `rank`: funds in order of predicted alpha, and whether such rankings have paid."""
 
-import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from fundwatch.methods import Flag, ResultTable, StudyData, StudyProgress, StudyResult
+from fundwatch.methods import Flag, StudyData, StudyProgress, StudyResult
 from fundwatch.methods.exposure.gaps import calendar_positions, missed_periods
-from fundwatch.methods.exposure.settings import FitKeys, ModelKey, RiskFreeKey, check_references
-from fundwatch.methods.study import SeriesOption, StudyFrequency, cell
+from fundwatch.methods.exposure.ranking_report import ALPHA_FIELD, Report
+from fundwatch.methods.exposure.settings import (
+    MAX_TRAINING,
+    FitKeys,
+    ModelKey,
+    RiskFreeKey,
+    check_references,
+)
+from fundwatch.methods.study import SeriesOption, StudyFrequency
 from fundwatch.model.errors import InputError
-from fundwatch.model.periods import NO_DAYS, PERIOD_NAME, PERIODS_PER_YEAR, Frequency, iso
+from fundwatch.model.periods import NO_DAYS, PERIODS_PER_YEAR, Frequency, iso
 from fundwatch_kernels import exposure
 from fundwatch_kernels.arrays import Floats
-
-_RANKED_BY = {"filter": "filter", "ols": "OLS"}
-_REALISED = {"beta_one": "1", "filter_beta": "filter", "ols_beta": "OLS"}
 
 
 class RankOptions(FitKeys, RiskFreeKey):
@@ -34,6 +37,17 @@ class RankOptions(FitKeys, RiskFreeKey):
     frequency: StudyFrequency = None
     model: ModelKey = "full"
     groups: int = Field(10, ge=2, le=100, description="The number of groups to sort funds into.")
+    sort: exposure.RankedBy = Field(
+        "filter",
+        description="Whose predicted alpha orders the list of funds. The study tests all three.",
+    )
+    half_life: float | None = Field(
+        None,
+        ge=2,
+        le=MAX_TRAINING,
+        description="For weighted OLS, the periods over which a period's weight halves. "
+        "Default: a quarter of the training periods.",
+    )
 
 
 @dataclass(frozen=True)
@@ -62,22 +76,28 @@ def rank(options: RankOptions, data: StudyData, progress: StudyProgress) -> Stud
         method=options.fit,
         **options.model_dump(include={"training", "model", "refit"}),
     )
-    funds, skipped = _ranked(design, universe, progress)
+    half_life = options.half_life or design.half_life
+    funds, skipped = _ranked(design, universe, options.sort, half_life, progress)
     with progress("Testing out of sample") as done:
         study = exposure.backtest(
-            design, universe.portfolios, universe.benchmarks, options.groups, done
+            design, universe.portfolios, universe.benchmarks, options.groups, done, half_life
         )
 
     values = {"frequency": universe.frequency, "benchmark": benchmark, "risk_free": risk_free}
-    values |= options.model_dump(include={"model", "fit", "refit"})
-    outcomes = [outcome._asdict() for outcome in study.outcomes]
-    found = {"training": design.window, "funds": funds, "skipped": skipped, "study": outcomes}
-    period = PERIOD_NAME[universe.frequency]
-    return StudyResult(
-        values | found,
-        [_funds_table(funds, benchmark, period), *_study_tables(study.outcomes, period)],
-        list(_remarks(list(universe.last_dates), skipped, study)),
+    values |= options.model_dump(include={"model", "fit", "refit", "sort"})
+    found = {
+        "training": design.window,
+        "half_life": half_life,
+        "funds": funds,
+        "skipped": skipped,
+        "study": [o._asdict() for o in study.outcomes if o.ranked_by != "weighted_ols"],
+        "weighted_study": [o._asdict() for o in study.outcomes if o.ranked_by == "weighted_ols"],
+    }
+    report = Report(
+        universe.frequency, benchmark, options.sort, design.window, funds, study.outcomes
     )
+    remarks = _remarks(list(universe.last_dates), skipped, study)
+    return StudyResult(values | found, list(report.parts()), list(remarks), report.figures)
 
 
 def _one_series(data: StudyData, entry: str) -> str:
@@ -112,7 +132,11 @@ def _universe(options: RankOptions, data: StudyData, references: list[str]) -> _
 
 
 def _ranked(
-    design: exposure.Design, universe: _Universe, progress: StudyProgress
+    design: exposure.Design,
+    universe: _Universe,
+    sort: exposure.RankedBy,
+    half_life: float,
+    progress: StudyProgress,
 ) -> tuple[list[dict[str, Any]], dict[str, str]]:
     """The figures of each fund from the highest alpha down, and why others have none."""
     standings, skipped = {}, dict(universe.skipped)
@@ -120,7 +144,7 @@ def _ranked(
         for row, fund in enumerate(universe.last_dates):
             returns = universe.portfolios[row], universe.benchmarks[row]
             try:
-                standings[fund] = exposure.standing(design, *returns)
+                standings[fund] = exposure.standing(design, *returns, sort, half_life)
             except ValueError as error:
                 skipped[fund] = str(error)
             done(row / len(universe.last_dates))
@@ -129,9 +153,17 @@ def _ranked(
         raise InputError(
             f"no fund can be ranked. {fund}: {reason}. See --training, --frequency and --benchmark."
         )
-    order = sorted(standings, key=lambda fund: -standings[fund].predicted_alpha)
+    order = sorted(standings, key=lambda fund: -getattr(standings[fund], ALPHA_FIELD[sort]))
+    places = count(1)
     return [
-        {"rank": place, "fund": fund, "date": universe.last_dates[fund]} | standings[fund]._asdict()
+        {
+            "rank": place,
+            "eligible_rank": next(places) if standings[fund].eligible else None,
+            "fund": fund,
+            "date": universe.last_dates[fund],
+            **standings[fund]._asdict(),
+            "parameters": standings[fund].parameters._asdict(),
+        }
         for place, fund in enumerate(order, 1)
     ], skipped
 
@@ -146,65 +178,3 @@ def _remarks(funds: list[str], skipped: dict[str, str], study: exposure.Backtest
         )
     if not study.outcomes:
         yield "There is no study: it needs two funds with periods in common after their training."
-
-
-def _percent(value: float, error: float = math.nan) -> str:
-    return cell(value, ".1%") if math.isnan(value + error) else f"{value:.1%} ± {error:.1%}"
-
-
-def _funds_table(funds: list[dict[str, Any]], benchmark: str, period: str) -> ResultTable:
-    latest = max(fund["date"] for fund in funds)
-
-    def notes(fund: dict[str, Any]) -> Iterator[str]:
-        if fund["date"] < latest:
-            yield f"ends {fund['date']}"
-        if fund["problem"]:
-            yield f"OLS fallback, as the fit failed: {fund['problem']}"
-
-    return ResultTable(
-        f"Yearly alpha against {benchmark}, predicted for the {period} after {latest}",
-        ("Rank", "Fund", "Alpha", "Beta", "OLS alpha", "OLS beta", "Eligible", "Note"),
-        [
-            (
-                fund["rank"],
-                fund["fund"],
-                _percent(fund["predicted_alpha"]),
-                f"{fund['predicted_beta']:.2f}",
-                _percent(fund["ols_alpha"], fund["ols_alpha_error"]),
-                f"{fund['ols_beta']:.2f}",
-                "yes" if fund["eligible"] else "no",
-                "; ".join(notes(fund)),
-            )
-            for fund in funds
-        ],
-    )
-
-
-def _study_tables(outcomes: list[exposure.Outcome], period: str) -> Iterator[ResultTable]:
-    """What each group earned, and the spreads. Both have a column for each way to rank."""
-    if not outcomes:
-        return
-    columns = [o for o in outcomes if o.realised == "ols_beta" and o.averaged_over == 1]
-    header = [
-        f"By {_RANKED_BY[o.ranked_by]}{', eligible' if o.restricted else ''}" for o in columns
-    ]
-    count = len(columns[0].alphas)
-    ends = {0: " (lowest)", count - 1: " (highest)"}
-    yield ResultTable(
-        f"Out of sample: yearly alpha in the next {period}, with the OLS beta, "
-        f"over {columns[0].periods:,} {period}s",
-        ("Group", *header),
-        [
-            (f"{group + 1}{ends.get(group, '')}", *(_percent(o.alphas[group]) for o in columns))
-            for group in reversed(range(count))
-        ],
-    )
-    rows = defaultdict(list)
-    for outcome in outcomes:
-        spread = _percent(outcome.spread, outcome.spread_error)
-        rows[_REALISED[outcome.realised], outcome.averaged_over].append(spread)
-    yield ResultTable(
-        "Highest less lowest group, ± one standard error",
-        ("Beta", f"{period.capitalize()}s ahead", *header),
-        [(*key, *spreads) for key, spreads in rows.items()],
-    )

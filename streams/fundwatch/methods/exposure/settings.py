@@ -8,18 +8,21 @@ from pydantic import Field, model_validator
 from fundwatch.methods import BenchmarkSettings, FrequencyKey, Table
 from fundwatch.model.events import Name
 from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR
-from fundwatch_kernels.exposure import MIN_TRAINING, Design, Parameters
+from fundwatch_kernels.exposure import MIN_TRAINING, Design, Model, ModelBreak, Parameters
 
 MAX_TRAINING = 10_000
 _DEFAULT_TRAINING = ", ".join(
     f"{Design(periods_per_year=periods).window} {PERIOD_NAME[frequency]}s"
     for frequency, periods in PERIODS_PER_YEAR.items()
-    if frequency != "quarterly"
 )
 
 ModelKey: TypeAlias = Annotated[
-    Literal["linear", "full"],
-    Field(description="`linear` keeps alpha constant (c = e = 0); `full` lets it move with beta."),
+    Model,
+    Field(
+        description="`linear` keeps alpha constant (c = e = 0). `full` lets it move with beta, "
+        "under a prior that allows little movement. `thesis` has no such prior, and predicts "
+        "with the parameters as fitted."
+    ),
 ]
 _Coefficient: TypeAlias = Annotated[float, Field(ge=-1000, le=1000)]
 
@@ -60,7 +63,7 @@ class FitKeys(Table):
     model: ModelKey = Design.model
     fit: Literal["likelihood", "least_squares"] = Field(
         Design.method,
-        description="Maximum likelihood with weak priors, or the thesis's least squares.",
+        description="Maximum likelihood with priors, or the thesis's least squares.",
     )
     refit: int = Field(
         Design.refit,
@@ -74,8 +77,6 @@ class FitKeys(Table):
 class ExposureKeys(FitKeys):
     """The keys that the monitor and `calibrate exposure` share."""
 
-    frequencies = ("daily", "weekly", "monthly")
-
     frequency: FrequencyKey
     beta_band: tuple[_Coefficient, _Coefficient] | None = Field(
         Design.beta_band,
@@ -85,6 +86,11 @@ class ExposureKeys(FitKeys):
     )
     alpha_floor: float = Field(
         Design.alpha_floor, description="The lowest acceptable alpha, per year."
+    )
+    model_break: ModelBreak = Field(
+        Design.model_break,
+        description="`fixed` compares the fund's unexplained risk with that of its training. "
+        "`relative` allows for a more turbulent benchmark, and raises far fewer alarms.",
     )
     parameters: KnownParameters | None = Field(
         None,
@@ -109,6 +115,7 @@ class ExposureKeys(FitKeys):
             training=None if known and self.training == 0 else self.training,
             method=self.fit,
             parameters=known,
+            model_break=self.model_break,
             **self.model_dump(include={"model", "refit", "beta_band", "alpha_floor"}),
         )
 

@@ -99,13 +99,14 @@ _STEP_FIELDS = len(fields(Step))
 @inlined
 def next_scale(active: float, scale: float, mean: float, design: Parameters) -> tuple[float, float]:
     """The per-period tracking error s and mean m after one more active return."""
-    limit, low = design.huberize * scale, scale / design.huberize
+    limit = design.huberize * scale
     if design.demeaned:
         mean += (1 - design.slow_decay) * min(max(active - mean, -limit), limit)
         size = abs(active - mean)
-        decay = design.slow_decay if low < size < limit else design.fast_decay
+        # Unlike the vignette, R's `cusumActMgr` takes both bounds from `huberize`.
+        decay = design.slow_decay if scale / design.huberize < size < limit else design.fast_decay
     else:
-        decay = design.slow_decay if low <= abs(active) <= limit else design.fast_decay
+        decay = design.slow_decay if scale / 4 <= abs(active) <= limit else design.fast_decay
         size = min(abs(active), limit)
     scale = math.sqrt(decay * scale * scale + (1 - decay) * size * size)
     return max(scale, design.least_scale), mean

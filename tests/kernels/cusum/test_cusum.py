@@ -111,3 +111,11 @@ def test_a_levered_fund_has_excess_volatility_and_a_short_history_is_no_error():
 def test_bad_input_names_the_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("huberize", [2, 8])
+def test_huberize_moves_the_clip_and_leaves_the_quiet_bound(huberize):
+    fund, index = pair(300)
+    path = Cusum(Design(huberize=huberize), 20).update(fund, index)
+    expected = np.array(naive.cusum(fund, index, 20, 12, huberize=huberize))
+    np.testing.assert_allclose(path.tracking_error[12:], expected[:, 0], atol=1e-12)

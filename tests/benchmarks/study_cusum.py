@@ -1,7 +1,6 @@
 """Months to a Cusum alarm on simulated fleets, through the engine."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from fundwatch.app.simulated import last_periods
 from fundwatch.embedded import Embedded
@@ -13,9 +12,6 @@ YEARS, AT_ONCE = 70, 500
 NOISES = {
     "normal": lambda rng, shape: rng.standard_normal(shape),
     "t(5)": lambda rng, shape: rng.standard_t(5, shape) * 0.6**0.5,
-    "autocorrelation 0.2": lambda rng, shape: lfilter(
-        [0.96**0.5], [1, -0.2], rng.standard_normal(shape)
-    ),
 }
 
 

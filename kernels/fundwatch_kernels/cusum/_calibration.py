@@ -1,7 +1,8 @@
 """Thresholds and run lengths, by simulating the chart with its own tracking-error estimator.
 
 The threshold has no effect on a path until it is crossed, so one set of paths gives the average run
-length (ARL) at every threshold up to the highest.
+length (ARL) at every threshold up to the highest. The returns are independent, and are not
+prewhitened: that filter is there to make others so.
 """
 
 import math
@@ -11,9 +12,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.cusum._design import Design, parameters_of
-from fundwatch_kernels.cusum._recursion import PARAMETERS, Parameters, current_ratio, next_scale
+from fundwatch_kernels.arrays import Floats, zeroed
+from fundwatch_kernels.cusum._design import Design, plain
+from fundwatch_kernels.cusum._recursion import (
+    PARAMETERS,
+    STATE,
+    Parameters,
+    current_ratio,
+    next_scale,
+    run,
+)
 from fundwatch_kernels.jit import kernel
 
 MAX_YEARS = 100
@@ -77,7 +85,7 @@ def _arl_curve(design: Design, ir: float, top: float, paths: int) -> tuple[Float
     periods = design.periods_per_year
     sums = _passage_times(
         np.random.default_rng(_SEED),
-        parameters_of(design),
+        design.parameters,
         ir / math.sqrt(periods),
         top,
         paths,
@@ -93,7 +101,7 @@ def _path_count(design: Design, arl: float, steps: int = _STEPS) -> int:
 
 def _scale_free(design: Design) -> Design:
     """Run lengths hardly depend on how the estimator starts, so such designs share them."""
-    return replace(design, tracking_error=None, initial_mean=0.0)
+    return replace(plain(design), tracking_error=None, initial_mean=0.0)
 
 
 def calibrate(design: Design, arl: float) -> Calibration:
@@ -166,26 +174,45 @@ def _run_length(design: Design, threshold: float, ir: float) -> Calibration:
     return Calibration(threshold, float(arls[-1]), float(errors[-1]))
 
 
-def threshold_table(design: Design, years: Sequence[float] = (2, 3, 4, 5, 6, 7)) -> Floats:
+def threshold_table(
+    design: Design, years: Sequence[float] = (2, 3, 4, 5, 6, 7), other_irs: Sequence[float] = ()
+) -> Floats:
     """The vignette's Table 1 for any design, and the lines of its Page plot.
 
     Args:
         design: The chart's settings.
         years: Times between false alarms.
+        other_irs: Information ratios below `good_ir`, each of which adds a column.
 
     Returns:
         A row for each of `years`: the threshold, and the mean number of periods to cross it at
-        `good_ir` and at `bad_ir`.
+        `good_ir`, at `bad_ir` and at each of `other_irs`.
     """
-    return _threshold_table(_scale_free(design), tuple(years)).copy()
+    return _threshold_table(_scale_free(design), tuple(years), tuple(other_irs)).copy()
 
 
 @lru_cache(maxsize=64)
-def _threshold_table(design: Design, years: tuple[float, ...]) -> Floats:
+def _threshold_table(design: Design, years: tuple[float, ...], others: tuple[float, ...]) -> Floats:
     wanted = np.array(years) * design.periods_per_year
     top = calibrate(design, wanted.max()).threshold
     paths = _path_count(design, wanted.max(), _STEPS // 4)
     levels, good, _ = _arl_curve(design, design.good_ir, top, paths)
     thresholds = np.where(wanted == wanted.max(), top, np.interp(wanted, good, levels))
-    bad = _arl_curve(design, design.bad_ir, top, paths)[1]
-    return np.column_stack((thresholds, wanted, np.interp(thresholds, levels, bad)))
+    curves = (_arl_curve(design, ir, top, paths)[1] for ir in (design.bad_ir, *others))
+    delays = (np.interp(thresholds, levels, curve) for curve in curves)
+    return np.column_stack((thresholds, wanted, *delays))
+
+
+@lru_cache(maxsize=1024)
+def ratio_spread(design: Design) -> float:
+    """The standard deviation of a good manager's `information_ratio`, over √P.
+
+    It would be 1 if the tracking error were known.
+    """
+    count, root, state = 500_000, math.sqrt(design.periods_per_year), zeroed(STATE)
+    state.view(STATE)["estimate"]["warm_up"] = design.warm_up or design.periods_per_year
+    returns = np.zeros((count, 2))
+    noise = np.random.default_rng(_SEED).standard_normal(count)
+    returns[:, 0] = np.expm1(0.01 * (design.good_ir / root + noise))
+    steps = run(design.parameters, state, returns, np.arange(count), np.inf, False)
+    return round(float(np.nanstd(steps["information_ratio"])) / root, 2)

@@ -7,12 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Bools, Floats, Ints, Records, zeroed
-from fundwatch_kernels.cusum._design import MIN_TRACKING_ERROR, Design, parameters_of
+from fundwatch_kernels.cusum._calibration import calibrate, ratio_spread
+from fundwatch_kernels.cusum._design import MIN_TRACKING_ERROR, Design
+from fundwatch_kernels.cusum._extended import EXTENSIONS, extensions_of, run_extended
+from fundwatch_kernels.cusum._prewhitening import initial_filter
 from fundwatch_kernels.cusum._recursion import STATE, Event, run
+
+_PLAIN_SIZE = len(zeroed(STATE))
 
 
 def initial_state(design: Design) -> Floats:
     """The state of a chart that has seen no period.
+
+    With `watch_list` or `warn_years`, the first call for a design runs a short simulation.
 
     Args:
         design: The chart's settings.
@@ -25,6 +32,20 @@ def initial_state(design: Design) -> Floats:
     else:
         annual = max(design.tracking_error, MIN_TRACKING_ERROR)
         estimate["scale"] = estimate["last_scale"] = annual / math.sqrt(design.periods_per_year)
+    if not design.is_extended:
+        return state
+
+    periods, state = design.periods_per_year, np.append(state, zeroed(EXTENSIONS))
+    extensions = extensions_of(state)
+    if design.warn_years is not None:
+        extensions["warning_threshold"] = calibrate(design, design.warn_years * periods).threshold
+    if design.watch_list:
+        watch = extensions["watch"]
+        watch["prior"] = watch["probability"] = design.watch_prior
+        watch["spread"] = ratio_spread(design)
+    if design.prewhiten:
+        first_fit, scale = design.warm_up or periods, float(estimate["scale"][0])
+        state = np.append(state, initial_filter(periods, first_fit, scale))
     return state
 
 
@@ -48,7 +69,8 @@ def advance(
         latch: After an alarm, raise no other until `reset`. Otherwise the chart restarts itself.
 
     Returns:
-        A record for each period, with the fields of `Step`.
+        A record for each period, with the fields of `Step`, or of `ExtendedStep` where the design
+        `is_extended`.
 
     >>> design = Design(tracking_error=0.04)
     >>> returns, months = np.array([[-0.02, 0.0]] * 6), np.arange(1, 7)
@@ -56,17 +78,36 @@ def advance(
     >>> months[steps["event"] == Event.ALARM].tolist()
     [5]
     """
-    return run(parameters_of(design), state, returns, labels, threshold, latch)
+    recursion = run_extended if design.is_extended else run
+    return recursion(design.parameters, state, returns, labels, threshold, latch)
 
 
 def reset(state: Floats) -> None:
-    """Restart the statistic from zero, and keep the estimate of the tracking error.
+    """Restart the statistic from zero, and the watch list from its prior.
+
+    The estimates of the tracking error and of the smoothing are kept.
 
     Args:
         state: From `initial_state`. It is changed in place.
     """
-    named = state.view(STATE)
-    named["statistic"] = named["latched"] = 0
+    _restart(state)
+    watch = extensions_of(state)["watch"]
+    watch["probability"], watch["listed"] = watch["prior"], 0
+
+
+def acknowledge(state: Floats) -> None:
+    """Restart a statistic that has latched, and change nothing else.
+
+    Args:
+        state: From `initial_state`. It is changed in place.
+    """
+    if is_latched(state):
+        _restart(state)
+
+
+def _restart(state: Floats) -> None:
+    named = state[:_PLAIN_SIZE].view(STATE)
+    named["statistic"] = named["latched"] = extensions_of(state)["warned"] = 0
 
 
 def is_latched(state: Floats) -> bool:
@@ -75,7 +116,16 @@ def is_latched(state: Floats) -> bool:
     Args:
         state: From `initial_state`.
     """
-    return bool(state.view(STATE)["latched"][0])
+    return bool(state[:_PLAIN_SIZE].view(STATE)["latched"][0])
+
+
+def is_warned(state: Floats) -> bool:
+    """Whether the statistic has passed the line of `warn_years`, and not yet alarmed or cleared.
+
+    Args:
+        state: From `initial_state`.
+    """
+    return bool(extensions_of(state)["warned"].any())
 
 
 @dataclass(frozen=True)
@@ -88,9 +138,14 @@ class CusumPath:
     statistic: Floats
     alarm: Bools
     since: Ints
-    """At an alarm, the period in which L left zero, counted from the chart's first; else -1."""
+    """At an alarm or warning, the period in which L left zero, counted from 0; else -1."""
     stale: Bools
     """Where a stale feed is recognised. Scoring pauses from there until it moves again."""
+    no_skill_probability: Floats | None = None
+    """With `watch_list`, like `on_watch`."""
+    on_watch: Bools | None = None
+    early_warning: Bools | None = None
+    """With `warn_years`."""
 
 
 class Cusum:
@@ -125,7 +180,8 @@ class Cusum:
         returns = paired(portfolio, benchmark)
         labels = np.arange(self._seen, self._seen + len(returns))
         self._seen += len(returns)
-        steps = advance(self._design, self._state, returns, labels, self._threshold)
+        design = self._design
+        steps = advance(design, self._state, returns, labels, self._threshold)
         return CusumPath(
             active_return=steps["active_return"].copy(),
             tracking_error=steps["tracking_error"].copy(),
@@ -134,6 +190,11 @@ class Cusum:
             alarm=steps["event"] == Event.ALARM,
             since=np.nan_to_num(steps["since"], nan=-1).astype(np.int64),
             stale=steps["event"] == Event.WENT_STALE,
+            no_skill_probability=steps["no_skill_probability"].copy()
+            if design.watch_list
+            else None,
+            on_watch=steps["on_watch"] == 1 if design.watch_list else None,
+            early_warning=steps["early_warning"] == 1 if design.warn_years else None,
         )
 
 

@@ -1,14 +1,15 @@
 """The settings of a chart, on which its threshold depends."""
 
 import math
-from dataclasses import astuple, dataclass
-from functools import lru_cache
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.cusum._recursion import Parameters
+from fundwatch_kernels.cusum._watch import ENTER_WATCH
 
 MIN_TRACKING_ERROR = 1e-4
 
@@ -32,6 +33,11 @@ class Design:
         initial_mean: That mean's start, per period.
         smooth: Score on the mean of the last two estimates while they fall (R's `filterStd`).
         warm_up: The periods that estimate the tracking error, if not a year's.
+        prewhiten: Chart the part of each active return that earlier active returns and the
+            benchmark's do not predict. This suits smoothed returns, and the threshold is the same.
+        watch_list: Also keep the probability that the manager now has `bad_ir`.
+        watch_prior: That probability before any return is seen.
+        warn_years: Also warn at a lower line, which a good manager takes this long to reach.
     """
 
     periods_per_year: int = 12
@@ -45,6 +51,10 @@ class Design:
     initial_mean: float = 0.0
     smooth: bool = False
     warm_up: int | None = None
+    prewhiten: bool = False
+    watch_list: bool = False
+    watch_prior: float = 0.5
+    warn_years: float | None = None
 
     def __post_init__(self) -> None:
         error = self.tracking_error
@@ -62,6 +72,11 @@ class Design:
                 self.estimator == "demeaned" or not self.initial_mean,
                 'initial_mean needs estimator = "demeaned"',
             ),
+            (
+                0 < self.watch_prior < ENTER_WATCH,
+                f"watch_prior must lie between 0 and {ENTER_WATCH}, where the watch list begins",
+            ),
+            (self.warn_years is None or self.warn_years > 0, "warn_years must be positive"),
         ):
             if not holds:
                 raise ValueError(problem)
@@ -76,22 +91,34 @@ class Design:
         """This many periods in a row with a zero return or active return are a stale feed."""
         return 3 if self.periods_per_year <= 12 else 4 if self.periods_per_year <= 53 else 10
 
+    @cached_property
+    def is_extended(self) -> bool:
+        """Whether it has more than the paper's chart, so that its steps are `ExtendedStep`s."""
+        return self.prewhiten or self.watch_list or self.warn_years is not None
 
-@lru_cache(maxsize=1024)
-def parameters_of(design: Design) -> Floats:
-    """The design as flat `Parameters`. The array is shared: copy it to change it."""
-    periods = design.periods_per_year
-    parameters = Parameters(
-        periods_per_year=periods,
-        annualiser=math.sqrt(periods),
-        reference=(design.good_ir + design.bad_ir) / 2,
-        huberize=design.huberize,
-        slow_decay=design.slow_decay ** (12 / periods),
-        fast_decay=design.fast_decay ** (12 / periods),
-        least_scale=MIN_TRACKING_ERROR / math.sqrt(periods),
-        demeaned=design.estimator == "demeaned",
-        smooth=design.smooth,
-        stale_after=design.stale_after,
-        warm_up=design.warm_up or periods,
+    @cached_property
+    def parameters(self) -> Floats:
+        """The design as the compiled code takes it. The array is shared: copy it to change it."""
+        periods = self.periods_per_year
+        parameters = Parameters(
+            periods_per_year=periods,
+            annualiser=math.sqrt(periods),
+            reference=(self.good_ir + self.bad_ir) / 2,
+            huberize=self.huberize,
+            slow_decay=self.slow_decay ** (12 / periods),
+            fast_decay=self.fast_decay ** (12 / periods),
+            least_scale=MIN_TRACKING_ERROR / math.sqrt(periods),
+            demeaned=self.estimator == "demeaned",
+            smooth=self.smooth,
+            stale_after=self.stale_after,
+            warm_up=self.warm_up or periods,
+            ir_gap=self.good_ir - self.bad_ir,
+        )
+        return np.array(astuple(parameters), dtype=np.float64)
+
+
+def plain(design: Design) -> Design:
+    """The paper's chart, which has the same threshold."""
+    return replace(
+        design, prewhiten=False, watch_list=False, watch_prior=Design.watch_prior, warn_years=None
     )
-    return np.array(astuple(parameters), dtype=np.float64)

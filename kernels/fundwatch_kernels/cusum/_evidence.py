@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.cusum._chart import initial_state, paired
-from fundwatch_kernels.cusum._design import Design, parameters_of
+from fundwatch_kernels.cusum._design import Design, plain
 from fundwatch_kernels.cusum._recursion import PARAMETERS, run
 
 _HUBER = 1.345
@@ -37,8 +37,8 @@ def evidence(
 ) -> Evidence:
     """The series that help to explain an alarm.
 
-    Both volatilities start from the first year's root mean square. They look ahead in that year,
-    so they suit charts and not alarms.
+    Both volatilities start from the root mean square of a warm-up's periods. They look ahead in
+    those, so they suit charts and not alarms.
 
     Args:
         design: The chart's settings.
@@ -69,9 +69,10 @@ def evidence(
 def _volatility(design: Design, returns: Floats) -> Floats:
     """The chart's estimate of the tracking error against a benchmark that returns zero."""
     periods = design.periods_per_year
-    first_year = np.sqrt(periods * np.mean(np.log1p(returns[:periods]) ** 2))
-    start = replace(design, tracking_error=float(np.clip(first_year, 1e-4, 0.99)), initial_mean=0.0)
-    parameters = parameters_of(start).copy()
+    first = np.sqrt(periods * np.mean(np.log1p(returns[: design.warm_up or periods]) ** 2))
+    error = float(np.clip(first, 1e-4, 0.99))
+    start = replace(plain(design), tracking_error=error, initial_mean=0.0)
+    parameters = start.parameters.copy()
     parameters.view(PARAMETERS)["stale_after"] = np.inf
     against_nothing = np.column_stack((returns, np.zeros(len(returns))))
     labels = np.zeros(len(returns), dtype=np.int64)

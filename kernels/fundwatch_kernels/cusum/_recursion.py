@@ -27,6 +27,8 @@ class Parameters:
     smooth: float
     stale_after: float
     warm_up: float
+    ir_gap: float
+    """A good manager's information ratio less a bad one's."""
 
 
 @dataclass
@@ -121,9 +123,19 @@ def current_ratio(active: float, scale: float, last_scale: float, design: Parame
 
 
 @inlined
-def _is_stale(suspect: bool, design: Parameters, state: State, step: Step) -> bool:
+def begin_step(fund: float, benchmark: float, step: Step) -> float:
+    """The log active return of two simple returns. The step is unscored so far."""
+    active = math.log1p(fund) - math.log1p(benchmark)
+    if not math.isfinite(active):
+        raise ValueError("returns must be finite, simple and decimal, so above -1")
+    step.active_return, step.event = active, Event.UNSCORED.value
+    return active
+
+
+@inlined
+def is_stale(fund: float, active: float, design: Parameters, state: State, step: Step) -> bool:
     """Count a run of suspect returns. Once it is long enough, undo what it did to the estimate."""
-    if not suspect:
+    if fund != 0 and abs(active) >= design.least_scale / 100:
         state.stale_periods = 0
         return False
     if state.stale_periods == 0:
@@ -136,12 +148,46 @@ def _is_stale(suspect: bool, design: Parameters, state: State, step: Step) -> bo
 
 
 @inlined
-def _warm_up(active: float, design: Parameters, estimate: Estimate) -> None:
+def warm_up(active: float, design: Parameters, estimate: Estimate) -> None:
     estimate.warm_up -= 1
     estimate.scale += active * active
     if estimate.warm_up == 0:
         scale = math.sqrt(estimate.scale / design.warm_up)
         estimate.scale = estimate.last_scale = max(scale, design.least_scale)
+
+
+@inlined
+def score(charted: float, label: int, design: Parameters, state: State, step: Step) -> None:
+    """Add a period to the statistic. `charted` is its active return, prewhitened or not."""
+    estimate = state.estimate
+    scale = estimate.scale
+    ratio = current_ratio(charted, scale, estimate.last_scale, design)
+    estimate.scale, estimate.mean = next_scale(charted, scale, estimate.mean, design)
+    estimate.last_scale = scale
+    if state.statistic == 0:
+        state.since, state.periods_since, state.active_since = label, 0, 0
+    state.periods_since += 1
+    state.active_since += step.active_return
+    state.statistic = max(0.0, state.statistic - ratio + design.reference)
+
+    step.tracking_error, step.information_ratio = estimate.scale * design.annualiser, ratio
+    step.statistic, step.event = state.statistic, Event.SCORED.value
+
+
+@inlined
+def describe_shortfall(design: Parameters, state: State, step: Step) -> None:
+    step.since, step.periods_since = state.since, state.periods_since
+    step.annual_active_return = design.periods_per_year * state.active_since / state.periods_since
+
+
+@inlined
+def raise_alarm(latch: bool, design: Parameters, state: State, step: Step) -> None:
+    step.event = Event.ALARM.value
+    describe_shortfall(design, state, step)
+    if latch:
+        state.latched = 1
+    else:
+        state.statistic = 0
 
 
 @kernel
@@ -153,41 +199,16 @@ def run(
         raise ValueError("returns need a row for each label, and two columns")
     design: Parameters = parameters.view(PARAMETERS)[0]
     state: State = memory.view(STATE)[0]
-    estimate = state.estimate
     steps = np.full(len(returns) * _STEP_FIELDS, np.nan).view(STEP)
     for t in range(len(returns)):
         step: Step = steps[t]
-        active = math.log1p(returns[t, 0]) - math.log1p(returns[t, 1])
-        if not math.isfinite(active):
-            raise ValueError("returns must be finite, simple and decimal, so above -1")
-        step.active_return, step.event = active, Event.UNSCORED.value
-
-        suspect = returns[t, 0] == 0 or abs(active) < design.least_scale / 100
-        if _is_stale(suspect, design, state, step):
+        active = begin_step(returns[t, 0], returns[t, 1], step)
+        if is_stale(returns[t, 0], active, design, state, step):
             continue
-        if estimate.warm_up > 0:
-            _warm_up(active, design, estimate)
+        if state.estimate.warm_up > 0:
+            warm_up(active, design, state.estimate)
             continue
-
-        scale = estimate.scale
-        ratio = current_ratio(active, scale, estimate.last_scale, design)
-        estimate.scale, estimate.mean = next_scale(active, scale, estimate.mean, design)
-        estimate.last_scale = scale
-        if state.statistic == 0:
-            state.since, state.periods_since, state.active_since = labels[t], 0, 0
-        state.periods_since += 1
-        state.active_since += active
-        state.statistic = max(0.0, state.statistic - ratio + design.reference)
-
-        step.tracking_error, step.information_ratio = estimate.scale * design.annualiser, ratio
-        step.statistic, step.event = state.statistic, Event.SCORED.value
+        score(active, labels[t], design, state, step)
         if state.statistic > threshold and not state.latched:
-            step.event, step.since = Event.ALARM.value, state.since
-            step.periods_since = state.periods_since
-            yearly_sum = design.periods_per_year * state.active_since
-            step.annual_active_return = yearly_sum / state.periods_since
-            if latch:
-                state.latched = 1
-            else:
-                state.statistic = 0
+            raise_alarm(latch, design, state, step)
     return steps

@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from fundwatch_kernels.cusum import Cusum, Design, calibrate, evidence, run_length, threshold_table
+from fundwatch_kernels.cusum import (
+    Cusum,
+    Design,
+    Smoothing,
+    calibrate,
+    evidence,
+    run_length,
+    run_lengths,
+    threshold_table,
+)
 from tests.kernels.cusum import naive
 
 
@@ -26,13 +35,23 @@ def test_it_matches_its_naive_twin(periods, tracking_error):
     assert path.alarm.any()
 
 
-@pytest.mark.parametrize("design", [Design(), Design(estimator="demeaned", smooth=True)])
+@pytest.mark.parametrize(
+    "design",
+    [
+        Design(),
+        Design(estimator="demeaned", smooth=True),
+        Design(prewhiten=True, watch_list=True, warn_years=2),
+        Design(prewhiten=True, periods_per_year=52),
+    ],
+)
 def test_step_by_step_equals_the_whole(design):
     fund, index = pair(200)
+    fund[10:16] = fund[90:96] = 0
     whole, chart = Cusum(design, 15).update(fund, index), Cusum(design, 15)
     steps = [chart.update(r, b) for r, b in zip(fund, index, strict=True)]
     for field, values in vars(whole).items():
-        np.testing.assert_array_equal(values, np.concatenate([vars(s)[field] for s in steps]))
+        if values is not None:
+            np.testing.assert_array_equal(values, np.concatenate([vars(s)[field] for s in steps]))
 
 
 def test_since_is_where_the_statistic_left_zero():
@@ -56,10 +75,11 @@ def test_a_stale_feed_pauses_the_chart_and_leaves_the_tracking_error(stale):
 
 
 def test_thresholds_and_delays_match_the_vignettes_table():
-    thresholds, _, delays = threshold_table(Design()).T
+    thresholds, _, delays, worse = threshold_table(Design(), other_irs=[-0.5]).T
     # Its own thresholds are about 5% lower, and give 77 months for 84 with this estimator.
     np.testing.assert_allclose(thresholds, [12.37, 15.77, 18.52, 20.81, 22.84, 24.66], rtol=0.005)
     np.testing.assert_allclose(delays, [16, 22, 27, 32, 37, 41], rtol=0.03)
+    np.testing.assert_allclose(worse, [11, 15, 18, 21, 23, 25], rtol=0.04)
     assert run_length(Design(), 23.59, 0.5).arl == pytest.approx(77, rel=0.015)
 
 
@@ -102,6 +122,11 @@ def test_a_levered_fund_has_excess_volatility_and_a_short_history_is_no_error():
         (lambda: Design(good_ir=0, bad_ir=0.5), "good_ir must exceed"),
         (lambda: Design(tracking_error=4), "0.04 is 4%"),
         (lambda: Cusum(Design(), 20).update([0.1, np.nan], [0, 0]), "finite"),
+        (lambda: Design(watch_prior=0.8), "where the watch list begins"),
+        (lambda: Design(warn_years=0), "warn_years must be positive"),
+        (lambda: Smoothing((1, -1)), "positive sum"),
+        (lambda: Smoothing.autocorrelated(1), "between -1 and 1"),
+        (lambda: run_lengths(Design(), 20, 0, 1, until="watch_list"), "no watch list"),
         (lambda: Cusum(Design(), 20).update([0.1], [0, 0]), "equally long"),
         (lambda: calibrate(Design(), 1.5), "cannot be reached"),
         (lambda: calibrate(Design(), 1e9), "100 years"),
@@ -119,3 +144,14 @@ def test_huberize_moves_the_clip_and_leaves_the_quiet_bound(huberize):
     path = Cusum(Design(huberize=huberize), 20).update(fund, index)
     expected = np.array(naive.cusum(fund, index, 20, 12, huberize=huberize))
     np.testing.assert_allclose(path.tracking_error[12:], expected[:, 0], atol=1e-12)
+
+
+def test_a_quarterly_fund_has_evidence_by_the_year():
+    fund, index = pair(40)
+    found = evidence(Design(periods_per_year=4, warm_up=8), fund, index, np.full(40, 0.5))
+    assert found.cumulative_information_ratio[7] == pytest.approx(1.0)
+    assert np.isnan(found.annual_active_return).tolist() == [True] * 3 + [False] * 37
+    assert found.annual_active_return[-1] == pytest.approx(
+        np.log((1 + fund) / (1 + index))[-4:].sum()
+    )
+    assert found.alpha == pytest.approx(evidence(Design(), fund, index, fund).alpha / 3)

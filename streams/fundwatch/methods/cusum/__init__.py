@@ -8,7 +8,9 @@ METHOD = Method(
     charts=".charts:charts",
     scenario=".scenario:scenario",
     suits=Suitability(takes_cash=True, takes_new_funds=True),
-    main_keys=("false_alarm_years", "good_ir", "bad_ir"),
+    main_keys=("false_alarm_years", "good_ir", "bad_ir", "warn_years"),
+    recommended={"prewhiten": True, "watch_list": True},
+    advice=".advice:advice",
     studies=(
         Study(
             group="calibrate",

@@ -6,37 +6,88 @@ from collections.abc import Sequence
 from fundwatch.methods import Finding, data_quality
 from fundwatch.methods.cusum.settings import CusumSettings
 from fundwatch.model.periods import PERIOD_NAME, spoken
-from fundwatch_kernels.cusum import MAX_YEARS, Step
+from fundwatch_kernels.cusum import ENTER_WATCH, LEAVE_WATCH, MAX_YEARS, ExtendedStep, Step
+
+ON_REAL_RETURNS: dict[tuple[str, bool], dict[str, float]] = {
+    ("monthly", True): {"equity portfolios": 6.8, "hedge fund indices": 6.6},
+    ("weekly", False): {"single stocks": 6.4},
+    ("weekly", True): {"single stocks": 6.6},
+    ("daily", False): {"single stocks": 6.5},
+    ("daily", True): {"single stocks": 6.5},
+}
+"""By frequency and `prewhiten`, the years between false alarms where the default asks for 7.
+
+`tests/benchmarks/study_smoothed_cusum.py` measures them, and a test keeps them true.
+"""
 
 
 def underperformance(
     settings: CusumSettings, series: Sequence[str], day: int, step: Step, threshold: float
 ) -> Finding:
-    fund, benchmark = series
-    since, annual = int(step.since), step.annual_active_return
-    how = f"trailed {benchmark} by" if annual < 0 else f"beaten {benchmark} by only"
-    size = f"{abs(annual):.1%} a year"
-    if (years := step.periods_since / settings.periods_per_year) < 1:
-        size = f"{abs(math.expm1(annual * years)):.1%} in all"  # a short span's rate would mislead
     message = (
-        f"{fund} has {how} {size} since {spoken(since, settings.frequency)}. "
-        f"A manager with an information ratio of {settings.good_ir:g} trips this "
-        f"{_false_alarm_rate(settings)}."
+        f"{_shortfall(settings, series, step)} A manager with an information ratio of "
+        f"{settings.good_ir:g} trips this {_false_alarm_rate(settings)}.{_measured_rate(settings)}"
     )
-    details = {"annual_active_return": annual}
+    since, details = int(step.since), {"annual_active_return": step.annual_active_return}
     return Finding(
         "underperformance", day, "critical", message, step.statistic, threshold, since, details
     )
 
 
+def early_warning(
+    settings: CusumSettings, series: Sequence[str], day: int, step: ExtendedStep
+) -> Finding:
+    message = (
+        f"{_shortfall(settings, series, step)} This is an early warning, and no alarm: a manager "
+        f"with an information ratio of {settings.good_ir:g} gets this far in about "
+        f"{_span(settings, settings.warn_years or 0)}."
+    )
+    since, details = int(step.since), {"annual_active_return": step.annual_active_return}
+    level = step.warning_threshold
+    return Finding("early_warning", day, "warning", message, step.statistic, level, since, details)
+
+
+def watch_list(
+    settings: CusumSettings, series: Sequence[str], day: int, probability: float
+) -> Finding:
+    fund, benchmark = series
+    message = (
+        f"{fund} enters the watch list: the probability that its information ratio against "
+        f"{benchmark} is now {settings.bad_ir:g} rather than {settings.good_ir:g} has risen to "
+        f"{probability:.0%}, from a prior of {settings.watch_prior:.0%}. "
+        f"It leaves the list below {LEAVE_WATCH:.0%}."
+    )
+    details = {"prior": settings.watch_prior}
+    return Finding("watch_list", day, "warning", message, probability, ENTER_WATCH, None, details)
+
+
+def _shortfall(settings: CusumSettings, series: Sequence[str], step: Step) -> str:
+    (fund, benchmark), annual = series, step.annual_active_return
+    how = f"trailed {benchmark} by" if annual < 0 else f"beaten {benchmark} by only"
+    size = f"{abs(annual):.1%} a year"
+    if (years := step.periods_since / settings.periods_per_year) < 1:
+        size = f"{abs(math.expm1(annual * years)):.1%} in all"  # a short span's rate would mislead
+    return f"{fund} has {how} {size} since {spoken(int(step.since), settings.frequency)}."
+
+
 def _false_alarm_rate(settings: CusumSettings) -> str:
-    years = settings.years_between_false_alarms
-    if years is None:
+    if (years := settings.years_between_false_alarms) is None:
         return f"less than once in {MAX_YEARS} years"
+    return f"about once in {_span(settings, years)}"
+
+
+def _span(settings: CusumSettings, years: float) -> str:
     if round(years, 1) > 1:
-        return f"about once in {round(years, 1):g} years"
-    periods = years * settings.periods_per_year
-    return f"about once in {periods:.0f} {PERIOD_NAME[settings.frequency]}s"
+        return f"{round(years, 1):g} years"
+    return f"{years * settings.periods_per_year:.0f} {PERIOD_NAME[settings.frequency]}s"
+
+
+def _measured_rate(settings: CusumSettings) -> str:
+    found = ON_REAL_RETURNS.get((settings.frequency, settings.prewhiten))
+    if found is None or not settings.has_default_chart:
+        return ""
+    rates = " and ".join(f"{years:g} years for {what}" for what, years in found.items())
+    return f" On real returns it was once in {rates}."
 
 
 def stale_feed(settings: CusumSettings, series: Sequence[str], day: int) -> Finding:

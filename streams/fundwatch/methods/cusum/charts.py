@@ -1,4 +1,4 @@
-"""The eight charts of the `cusumActMgr` vignette."""
+"""The eight charts of the `cusumActMgr` vignette, and the watch list's."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fundwatch.methods.cusum.settings import CusumSettings
 from fundwatch.methods.plot import (
+    AMBER,
     BLUE,
     GREY,
     INK,
@@ -23,9 +24,17 @@ from fundwatch.methods.plot import (
     time_layout,
     tint,
 )
+from fundwatch.model.events import AlertDict
 from fundwatch.model.periods import to_day
 from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.cusum import MAX_YEARS, Evidence, evidence, threshold_table
+from fundwatch_kernels.cusum import (
+    ENTER_WATCH,
+    LEAVE_WATCH,
+    MAX_YEARS,
+    Evidence,
+    evidence,
+    threshold_table,
+)
 
 _RULE = "underperformance"
 
@@ -36,8 +45,10 @@ def charts(record: Record[CusumSettings]) -> list[Chart]:
     portfolio, index = record.column("portfolio_return"), record.column("benchmark_return")
     found = evidence(record.settings.design, portfolio, index, ratio)
     error = record.column("tracking_error")
+    is_prewhitened = not np.isnan(record.column("prewhitened_return")).all()
     return [
         _page_plot(record),
+        *_watch_list(record),
         _with_protractor(
             record,
             "Cumulative active return",
@@ -69,18 +80,12 @@ def charts(record: Record[CusumSettings]) -> list[Chart]:
         ),
         Chart(
             "Information ratio",
-            f"Each {period}'s active return over the tracking error before it. One {period} says "
-            "little, which is why the evidence is added up.",
+            f"Each {period}'s {'prewhitened ' * is_prewhitened}active return over the tracking "
+            f"error before it. One {period} says little, which is why the evidence is added up.",
             [bars(dates, ratio, "Information ratio", tint(BLUE, 0.55))],
             time_layout(record, "Ratio, annualised"),
         ),
-        Chart(
-            "Tracking error",
-            f"The volatility of the active return. Recent {period}s count most, and outliers "
-            "are capped.",
-            [line(dates, error, "Tracking error")],
-            time_layout(record, "Volatility, annualised", ".2%", from_zero=True),
-        ),
+        _tracking_error(record, is_prewhitened),
         Chart(
             "Excess volatility",
             f"Above zero, {fund} has been more volatile than {benchmark}.",
@@ -105,15 +110,71 @@ def _page_plot(record: Record[CusumSettings]) -> Chart:
             f"{settings.good_ir:g} (a false alarm) and {settings.bad_ir:g}."
         )
     lines = levels or [Level(limit, "Alarm")]
+    traces = [
+        line(record.dates, statistic, "Evidence"),
+        alert_marks(alarms, record.dates, statistic),
+    ]
+    if warning := record.readings[-1].get("warning_threshold"):
+        # It takes the place of a lower line whose label it would cover.
+        apart = [each for each in lines[:-1] if abs(each.value - warning) > limit / 16]
+        lines = [*apart, Level(warning, "Early warning", AMBER), lines[-1]]
+    if warnings := record.alerts_of("early_warning"):
+        traces.append(_warning_marks(record, warnings, statistic, "Early warning"))
     layout = time_layout(record, "Cusum statistic", levels=lines, episodes=alarms, from_zero=True)
     layout["yaxis"]["showgrid"] = not levels
-    return Chart(
-        "Evidence of underperformance",
-        caption,
-        [line(record.dates, statistic, "Evidence"), alert_marks(alarms, record.dates, statistic)],
-        layout,
-        wide=True,
+    return Chart("Evidence of underperformance", caption, traces, layout, wide=True)
+
+
+def _warning_marks(
+    record: Record[CusumSettings], warnings: list[AlertDict], values: Floats, name: str
+) -> Part:
+    marks = alert_marks(warnings, record.dates, values, name)
+    marks["marker"]["color"] = AMBER
+    return marks
+
+
+def _watch_list(record: Record[CusumSettings]) -> list[Chart]:
+    """Its chart, if any reading has the probability."""
+    settings, probability = record.settings, record.column("no_skill_probability")
+    if np.isnan(probability).all():
+        return []
+    levels = [
+        Level(ENTER_WATCH, f"Enters at {ENTER_WATCH:.0%}", AMBER),
+        Level(LEAVE_WATCH, f"Leaves below {LEAVE_WATCH:.0%}", GREY, "dot"),
+    ]
+    layout = time_layout(record, "Probability", ".0%", levels=levels)
+    layout["yaxis"]["range"] = [0, 1]
+    listed = np.where(record.column("on_watch") == 1, probability, np.nan)
+    traces = [
+        line(record.dates, probability, "Probability of no skill"),
+        line(record.dates, listed, "On the watch list", AMBER, width=2.6) | {"hoverinfo": "skip"},
+        _warning_marks(record, record.alerts_of("watch_list"), probability, "Enters the list"),
+    ]
+    caption = (
+        f"The probability that the information ratio is now {settings.bad_ir:g} rather than "
+        f"{settings.good_ir:g}, from a prior of {settings.watch_prior:.0%}. An alarm does not "
+        "restart it. The line is amber while the manager is on the watch list."
     )
+    return [Chart("Probability of no skill", caption, traces, layout, wide=True)]
+
+
+def _tracking_error(record: Record[CusumSettings], is_prewhitened: bool) -> Chart:
+    dates, error = record.dates, record.column("tracking_error")
+    caption = (
+        f"The volatility of the active return. Recent {record.period}s count most, and outliers "
+        "are capped."
+    )
+    traces = [line(dates, error, "Tracking error")]
+    if is_prewhitened:
+        caption += " The unsmoothed one is the risk over long spans, which smoothing hides."
+        traces = [
+            line(dates, record.column("unsmoothed_tracking_error"), "Unsmoothed"),
+            line(dates, error, "As charted", GREY, width=1.2),
+        ]
+    layout = time_layout(
+        record, "Volatility, annualised", ".2%", legend=is_prewhitened, from_zero=True
+    )
+    return Chart("Tracking error", caption, traces, layout)
 
 
 def _thresholds(settings: CusumSettings, limit: float) -> list[Level]:

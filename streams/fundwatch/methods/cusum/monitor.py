@@ -30,11 +30,9 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         return CusumState(self.settings.limit, cusum.initial_state(self.settings.design))
 
     def advance(self, days: Days, returns: Floats, results: Results) -> Scored:
-        settings, state, consumed = self.settings, self.state, len(days)
-        latch = settings.reset == "manual"
-        steps = cusum.advance(
-            settings.design, state.chart, returns, days, state.threshold, latch=latch
-        )
+        design, state, consumed = self.settings.design, self.state, len(days)
+        latch = self.settings.reset == "manual"
+        steps = cusum.advance(design, state.chart, returns, days, state.threshold, latch=latch)
         findings = []
         if np.count_nonzero(events := steps["event"]):  # some period was not simply scored
             findings = self._findings(days, steps)
@@ -52,13 +50,36 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
             "portfolio_return": returns[:, 0],
             "benchmark_return": returns[:, 1],
         }
+        if design.is_extended:
+            self._extend(days, steps, columns, findings)
         return Scored(consumed, days, columns, findings)
+
+    def _extend(
+        self, days: Days, steps: Records, columns: dict[str, Column], findings: list[Finding]
+    ) -> None:
+        """Add what `prewhiten`, `watch_list` and `warn_years` give for the scored periods."""
+        settings, series = self.settings, self.series
+        if settings.prewhiten:
+            for name in ("prewhitened_return", "persistence", "unsmoothed_tracking_error"):
+                columns[name] = steps[name]
+        if settings.watch_list:
+            columns["no_skill_probability"] = probability = steps["no_skill_probability"]
+            columns["on_watch"] = steps["on_watch"] == 1
+            for row in steps["entered_watch"].nonzero()[0]:
+                day = int(days[row])
+                findings.append(alerts.watch_list(settings, series, day, float(probability[row])))
+        if settings.warn_years is not None:
+            columns["warning_threshold"] = steps["warning_threshold"]
+            for row in steps["early_warning"].nonzero()[0]:
+                step = cusum.ExtendedStep(*steps[row].tolist())
+                findings.append(alerts.early_warning(settings, series, int(days[row]), step))
 
     def _findings(self, days: Days, steps: Records) -> list[Finding]:
         settings, series, threshold = self.settings, self.series, self.state.threshold
         alarms = np.flatnonzero(steps["event"] == Event.ALARM)
+        step_type = cusum.ExtendedStep if settings.design.is_extended else cusum.Step
         return [
-            alerts.underperformance(settings, series, day, cusum.Step(*step), threshold)
+            alerts.underperformance(settings, series, day, step_type(*step), threshold)
             for day, step in zip(days[alarms].tolist(), steps[alarms].tolist(), strict=True)
         ] + [
             alerts.stale_feed(settings, series, day)
@@ -69,15 +90,18 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         cusum.reset(self.state.chart)
 
     def acknowledge(self) -> None:
-        if cusum.is_latched(self.state.chart):
-            self.reset()
+        cusum.acknowledge(self.state.chart)
 
     def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
+        if rule == "watch_list":
+            return bool(reading.get("on_watch"))
+        if rule == "early_warning":
+            return cusum.is_warned(self.state.chart)
         return cusum.is_latched(self.state.chart)
 
     @classmethod
     def prepare(cls, settings: CusumSettings) -> None:
-        _ = settings.limit
+        _ = settings.limit, cusum.initial_state(settings.design)
 
     @classmethod
     def warm_up(cls, settings: CusumSettings) -> int:
@@ -85,9 +109,17 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
 
     @classmethod
     def false_alarms_per_year(cls, settings: CusumSettings) -> float | None:
-        years = settings.years_between_false_alarms
-        return None if years is None else 1 / years
+        if (years := settings.years_between_false_alarms) is None:
+            return None
+        if not settings.design.is_extended:  # and so needs no threshold
+            return 1 / years
+        rates = cusum.warning_rates(settings.design, settings.limit, settings.good_ir)
+        return 1 / years + rates.early_warnings + rates.watch_entries
 
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
-        return f"Tracking error {reading['tracking_error']:.1%}"
+        error = reading.get("unsmoothed_tracking_error") or reading["tracking_error"]
+        words = f"Tracking error {error:.1%}"
+        if (probability := reading.get("no_skill_probability")) is not None:
+            words += f", probability of no skill {probability:.0%}"
+        return words + (", on the watch list" if reading.get("on_watch") else "")

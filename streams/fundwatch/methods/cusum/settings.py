@@ -9,11 +9,26 @@ from pydantic import Field, model_validator
 
 from fundwatch.methods import BenchmarkSettings, ChartLimit, FrequencyKey
 from fundwatch.model.periods import PERIODS_PER_YEAR
-from fundwatch_kernels.cusum import MAX_YEARS, Design, calibrate, run_length
+from fundwatch_kernels.cusum import (
+    ENTER_WATCH,
+    LEAVE_WATCH,
+    MAX_YEARS,
+    Design,
+    calibrate,
+    run_length,
+)
 
 DEFAULT_YEARS = 7
 QUARTERLY_WARM_UP = 8
 """Four returns are too few to estimate a tracking error."""
+_BESIDE_THE_CHART = (
+    "prewhiten",
+    "watch_list",
+    "watch_prior",
+    "warn_years",
+    "tracking_error",
+    "reset",
+)
 
 
 class CusumKeys(ChartLimit):
@@ -32,6 +47,27 @@ class CusumKeys(ChartLimit):
     )
     bad_ir: float = Field(
         Design.bad_ir, description="The annual information ratio that should raise an alarm."
+    )
+    prewhiten: bool = Field(
+        Design.prewhiten,
+        description="Allow for smoothed returns, as of hedge funds, credit and private assets, so "
+        "that the false-alarm rate holds for them too.",
+    )
+    watch_list: bool = Field(
+        Design.watch_list,
+        description="Keep the probability that the manager now has `bad_ir`. The manager enters "
+        f"the watch list at {ENTER_WATCH}, with a warning, and leaves it below {LEAVE_WATCH}.",
+    )
+    watch_prior: float = Field(
+        Design.watch_prior,
+        description="The share of managers like this one that you believe to have `bad_ir`, "
+        f"before seeing their returns. Below {ENTER_WATCH}.",
+    )
+    warn_years: float | None = Field(
+        Design.warn_years,
+        examples=[3],
+        description="Also raise `early_warning` at a lower line, which a good manager takes this "
+        "many years to reach on average.",
     )
     tracking_error: float | None = Field(
         Design.tracking_error,
@@ -72,7 +108,24 @@ class CusumKeys(ChartLimit):
         lift = math.erfc((self.good_ir - self.bad_ir) / math.sqrt(8 * periods)) / 2
         if self.threshold is None and not 4 / lift < self.calibrated_arl <= MAX_YEARS * periods:
             calibrate(design, self.calibrated_arl)
+        if self.warn_years is not None:
+            self._check_warning(self.warn_years * periods, 4 / lift)
         return self
+
+    def _check_warning(self, arl: float, surely_reached: float) -> None:
+        if self.threshold is None and arl >= self.calibrated_arl:
+            years = self.calibrated_arl / self.design.periods_per_year
+            raise ValueError(f"warn_years must be less than the {years:g} between false alarms")
+        if self.threshold is None and arl > surely_reached:
+            return
+        try:
+            level = calibrate(self.design, arl).threshold
+        except ValueError as error:
+            raise ValueError(f"warn_years: {error}") from None
+        if self.threshold is not None and level >= self.threshold:
+            raise ValueError(
+                f"warn_years puts its line at {level:g}, which must be below the threshold"
+            )
 
     @cached_property
     def design(self) -> Design:
@@ -104,3 +157,14 @@ class CusumSettings(CusumKeys, BenchmarkSettings):
             return run_length(self.design, self.threshold, self.good_ir).arl / self.periods_per_year
         except ValueError:
             return None
+
+    @cached_property
+    def has_default_chart(self) -> bool:
+        """Whether it alarms as the defaults do, with `prewhiten` or without."""
+        default = CusumKeys(frequency=self.frequency)
+        keys = set(CusumKeys.model_fields) - {*_BESIDE_THE_CHART, *ChartLimit.model_fields}
+        return (
+            self.threshold is None
+            and self.calibrated_arl == default.calibrated_arl
+            and all(getattr(self, key) == getattr(default, key) for key in keys)
+        )

@@ -14,6 +14,8 @@ _CHI_SQUARED = {1: 7.879, 2: 10.597, 3: 12.838, 6: 18.548}
 _LEAST_PERIODS = 20
 _MOST_YEARS = 20
 """The filter has all but forgotten what is older."""
+_MOST_PERIODS = 1260
+"""Five years of days, which keeps the test quick."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Diagnosis:
 
 
 def diagnose(periods_per_year: int, portfolio: ArrayLike, benchmark: ArrayLike) -> Diagnosis | None:
-    """Test the regression of `prewhiten` on a fund's last 20 years, in about a millisecond.
+    """Test the regression of `prewhiten` on a fund's last 20 years, or 5 of daily returns.
 
     Args:
         periods_per_year: Such as 12 for monthly returns.
@@ -41,7 +43,8 @@ def diagnose(periods_per_year: int, portfolio: ArrayLike, benchmark: ArrayLike) 
     Returns:
         None for fewer than about 20 periods, or active returns that mostly do not move.
     """
-    fund, index = np.log1p(paired(portfolio, benchmark)[-_MOST_YEARS * periods_per_year :]).T
+    count = min(_MOST_YEARS * periods_per_year, _MOST_PERIODS)
+    fund, index = np.log1p(paired(portfolio, benchmark)[-count:]).T
     own_rates, benchmark_rates, *_ = lags_at(periods_per_year)
     first = len(benchmark_rates)
     if len(fund) < first + max(_LEAST_PERIODS, 5 * first):

@@ -118,8 +118,9 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
 
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
-        error = reading.get("unsmoothed_tracking_error") or reading["tracking_error"]
-        words = f"Tracking error {error:.1%}"
+        words = f"Tracking error {reading['tracking_error']:.1%}"
+        if unsmoothed := reading.get("unsmoothed_tracking_error"):
+            words += f" ({unsmoothed:.1%} unsmoothed)"
         if (probability := reading.get("no_skill_probability")) is not None:
             words += f", probability of no skill {probability:.0%}"
         return words + (", on the watch list" if reading.get("on_watch") else "")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fundwatch_kernels.covariance import backtest, remove
+from fundwatch_kernels.covariance import Design, backtest, remove, sweep
 from tests.kernels.covariance.real import ERAS, planted_outliers, stock_returns
 
 
@@ -40,6 +40,20 @@ def alerts(name, returns, per_year=252, **design):
     )
 
 
+def windows():
+    lengths = (50, 100, 200, 400, 800)
+    results = sweep(stock_returns(), [Design(window=window) for window in lengths])
+    for window, result in zip(lengths, results, strict=True):
+        own, naive = result.methods["remove"], result.methods["naive"]
+        print(
+            f"window {window}, {result.forecasts} forecasts, Remove / naive: "
+            f"RMSE {1e4 * own.rmse:.2f} / {1e4 * naive.rmse:.2f}, "
+            f"of the means {100 * own.mean_rmse:.3f} / {100 * naive.mean_rmse:.3f}, risk-adjusted "
+            f"{100 * own.risk_adjusted_return:.3f} / {100 * naive.risk_adjusted_return:.3f}, "
+            f"variance ratio {own.variance_ratio:.2f} / {naive.variance_ratio:.2f}"
+        )
+
+
 def steady(assets, degrees, rng):
     """200 years with one covariance throughout, and correlations of 0.3."""
     days = 200 * 252
@@ -52,6 +66,7 @@ def main():
     for era in ERAS:
         rivals(era)
         planted(era)
+    windows()
     stocks = stock_returns()
     for limit in 1, 3, 10, 30:
         alerts(f"20 stocks, limit {limit}", stocks, limit=limit)

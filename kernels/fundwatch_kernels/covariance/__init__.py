@@ -3,7 +3,13 @@
 After Thomas Hellström, "Outlier removal for prediction of covariance matrices".
 """
 
-from fundwatch_kernels.covariance._backtest import EWMA_DECAY, Backtest, Performance, backtest
+from fundwatch_kernels.covariance._backtest import (
+    EWMA_DECAY,
+    Backtest,
+    Performance,
+    backtest,
+    sweep,
+)
 from fundwatch_kernels.covariance._design import Design
 from fundwatch_kernels.covariance._portfolio import Score, optimal_weights, score
 from fundwatch_kernels.covariance._remove import Forecast, Moments, log_returns, remove
@@ -27,4 +33,5 @@ __all__ = [
     "remove",
     "reset",
     "score",
+    "sweep",
 ]

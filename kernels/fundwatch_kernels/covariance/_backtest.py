@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -30,6 +31,7 @@ class Performance:
             forecast itself is compared with Remove, as in the paper's tables.
         equal_weight_variance_ratio: The variance ratio of equal weights, which no optimiser has
             fitted to the forecast's errors.
+        mean_rmse: The error of its forecast of the assets' mean returns.
     """
 
     rmse: float
@@ -41,6 +43,7 @@ class Performance:
     best: float
     variance_ratio: float
     equal_weight_variance_ratio: float
+    mean_rmse: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -115,14 +118,11 @@ def backtest(
     stream = remove(table, window=window, horizon=horizon, limit=limit, max_removed=max_removed)
     if not 0 < decay <= 1:
         raise ValueError("decay must be above 0 and at most 1")
-    if len(table) < window + horizon:
-        raise ValueError(
-            f"a window of {window} and a horizon of {horizon} need {window + horizon} periods, "
-            f"and there are {len(table)}"
-        )
+    _check_length(len(table), window, horizon)
     equal = np.full(table.shape[1], 1 / table.shape[1])
     scores: dict[str, list[Score]] = defaultdict(list)
     equal_ratios: dict[str, list[float]] = defaultdict(list)
+    mean_errors: dict[str, list[float]] = defaultdict(list)
     removed = []
     for forecast, following in pairwise(stream):
         assert following.outcome is not None
@@ -138,15 +138,63 @@ def backtest(
             weights = optimal_weights(mean, covariance, risk_tolerance) if optimised else equal
             scores[method].append(score(covariance, weights, following.outcome, risk_tolerance))
             equal_ratios[method].append(score(covariance, equal, following.outcome).variance_ratio)
+            mean_errors[method].append(math.sqrt(np.mean((mean - following.outcome.mean) ** 2)))
         removed.append(int(forecast.removed.sum()))
         if progress:
             progress(following.end / len(table))
-    methods = {method: _performance(method, scores, equal_ratios[method]) for method in scores}
+    methods = {
+        method: _performance(method, scores, equal_ratios[method], mean_errors[method])
+        for method in scores
+    }
     return Backtest(len(removed), sum(removed) / len(removed), max(removed), methods)
 
 
+def sweep(
+    returns: ArrayLike,
+    designs: Sequence[Design],
+    *,
+    decay: float = EWMA_DECAY,
+    progress: Progress | None = None,
+) -> list[Backtest]:
+    """A `backtest` for each design, all of which forecast the same periods.
+
+    The first forecast follows the longest window. A shorter window that started sooner would be
+    judged on other markets. Varying `window` is the study of Hellström's section 3.
+
+    Args:
+        returns: Log returns, shaped (periods, assets).
+        designs: They must have the same `horizon`.
+        decay: As in `backtest`.
+        progress: Called with the share done.
+
+    >>> returns = np.random.default_rng(1).normal(0, 0.01, (400, 3))
+    >>> [result.forecasts for result in sweep(returns, [Design(window=50), Design(window=300)])]
+    [5, 5]
+    """
+    if len({design.horizon for design in designs}) != 1:
+        raise ValueError("a sweep needs at least one design, and the same horizon in all")
+    table, longest = checked_table(returns), max(design.window for design in designs)
+    _check_length(len(table), longest, designs[0].horizon)
+    results: dict[Design, Backtest] = {}
+    for count, design in enumerate(designs, 1):
+        if design not in results:
+            rows = table[longest - design.window :]
+            results[design] = backtest(rows, **asdict(design), decay=decay)
+        if progress:
+            progress(count / len(designs))
+    return [results[design] for design in designs]
+
+
+def _check_length(periods: int, window: int, horizon: int) -> None:
+    if periods < window + horizon:
+        raise ValueError(
+            f"a window of {window} and a horizon of {horizon} need {window + horizon} periods, "
+            f"and there are {periods}"
+        )
+
+
 def _performance(
-    method: str, scores: dict[str, list[Score]], equal_ratios: list[float]
+    method: str, scores: dict[str, list[Score]], equal_ratios: list[float], mean_errors: list[float]
 ) -> Performance:
     own, naive, rival = (
         dict(zip(Score._fields, np.array(scores[name]).T, strict=True))
@@ -163,6 +211,7 @@ def _performance(
         closer=closer,
         best=float(np.mean(own["risk_adjusted_return"] >= rival["risk_adjusted_return"])),
         equal_weight_variance_ratio=_mean(np.array(equal_ratios)),
+        mean_rmse=math.nan if method == "equal_weights" else _mean(np.array(mean_errors)),
     )
 
 

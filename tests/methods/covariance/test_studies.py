@@ -59,7 +59,41 @@ def test_one_flag_may_list_several_assets(monthly):
         ("--assets F1,YUONG", "Did you mean 'YOUNG'?"),
         ("--window 10", "window (10) must be longer than horizon (20)"),
         ("--window 12 --horizon 3 --decay 2", "decay must be above 0 and at most 1"),
+        ("--assets F? --window 12 --horizon 3 --windows 95", "needs 98: shorten --windows"),
+        ("--window 12 --horizon 3 --windows 3,12", "window (3) must be longer than horizon (3)"),
+        ("--window 12 --horizon 3 --limits 1,-1", "limit must be finite and not negative"),
+        ("--limits 1,many", "limits"),
     ],
 )
 def test_what_cannot_be_studied_is_refused_with_its_cause(monthly, flags, cause):
     assert cause in fundwatch("backtest", "covariance", monthly[0], *flags.split(), status=2).err
+
+
+def test_sweeps_share_their_dates_and_are_drawn(monthly, tmp_path):
+    path, logs = monthly
+    flags = ("--assets", "F?", "--window", 24, "--horizon", 6, "--windows", "48,12", "--limits", 1)
+    flags += ("--limits", 1000, "--windows", 24)
+    (printed,) = fundwatch("backtest", "covariance", path, *flags, "--json").lines()
+    windows, limits = printed["windows"], printed["limits"]
+    assert printed["start"] == "2012-01-31"
+    assert windows["start"] == limits["start"] == "2014-01-31"
+    assert [result["window"] for result in windows["results"]] == [12, 24, 48]
+    for result in windows["results"]:
+        errors = [
+            np.cov(logs[t - result["window"] : t].T) - np.cov(logs[t : t + 6].T)
+            for t in range(48, 96, 6)
+        ]
+        rmse = np.mean([np.mean(error[np.triu_indices(3)] ** 2) ** 0.5 for error in errors])
+        assert result["methods"]["naive"]["rmse"] == pytest.approx(rmse)
+    misses = [logs[t - 48 : t].mean(0) - logs[t : t + 6].mean(0) for t in range(48, 96, 6)]
+    expected = np.mean(np.mean(np.square(misses), axis=1) ** 0.5)
+    assert windows["results"][2]["methods"]["naive"]["mean_rmse"] == pytest.approx(expected)
+    strict, lax = limits["results"]
+    assert strict["mean_removed"] > lax["mean_removed"] == 0
+    assert lax["methods"]["remove"]["rmse"] == windows["results"][1]["methods"]["naive"]["rmse"]
+
+    page = tmp_path / "figures.html"
+    out = fundwatch("backtest", "covariance", path, *flags, "--figures", page).out
+    assert "By window, from 2014-01-31 to 2017-12-31" in out
+    for title in "Contamination", "RMSE of the means, by window", "Its variance, by limit":
+        assert title in page.read_text()

@@ -16,7 +16,7 @@ METHOD = Method(
             purpose="Does leaving out outlier days forecast your assets' covariance better than "
             "simpler ways?",
             run=".studies:backtest",
-            example='demo/daily.csv --assets "STOCK-*" --limit 10',
+            example='demo/daily.csv --assets "STOCK-*" --limits 1,3,10',
         ),
     ),
     position=5,

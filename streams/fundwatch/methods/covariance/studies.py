@@ -1,17 +1,22 @@
 """`backtest covariance`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from fundwatch.methods import ResultTable, StudyData, StudyProgress, StudyResult
-from fundwatch.methods.covariance.settings import CovarianceKeys
+from fundwatch.methods import Flag, ResultTable, StudyData, StudyProgress, StudyResult
+from fundwatch.methods.covariance import sweeps
+from fundwatch.methods.covariance.figures import history_charts
+from fundwatch.methods.covariance.settings import MAX_WINDOW, CovarianceKeys
+from fundwatch.methods.plot import Chart
 from fundwatch.methods.study import BasketOptions, backtest_values, cell
 from fundwatch.model.periods import PERIOD_NAME
 from fundwatch_kernels import covariance
 
 # The optimiser's time grows with the cube of this.
 _MAX_ASSETS = 500
+_MAX_SWEEP = 20
 
 
 class BacktestOptions(CovarianceKeys, BasketOptions):
@@ -19,17 +24,44 @@ class BacktestOptions(CovarianceKeys, BasketOptions):
         covariance.EWMA_DECAY,
         description="The decay per period of the exponentially weighted rival (EWMA).",
     )
+    windows: list[Annotated[int, Field(le=MAX_WINDOW)]] | None = Field(
+        None,
+        max_length=_MAX_SWEEP,
+        description="Also compare these windows on the same dates, such as 50,100,200,400.",
+    )
+    limits: list[float] | None = Field(
+        None,
+        max_length=_MAX_SWEEP,
+        description="Also compare these limits on the same dates, such as 1,3,10,30.",
+    )
+
+    flags: ClassVar = dict.fromkeys(("windows", "limits"), Flag(placeholder="LIST", repeats=True))
+
+    @field_validator("windows", "limits", mode="before")
+    @classmethod
+    def _between_commas(cls, texts: list[Any] | None) -> list[str] | None:
+        return texts and [part.strip() for text in texts for part in str(text).split(",")]
+
+    def swept(self) -> dict[str, list[covariance.Design]]:
+        """By the key that varies, a design for each of its values."""
+        swept = {
+            "window": [replace(self.design, window=w) for w in sorted(set(self.windows or ()))],
+            "limit": [replace(self.design, limit=k) for k in sorted(set(self.limits or ()))],
+        }
+        return {key: designs for key, designs in swept.items() if designs}
 
 
 def backtest(options: BacktestOptions, data: StudyData, progress: StudyProgress) -> StudyResult:
     """Compare Remove's forecasts and portfolios with simpler ones, out of sample."""
     basket, window, horizon = options.basket(data, _MAX_ASSETS), options.window, options.horizon
     assets, period = len(basket.names), PERIOD_NAME[basket.frequency]
-    if len(basket.days) < window + horizon:
+    swept = options.swept()
+    needed = max([window, *(options.windows or ())]) + horizon
+    if len(basket.days) < needed:
         raise ValueError(
             f"the {assets} series have {len(basket.days)} {period}s in common, and one forecast "
-            f"needs {window + horizon}: shorten --window and --horizon, or leave out the shortest "
-            "series with --assets"
+            f"needs {needed}: shorten --window{'s' * (needed > window + horizon)} and --horizon, "
+            "or leave out the shortest series with --assets"
         )
     with progress("Forecasting") as done:
         returns, design = covariance.log_returns(basket.returns), asdict(options.design)
@@ -48,7 +80,15 @@ def backtest(options: BacktestOptions, data: StudyData, progress: StudyProgress)
         "Realised ÷ predicted variance: above 1, the forecast understated risk."
     )
     tables = _tables(result, period, options.decay)
-    return StudyResult(values | asdict(result), [summary, *tables, legend])
+    compared = sweeps.run(basket, swept, options.decay, progress)
+
+    def figures() -> list[Chart]:
+        charts = (chart for sweep in compared for chart in sweep.charts())
+        return [*history_charts(basket, options.design), *charts]
+
+    values |= asdict(result) | {f"{sweep.key}s": sweep.values() for sweep in compared}
+    parts = (summary, *tables, legend, *(part for sweep in compared for part in sweep.parts()))
+    return StudyResult(values, parts, figures=figures)
 
 
 def _tables(result: covariance.Backtest, period: str, decay: float) -> list[ResultTable]:

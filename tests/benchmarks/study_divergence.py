@@ -1,4 +1,4 @@
-"""The figures of docs/methods/divergence.md, in about seven minutes.
+"""docs/methods/divergence.md's comparisons with the paper, in about seven minutes.
 
 `python -m tests.benchmarks.study_divergence [paper] [fits] [simulated] [real]`
 """
@@ -18,7 +18,7 @@ from fundwatch_kernels.divergence import (
     probability_of_divergence,
     simulate_bands,
 )
-from fundwatch_kernels.divergence._bands import bands_of
+from fundwatch_kernels.divergence._calibration import bands_of
 from fundwatch_kernels.divergence._fit import _standardised
 from fundwatch_kernels.divergence._paths import fits_of
 from tests.kernels.divergence import naive, real

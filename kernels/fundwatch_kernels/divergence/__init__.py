@@ -2,13 +2,14 @@
 
 Mixtures of two Gaussians are fitted to the record's `Moments`, and paths simulated from them are
 summarised as `Bands`. The place of a manager's cumulative return among those paths gives the
-probability of divergence (PD). A review follows it until an alarm, or until the horizon.
+probability of divergence (PD). A review follows it, and if asked the drawdown, until an alarm or
+the horizon.
 
 A mixture is an array (μ₁, μ₂, σ₁, σ₂, p): the two means, the two standard deviations, and the
 weight of the first Gaussian.
 """
 
-from fundwatch_kernels.divergence._bands import Bands, normal_score
+from fundwatch_kernels.divergence._bands import Bands, Limits, normal_score
 from fundwatch_kernels.divergence._design import Design, simulate_bands
 from fundwatch_kernels.divergence._ef3m import ef3m
 from fundwatch_kernels.divergence._fit import direct_mixture, fit_mixtures, symmetric_mixture
@@ -20,7 +21,14 @@ from fundwatch_kernels.divergence._probability import (
     detection,
     probability_of_divergence,
 )
-from fundwatch_kernels.divergence._review import Alarm, Result, advance, initial_state, reset
+from fundwatch_kernels.divergence._review import (
+    Alarm,
+    Result,
+    advance,
+    in_episode,
+    initial_state,
+    reset,
+)
 from fundwatch_kernels.divergence._table import Step
 
 __all__ = [
@@ -31,6 +39,7 @@ __all__ = [
     "Bands",
     "Design",
     "Detection",
+    "Limits",
     "Moments",
     "Result",
     "Step",
@@ -41,6 +50,7 @@ __all__ = [
     "direct_mixture",
     "ef3m",
     "fit_mixtures",
+    "in_episode",
     "initial_state",
     "mixture_moments",
     "normal_score",

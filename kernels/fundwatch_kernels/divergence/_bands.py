@@ -1,27 +1,23 @@
 """Simulated paths, reduced to a small table of quantiles."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats, Ints
 from fundwatch_kernels.divergence._table import (
-    RISK_LEVELS,
-    SCORE_COLUMNS,
     Singles,
     Table,
+    limits_at_score,
     returns_at_scores,
     scores_of_wealth,
-    track_worst,
 )
-from fundwatch_kernels.jit import kernel
 
 _NORMAL = NormalDist()
-_HIGHEST_SCORE = 6.0
 
 
 def normal_score(pd: float) -> float:
@@ -31,6 +27,22 @@ def normal_score(pd: float) -> float:
         pd: From 0 to 1.
     """
     return -_NORMAL.inv_cdf(max(1 - pd, 1e-16) / 2)
+
+
+class Limits(NamedTuple):
+    """What raises an alarm. Each has an entry for 1, 2, ... periods, up to the horizon."""
+
+    lower: Floats
+    """A cumulative return below this, so many periods into a review."""
+    upper: Floats
+    """Or one above this."""
+    drawdown: Floats
+    """A greater fall than this, so many periods after the peak. Infinite if none does."""
+
+    @property
+    def under_water(self) -> int | None:
+        """The most periods under water, after which any fall raises an alarm; None for no limit."""
+        return None if self.drawdown.all() else int(self.drawdown.argmin())
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +60,9 @@ class Bands:
         under_water: The same of the periods since that peak.
         threshold: The PD above which a manager has diverged.
         fits: The mixtures (μ₁, μ₂, σ₁, σ₂, p) that the paths were drawn from.
+        tapered: Whether `threshold` holds only at the horizon, with wider limits before.
+        drawdown_threshold: The PD of a loss since the peak that raises an alarm, if it has lasted
+            the whole horizon. It is always tapered. None if drawdowns raise no alarm.
     """
 
     periods: Ints
@@ -58,6 +73,8 @@ class Bands:
     under_water: Singles
     threshold: float
     fits: Floats
+    tapered: bool = False
+    drawdown_threshold: float | None = None
 
     @property
     def horizon(self) -> int:
@@ -90,6 +107,16 @@ class Bands:
         scores = np.array([_NORMAL.inv_cdf(u) for u in levels.flat]).reshape(levels.shape)
         return self._look_up(returns_at_scores, period, scores)
 
+    def limits(self) -> Limits:
+        """The thresholds as returns."""
+        table, limit = table_of(self), normal_score(self.threshold)
+        lower, upper, lowest = np.full((3, self.horizon), -np.inf)
+        limits_at_score(table, -limit, self.tapered, lower)
+        limits_at_score(table, limit, self.tapered, upper)
+        if self.drawdown_threshold is not None:
+            limits_at_score(table, -normal_score(self.drawdown_threshold), True, lowest)
+        return Limits(lower, upper, np.maximum(-lowest, 0.0))
+
     def _look_up(self, function: Callable[..., None], period: ArrayLike, at: Floats) -> Floats:
         times, values = np.broadcast_arrays(period, at)
         if times.dtype.kind not in "iu" or ((times < 1) | (times > self.horizon)).any():
@@ -103,66 +130,3 @@ def table_of(bands: Bands) -> Table:
     return Table(
         bands.periods, bands.median, bands.spread, bands.reach, bands.drawdown, bands.under_water
     )
-
-
-def _tabulated_periods(horizon: int) -> Ints:
-    periods = list(range(1, min(horizon, 36) + 1))
-    while periods[-1] < horizon:
-        periods.append(min(round(periods[-1] * 1.1), horizon))
-    return np.array(periods, dtype=np.int64)
-
-
-@kernel
-def _compound(returns: Floats, wealth: Floats, peak: Floats, under_water: Floats) -> None:
-    """Take each path through `returns`, and overwrite those with its wealth in each period."""
-    for step in range(len(returns)):
-        for i in range(len(wealth)):
-            value = min(max(wealth[i] * (1.0 + returns[step, i]), 1e-150), 1e150)
-            returns[step, i] = wealth[i] = value
-            under_water[i] = under_water[i] + 1.0 if value < peak[i] else 0.0
-            peak[i] = max(peak[i], value)
-
-
-def bands_of(
-    draw: Callable[[int], Floats],
-    fits: Floats,
-    horizon: int,
-    paths: int,
-    false_alarm_probability: float,
-    threshold: float | None = None,
-) -> Bands:
-    """Tabulate, in one pass, the paths whose next n returns are `draw(n)`, shaped (n, paths)."""
-    periods = _tabulated_periods(horizon)
-    # A new path falls below the k-th lowest of n with probability k/(n+1).
-    reach = -_NORMAL.inv_cdf(2 / (paths + 1))
-    levels = np.array([_NORMAL.cdf(z) for z in np.linspace(-reach, reach, SCORE_COLUMNS)])
-    ranks = levels * (paths + 1) - 1
-    below = ranks.astype(np.int64)
-    risk_ranks = (np.array(RISK_LEVELS) * paths).astype(np.int64)
-    median, spread = np.zeros(len(periods)), np.zeros((len(periods), SCORE_COLUMNS), np.float32)
-    drawdown, under_water = np.zeros((2, len(periods), len(RISK_LEVELS)), np.float32)
-    table = Table(periods, median, spread, reach, drawdown, under_water)
-    # In any one period, a share `false_alarm_probability` of the paths is beyond this score. So
-    # the threshold is at least as high, and lesser scores need no look-up.
-    least = normal_score(1 - false_alarm_probability)
-    wealth, peak = np.ones((2, paths))
-    since_peak, worst = np.zeros((2, paths))
-    start = 0
-    for row, end in enumerate(periods.tolist()):
-        block = draw(end - start)
-        _compound(block, wealth, peak, since_peak)
-        ordered = np.sort(wealth)
-        quantiles = np.log(ordered[below] + (ranks - below) * (ordered[below + 1] - ordered[below]))
-        median[row] = quantiles[SCORE_COLUMNS // 2]
-        spread[row] = quantiles - median[row]
-        drawdown[row] = np.sort((1 - wealth / peak).astype(np.float32))[risk_ranks]
-        counts = np.bincount(since_peak.astype(np.intp)).cumsum()
-        under_water[row] = counts.searchsorted(risk_ranks, side="right")
-        if threshold is None:
-            track_worst(table, start, block, least, worst)
-        start = end
-    if threshold is None:
-        # Paths that have lost everything can tie, which gives them an infinite score.
-        score = float(np.quantile(worst.clip(least, _HIGHEST_SCORE), 1 - false_alarm_probability))
-        threshold = math.erf(score / math.sqrt(2))
-    return Bands(*table, float(threshold), fits)

@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from fundwatch_kernels.divergence._bands import Bands, bands_of
+from fundwatch_kernels.divergence._bands import Bands
+from fundwatch_kernels.divergence._calibration import bands_of
 from fundwatch_kernels.divergence._paths import Paths, TrackRecord, fits_of
 
 _MIN_PATHS, _MAX_PATHS = 100, 200_000
@@ -25,6 +26,16 @@ class Design:
         threshold: A fixed PD to use instead.
         paths: How many to simulate. By default 10,000, or more if fewer than 500 would alarm.
         variant: That of `ef3m`.
+        boundary: "constant" has one threshold throughout. "tapered" has it at the horizon H; in
+            period t the limits lie √(H/t) times as far from the median as that threshold would
+            put them, but at most 2.5 times.
+        drawdown: Also raise an alarm on the loss since the review's peak, looked up among the
+            paths' returns over as many periods, with a tapered boundary. The two alarms share
+            `false_alarm_probability`, or have the same `threshold`.
+        restart: Start a new review after an alarm. Otherwise that rule is silent until the
+            cumulative return is back at the median or, for a drawdown, at its peak.
+        repeat: If false, a side (above, or below and drawdown) that has had an alarm has no other
+            until a review reaches its horizon within all limits.
     """
 
     horizon: int
@@ -32,6 +43,10 @@ class Design:
     threshold: float | None = None
     paths: int | None = None
     variant: Literal[1, 2] = 1
+    boundary: Literal["constant", "tapered"] = "constant"
+    drawdown: bool = False
+    restart: bool = True
+    repeat: bool = True
 
     def __post_init__(self) -> None:
         horizon, probability = self.horizon, self.false_alarm_probability
@@ -53,6 +68,8 @@ class Design:
             )
         if self.variant not in (1, 2):
             raise ValueError(f"variant must be 1 or 2, not {self.variant}")
+        if self.boundary not in ("constant", "tapered"):
+            raise ValueError(f"boundary must be 'constant' or 'tapered', not {self.boundary!r}")
 
     @property
     def _most_paths(self) -> int:
@@ -78,7 +95,14 @@ class Design:
         fits = fits_of(record, rng, self.variant)
         draw = Paths(record, fits, paths, rng).draw
         return bands_of(
-            draw, fits, self.horizon, paths, self.false_alarm_probability, self.threshold
+            draw,
+            fits,
+            self.horizon,
+            paths,
+            self.false_alarm_probability,
+            self.threshold,
+            tapered=self.boundary == "tapered",
+            watches_drawdown=self.drawdown,
         )
 
 

@@ -127,9 +127,9 @@ def direct_mixture(moments: Moments) -> Floats:
 
 
 def fit_mixtures(
-    moments: Moments, *, variant: int = 1, seed: int | np.random.Generator = 0
+    moments: Moments, *, variant: int = 1, seed: int | np.random.Generator = 0, runs: int = 8
 ) -> Floats:
-    """The fits of eight `ef3m` runs or, if those find none, `direct_mixture`; shaped (fits, 5).
+    """The fits of some `ef3m` runs or, if those find none, `direct_mixture`; shaped (fits, 5).
 
     The moments are standardised first, and mirrored where the skew is positive.
 
@@ -137,6 +137,7 @@ def fit_mixtures(
         moments: Those to match.
         variant: That of `ef3m`.
         seed: The seed of the random numbers, or their generator.
+        runs: How many runs to make.
 
     >>> fit_mixtures(Moments(0.01, 0.02, skew=-1.0, excess_kurtosis=3.0)).shape
     (8, 5)
@@ -146,5 +147,5 @@ def fit_mixtures(
         # By the fourth moment alone, EF3M would favour mixtures with a very narrow Gaussian.
         # The fifth moment of a smooth mixture steers it away from those.
         standard = replace(standard, hyperskew=float(_fifth_moment(direct_mixture(standard))))
-    fits = ef3m(standard, runs=8, variant=variant, search_range=2.0, seed=seed)
+    fits = ef3m(standard, runs=runs, variant=variant, search_range=2.0, seed=seed)
     return _rescaled(fits, moments) if len(fits) else direct_mixture(moments)[None]

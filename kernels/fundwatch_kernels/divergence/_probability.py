@@ -1,12 +1,13 @@
 """The probability of divergence, its cross-validation, and the power of a threshold."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.arrays import Floats, Ints
 from fundwatch_kernels.divergence._bands import Bands
 from fundwatch_kernels.divergence._paths import Paths, TrackRecord, fits_of
 
@@ -68,6 +69,24 @@ def cross_validate(
     return abs(2 * float((wealth - 1 <= cumulative_return).mean()) - 1)
 
 
+def first_alarms(bands: Bands, returns: Iterable[Floats], managers: int) -> Ints:
+    """The period of each manager's first alarm, or 0. `returns` has a row for each period."""
+    limits = bands.limits()
+    wealth, peak = np.ones((2, managers))
+    delay, under_water = np.zeros((2, managers), np.int64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t, row in enumerate(returns):
+            wealth *= 1 + row
+            outside = (wealth < 1 + limits.lower[t]) | (wealth > 1 + limits.upper[t])
+            if bands.drawdown_threshold is not None:
+                under_water = (under_water + 1) * (wealth < peak)
+                peak = np.maximum(peak, wealth)
+                outside |= 1 - wealth / peak > limits.drawdown[under_water - 1]
+            delay[(delay == 0) & outside] = t + 1
+    first: Ints = delay
+    return first
+
+
 @dataclass(frozen=True)
 class Detection:
     """How reviews end for one kind of manager.
@@ -95,7 +114,7 @@ def detection(
     """How often and how soon simulated managers raise an alarm. The defaults give false alarms.
 
     Args:
-        bands: From `simulate_bands`, with the threshold to test.
+        bands: From `simulate_bands`, with the thresholds to test.
         record: The managers' track record. If it has `periods`, their true moments differ from it
             by the error of a sample of that length.
         drift: How much higher their mean return per period is than it was.
@@ -111,13 +130,7 @@ def detection(
     if not (paths >= 1 and volatility_factor > 0 and math.isfinite(drift + volatility_factor)):
         raise ValueError("paths and volatility_factor must be above zero, and drift finite")
     source = Paths(record, bands.fits, paths, np.random.default_rng(seed), drift, volatility_factor)
-    tail = (1 - bands.threshold) / 2
-    limits = 1 + bands.quantile(np.arange(1, bands.horizon + 1)[:, None], [tail, 1 - tail])
-    wealth, delay = np.ones(paths), np.zeros(paths, np.int64)
-    with np.errstate(over="ignore"):
-        for t, (low, high) in enumerate(limits, 1):
-            wealth *= 1 + source.draw(1)[0]
-            delay[(delay == 0) & ((wealth < low) | (wealth > high))] = t
+    delay = first_alarms(bands, (source.draw(1)[0] for _ in range(bands.horizon)), paths)
     delays = delay[delay > 0]
     if not len(delays):
         return Detection(0.0, math.nan, math.inf)

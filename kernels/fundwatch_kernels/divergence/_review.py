@@ -1,7 +1,8 @@
 """Following a manager's returns through one review after another."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,22 +10,34 @@ from fundwatch_kernels.arrays import Floats, Ints, Records, zeroed
 from fundwatch_kernels.divergence._bands import Bands, normal_score, table_of
 from fundwatch_kernels.divergence._design import Design
 from fundwatch_kernels.divergence._moments import Moments
-from fundwatch_kernels.divergence._table import STATE, STEP, Step, run_until_alarm
+from fundwatch_kernels.divergence._table import (
+    DIVERGENCE,
+    DRAWDOWN,
+    STATE,
+    STEP,
+    Rules,
+    Step,
+    run_until_alarm,
+)
 
 _STATE_SHAPE, _STEP_FIELDS = zeroed(STATE).shape, len(zeroed(STEP))
+_Rule = Literal["divergence", "drawdown"]
+_RULES: dict[_Rule, int] = {"divergence": DIVERGENCE, "drawdown": DRAWDOWN}
 
 
 @dataclass(frozen=True)
 class Alarm:
-    """A period whose PD passed the threshold, which ends its review.
+    """A period in which the PD or the drawdown passed its limit.
 
     Attributes:
         row: Its position in the returns that `advance` was given.
         step: Its readings.
         below: Whether the manager fell short of the record, rather than exceeded it.
         began: The label of the review's first period.
-        since: The label of the period in which the gap to the paths' median began to open.
+        since: The label of the period in which the gap to the paths' median began to open,
+            or in which the drawdown began.
         moments: Those of the review's returns; None if they hardly vary.
+        rule: Which of the two it was. If both, each has its own alarm.
     """
 
     row: int
@@ -33,6 +46,7 @@ class Alarm:
     began: int
     since: int
     moments: Moments | None
+    rule: _Rule
 
 
 class Result(NamedTuple):
@@ -53,7 +67,7 @@ def initial_state(design: Design) -> Floats:
 
 
 def advance(design: Design, state: Floats, returns: Floats, labels: Ints, bands: Bands) -> Result:
-    """Take further periods. A new review starts after each alarm, and after the horizon.
+    """Take further periods. A new review starts after the horizon, and by default after an alarm.
 
     Args:
         design: The review's settings.
@@ -75,23 +89,23 @@ def advance(design: Design, state: Floats, returns: Floats, labels: Ints, bands:
         raise ValueError("state must come from initial_state")
     if bands.horizon != design.horizon:
         raise ValueError(f"the bands have a horizon of {bands.horizon}, not {design.horizon}")
-    table, limit = table_of(bands), normal_score(bands.threshold)
+    table, rules = table_of(bands), _rules(design, bands)
     out = np.empty(len(returns) * _STEP_FIELDS)
     steps, alarms, start = out.view(STEP), [], 0
     while start < len(returns):
         rest = returns[start:], labels[start:], out[start * _STEP_FIELDS :]
-        found = run_until_alarm(table, bands.threshold, limit, state, *rest)
+        found, raised = run_until_alarm(table, rules, state, *rest)
         if found < 0:
             break
         row = start + found
-        alarms.append(_alarm(row, Step(*steps[row].tolist()), state.view(STATE)[0]))
-        reset(state)
+        step, review = Step(*steps[row].tolist()), state.view(STATE)[0]
+        alarms += [_alarm(rule, row, step, review) for rule, bit in _RULES.items() if raised & bit]
         start = row + 1
     return Result(steps, alarms)
 
 
 def reset(state: Floats) -> None:
-    """Start a new review with the next period.
+    """Start a new review with the next period, and forget the earlier alarms.
 
     Args:
         state: From `initial_state`. It is changed in place.
@@ -99,12 +113,39 @@ def reset(state: Floats) -> None:
     state[:] = 0
 
 
-def _alarm(row: int, step: Step, review: np.void) -> Alarm:
+def in_episode(design: Design, state: Floats, rule: str) -> bool:
+    """Whether a rule's latest alarm still holds back another.
+
+    Args:
+        design: The review's settings.
+        state: From `initial_state`.
+        rule: "divergence" or "drawdown".
+    """
+    review = state.view(STATE)[0]
+    if design.repeat:
+        return bool(review["in_drawdown" if rule == "drawdown" else "diverged"])
+    bit = DRAWDOWN if rule == "drawdown" else DIVERGENCE
+    return bit in (review["alerted_below"], review["alerted_above"])
+
+
+def _rules(design: Design, bands: Bands) -> Rules:
+    fall = bands.drawdown_threshold
+    return Rules(
+        bands.threshold,
+        normal_score(bands.threshold),
+        bands.tapered,
+        math.inf if fall is None else normal_score(fall),
+        design.restart,
+        design.repeat,
+    )
+
+
+def _alarm(rule: _Rule, row: int, step: Step, review: np.void) -> Alarm:
     try:
         shifted = Moments.from_raw([sum_ / step.review_period for sum_ in review["sums"].tolist()])
         moments = replace(shifted, mean=shifted.mean + float(review["first_return"]))
     except (ValueError, OverflowError):
         moments = None
-    below = bool(review["gap"] < 0)
-    since = review["fell_from" if below else "rose_from"]
-    return Alarm(row, step, below, int(review["began"]), int(since), moments)
+    below = rule == "drawdown" or bool(review["gap"] < 0)
+    since = review["sank" if rule == "drawdown" else "fell_from" if below else "rose_from"]
+    return Alarm(row, step, below, int(review["began"]), int(since), moments, rule)

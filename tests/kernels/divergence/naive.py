@@ -90,3 +90,43 @@ def drawdown_and_time_under_water(returns):
         drawdowns.append(1 - wealth[t] / peak)
         spells.append(t - max(s for s in range(t + 1) if wealth[s] == peak))
     return drawdowns, spells
+
+
+def limit(bands, periods, level, tapered):
+    """The cumulative return at this quantile, moved away from the median if limits taper."""
+    median, quantile = np.log1p(bands.quantile(periods, [0.5, level]))
+    widening = min(math.sqrt(bands.horizon / periods), 2.5) if tapered else 1
+    return math.expm1(median + widening * (quantile - median))
+
+
+def breaches(bands, review):
+    """The limits that a review's last period is beyond, as (rule, whether it is below)."""
+    made, tail = np.prod(1 + review) - 1, (1 - bands.threshold) / 2
+    low, high = (limit(bands, len(review), u, bands.tapered) for u in (tail, 1 - tail))
+    found = [] if low <= made <= high else [("divergence", made < low)]
+    spell = drawdown_and_time_under_water(review)[1][-1]
+    if bands.drawdown_threshold is not None and spell:
+        since_the_peak = np.prod(1 + review[-spell:]) - 1
+        if since_the_peak < limit(bands, spell, (1 - bands.drawdown_threshold) / 2, True):
+            found.append(("drawdown", True))
+    return found
+
+
+def alarms(bands, returns, restart=True, repeat=True):
+    """Each alert as (row, rule, whether it is below), judged from the start of its review."""
+    found, first, episodes, alerted, clean = [], 0, set(), set(), True
+    for row in range(len(returns)):
+        review = returns[first : row + 1]
+        is_below = np.prod(1 + review) - 1 < bands.quantile(len(review), 0.5)
+        episodes.discard(("divergence", not is_below))
+        if not drawdown_and_time_under_water(review)[1][-1]:
+            episodes.discard(("drawdown", True))
+        for rule, below in breaches(bands, review):
+            if (rule, below) not in episodes and (repeat or below not in alerted):
+                found.append((row, rule, below))
+                alerted.add(below)
+            episodes.add((rule, below))
+            clean = False
+        if len(review) == bands.horizon or (restart and not clean):
+            first, episodes, alerted, clean = row + 1, set(), set() if clean else alerted, True
+    return found

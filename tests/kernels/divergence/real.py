@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from fundwatch.model.periods import PERIODS_PER_YEAR
+from fundwatch_kernels.divergence._probability import first_alarms
 from tests.support.real import french_returns, period_ends, prices
 
 
@@ -45,11 +46,7 @@ def five_thousand_windows():
 
 def alarm_periods(bands, returns):
     """The period of each manager's first alarm, or 0. `returns` is (managers, horizon)."""
-    tail = (1 - bands.threshold) / 2
-    low, high = bands.quantile(np.arange(1, bands.horizon + 1), [[tail], [1 - tail]])
-    cumulative = np.cumprod(1 + returns, axis=1) - 1
-    outside = (cumulative < low) | (cumulative > high)
-    return np.where(outside.any(axis=1), outside.argmax(axis=1) + 1, 0)
+    return first_alarms(bands, returns.T, len(returns))
 
 
 def shuffled(table, rng, record=60, horizon=36, futures=20):

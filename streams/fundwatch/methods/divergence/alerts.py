@@ -1,6 +1,7 @@
 """The divergence monitor's messages."""
 
 from fundwatch.methods import Finding, Payload, data_quality
+from fundwatch.methods.divergence.measured import on_real_returns
 from fundwatch.methods.divergence.settings import DivergenceSettings
 from fundwatch.methods.stale import STALE_AFTER
 from fundwatch.model.events import Severity
@@ -25,12 +26,10 @@ def diverged(
     made, median, limit = _percentages(
         step.cumulative_return, step.median, step.lower_limit if below else step.upper_limit
     )
-    rate = float(f"{100 * simulated['false_alarm_probability']:.2g}")
     message = (
         f"{fund} returned {made} {span}, where its "
         f"approved track record points to {median} and to no {'less' if below else 'more'} "
-        f"than {limit}. A manager who keeps to the record trips this in about "
-        f"{rate:g}% of {settings.design.horizon}-{unit} reviews."
+        f"than {limit}. {_how_often(settings, simulated)}"
     )
     details: Payload = {
         "direction": "below" if below else "above",
@@ -44,7 +43,50 @@ def diverged(
         verdict = "confirms it" if confirmed else "does not confirm it"
         message += f" Judging the record by the recent returns {verdict}."
     severity: Severity = "critical" if below else "warning"
-    return Finding("divergence", day, severity, message, step.pd, threshold, alarm.since, details)
+    return Finding(
+        "divergence", day, severity, message, step.pd, step.threshold, alarm.since, details
+    )
+
+
+def fell(
+    settings: DivergenceSettings, fund: str, day: int, alarm: Alarm, simulated: Payload
+) -> Finding:
+    """A fall that is too deep for how long it has lasted, or any that has lasted too long."""
+    step, unit = alarm.step, PERIOD_NAME[settings.frequency]
+    periods, most = int(step.periods_under_water), simulated["under_water_limit"]
+    fall, limit = _percentages(step.drawdown, step.drawdown_limit)
+    span = during(alarm.since, settings.frequency)
+    if periods > 1:
+        span = f"in the {periods} {unit}s from {spoken(alarm.since, settings.frequency)}"
+    if step.drawdown_limit > 0:
+        cause, statistic, threshold = "fall", step.drawdown, step.drawdown_limit
+        allowed = f"a fall of at most {limit} over that time"
+    else:
+        cause, statistic, threshold = "time_under_water", periods, most
+        allowed = f"at most {most} {unit}{'s' * (most != 1)} under water" if most else "no fall"
+    message = (
+        f"{fund} fell {fall} from its peak {span}, where its approved track record allows "
+        f"{allowed}. {_how_often(settings, simulated)}"
+    )
+    details: Payload = {
+        "direction": "below",
+        "cause": cause,
+        "drawdown": step.drawdown,
+        "periods_under_water": periods,
+        "cumulative_return": step.cumulative_return,
+        "review_period": int(step.review_period),
+    }
+    return Finding("drawdown", day, "critical", message, statistic, threshold, alarm.since, details)
+
+
+def _how_often(settings: DivergenceSettings, simulated: Payload) -> str:
+    rate = float(f"{100 * simulated['false_alarm_probability']:.2g}")
+    alarms = "the limits on return or drawdown" if settings.drawdown else "this"
+    promised = (
+        f"A manager who keeps to the record trips {alarms} in about {rate:g}% of "
+        f"{settings.design.horizon}-{PERIOD_NAME[settings.frequency]} reviews."
+    )
+    return " ".join([promised, *filter(None, [on_real_returns(settings)])])
 
 
 def _percentages(*values: float) -> list[str]:

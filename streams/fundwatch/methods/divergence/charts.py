@@ -28,16 +28,19 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
             record,
             "Drawdown",
             "The fall from the review's highest value.",
-            -record.column("drawdown"),
-            -record.column("drawdown_band"),
+            "Its limit depends on how long the fall has lasted.",
+            [-record.column(name) for name in ("drawdown", "drawdown_band", "drawdown_limit")],
             plot.time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
         ),
         _against_band(
             record,
             "Time under water",
             f"The {period}s since the review's highest value.",
-            record.column("periods_under_water"),
-            record.column("under_water_band"),
+            "Beyond the limit, any fall raises an alarm.",
+            [
+                record.column(name)
+                for name in ("periods_under_water", "under_water_band", "under_water_limit")
+            ],
             plot.time_layout(record, since_peak, ".0f", legend=True, from_zero=True),
         ),
     ]
@@ -78,30 +81,44 @@ def _fan(record: Record[DivergenceSettings]) -> Chart:
             shown = trace.get("showlegend", True) and start == first
             data.append(trace | {"legendgroup": trace["name"], "showlegend": shown})
     made = record.column("cumulative_return")[first:]
-    data.append(plot.alert_marks(record.alerts_of(_RULE), record.dates[first:], made))
+    data.append(plot.alert_marks(record.alerts_of(_RULE, "drawdown"), record.dates[first:], made))
+    settings = record.settings
     caption = (
         "The fan is where a manager who keeps to the approved record would be. Leaving the red "
-        f"lines raises an alarm. After one, or after {record.settings.design.horizon} "
-        f"{record.period}s, a new review starts from zero."
+        f"lines raises an alarm{', as can a drawdown' * settings.drawdown}. "
+        f"After {'one, or after ' * settings.restart}{settings.design.horizon} {record.period}s, "
+        "a new review starts from zero."
     )
+    if not settings.repeat:
+        caption += " A side has no second alert until a whole review has passed without an alarm."
     if first:
         caption += f" The last {_MAX_REVIEWS} reviews are shown."
     layout = plot.time_layout(record, "Cumulative return", ".1%", legend=True, from_zero=True)
     return Chart("Return against the track record", caption, data, layout, wide=True)
 
 
-def _probability(record: Record[DivergenceSettings]) -> Chart:
+def _nines(pd: Floats) -> Floats:
     """All that matters happens above 90%, so the axis is -log₁₀(1 - PD): the number of nines."""
-    pd, threshold = record.column("pd"), record.readings[-1]["threshold"]
-    highest = max(_HIGHEST_PD, threshold)
-    nines, alarms = -np.log10(1 - np.minimum(pd, highest)), record.alerts_of(_RULE)
-    limit = plot.Level(-math.log10(1 - threshold), f"Alarm: {100 * threshold:.4g}%")
+    return -np.log10(np.maximum(1 - pd, 1e-16))
+
+
+def _probability(record: Record[DivergenceSettings]) -> Chart:
+    pd, thresholds = record.column("pd"), record.column("threshold")
+    highest, alarms = max(_HIGHEST_PD, thresholds.min()), record.alerts_of(_RULE)
+    nines = _nines(np.minimum(pd, highest))
+    levels, limit = [], []
+    if (thresholds == thresholds[0]).all():
+        levels = [plot.Level(_nines(thresholds)[0], f"Alarm: {100 * thresholds[0]:.4g}%")]
+    else:
+        on_scale = np.where(thresholds <= highest, thresholds, np.nan)
+        line = plot.line(record.dates, _nines(on_scale), "Alarm limit", RED, width=1, dash="dash")
+        limit = [line | {"hoverinfo": "skip"}]
     layout = plot.time_layout(
-        record, "Share of paths less extreme", levels=[limit], episodes=alarms, from_zero=True
+        record, "Share of paths less extreme", levels=levels, episodes=alarms, from_zero=True
     )
     ticks = np.array([0, 0.5, 0.9, 0.99, 0.999, 0.9999])
     layout["yaxis"] |= {
-        "tickvals": plot.numbers(-np.log10(1 - ticks)),
+        "tickvals": plot.numbers(_nines(ticks)),
         "ticktext": [f"{100 * tick:g}%" for tick in ticks],
     }
     trace = plot.line(record.dates, nines, "Probability of divergence")
@@ -111,8 +128,10 @@ def _probability(record: Record[DivergenceSettings]) -> Chart:
     return Chart(
         "Probability of divergence",
         "The share of simulated paths that are nearer the middle of the fan than this one. The "
-        "scale is stretched towards 100%; shading goes back to when the gap began to open.",
-        [trace, plot.alert_marks(alarms, record.dates, nines) | {"hoverinfo": "skip"}],
+        "scale is stretched towards 100%; shading goes back to when the gap began to open."
+        + " The dashed limit is left out where it is off the scale."
+        * bool(limit),
+        [*limit, trace, plot.alert_marks(alarms, record.dates, nines) | {"hoverinfo": "skip"}],
         layout,
     )
 
@@ -187,17 +206,21 @@ def _against_band(
     record: Record[DivergenceSettings],
     title: str,
     caption: str,
-    values: Floats,
-    usual: Floats,
+    on_the_limit: str,
+    columns: list[Floats],
     layout: Part,
 ) -> Chart:
-    dates = record.dates
-    return Chart(
-        title,
-        f"{caption} It is shown for context and raises no alarm.",
-        [
-            *plot.band(dates, np.zeros(len(dates)), usual, "95% of paths", GREY),
-            plot.line(dates, values, record.series[0]),
-        ],
-        layout,
-    )
+    """`columns` are the values, their usual band, and their limit or NaN."""
+    dates, (values, usual, limit) = record.dates, columns
+    data = [
+        *plot.band(dates, np.zeros(len(dates)), usual, "95% of paths", GREY),
+        plot.line(dates, values, record.series[0]),
+    ]
+    if np.isnan(limit).all():
+        remark = "It is shown for context and raises no alarm by itself."
+    else:
+        remark = on_the_limit
+        data.append(plot.line(dates, limit, "Alarm limit", RED, width=1, dash="dash"))
+    if alarms := record.alerts_of("drawdown"):
+        data.append(plot.alert_marks(alarms, dates, values))
+    return Chart(title, f"{caption} {remark}", data, layout)

@@ -6,6 +6,9 @@ from typing import Any
 from fundwatch.methods import Job, Payload, seed_of
 from fundwatch_kernels.divergence import Design, Moments, TrackRecord, cross_validate, detection
 
+MIN_CROSS_VALIDATION = 24
+"""Five moments of fewer returns than this say little."""
+
 
 def flattened(record: TrackRecord) -> list[Any]:
     """A record as it is stored, in a state and in a job."""
@@ -18,6 +21,11 @@ def restored(values: list[Any]) -> TrackRecord:
     return TrackRecord(Moments(*moments), periods, autocorrelation)
 
 
+def as_simulated(design: Design, record: TrackRecord) -> TrackRecord:
+    """The paper's rule, a fixed threshold, takes moments as exact and returns as independent."""
+    return record if design.threshold is None else TrackRecord(record.moments)
+
+
 def bands_job(design: Design, record: TrackRecord) -> Job:
     # The payload seeds the simulation, so another key, or another order, would change every result.
     payload = {
@@ -28,21 +36,28 @@ def bands_job(design: Design, record: TrackRecord) -> Job:
         "paths": design.paths,
         "variant": design.variant,
     }
+    for key in ("boundary", "drawdown"):
+        if getattr(design, key) != getattr(Design, key):
+            payload[key] = getattr(design, key)
     return Job("divergence", "bands", payload)
 
 
 def make_bands(payload: Payload) -> Payload:
-    """The fields of `Bands`, and the probability of a false alarm with them."""
+    """The fields of `Bands`, the probability of a false alarm, and any limit under water."""
     given = {key: value for key, value in payload.items() if value is not None}
     record, seed = restored(given.pop("record")), seed_of(payload)
     design = Design(**given)
-    if design.threshold is None:
-        bands, probability = design.simulate(record, seed), design.false_alarm_probability
-    else:
-        # The paper takes the record as exact. We measure what that costs in false alarms.
-        bands = design.simulate(TrackRecord(record.moments), seed)
+    bands = design.simulate(as_simulated(design, record), seed)
+    probability = design.false_alarm_probability
+    if design.threshold is not None:
+        # We measure what the paper's rule costs in false alarms.
         probability = detection(bands, record, paths=5_000, seed=seed + 1).probability
-    return {"bands": vars(bands), "false_alarm_probability": probability}
+    # Fields at their defaults are left out, so that settings which are off change no result.
+    table = {key: v for key, v in vars(bands).items() if v is not None and v is not False}
+    result = {"bands": table, "false_alarm_probability": probability}
+    if design.drawdown:
+        result["under_water_limit"] = bands.limits().under_water
+    return result
 
 
 def cross_validation_job(recent: TrackRecord, periods: int, cumulative_return: float) -> Job:

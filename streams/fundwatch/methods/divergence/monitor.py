@@ -9,15 +9,12 @@ import numpy as np
 
 from fundwatch.methods import Column, Finding, Job, Monitor, Payload, Results, Scored
 from fundwatch.methods.divergence import alerts, jobs
-from fundwatch.methods.divergence.settings import MAX_RECORD, DivergenceSettings
+from fundwatch.methods.divergence.settings import MAX_RECORD, MIXTURE_PARAMETERS, DivergenceSettings
 from fundwatch.methods.stale import STALE_AFTER, run_lengths
 from fundwatch.model.periods import Days, spoken, to_day
 from fundwatch_kernels import divergence
 from fundwatch_kernels.arrays import Floats, Records
 from fundwatch_kernels.divergence import MIN_SD, Alarm, Bands, TrackRecord, normal_score
-
-_MIN_CROSS_VALIDATION = 24
-"""Five moments of fewer returns than this say little."""
 
 
 @dataclass
@@ -103,7 +100,7 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         settings, state, sample = self.settings, self.state, self.state.gathered
         state.gathered = np.empty(0)
         try:
-            state.record = jobs.flattened(settings.with_autocorrelation(TrackRecord.of(sample)))
+            state.record = jobs.flattened(settings.record_of(sample))
         except ValueError as error:
             if settings.approved_until is not None:
                 until = spoken(to_day(settings.approved_until), "daily")
@@ -122,7 +119,7 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
         settings, state, bands = self.settings, self.state, Bands(**simulated["bands"])
         before = state.progress.copy()
         steps, alarms = divergence.advance(settings.design, state.progress, returns, days, bands)
-        findings, needs = [], None
+        fund, findings, needs = self.series[0], [], None
         for alarm in alarms:
             job = self._cross_validation(alarm)
             check = None if job is None else results.get(job.key)
@@ -133,22 +130,23 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
                 steps, _ = divergence.advance(settings.design, state.progress, returns, days, bands)
                 break
             day = int(days[alarm.row])
-            findings.append(alerts.diverged(settings, self.series[0], day, alarm, simulated, check))
+            if alarm.rule == "drawdown":
+                findings.append(alerts.fell(settings, fund, day, alarm, simulated))
+            else:
+                findings.append(alerts.diverged(settings, fund, day, alarm, simulated, check))
         findings += self._stale(days, returns)
-        return Scored(len(days), days, _columns(steps, returns, bands), findings, needs)
+        return Scored(len(days), days, _columns(steps, returns, simulated), findings, needs)
 
     def _cross_validation(self, alarm: Alarm) -> Job | None:
         """None unless the record's returns are known, and the review has enough that vary."""
         state, periods = self.state, int(alarm.step.review_period)
-        if state.record is None or state.record_return is None:
+        if alarm.rule != "divergence" or state.record is None or state.record_return is None:
             return None
-        if periods < _MIN_CROSS_VALIDATION or alarm.moments is None:
+        if periods < jobs.MIN_CROSS_VALIDATION or alarm.moments is None:
             return None
         approved = jobs.restored(state.record)
-        if self.settings.threshold is None:
-            recent = TrackRecord(alarm.moments, periods, approved.autocorrelation)
-        else:  # the paper's rule, which takes moments as exact
-            recent = TrackRecord(alarm.moments)
+        recent = TrackRecord(alarm.moments, periods, approved.autocorrelation)
+        recent = jobs.as_simulated(self.settings.design, recent)
         return jobs.cross_validation_job(recent, approved.periods or 0, state.record_return)
 
     def _stale(self, days: Days, returns: Floats) -> list[Finding]:
@@ -164,10 +162,16 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
     def reset(self) -> None:
         divergence.reset(self.state.progress)
 
+    def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
+        return divergence.in_episode(self.settings.design, self.state.progress, rule)
+
     @classmethod
     def summary(cls, reading: Mapping[str, Any]) -> str:
         made, expected = reading["cumulative_return"], reading["median"]
-        return f"{made:+.1%} in this review, {expected:+.1%} expected"
+        words = f"{made:+.1%} in this review, {expected:+.1%} expected"
+        if (reading.get("drawdown_pressure") or 0) > _pd_pressure(reading):
+            words += f", {reading['drawdown']:.1%} below its peak"
+        return words
 
     @classmethod
     def warm_up(cls, settings: DivergenceSettings) -> int | None:
@@ -177,8 +181,7 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
 
     @classmethod
     def pressure(cls, reading: Mapping[str, Any]) -> float | None:
-        # PD averages a half for a healthy manager, which would look like half-way to an alarm.
-        return normal_score(reading["pd"]) / normal_score(reading["threshold"])
+        return max(_pd_pressure(reading), reading.get("drawdown_pressure") or 0.0)
 
     @classmethod
     def false_alarms_per_year(cls, settings: DivergenceSettings) -> float | None:
@@ -186,18 +189,26 @@ class DivergenceMonitor(Monitor[DivergenceSettings, DivergenceState]):
             return None
         reviews = settings.periods_per_year / settings.design.horizon
         probability = settings.design.false_alarm_probability
-        # A review that alarms is cut short, on average by about half.
-        return reviews * probability / (1 - probability / 2)
+        # A review that alarms and restarts is cut short, on average by about half.
+        return reviews * probability / (1 - probability / 2 if settings.restart else 1)
 
 
-def _columns(steps: Records, returns: Floats, bands: Bands) -> dict[str, Column]:
+def _pd_pressure(reading: Mapping[str, Any]) -> float:
+    # PD averages a half for a healthy manager, which would look like half-way to an alarm.
+    return normal_score(reading["pd"]) / normal_score(reading["threshold"])
+
+
+def _columns(steps: Records, returns: Floats, simulated: Payload) -> dict[str, Column]:
     columns: dict[str, Column] = {name: steps[name] for name in steps.dtype.names or ()}
     for name in ("periods_under_water", "review_period"):
         columns[name] = steps[name].astype(np.int64)
-    columns["threshold"] = [bands.threshold] * len(steps)
+    if "under_water_limit" in simulated:
+        columns["under_water_limit"] = [simulated["under_water_limit"]] * len(steps)
+    else:
+        del columns["drawdown_limit"], columns["drawdown_pressure"]
     columns["portfolio_return"] = returns
     periods = steps["review_period"].tolist()
-    mixture = _median_fit(bands.fits) if 1 in periods else None
+    mixture = _median_fit(simulated["bands"]["fits"]) if 1 in periods else None
     columns["mixture"] = [mixture if period == 1 else None for period in periods]
     return columns
 
@@ -206,4 +217,4 @@ def _median_fit(fits: Floats) -> dict[str, float]:
     """The mixture with the median weight p."""
     *_, weights = fits.T
     fit = fits[weights.argsort()[len(fits) // 2]].tolist()
-    return dict(zip(("mu1", "mu2", "sigma1", "sigma2", "p"), fit, strict=True))
+    return dict(zip(MIXTURE_PARAMETERS, fit, strict=True))

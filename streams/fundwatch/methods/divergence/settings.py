@@ -1,7 +1,7 @@
 """The divergence monitor's config keys."""
 
 import datetime as dt
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import ClassVar, Literal, Self
 
@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from fundwatch.methods import FrequencyKey, FundSettings, Table
 from fundwatch.model.periods import PERIOD_NAME, PERIODS_PER_YEAR, Frequency
+from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.divergence import (
     MAX_AUTOCORRELATION,
     MIN_RECORD,
@@ -17,9 +18,10 @@ from fundwatch_kernels.divergence import (
     TrackRecord,
 )
 
-DEFAULT_RECORD: dict[Frequency, int] = {"monthly": 60, "weekly": 156, "daily": 500}
+DEFAULT_RECORD: dict[Frequency, int] = {"quarterly": 20, "monthly": 60, "weekly": 156, "daily": 500}
 DEFAULT_YEARS = 3
 MAX_RECORD = 25_000
+MIXTURE_PARAMETERS = ("mu1", "mu2", "sigma1", "sigma2", "p")
 _DEFAULT_RECORDS = ", ".join(f"{n} {PERIOD_NAME[each]}s" for each, n in DEFAULT_RECORD.items())
 
 
@@ -55,9 +57,7 @@ class StatedMoments(HigherMoments):
 
 
 class DivergenceKeys(Table):
-    """The keys that the monitor and `calibrate divergence` share."""
-
-    frequencies = ("daily", "weekly", "monthly")
+    """The keys that the monitor and its studies share."""
 
     frequency: FrequencyKey
     horizon: int | None = Field(
@@ -77,6 +77,16 @@ class DivergenceKeys(Table):
         lt=1,
         description="The paper's rule instead: a fixed limit on the probability of divergence, "
         "with the record taken as exact and its returns as independent.",
+    )
+    boundary: Literal["constant", "tapered"] = Field(
+        Design.boundary,
+        description="Tapered limits are wide early in a review and narrow late. They raise fewer "
+        "false alarms on real returns and catch more lasting shortfalls, but fewer short swings.",
+    )
+    drawdown: bool = Field(
+        Design.drawdown,
+        description="Also raise an alarm on a fall from the review's peak, or a time under water, "
+        "that does not fit the record. Both alarms together keep `false_alarm_probability`.",
     )
     paths: int | None = Field(
         Design.paths,
@@ -121,14 +131,31 @@ class DivergenceKeys(Table):
             raise ValueError("a fixed threshold is the paper's rule, which has no autocorrelation")
         if self.variant == 2 and self.moments and self.moments.hyperskew is None:
             raise ValueError("variant 2 needs the fifth moment: add hyperskew to moments")
-        _ = self.design
+        if self.frequency:  # a backtest may leave it to the data
+            _ = self.design
         return self
 
     @cached_property
     def design(self) -> Design:
-        keys = {"horizon", "false_alarm_probability", "threshold", "paths", "variant"}
+        keys = {field.name for field in fields(Design)}
         default = {"horizon": DEFAULT_YEARS * PERIODS_PER_YEAR[self.frequency]}
         return Design(**default | self.model_dump(include=keys, exclude_none=True))
+
+    @property
+    def record_periods(self) -> int:
+        """The length of the track record where neither a date nor moments are given."""
+        return self.track_record or DEFAULT_RECORD[self.frequency]
+
+    def record_of(self, returns: Floats) -> TrackRecord:
+        """The track record that these returns make."""
+        record = TrackRecord.of(returns)
+        if self.frequency == "quarterly":
+            # Quarterly returns are often smoothed, and so few of them understate that. This is
+            # the bias of a sample's autocorrelation, to the first order.
+            bias = (1 + 4 * record.autocorrelation) / len(returns)
+            corrected = min(record.autocorrelation + bias, MAX_AUTOCORRELATION)
+            record = replace(record, autocorrelation=corrected)
+        return self.with_autocorrelation(record)
 
     def with_autocorrelation(self, record: TrackRecord) -> TrackRecord:
         """The record with the autocorrelation of these settings, if they state one."""
@@ -137,17 +164,28 @@ class DivergenceKeys(Table):
         return replace(record, autocorrelation=self.autocorrelation)
 
 
-class DivergenceSettings(DivergenceKeys, FundSettings):
+class FundKeys(DivergenceKeys):
+    """Those that also need a fund's returns."""
+
     approved_until: dt.date | None = Field(
         None,
         examples=[dt.date(2020, 12, 31)],
         description="The track record is the periods that end by this date. By default it is each "
         "fund's first `track_record` returns.",
     )
+    restart: bool = Field(
+        Design.restart,
+        description="Start a new review after an alarm. If false, the review goes on to its "
+        "horizon, and each episode raises one alert.",
+    )
+    repeat: bool = Field(
+        Design.repeat,
+        description="If false, there is no second alert on the same side until a whole review "
+        "has passed without an alarm.",
+    )
 
     alternatives = ("track_record", "approved_until", "moments")
 
-    @property
-    def record_periods(self) -> int:
-        """The length of the track record where neither a date nor moments are given."""
-        return self.track_record or DEFAULT_RECORD[self.frequency]
+
+class DivergenceSettings(FundKeys, FundSettings):
+    """The monitor's keys."""

@@ -39,6 +39,10 @@ def test_the_table_names_the_design():
     assert "Alarms in 10 weeks" in out
 
 
+def test_calibrating_says_that_it_counts_only_first_alarms():
+    assert "first alarm" in fundwatch("calibrate", "divergence", "--no-repeat", "--horizon", 3).err
+
+
 def test_impossible_moments_are_bad_input():
     assert "no distribution" in fundwatch("calibrate", "divergence", "--skew", 3, status=2).err
 

@@ -126,7 +126,13 @@ def calibrate(options: CalibrateOptions) -> StudyResult:
         fits = spread.charts("The record") if spread else []
         return [_fan(bands, period), *_power_and_falls(bands, managers, period), *fits]
 
-    return StudyResult(values, parts, figures=figures)
+    remarks = []
+    if not (options.restart and options.repeat):
+        remarks.append(
+            "These figures are for each review's first alarm, and leave out what --no-restart and "
+            "--no-repeat hold back. fundwatch backtest divergence counts the alerts that remain."
+        )
+    return StudyResult(values, parts, remarks, figures)
 
 
 def _drawdown_table(limits: Floats, period: str) -> ResultTable:

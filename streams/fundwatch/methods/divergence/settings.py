@@ -88,6 +88,16 @@ class DivergenceKeys(Table):
         description="Also raise an alarm on a fall from the review's peak, or a time under water, "
         "that does not fit the record. Both alarms together keep `false_alarm_probability`.",
     )
+    restart: bool = Field(
+        Design.restart,
+        description="Start a new review after an alarm. If false, the review goes on to its "
+        "horizon, and each episode raises one alert.",
+    )
+    repeat: bool = Field(
+        Design.repeat,
+        description="If false, there is no second alert on the same side until a whole review "
+        "has passed without an alarm.",
+    )
     paths: int | None = Field(
         Design.paths,
         description="How many paths to simulate. Default: 10,000, or enough for 500 to alarm.",
@@ -172,16 +182,6 @@ class FundKeys(DivergenceKeys):
         examples=[dt.date(2020, 12, 31)],
         description="The track record is the periods that end by this date. By default it is each "
         "fund's first `track_record` returns.",
-    )
-    restart: bool = Field(
-        Design.restart,
-        description="Start a new review after an alarm. If false, the review goes on to its "
-        "horizon, and each episode raises one alert.",
-    )
-    repeat: bool = Field(
-        Design.repeat,
-        description="If false, there is no second alert on the same side until a whole review "
-        "has passed without an alarm.",
     )
 
     alternatives = ("track_record", "approved_until", "moments")

@@ -109,7 +109,9 @@ def _log_return(value: float) -> float:
 @kernel
 def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Floats | None:
     """A row for each implausible return, if any: its row, its column, and the usual size."""
-    width, found = returns.shape[1], np.empty((0, 3))
+    width, count, least_weight = returns.shape[1], 0, 1 / memory
+    # Room for the most that bursts allow: growing an array within the loop would slow all of it.
+    found = np.empty((width * _BURST * (len(returns) // _CALM + 1), 3))
     totals = np.zeros(len(returns) if is_basket else 0)
     for t in range(len(totals)):
         for column in range(width):
@@ -137,11 +139,12 @@ def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Float
                 usual.burst = 1 if periods - usual.latest > _CALM else usual.burst + 1
                 usual.latest = periods
                 if usual.burst <= _BURST:
-                    found = np.concatenate((found, np.array([[t, column, math.sqrt(mean_square)]])))
+                    found[count] = float(t), float(column), math.sqrt(mean_square)
+                    count += 1
                 # Capped, so that one fault does not hide the next.
                 square, excess_square = min(square, limit), min(excess_square, excess_limit)
-            weight = 1 / min(periods, memory)
+            weight = 1 / periods if periods < memory else least_weight
             mean_square = (1 - weight) * mean_square + weight * square
             mean_excess_square = (1 - weight) * mean_excess_square + weight * excess_square
         usual.periods, usual.square, usual.excess_square = periods, mean_square, mean_excess_square
-    return found if len(found) else None
+    return found[:count] if count else None

@@ -14,6 +14,9 @@ from fundwatch_kernels import cusum
 from fundwatch_kernels.arrays import Floats, Records
 from fundwatch_kernels.cusum import Event
 
+# NumPy compares with a plain integer several times as fast as with a member of an enum.
+_ALARM, _WENT_STALE = int(Event.ALARM), int(Event.WENT_STALE)
+
 
 @dataclass
 class CusumState:
@@ -36,7 +39,7 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         findings = []
         if np.count_nonzero(events := steps["event"]):  # some period was not simply scored
             findings = self._findings(days, steps)
-            scored = events <= Event.ALARM
+            scored = events <= _ALARM
             first = int(scored.argmax())
             # After the first year every period is usually scored, and a slice copies nothing.
             rows = slice(first, None) if scored[first:].all() else scored
@@ -76,14 +79,15 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
 
     def _findings(self, days: Days, steps: Records) -> list[Finding]:
         settings, series, threshold = self.settings, self.series, self.state.threshold
-        alarms = np.flatnonzero(steps["event"] == Event.ALARM)
+        events = steps["event"].copy()
+        alarms = np.flatnonzero(events == _ALARM)
         step_type = cusum.ExtendedStep if settings.design.is_extended else cusum.Step
         return [
             alerts.underperformance(settings, series, day, step_type(*step), threshold)
             for day, step in zip(days[alarms].tolist(), steps[alarms].tolist(), strict=True)
         ] + [
             alerts.stale_feed(settings, series, day)
-            for day in days[steps["event"] == Event.WENT_STALE].tolist()
+            for day in days[events == _WENT_STALE].tolist()
         ]
 
     def reset(self) -> None:

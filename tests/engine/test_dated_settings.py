@@ -148,6 +148,7 @@ CHANGES = {
     "divergence": {"horizon": 12},
     "weights": {"arl": 60},
     "covariance": {"limit": 1.0},
+    "style": {"min_drift": 0.02},
 }
 
 

@@ -1,0 +1,32 @@
+"""Returns-based style analysis, after Sharpe (1992): is this still the fund that was hired?"""
+
+from fundwatch_kernels.style._approval import Approved, approve
+from fundwatch_kernels.style._calibration import Trials, simulate
+from fundwatch_kernels.style._design import MAX_FACTORS, MAX_TRAINING, Design, Tuning
+from fundwatch_kernels.style._monitoring import (
+    Path,
+    State,
+    advance,
+    in_episode,
+    initial_state,
+    reset,
+)
+from fundwatch_kernels.style._recursion import Step
+
+__all__ = [
+    "MAX_FACTORS",
+    "MAX_TRAINING",
+    "Approved",
+    "Design",
+    "Path",
+    "State",
+    "Step",
+    "Trials",
+    "Tuning",
+    "advance",
+    "approve",
+    "in_episode",
+    "initial_state",
+    "reset",
+    "simulate",
+]

@@ -10,7 +10,7 @@ import pytest
 
 import fundwatch
 from fundwatch.app import library
-from fundwatch.inputs import AmbiguityError, Place, ReadOptions, read_frame
+from fundwatch.inputs import AmbiguityError, Frame, Place, read_files
 from fundwatch.model.options import Option
 from tests.inputs import samples
 from tests.support import cli
@@ -55,7 +55,7 @@ def lagging():
     ids=lambda frame: "",
 )
 def test_any_shape_of_frame_gives_the_same_series(frame):
-    assert samples.contents(read_frame(frame, "frame", ReadOptions())) == samples.CLEAN
+    assert samples.contents(read_files([Frame(frame, "frame")])) == samples.CLEAN
 
 
 def test_results_equal_the_command_s(lagging, tmp_path):
@@ -101,7 +101,7 @@ def test_frames_keep_their_columns_when_there_is_nothing_to_tell(lagging):
         (lambda f: f.reset_index(drop=True), {}, "no dated values"),
         (lambda f: f.iloc[:0, :0], {}, "nothing in it"),
         (lambda f: f.rename(columns={"Index": "index"}), {}, "Did you mean 'index'"),
-        (lambda f: f, {"units": "%"}, "units must be 'decimal' or 'percent'"),
+        (lambda f: f, {"units": "%"}, "units must be 'decimal', 'percent' or 'bp'"),
         (lambda f: f, {"benchmark": "Index"}, "either config or benchmark"),
     ],
 )

@@ -66,7 +66,7 @@ def test_ordinary_numbers_need_no_flag(read, columns, reading):
         ({"A": FUND, "B": OTHER * 100}, "--units"),
         ({"A": FUND, "B": OTHER * 100, "C": FUND * 100}, "--units"),
         ({"A": FUND, "B": OTHER, "Cash": CASH * 100}, "--units"),
-        ({"A": FUND * 100, "Yield": CASH * 1200}, "--values"),
+        ({"A": FUND * 100, "B": CASH * 1200}, "--values"),
         ({"Basis points": FUND * 10_000}, "--units"),
         ({"Quiet": (FUND * 2).round(2)}, "--units"),
         ({"Gross": 1 + FUND}, "--values"),

@@ -16,7 +16,7 @@ from tests.inputs.samples import TWINS
 START = "date,A,B\n2005-01-31,0.01,-0.02\n2005-02-28,-0.02,0.01\n2005-03-31,0.03,0.02\n"
 PRICES = "date,A\n2005-01-31,100\n2005-02-28,101\n2005-03-31,102\n2005-04-29,101\n"
 LONG = "date,series,return\n2005-01-31,A,0.01\n2005-01-31,B,0.02\n"
-QUARTERS = "".join(f"2005-{month:02}-28,0.01\n" for month in (3, 6, 9, 12))
+QUARTERS = "".join(f"2005-{month:02}-28,0.01\n" for month in (2, 5, 8, 11))
 
 
 @pytest.mark.parametrize(
@@ -34,8 +34,7 @@ QUARTERS = "".join(f"2005-{month:02}-28,0.01\n" for month in (3, 6, 9, 12))
         (START + "2005-04-31,0.01,0.01\n", "line 5: '2005-04-31' is not a date"),
         (START.replace("01-31", "13-31"), "line 2: '2005-13-31' is not a date"),
         (PRICES.replace("01-31", "13-31"), "line 2: '2005-13-31' is not a date"),
-        ("Date,A,Date,B\n2005-01,0.01,2004-01,0.02\n", "line 2: column 3 has dates too"),
-        ("date,fund,log return\n2005-01,A,0.01\n", "must be simple returns"),
+        ("date,A,A (%)\n2005-01,0.01,2\n", "two columns give values for 'A'"),
         (START + ",0.01,0.01\n", "line 5: the date is missing"),
         (START + "2005-04-30,0,01,0,02\n", "line 5: '0' lies past the last of the 3 columns"),
         (START + "2005-04-30,-1,0.01\n", "line 5: 'A' has a return of -1 (-100%)"),
@@ -46,16 +45,15 @@ QUARTERS = "".join(f"2005-{month:02}-28,0.01\n" for month in (3, 6, 9, 12))
         (START.replace("B", "B" * 201), "is over 200 characters"),
         (START.partition("\n")[2], "line 1: the value in column 2 has no series name"),
         (LONG + "2005-01-31,,0.03\n", "line 4: the value in column 3 has no series name"),
-        (PRICES + "2005-05-31,0\n", "line 6: 'A' has a price of 0"),
-        (PRICES + "2005-05-31,-99\n", "line 6: 'A' has a price of -99"),
+        (PRICES + "2005-05-31,-98\n", "line 6: 'A' has a price of -98"),
         ("date,A\n13/01/2005,0.01\n01/14/2005,0.01\n", "line 2: '13/01/2005' has the day first"),
         ("date\tA\n2005-01\t1,234\n2005-02\t1,240\n", "may mark decimals or thousands"),
         ("date,fund,gross,net\n2005-01,A,0.02,0.01\n2005-01,B,0.02,0.01\n", "head that column"),
-        ("date,series,frequency,return\n2005-01,A,Q,0.01\n", "line 2: the frequency 'q'"),
-        (QUARTERS, "are a quarter apart"),
+        ("date,series,frequency,return\n2005-01,A,H,0.01\n", "line 2: the frequency 'h'"),
+        (QUARTERS, "without being calendar quarters"),
         ("", "there is nothing in it"),
         ("date,A,B\n", "its only row, line 1, has 'date', 'A', 'B'"),
-        ("date,A\nQ1 2005,0.01\n", "line 2 has 'Q1 2005', '0.01'"),
+        ("date,A\nH1 2005,0.01\n", "line 2 has 'H1 2005', '0.01'"),
         (START.replace("A", "Фонд").encode("cp1251"), "save it as UTF-8"),
         (START.replace("A", "节处淋拱").encode("gbk"), "save it as UTF-8"),
         (START.encode("utf-16")[:-1], "not valid utf-16"),
@@ -69,7 +67,7 @@ QUARTERS = "".join(f"2005-{month:02}-28,0.01\n" for month in (3, 6, 9, 12))
         (TWINS["parquet"][:-20], "the columns cannot be read"),
         (samples.zipped({"in.csv": START + "x,1,2\n"}), "in.csv: line 5: 'x' is not a date"),
         (
-            samples.workbook(Gross=samples.wide(), Net=samples.wide(number=lambda cell: "0.001")),
+            samples.workbook(Old=samples.wide(), New=[samples.wide()[0], ["2004-01-31", 0.01]]),
             "has different values for 2004-01-31",
         ),
     ],

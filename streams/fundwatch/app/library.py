@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeAlias, get_args
+from typing import Any, TypeAlias
 
 import orjson
 import scipy.linalg  # noqa: F401  (a limit reaches only the copies of BLAS that are loaded)
@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from fundwatch.app.replay import prepare, score
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
-from fundwatch.inputs import Dataset, ReadOptions, read_files, read_frame
+from fundwatch.inputs import Dataset, Frame, ReadOptions, read_files
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Alert
-from fundwatch.model.options import Units, Values, for_library
+from fundwatch.model.options import FiscalYear, Units, Values, for_library
 from fundwatch.model.periods import Frequency, iso
 
 try:
@@ -120,6 +120,13 @@ def replay(
     values: Values | None = None,
     dayfirst: bool | None = None,
     frequency: Frequency | None = None,
+    timezone: str | None = None,
+    fiscal_year: FiscalYear | None = None,
+    encoding: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    only: str | Sequence[str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> Replay:
     """Run monitors over returns or prices, with the results of `fundwatch replay`.
 
@@ -131,11 +138,19 @@ def replay(
             the whole document as `{"monitor": [...]}`.
         benchmark: In place of `config`: watch every other series against this one, with every
             method that the data supports.
-        units: "decimal" or "percent". Like the next three, it is needed only where the data is
-            ambiguous.
-        values: "returns" or "prices".
+        units: "decimal", "percent" or "bp". Like the next six, it is needed only where the data
+            is ambiguous.
+        values: "returns", "prices", "log", "cumulative", or "rate" for an annual yield.
         dayfirst: Whether the text 01/02/2005 is 1 February (True) or 2 January (False).
         frequency: What each value covers: "daily", "weekly", "monthly" or "quarterly".
+        timezone: The zone in which timestamps become dates, such as "Europe/London".
+        fiscal_year: Whether a grid's year is that of its months' "end" or "start", or "calendar".
+        encoding: The code page of a text file that is not Unicode.
+        sheet: Read only these sheets of a workbook. Like the next two, it takes a name or a
+            pattern, or a list of them.
+        only: Read only these columns or series.
+        ignore: Leave out these columns or series.
+        rename: New names of series, by their old ones.
 
     Raises:
         InputError: The data or the config cannot be used. The message names the cause.
@@ -153,17 +168,22 @@ def replay(
     """
     if (config is None) == (benchmark is None):
         raise InputError("give either config or benchmark")
-    for name, value, choices in (
-        ("units", units, get_args(Units)),
-        ("values", values, get_args(Values)),
-        ("dayfirst", dayfirst, (True, False)),
-        ("frequency", frequency, get_args(Frequency)),
-    ):
-        if value is not None and value not in choices:
-            raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
     monitors = str(benchmark) if config is None else _config(config)
-    fleet, options = Embedded(), ReadOptions(units, values, dayfirst, frequency)
+    fleet = Embedded()
     try:
+        options = ReadOptions.checked(
+            units=units,
+            values=values,
+            dayfirst=dayfirst,
+            frequency=frequency,
+            timezone=timezone,
+            fiscal_year=fiscal_year,
+            encoding=encoding,
+            sheet=sheet,
+            only=only,
+            ignore=ignore,
+            rename=rename,
+        )
         prepared = prepare(fleet, partial(_read, data), options, monitors)
     except InputError as error:
         error.args = tuple(map(for_library, error.args))
@@ -184,16 +204,15 @@ def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) 
 
 def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
     items = data if isinstance(data, list | tuple) else [data]
-    dataset = Dataset()
+    sources: list[Path | Frame] = []
     for number, item in enumerate(items, 1):
-        options = options.after(dataset.conventions)
         if isinstance(item, str | os.PathLike):
-            dataset.extend(read_files([Path(item)], options))
+            sources.append(Path(item))
         elif isinstance(item, pd.DataFrame | pd.Series):
-            dataset.extend(read_frame(item, f"frame {number}" if items[1:] else "frame", options))
+            sources.append(Frame(item, f"frame {number}" if items[1:] else "frame"))
         else:
             raise TypeError(f"expected a pandas frame or series, or a path, not {type(item)}")
-    return dataset
+    return read_files(sources, options)
 
 
 def _frame(rows: Sequence[Any], columns: Sequence[str] | None, *dates: str) -> pd.DataFrame:

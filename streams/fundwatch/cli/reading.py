@@ -5,35 +5,42 @@ from collections.abc import Callable, Iterable
 from functools import wraps
 from inspect import Parameter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fundwatch.cli.options import option
 from fundwatch.model.errors import InputError
+from fundwatch.model.options import FiscalYear, Units, Values
 from fundwatch.model.periods import Frequency
 
 if TYPE_CHECKING:
     from fundwatch.inputs import ReadOptions
 
 _HEADING = "Where a file is ambiguous"
+_PICKING = "Which series to read"
 _FILES = typer.Argument(
     metavar="FILE...",
     show_default=False,
-    help="Returns or prices: CSV, xlsx, Parquet, JSON lines, gzip or zip; - is standard input.",
+    help="Returns or prices: CSV, Excel, Parquet, JSON lines, gzip or zip; - is standard input.",
 )
 
 Files = Annotated[list[Path], _FILES]
 OptionalFiles = Annotated[list[Path] | None, _FILES]
 
 
+def _names(flag: str, help: str) -> Any:
+    """An option that may repeat. A variable would be split at the spaces in a name."""
+    return option(flag, _PICKING, f"{help} It may repeat.", variable=False)
+
+
 def _read_options(
     units: Annotated[
-        Literal["decimal", "percent"] | None,
-        option("--units", _HEADING, "Whether a return of 1.2% is written 0.012 or 1.2."),
+        Units | None, option("--units", _HEADING, "Whether a return of 1.2% is 0.012, 1.2 or 120.")
     ] = None,
     values: Annotated[
-        Literal["returns", "prices"] | None, option("--values", _HEADING, "What the numbers are.")
+        Values | None,
+        option("--values", _HEADING, "What the numbers are. A rate is an annual yield."),
     ] = None,
     dayfirst: Annotated[bool, option("--dayfirst", _HEADING, "01/02/2005 is 1 February.")] = False,
     monthfirst: Annotated[
@@ -43,12 +50,52 @@ def _read_options(
         Frequency | None,
         option("--frequency", _HEADING, "What each value covers, if the dates do not show it."),
     ] = None,
+    timezone: Annotated[
+        str | None,
+        option("--timezone ZONE", _HEADING, "Where timestamps become dates, as in Europe/London."),
+    ] = None,
+    fiscal_year: Annotated[
+        FiscalYear | None,
+        option(
+            "--fiscal-year",
+            _HEADING,
+            "Whether a grid's year is the one in which its months end or start, or each one's own.",
+        ),
+    ] = None,
+    encoding: Annotated[
+        str | None,
+        option("--encoding NAME", _HEADING, "The code page of text that is not Unicode."),
+    ] = None,
+    sheet: Annotated[
+        list[str] | None, _names("--sheet NAME", "Read only the sheets of this name or pattern.")
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        _names("--only NAME", "Read only the columns or series of this name or pattern."),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        _names("--ignore NAME", "Leave out the columns or series of this name or pattern."),
+    ] = None,
+    rename: Annotated[list[str] | None, _names("--rename OLD=NEW", "Name a series.")] = None,
 ) -> "ReadOptions":
     from fundwatch.inputs import ReadOptions
 
     if dayfirst and monthfirst:
         raise InputError("--dayfirst and --monthfirst contradict each other: keep one")
-    return ReadOptions(units, values, dayfirst if dayfirst or monthfirst else None, frequency)
+    return ReadOptions.checked(
+        units=units,
+        values=values,
+        dayfirst=dayfirst if dayfirst or monthfirst else None,
+        frequency=frequency,
+        timezone=timezone,
+        fiscal_year=fiscal_year,
+        encoding=encoding,
+        sheet=sheet,
+        only=only,
+        ignore=ignore,
+        rename=rename,
+    )
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:

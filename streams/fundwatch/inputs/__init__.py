@@ -6,23 +6,26 @@
 2. `layouts` finds the dates, names and values in it, and gives `Columns`: one for each series.
 3. `meaning` decides what each column holds, and gives a `Dataset` of checked series.
 
-All three use `cells`, which knows how a number, a date or a heading may be written. Code outside
-this package imports only the names below. None of them imports pandas until a frame is read.
+`merging` then decides which series of one name, in several files or sheets, are one history.
+All three passes use `cells`, which knows how a number, a date or a heading may be written. Code
+outside this package imports only the names below. None imports pandas until a frame is read.
 """
 
 from fundwatch.inputs.dataset import Dataset
 from fundwatch.inputs.errors import AmbiguityError, Place, ReadError
 from fundwatch.inputs.formats.source import is_stray
+from fundwatch.inputs.merging import replacement_notices
 from fundwatch.inputs.options import ReadOptions
-from fundwatch.inputs.reader import read_files, read_frame
+from fundwatch.inputs.reader import Frame, read_files
 
 __all__ = [
     "AmbiguityError",
     "Dataset",
+    "Frame",
     "Place",
     "ReadError",
     "ReadOptions",
     "is_stray",
     "read_files",
-    "read_frame",
+    "replacement_notices",
 ]

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from fundwatch.inputs.origins import Origin
 from fundwatch.model.options import Message, Option
 from fundwatch.model.periods import Frequency, iso, period_dates
 from fundwatch.model.series import Convention, Series
@@ -24,12 +25,14 @@ class Dataset:
             names an option is a `Message`.
         conventions: By series' name, how it was written, to guide the reading of later files.
         unstated: The source and name of each series whose events say that it has no frequency.
+        origins: By name, for the series of one table whose heading others might share.
     """
 
     series: list[Series] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     conventions: dict[str, Convention] = field(default_factory=dict)
     unstated: set[tuple[str, str]] = field(default_factory=set)
+    origins: dict[str, Origin] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: str, series: list[Series], notes: Iterable[str]) -> Self:
@@ -49,6 +52,14 @@ class Dataset:
         self.notices += other.notices
         self.conventions |= other.conventions
         self.unstated |= other.unstated
+
+    def rename(self, old: str, new: str) -> None:
+        """Give a series another name, in place."""
+        self.series = [replace(one, name=new) if one.name == old else one for one in self.series]
+        if old in self.conventions:
+            self.conventions[new] = self.conventions.pop(old)
+        if old in self.origins:
+            self.origins[new] = self.origins.pop(old)
 
     def feeds(self) -> list[tuple[str, Frequency | None]]:
         """Each different pair of a series' name and frequency."""

@@ -55,6 +55,11 @@ class ReadError(InputError):
         self.cause = Message(*cause)
         self._set_place(at or Place())
 
+    def advise(self, *more: object) -> None:
+        """Add to the cause."""
+        self.cause = Message(self.cause, *more)
+        self._set_place(self.place)
+
     def _set_place(self, place: Place) -> None:
         self.place = place
         self.args = (Message.joined(": ", [*place.prefixes(), self.cause]),)
@@ -75,6 +80,25 @@ class LimitError(ReadError):
 
 class NoTableError(ReadError):
     """There are no dated values: fatal for a file, but natural for one sheet or a zip's read-me."""
+
+
+class TradesError(NoTableError):
+    """The table is a list of trades, which is left out of a workbook."""
+
+
+class NothingPickedError(ReadError):
+    """The options leave none of a table's series, which is no fault if other tables have some."""
+
+
+@contextmanager
+def shifted(columns: int) -> Iterator[None]:
+    """Move the place of any `ReadError` that is raised inside so many columns to the right."""
+    try:
+        yield
+    except ReadError as error:
+        if error.place.column is not None:
+            error._set_place(replace(error.place, column=error.place.column + columns))
+        raise
 
 
 @contextmanager

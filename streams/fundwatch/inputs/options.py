@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Self
 
+from fundwatch.inputs.origins import Origin
 from fundwatch.model.errors import InputError
-from fundwatch.model.options import FiscalYear, Message, Option, Units, Values
+from fundwatch.model.options import FiscalYear, Units, Values
 from fundwatch.model.patterns import compiled
 from fundwatch.model.periods import Frequency
 from fundwatch.model.series import Convention
@@ -22,6 +23,8 @@ class ReadOptions:
     Attributes:
         conventions: By series' name, how earlier files wrote it.
         files: The config's `[[file]]` tables.
+        namesakes: By a heading that earlier files shared, the series that were told apart.
+        matched: Gains each pattern of `only` and `ignore`, and each old name, that has been met.
     """
 
     units: Units | None = None
@@ -37,6 +40,8 @@ class ReadOptions:
     fiscal_year: FiscalYear | None = None
     encoding: str | None = None
     files: tuple["FileTable", ...] = ()
+    namesakes: Mapping[str, Mapping[str, Origin]] = field(default_factory=dict)
+    matched: set[str] = field(default_factory=set, compare=False, repr=False)
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -52,7 +57,7 @@ class ReadOptions:
             text = problem["msg"].removeprefix("Value error, ")
             if text.startswith("Input should"):
                 text = f"must{text.removeprefix('Input should')}, not {problem['input']!r}"
-            raise InputError(Message(Option(str(problem["loc"][0])), " ", text)) from None
+            raise InputError(f"{problem['loc'][0]} {text}") from None
 
     def after(self, conventions: Mapping[str, Convention]) -> Self:
         """The options for later files, once earlier ones have shown these conventions."""
@@ -79,3 +84,27 @@ class ReadOptions:
                 }
                 options = replace(options, **table.stated() | added)
         return options
+
+    def matching(self, patterns: Sequence[str], *labels: str) -> list[str]:
+        """Those of the patterns that take any of a column's or a series' labels, or new names."""
+        if not patterns:
+            return []
+        names = [
+            name for label in labels if label for name in (label, self.rename.get(label, label))
+        ]
+        found = [one for one in patterns if any(map(compiled(one).fullmatch, names))]
+        self.matched.update(found)
+        return found
+
+    def takes(self, *labels: str) -> bool:
+        """Whether `only` and `ignore` let a series with these labels through."""
+        is_picked = not self.only or self.matching(self.only, *labels)
+        return not self.matching(self.ignore, *labels) and bool(is_picked)
+
+    def new_name(self, *labels: str) -> str | None:
+        """What `rename` calls the series that has these labels, if it names one of them."""
+        old = next((label for label in labels if label in self.rename), None)
+        if old is None:
+            return None
+        self.matched.add(old)
+        return self.rename[old]

@@ -1,7 +1,7 @@
 """A series as a file or a frame gives it."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,7 +56,17 @@ class Convention(NamedTuple):
 
     frequency: Frequency | None
     scale: str
-    """`decimal`, `percent` or `prices`."""
+    """`decimal`, `percent`, `bp` or `prices`."""
     size: float
     """The last price, or the median absolute return as a decimal."""
     dayfirst: bool | None
+    values: str = ""
+    """What its returns were made from: `log`, `cumulative`, `rate`, or `payouts` for prices with
+    distributions or flows. Empty if its numbers were taken as they stood."""
+    every_day: bool = False
+    """Whether it has values for weekends too."""
+    tail: Sequence[Sequence[float]] = ()
+    """Its last rows, on which the next file's first return may depend. Each has the day, the
+    value, and the value with that period's distributions and without its flows."""
+    origin: Sequence[str] = ()
+    """The fields of `inputs.origins.Origin`, if other files could use its heading too."""

@@ -1,43 +1,50 @@
-"""Dates as people write them. A time or a zone never moves the date that was written."""
+"""Dates as people write them. A time or a zone is noted, and does not move the date here."""
 
 import calendar
 import datetime as dt
 import re
-import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from fundwatch.inputs.cells.vocabulary import MONTH_NAMES
+from fundwatch.inputs.cells.words import folded, words_of
 from fundwatch.model.events import FIRST_DATE, LAST_DATE
 from fundwatch.model.periods import to_day
 
 YEAR = re.compile(r"(?:18|19|20|21)\d\d(?:\.0)?\*?")
 """A year alone, perhaps with a footnote's star."""
+FIRST_DAY = to_day(FIRST_DATE)
+_FIRST_KNOWN_YEAR = 1600
+"""A day from here to `FIRST_DAY` is recognised, so that a message can name the limit."""
 
-_MONTH_NAMES = (
-    "january jan januar janvier janv enero ene gennaio gen",
-    "february feb februar février févr fév febrero febbraio",
-    "march mar märz mär mrz mars marzo",
-    "april apr avril avr abril abr aprile",
-    "may mai mayo maggio mag",
-    "june jun juni juin junio giugno giu",
-    "july jul juli juillet juil julio luglio lug",
-    "august aug août agosto ago",
-    "september sep sept septembre septiembre settembre set",
-    "october oct oktober okt octobre octubre ottobre ott",
-    "november nov novembre noviembre",
-    "december dec dezember dez décembre déc diciembre dic dicembre",
-)
-MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+MONTHS = {name: month for month, names in enumerate(MONTH_NAMES, 1) for name in words_of(names)}
+MONTHS |= {f"{name}ta": month for name, month in MONTHS.items() if name.endswith("kuu")}  # Finnish
 
 _TIME = re.compile(
-    r"(?:t|,? +|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?"
-    r"(?:[-+]\d\d(?::?\d\d)?)?$|(?<=\d{4}-\d\d-\d\d)(?:z|[-+]\d\d:\d\d)$"
+    r"(?:t|,? +|:)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?"
+    r"(?P<half>[ap]m)? ?(?P<zone>[a-z]{1,4})? ?(?:(?P<ahead>[-+]\d\d)(?::?(?P<more>\d\d))?)?$"
+    r"|(?<=\d{4}-\d\d-\d\d)(?:z|[-+]\d\d:\d\d)$"
 )
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_QUARTER = (
+    r"(?:(?:q+|t|kv?|qtr|quarter|quartal) ?(?P<after>[1-4])"
+    r"|(?P<before>[1-4])(?:st|nd|rd|th|er|e|o|\.)? ?(?:q|t|qtr|quarter|quartal|trimestre|kwartaal))"
+)
+_QUARTER_ALONE = re.compile(_QUARTER)
+_QUARTERS = (
+    re.compile(rf"{_QUARTER}(?:[ /'’.-]{{0,2}})(?P<year>(?:\d\d)?\d\d)"),
+    re.compile(rf"(?P<year>(?:\d\d)?\d\d)(?:[ /:._-]|-q)?{_QUARTER}"),
+)
+_UNIX = re.compile(r"(\d{9,10})(?:\d{3}){0,3}(?:\.0+)?")
+"""Seconds since 1970, or thousandths, millionths or billionths of them."""
+_FILLER = re.compile(r" (?:de|del|of) | ?(?:г|r)\.?$|(?<=\d)(?:er|o)(?= )")
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|[a-z]+(?:tag|dag|di)|mittwoch|dimanche|lunes|martes"
+    r"|miercoles|jueves|viernes|sabado|domingo|mo|di|mi|do|fr|sa|so)\.?,? "
+)
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 _PART = re.compile(r"[0-9]+|[^\W\d_]+")
 _SHAPE = re.compile(r"\w(?:[\w ./,'-]*\w)?\.?")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?(?:\.0+)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?)?(?:\.0+)?")
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
 _SERIAL_EPOCH = to_day("1899-12-30")
 
@@ -48,28 +55,69 @@ class WrittenDate(NamedTuple):
     dayfirst: int | None
     """The day that it is under that order, or None if that order gives no date."""
     monthfirst: int | None
-    form: Literal["day", "month", "serial", "either"]
-    """A `month` is dated by its last day, a `serial` is a spreadsheet's count of days, and
-    `either` depends on the order."""
+    form: Literal["day", "month", "quarter", "serial", "unix", "either"]
+    """A `month` or a `quarter` is dated by its last day, a `serial` is a spreadsheet's count of
+    days, `unix` counts seconds, and `either` depends on the order."""
+    time: int | None = None
+    """The seconds since midnight, if a time is written."""
+    ahead: int | None = None
+    """The seconds by which that time is ahead of UTC, if it says."""
 
 
 def is_date(text: str) -> bool:
-    """Whether a cell is a day or a month, in any known spelling."""
+    """Whether a cell is a day, a month or a quarter, in any known spelling."""
     return parse_date(text) is not None
 
 
 @lru_cache(maxsize=1 << 14)
 def parse_date(text: str) -> WrittenDate | None:
     """The date in a cell, or None if it holds none."""
-    text = unicodedata.normalize("NFKC", text).strip().lower().replace("–", "-")
-    if not 5 <= len(text) <= 60:
+    text = folded(text[:200]).strip().replace("–", "-")
+    if not 4 <= len(text) <= 60:
         return None
     if serial := _SERIAL.fullmatch(text):
         day = int(serial[1]) + _SERIAL_EPOCH
         return WrittenDate(day, day, "serial")
-    text = _ORDINAL.sub("", _WEEKDAY.sub("", _TIME.sub("", text)))
-    if compact := _COMPACT.fullmatch(text):
-        return _unambiguous(*filter(None, compact.groups()))
+    clock = _TIME.search(text)
+    date = _parse(text[: clock.start()] if clock else text)
+    if not (date and clock and clock["hour"]):
+        return date
+    hour = int(clock["hour"])
+    hour = hour % 12 + 12 * (clock["half"] == "pm") if clock["half"] else hour
+    ahead = 0 if clock["zone"] in ("z", "utc", "gmt") else None
+    if hours := clock["ahead"]:
+        ahead = 3600 * int(hours) + 60 * int(f"{hours[0]}{clock['more'] or 0}")
+    time = 3600 * hour + 60 * int(clock["minute"]) + int(clock["second"] or 0)
+    return date._replace(time=time, ahead=ahead)
+
+
+def quarter_of(text: str) -> int | None:
+    """The number of a quarter that is written without its year, as `Q1` or `1st quarter`."""
+    match = _QUARTER_ALONE.fullmatch(folded(text[:30]).strip())
+    return int(match["after"] or match["before"]) if match else None
+
+
+def month_of(text: str) -> int | None:
+    """The number of a month that is written without its year, as `Jan.` or `1月`."""
+    plain = re.sub(r"\(.*\)|[\W_]", "", folded(text[:30]))
+    return int(plain[:-1]) if re.fullmatch("(0?[1-9]|1[0-2])月", plain) else MONTHS.get(plain)
+
+
+def _parse(text: str) -> WrittenDate | None:
+    compact = _COMPACT.fullmatch(text)
+    date = _unambiguous(*filter(None, compact.groups())) if compact else None
+    if date and (len(text) == 8 or (date.dayfirst or 0) >= FIRST_DAY):
+        return date
+    if unix := _UNIX.fullmatch(text):
+        day, time = divmod(int(unix[1]), 86_400)
+        return WrittenDate(day, day, "unix", time, 0) if day < to_day(LAST_DATE) else None
+    for spelling in _QUARTERS:
+        if quarter := spelling.fullmatch(text):
+            end = _day(quarter["year"], str(3 * int(quarter["after"] or quarter["before"])), None)
+            return None if end is None else WrittenDate(end, end, "quarter")
+    text = _FILLER.sub(" ", _ORDINAL.sub("", _WEEKDAY.sub("", text))).strip()
+    if not text.isascii():
+        text = re.sub("[年月] ?", "-", text).rstrip("-日")
     if not _SHAPE.fullmatch(text):
         return None
     parts = _PART.findall(text)
@@ -81,7 +129,7 @@ def parse_date(text: str) -> WrittenDate | None:
             return _unambiguous(*parts)
         case "41" | "42" if "," not in text and "." not in text:
             return _unambiguous(*parts)
-        case "4?1" | "4?2" if parts[1] in ("m", "年"):
+        case "4?1" | "4?2" if parts[1] == "m":
             return _unambiguous(parts[0], parts[2])
         case "m4" | "m2":
             return _unambiguous(parts[1], parts[0])
@@ -110,4 +158,5 @@ def _day(year: str, month: str, day: str | None) -> int | None:
         date = dt.date(full, number, int(day) if day else calendar.monthrange(full, number)[1])
     except ValueError:
         return None
-    return to_day(date) if FIRST_DATE <= date < LAST_DATE else None
+    first_year = _FIRST_KNOWN_YEAR if day else FIRST_DATE.year
+    return to_day(date) if first_year <= date.year < LAST_DATE.year else None

@@ -6,6 +6,7 @@ A percentage is never simply divided by 100: in doubles, 1.19 / 100 is not 0.011
 import math
 import re
 import unicodedata
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,13 @@ from numpy.typing import NDArray
 
 from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, take, view
 from fundwatch.inputs.errors import ReadError
+from fundwatch.inputs.limits import MAX_CELL_BYTES
 from fundwatch_kernels.arrays import Bools, Floats
 
 _MISSING = frozenset(
     {"", "-", "--", "---", ".", "..", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>"}
     | {"null", "none", "nd", "n/d", "missing", "#n/a", "#na", "#n/a n/a", "#nv", "#null!"}
-    | {"\\n", "#n/a field not applicable", "#n/a invalid security"}
+    | {"\\n", "n.d.", "n.v.", "k.a.", "n.c.", "b.c.", "s/o", "#n/d", "#n/b", "#nd"}
     # A workbook gives its error cells as empty ones, so its export to CSV must mean the same.
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
@@ -45,11 +47,19 @@ class Numbers(NamedTuple):
     """Cells with a percent sign, whose values are decimal already."""
     unreadable: Indices
     """The positions of cells that are neither missing nor a number."""
+    markers: tuple[str, ...] = ()
+    """The words that said that a value is missing."""
 
 
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, or says that there is no value."""
-    return text.translate(_SIGNS).strip().lower() in _MISSING
+    plain = text.translate(_SIGNS).strip().lower()
+    return plain in _MISSING or plain.startswith(("#n/a ", "$$er"))  # Bloomberg's, Datastream's
+
+
+def is_missing_code(text: str) -> bool:
+    """Whether a cell among numbers is a letter by which CRSP or SAS says why it has no value."""
+    return bool(re.fullmatch(r"[A-EPST]|\.[A-Z]", text.strip()))
 
 
 def is_number(text: str) -> bool:
@@ -59,6 +69,8 @@ def is_number(text: str) -> bool:
 
 def _number(text: str, mark: str, percent: bool) -> tuple[float, bool] | None:
     """A cell's value, and whether it has a percent sign."""
+    if len(text) > MAX_CELL_BYTES:
+        return None
     match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_SIGNS).strip())
     digits = _ungrouped(match["digits"], mark) if match else None
     if match is None or digits is None:
@@ -155,8 +167,10 @@ def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
     parsed = [_number(text, mark, percent) or (math.nan, False) for text in spellings]
     values[rest] = np.array([value for value, _ in parsed])[codes]
     percent_signs[rest] = np.array([sign for _, sign in parsed])[codes]
-    missing = np.array([is_missing(text) for text in spellings])[codes]
-    return Numbers(values, percent_signs, rest[np.isnan(values[rest]) & ~missing])
+    says_missing = [is_missing(text) or is_missing_code(text) for text in spellings]
+    markers = tuple(text.strip() for text in compress(spellings, says_missing) if text.strip(" -"))
+    missing = np.array(says_missing)[codes]
+    return Numbers(values, percent_signs, rest[np.isnan(values[rest]) & ~missing], markers)
 
 
 def _cast(texts: Texts, wanted: Bools, suffix: str, out: Floats) -> None:

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from fundwatch.inputs import limits
 from fundwatch.inputs.cells.arrays import Texts, texts_of
+from fundwatch.inputs.cells.dates import month_of
 from fundwatch.inputs.errors import refusing
 from fundwatch.inputs.formats.source import Source
 from fundwatch.inputs.formats.table import BLOCK_CELLS, Block, Table
@@ -63,11 +64,17 @@ def _periods_as_text(field: Any, column: Any) -> Any:
         about, column = repr(getattr(field.type, "freq", None)), column.storage
     else:
         about = (field.metadata or {}).get(b"ARROW:extension:metadata", b"").decode(errors="ignore")
-    unit = re.search(r"""['"]([MD])['"]""", about)
+    unit = re.search(r"""['"](?:([MD])|Q-([A-Z]{3}))['"]""", about)
     if not unit or column.type != pa.int64():
         return column
-    periods = np.array(column.to_pylist(), f"datetime64[{unit[1]}]")
-    return texts_of(periods.astype(str).tolist())
+    if unit[1]:
+        periods = np.array(column.to_pylist(), f"datetime64[{unit[1]}]")
+        return texts_of(periods.astype(str).tolist())
+    numbers, last_month = column.to_pylist(), month_of(unit[2]) or 12
+    if last_month == 12:
+        return texts_of(["" if n is None else f"{1970 + n // 4}Q{n % 4 + 1}" for n in numbers])
+    following = 3 * np.array(numbers, "timedelta64[M]") + np.datetime64("1969-04") + last_month
+    return texts_of((following.astype("datetime64[D]") - 1).astype(str).tolist())
 
 
 def columnar_blocks(

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from fundwatch.inputs import limits
 from fundwatch.inputs.errors import NoTableError, ReadError
-from fundwatch.inputs.formats import archives, text, workbooks
+from fundwatch.inputs.formats import archives, markup, text, workbooks
 from fundwatch.inputs.formats.delimited import delimited_table
 from fundwatch.inputs.formats.events import Events, read_events
 from fundwatch.inputs.formats.source import Source
@@ -47,11 +47,14 @@ def open_contents(source: Source) -> Iterator[Contents]:
 
 
 def _text_contents(source: Source) -> Contents:
-    start = next(text.chunks(source.file, []), b"")
-    if re.search(rb"(?m)^\[\[monitor\]\]", start):
+    opening = text.whole(source, [], 4096)
+    if re.match(
+        rb"\s*<(!|\?xml|(\w+:)?workbook|(html|table|head|body|meta|div|style)\W)", opening, re.I
+    ):
+        return markup.read_markup(source, opening)
+    start = next(text.chunks(source, []), b"")
+    if re.search(rb"(?m)^\[\[(monitor|manager|file)\]\]", start):
         raise NoTableError("this is a config, not data: put --config before it")
     if re.match(rb'\s*\[\s*[{\["]', start):
         raise ReadError("this is a JSON array: write JSON lines, one event on each line")
-    if re.match(rb"\s*<(!doctype|html|\?xml|table)", start, re.IGNORECASE):
-        raise NoTableError("this is a web page or XML: save the table as CSV or xlsx")
     return read_events(source) if re.match(rb"\s*\{", start) else delimited_table(source, start)

@@ -30,7 +30,7 @@ def delimited_table(source: Source, start: bytes) -> Table:
 
     def blocks() -> Iterator[Block]:
         line = 1
-        for chunk in _whole_records(text.chunks(source.file, notes, source.progress)):
+        for chunk in _whole_records(text.chunks(source, notes, source.progress)):
             block = _split_plainly(chunk, separator, line)
             yield block or _split_by_csv_module(chunk, separator, line)
             line += len(block.lines) if block else chunk.count(b"\n")
@@ -106,8 +106,8 @@ def _split_by_csv_module(chunk: bytes, separator: str, line: int) -> Block:
         swallowed = rows[-1] and rows[-1][-1].endswith("\n") and not chunk.endswith(b'\n"\n')
     except csv.Error:
         raise ReadError(
-            "a quote is not closed, or a cell is over the limit of "
-            f"{limits.MAX_CELL_BYTES:,} bytes",
+            "a quote is not closed, or a quoted cell is over the limit of "
+            f"{csv.field_size_limit():,} characters",
             at=Place(line=lines[-1]),
         ) from None
     if swallowed:

@@ -52,11 +52,12 @@ def row_name(data: Any, line: Line) -> str:
 
 
 def _without_periods(values: Any) -> Any:
-    """Periods as months or as their last days, which is how a file would give them."""
+    """Periods as months, quarters or their last days, which is how a file would give them."""
     if not isinstance(values.dtype, pd.PeriodDtype):
         return values
     periods = pd.PeriodIndex(values)
-    return periods.strftime("%Y-%m") if periods.freqstr == "M" else periods.end_time.normalize()
+    spelling = {"M": "%Y-%m", "Q-DEC": "%YQ%q"}.get(periods.freqstr)
+    return periods.strftime(spelling) if spelling else periods.end_time.normalize()
 
 
 def _arrow(values: Any) -> Any:

@@ -16,7 +16,7 @@ from fundwatch.inputs.errors import ReadError, located
 from fundwatch_kernels.arrays import Progress
 
 DATA_SUFFIXES = re.compile(
-    r"(\.(csv|tsv|txt|dat|json|jsonl|ndjson|xls[xm]?|parquet|pq|gz|zip))+$", re.IGNORECASE
+    r"(\.(csv|tsv|txt|dat|json|jsonl|ndjson|xls[xm]?|xml|parquet|pq|gz|zip))+$", re.IGNORECASE
 )
 _STRAY = re.compile(
     r"~\$.*|\.[^./].*|~.*\.tmp|desktop\.ini|(eh)?thumbs(_vista)?\.db(:encryptable)?|icon\r"
@@ -45,6 +45,10 @@ class Source:
     """How many archives it lies in."""
     allowance: int | None = None
     """In an archive: its share of the bytes that the archive may unpack to."""
+    encoding: str | None = None
+    """What the user says that its text is in, where that is not Unicode."""
+    timezone: str | None = None
+    """The zone in which its events' timestamps become dates, if the user has said."""
 
     @property
     def default_name(self) -> str:

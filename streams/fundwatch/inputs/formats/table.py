@@ -1,17 +1,19 @@
 """The result of the first pass: a table of text cells, read a block of rows at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from fundwatch.inputs import limits
 from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, take, texts_of
-from fundwatch.inputs.errors import LimitError, Place
+from fundwatch_kernels.arrays import Progress
 
 BLOCK_CELLS = 1 << 18
 """About how many cells to handle at a time."""
+LONGEST_TEXT = 500
+"""A sheet's text is cut here. Only a note is longer, and a workbook can repeat one at no cost."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,6 @@ class Block:
     def __post_init__(self) -> None:
         limits.within(int(self.widths.max(initial=0)), limits.MAX_COLUMNS, "columns")
         limits.within(int(self.lines.max(initial=0)), limits.MAX_ROWS, "rows")
-        lengths = np.diff(offsets_of(self.cells))
-        if lengths.max() > limits.MAX_CELL_BYTES:
-            row = np.searchsorted(self.starts, lengths.argmax(), side="right") - 1
-            cause = f"a cell is over the limit of {limits.MAX_CELL_BYTES:,} bytes"
-            raise LimitError(cause, at=Place(line=int(self.lines[row])))
 
     @classmethod
     def of_rows(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Self:
@@ -59,10 +56,15 @@ class Block:
             positions[wanted >= widths[:, None]] = len(self.cells) - 1
         return take(self.cells, positions)
 
+    def between(self, start: int, stop: int) -> Self:
+        """The same rows with only the columns from `start` up to `stop`."""
+        widths = np.clip(self.widths - start, 0, stop - start)
+        return replace(self, starts=self.starts + start * self.stride, widths=widths)
+
     def row(self, row: int) -> list[str]:
         """The cells of one row, without their padding."""
         cells = self.take(np.array([row]), np.arange(self.widths[row]))
-        return [cell.strip() for cell in cells.to_pylist()]
+        return [cell.strip()[: limits.MAX_CELL_BYTES] for cell in cells.to_pylist()]
 
     def filled(self, rows: Indices, start: int = 0) -> Indices:
         """Those of the rows that have anything in or after column `start`."""
@@ -92,3 +94,19 @@ class Table:
     blocks: Callable[[], Iterator[Block]]
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+
+
+def blocks_of(
+    rows: Sequence[Sequence[object]], lines: Sequence[int], progress: Progress | None = None
+) -> Iterator[Block]:
+    """The `Table.blocks` of rows that are held in memory, and start on these lines."""
+    step = 1 + BLOCK_CELLS // max(1, max(map(len, rows), default=1))
+    for start in range(0, len(rows), step):
+        cells = [[_text(cell) for cell in row] for row in rows[start : start + step]]
+        yield Block.of_rows(cells, lines[start : start + step])
+        if progress:
+            progress((start + len(cells)) / len(rows))
+
+
+def _text(cell: object) -> str:
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)[:LONGEST_TEXT]

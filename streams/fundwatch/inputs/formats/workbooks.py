@@ -1,8 +1,8 @@
 """Excel workbooks, a table for each visible sheet."""
 
+import io
 import re
 import zipfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,12 +10,12 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fundwatch.inputs import limits
-from fundwatch.inputs.errors import ReadError
+from fundwatch.inputs.errors import ReadError, refusing
 from fundwatch.inputs.formats.archives import unpacked_size
 from fundwatch.inputs.formats.source import Source
-from fundwatch.inputs.formats.table import BLOCK_CELLS, Block, Table
-from fundwatch_kernels.arrays import Progress
+from fundwatch.inputs.formats.table import Table, blocks_of
 
+_LAST_SERIAL_DATE = 2_900_000
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["'][^<>/]*>""")
 """The column and row in the XML tag of a cell that is not empty."""
 
@@ -36,9 +36,56 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def read_xls(source: Source) -> Workbook:
-    """Load a workbook in Excel's old binary format."""
+    """Load a workbook in Excel's old binary format.
+
+    calamine is faster than xlrd, but some of its releases refuse index providers' files, and it
+    can take all memory on a damaged one.
+    """
+    import xlrd
+
+    def value(kind: int, cell: Any) -> object:
+        if kind == xlrd.XL_CELL_DATE and 0 <= cell < _LAST_SERIAL_DATE:
+            return xlrd.xldate_as_datetime(cell, book.datemode)
+        return {xlrd.XL_CELL_ERROR: "", xlrd.XL_CELL_BOOLEAN: bool(cell)}.get(kind, cell)
+
     limits.within(source.size, limits.MAX_WORKBOOK_BYTES, "bytes in a workbook")
-    return _load(source)
+    source.file.seek(0)
+    data = source.file.read()
+    with refusing((Exception,), _damage):  # xlrd meets damage with errors of any type.
+        _check_sectors(data)
+        book = xlrd.open_workbook(
+            file_contents=data,
+            logfile=io.StringIO(),
+            ragged_rows=True,
+            ignore_workbook_corruption=True,
+        )
+        sheets = {
+            sheet.name: [
+                list(map(value, sheet.row_types(row), sheet.row_values(row)))
+                for row in range(sheet.nrows)
+            ]
+            for sheet in book.sheets()
+            if not sheet.visibility
+        }
+    return workbook_of(source, sheets, [])
+
+
+def _check_sectors(data: bytes) -> None:
+    """xlrd follows a chain of short sectors without end if it runs in a circle."""
+    from xlrd.compdoc import CompDoc
+
+    following = CompDoc(data, io.StringIO(), ignore_workbook_corruption=True).SSAT
+    reached_from: dict[int, int] = {}
+    for start in range(len(following)):
+        sector = start
+        while 0 <= sector < len(following) and sector not in reached_from:
+            reached_from[sector], sector = start, following[sector]
+        if reached_from.get(sector) == start:
+            raise ValueError("its sectors run in a circle")
+
+
+def _damage(error: BaseException) -> str:
+    return f"the workbook is damaged or has a password ({error})"
 
 
 def read_xlsx(source: Source, archive: zipfile.ZipFile) -> Workbook:
@@ -68,6 +115,15 @@ def _check_extents(archive: zipfile.ZipFile) -> None:
         limits.within(height * width, limits.MAX_SHEET_CELLS, "cells in a sheet")
 
 
+def workbook_of(source: Source, sheets: dict[str, list[list[Any]]], notes: list[str]) -> Workbook:
+    """The workbook that has these rows of cells, by sheet, and these notes on its format."""
+    tables = {}
+    for name, rows in sheets.items():
+        blocks = partial(blocks_of, rows, range(1, len(rows) + 1), source.progress)
+        tables[name] = Table(source.name, source.default_name, blocks, notes=notes)
+    return Workbook(tables)
+
+
 def _load(source: Source) -> Workbook:
     source.file.seek(0)
     sheets = {}
@@ -76,22 +132,9 @@ def _load(source: Source) -> Workbook:
         for about in workbook.sheets_metadata:
             if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
                 rows = workbook.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
-                blocks = partial(_blocks, rows, source.progress)
-                sheets[about.name] = Table(source.name, source.default_name, blocks)
+                sheets[about.name] = rows
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust reader is no Exception.
-        raise ReadError(f"the workbook is damaged or has a password ({error})") from None
-    return Workbook(sheets)
-
-
-def _blocks(rows: list[list[Any]], progress: Progress) -> Iterator[Block]:
-    step = 1 + BLOCK_CELLS // max(map(len, [[""], *rows[:1]]))
-    for start in range(0, len(rows), step):
-        cells = [[_text(cell) for cell in row] for row in rows[start : start + step]]
-        yield Block.of_rows(cells, range(start + 1, start + len(cells) + 1))
-        progress((start + len(cells)) / len(rows))
-
-
-def _text(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+        raise ReadError(_damage(error)) from None
+    return workbook_of(source, sheets, [])

@@ -70,6 +70,8 @@ class Body:
     unreadable: dict[int, tuple[int, str]] = field(default_factory=dict)
     """By field, the line and text of its first cell that is no number."""
     longest_cell: int = 0
+    sections: list[tuple[int, str]] = field(default_factory=list)
+    """The line and the text of each title that stands among the rows."""
     notes: dict[str, str] = field(default_factory=dict)
     """By topic, so that each is told once."""
 

@@ -1,144 +1,90 @@
-"""Tables whose columns are periods: a row of dates across, or a factsheet's years by months."""
+"""Finding a factsheet's grid of years by months or quarters, whichever way it runs.
 
-import re
+A plain one is read in place, and any other is first rearranged.
+"""
+
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
 
-import numpy as np
-
-from fundwatch.inputs.cells.dates import MONTHS, YEAR, is_date, parse_date
+from fundwatch.inputs.cells.dates import YEAR, is_date
 from fundwatch.inputs.cells.numbers import is_number
-from fundwatch.inputs.cells.words import is_summary, without_percent, word
-from fundwatch.inputs.errors import ReadError
-from fundwatch.inputs.layouts.body import Body, Group
-from fundwatch.inputs.layouts.columns import Column
-from fundwatch.inputs.layouts.head import Row, holds_integers, holds_text, is_value
-from fundwatch.inputs.layouts.layout import Field, Layout
+from fundwatch.inputs.cells.words import is_summary
+from fundwatch.inputs.formats.table import Table
+from fundwatch.inputs.layouts.head import Row, holds_text
+from fundwatch.inputs.layouts.layout import Field
+from fundwatch.inputs.layouts.rearranging import GridReader, period_in, periods_across
+from fundwatch.inputs.layouts.rows import YearsByMonths
+from fundwatch.inputs.layouts.titles import Titles
+from fundwatch.inputs.layouts.years import Calendar, year_in
+from fundwatch.inputs.options import ReadOptions
 
 
-@dataclass(kw_only=True)
-class _SeriesInRows(Layout):
-    default_name: str = ""
-
-    def columns(self, body: Body) -> Iterator[Column]:
-        return (self._column(label, rows) for label, rows in body.by_name(self.default_name))
-
-    def _column(self, label: str, rows: Group) -> Column:
-        name, headed_percent = without_percent(label)
-        width = len(self.fields)
-        return Column(
-            name,
-            (rows.dates[:, None].astype(np.int32) * width + np.arange(width)).ravel(),
-            rows.values.ravel(),
-            None if rows.percent_signs is None else rows.percent_signs.ravel(),
-            lambda: np.repeat(rows.lines(), width),
-            headed_percent=headed_percent,
-        )
-
-
-class YearsByMonths(_SeriesInRows):
-    """A row for each year and a column for each month, with or without a column of names."""
-
-    key_name = "year"
-
-    def is_key(self, label: str) -> bool:
-        return bool(YEAR.fullmatch(label))
-
-    def date_texts(self, body: Body) -> list[str]:
-        years = [year.strip()[:4] for year in body.dates.texts]
-        return [f"{year}-{month.label}" for year in years for month in self.fields]
-
-
-class DatesAcross(_SeriesInRows):
-    """A row for each series, under a row of dates."""
-
-    key_name = "name"
-
-    def is_key(self, label: str) -> bool:
-        return bool(label) and (label.isdigit() or not is_summary(label))
-
-    def date_texts(self, body: Body) -> list[str]:
-        return [field.label for field in self.fields]
-
-
-def find_years_by_months(rows: list[Row], default_name: str) -> YearsByMonths | None:
-    """The layout under the first row that has three months' names and a column of years.
-
-    Args:
-        rows: The table's first rows.
-        default_name: The name of the series, if there is no column of names.
-    """
+def find_grid(table: Table, rows: list[Row], options: ReadOptions) -> YearsByMonths | None:
+    """The layout of a table whose first rows are those of a grid."""
     for position, header in enumerate(rows):
-        months = {c: MONTHS[w] for c, h in enumerate(header.cells[:40]) if (w := word(h)) in MONTHS}
-        if len(set(months.values())) < 3:
+        if not (periods := periods_across(header)):
             continue
-        others = [column for column in header.edges() if column not in months]
+        others = [column for column in header.edges() if column not in periods]
         below = rows[position + 1 :]
-        years = Counter(c for row in below for c in others if YEAR.fullmatch(row.at(c)))
-        if not years:
+        years = Counter(c for row in below for c in others if year_in(row.at(c)))
+        is_under_years = position and any(year_in(rows[position - 1].at(c)) for c in periods)
+        if not years and (is_under_years or not any(year_in(row.at(0)) for row in rows)):
             continue
-        year = years.most_common(1)[0][0]
-        data = [row for row in below if YEAR.fullmatch(row.at(year))]
-        texts = [column for column in others if column != year and holds_text(data, column)]
+        year = years.most_common(1)[0][0] if years else others[0] if others else 0
+        data = [row for row in below if any(is_number(row.at(column)) for column in periods)]
+        texts = [c for c in others if c != year and holds_text(data, c)]
         name = header.find(texts, "name")
-        if name is None and len({row.at(year) for row in data}) < len(data):
-            name = next(iter(texts), None)  # A year repeats, so there are several series.
-        names = () if name is None else (name,)
-        return YearsByMonths(
-            header=header,
-            first_line=header.line + 1,
-            fields=[Field(column, str(month)) for column, month in months.items()],
-            date_columns=(year,),
-            name_columns=names,
-            notes=["years by months", *header.left_out([*months, year, *names])],
-            default_name=default_name,
-        )
-    return None
-
-
-def find_dates_across(rows: list[Row]) -> DatesAcross | None:
-    """The layout under the one of a table's first rows that has the most dates, if any fits."""
-    best: DatesAcross | None = None
-    for position, header in enumerate(rows[:30]):
-        dates = _date_headings(header)
-        if len(dates) <= (len(best.fields) if best else 0):
-            continue
-        data = [
-            row
-            for row in rows[position + 1 : position + 30]
-            if any(is_number(row.at(column)) for column in reversed(dates))
+        own_years = [
+            row.at(year) for row in data if not is_summary(row.at(year)) or year_in(row.at(year))
         ]
-        others = [column for column in header.edges() if column not in dates]
-        labels = [c for c in others if holds_text(data, c) or holds_integers(data, c)]
-        if not data or not labels:
-            continue
-        name = header.find(labels, "name")
-        name = labels[0] if name is None else name
-        if is_number(header.at(name)):
-            continue
-        for column in range(min(dates), len(header.cells)):
-            cell = header.cells[column]
-            if column not in dates and re.fullmatch(r"\d+([-/.]\w+){2}", cell):
-                raise ReadError(f"{cell!r} is not a date", at=header.place(column))
-        best = DatesAcross(
+        if name is None and (len(set(own_years)) < len(own_years) or "" in own_years):
+            name = next(iter(texts), None)  # A year repeats, so there are several series.
+        notes = [f"years by {'quarters' if min(periods.values()).is_quarter else 'months'}"]
+        notes += header.left_out([*periods, year, *([] if name is None else [name])])
+        layout = YearsByMonths(
+            table=table,
+            titles=Titles.of(rows[:position]),
             header=header,
             first_line=header.line + 1,
-            fields=[Field(column, cell) for column, cell in dates.items()],
-            name_columns=(name,),
-            notes=["dates across", *header.left_out([*dates, name])],
+            fields=[Field(column, str(period)) for column, period in periods.items()],
+            date_columns=(year,),
+            name_columns=() if name is None else (name,),
+            notes=notes,
         )
-    return best
+        is_plain = (
+            name is not None
+            and Calendar.is_plain(tuple(periods.values()))
+            and all(map(YEAR.fullmatch, own_years))
+            and all(row.at(name) for row in data if YEAR.fullmatch(row.at(year)))
+            and len({(row.at(name), row.at(year)) for row in data}) == len(data)
+        )
+        if is_plain:
+            return layout
+        reader = GridReader(table)
+        return reader.rearranged(layout, list(reader.across(year, name)), options)
+    return _find_turned(table, rows, options)
 
 
-def _date_headings(row: Row) -> dict[int, str]:
-    """A row's dates by column, unless it looks more like a row of values."""
-    edges = [row.cells[column] for column in row.edges()]
-    if not any(map(is_date, edges)) or any(map(is_value, edges)):
-        return {}
-    dates = {column: date for column, cell in enumerate(row.cells) if (date := parse_date(cell))}
-    cells = {column: row.cells[column] for column in dates}
-    # A price can look like a serial date, so it takes three whole ones to make a header.
-    has_serials = any(date.form == "serial" for date in dates.values())
-    all_whole = len(cells) > 2 and all(map(str.isdigit, cells.values()))
-    return cells if all_whole or not has_serials else {}
+def _find_turned(table: Table, rows: list[Row], options: ReadOptions) -> YearsByMonths | None:
+    """The layout of a grid with the months or quarters down the side."""
+    for column in range(3):
+        data = [row for row in rows if period_in(row.at(column))]
+        if len({period_in(row.at(column)) for row in data}) < 3:
+            continue
+        is_dated = all(
+            any(YEAR.fullmatch(cell) for cell in row.cells[: column + 2])
+            or any(is_date(cell) and not is_number(cell) for cell in row.cells[:12])
+            for row in data
+        )
+        above = [row for row in rows if row.line <= data[0].line]
+        if not is_dated and any(year_in(cell) for row in above for cell in row.cells):
+            layout = YearsByMonths(
+                table=table,
+                titles=Titles.of(above[:-1]),
+                header=data[0],
+                first_line=0,
+                fields=[],
+                notes=["months by years"],
+            )
+            reader = GridReader(table)
+            return reader.rearranged(layout, list(reader.down(column)), options)
+    return None

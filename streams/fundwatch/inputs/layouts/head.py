@@ -1,14 +1,15 @@
 """A table's first rows, from which its layout is found, and tests of what their columns hold."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fundwatch.inputs.cells.dates import is_date
 from fundwatch.inputs.cells.numbers import is_missing, is_number
-from fundwatch.inputs.cells.words import Role, rank_of, role_of
+from fundwatch.inputs.cells.vocabulary import Role
+from fundwatch.inputs.cells.words import bare_role_of, rank_of, role_of
 from fundwatch.inputs.errors import Place
 from fundwatch.inputs.formats import Table
 from fundwatch.model.wording import quoted_list
@@ -41,9 +42,13 @@ class Row(NamedTuple):
         width = len(self.cells)
         return [*range(min(width, EDGE)), *range(max(EDGE, width - EDGE), width)]
 
-    def find(self, among: Iterable[int], *roles: Role) -> int | None:
-        """Of the columns `among`, the one with the most preferred heading for any of `roles`."""
-        fitting = [column for column in among if role_of(self.at(column)) in roles]
+    def find(self, among: Iterable[int], *roles: Role, bare: bool = True) -> int | None:
+        """Of the columns `among`, the one with the most preferred heading for any of `roles`.
+
+        With `bare`, only a heading counts that never names a series.
+        """
+        role = bare_role_of if bare else role_of
+        fitting = [column for column in among if role(self.at(column)) in roles]
         return min(fitting, key=lambda column: (rank_of(self.at(column)), column), default=None)
 
     def left_out(self, used: Iterable[int]) -> list[str]:
@@ -57,16 +62,24 @@ def first_rows(table: Table) -> list[Row]:
     """The first rows of a table that are neither empty nor comments."""
     rows: list[Row] = []
     cells = 0
-    for block in table.blocks():
-        for position in block.filled(np.arange(len(block.lines))):
-            row = Row(int(block.lines[position]), block.row(position))
-            cells += len(row.cells)
-            if any(row.cells) and not _COMMENT.match(row.at(0)):
-                rows.append(row)
-            enough = cells > _ENOUGH_CELLS and len(rows) >= FEWEST_ROWS
-            if enough or len(rows) >= _MOST_ROWS or cells > _MOST_CELLS:
-                return rows
+    for row in filled_rows(table):
+        cells += len(row.cells)
+        if any(row.cells) and not _COMMENT.match(row.at(0)):
+            rows.append(row)
+        enough = cells > _ENOUGH_CELLS and len(rows) >= FEWEST_ROWS
+        if enough or len(rows) >= _MOST_ROWS or cells > _MOST_CELLS:
+            break
     return rows
+
+
+def filled_rows(table: Table) -> Iterator[Row]:
+    """Each row of a table that is not empty. This is slow beside `scan`."""
+    for block in table.blocks():
+        for start in range(0, len(block.lines), _MOST_ROWS):
+            for position in block.filled(
+                np.arange(start, min(start + _MOST_ROWS, len(block.lines)))
+            ):
+                yield Row(int(block.lines[position]), block.row(position))
 
 
 def is_value(cell: str) -> bool:
@@ -83,3 +96,11 @@ def holds_text(rows: Sequence[Row], column: int) -> bool:
 def holds_integers(rows: Sequence[Row], column: int) -> bool:
     """Whether all of a column's cells are nothing but digits."""
     return all(row.at(column).isdigit() for row in rows)
+
+
+def filled_right(row: Row, columns: Iterable[int]) -> list[str]:
+    """A row's cells in some columns, with a merged cell's text in each column that it covers."""
+    cells: list[str] = []
+    for column in columns:
+        cells.append(row.at(column) or (cells[-1] if cells else ""))
+    return cells

@@ -1,42 +1,81 @@
 """Tables with a row for each date and series."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fundwatch.inputs.cells.words import role_of, series_name, word
-from fundwatch.inputs.errors import Place, ReadError
+from fundwatch.inputs.cells.words import Heading, bare_role_of, heading_of, series_name, word
+from fundwatch.inputs.errors import AmbiguityError, Place
 from fundwatch.inputs.layouts.body import NAME_SEPARATOR, Body
 from fundwatch.inputs.layouts.columns import Column
 from fundwatch.inputs.layouts.dated import WIDEST_LONG_TABLE, DatedTable
+from fundwatch.inputs.layouts.fields import adjustments, best_field
 from fundwatch.inputs.layouts.head import holds_integers
-from fundwatch.inputs.layouts.layout import Layout
+from fundwatch.inputs.layouts.layout import Field, Layout
+from fundwatch.model.options import Option
+from fundwatch.model.wording import quoted, quoted_list
 
 
+@dataclass(kw_only=True)
 class Long(Layout):
-    """A column names each row's series. There is one field, or a return and then a price."""
+    """A column names each row's series.
+
+    The fields are its value, or its return and then its price; then any that adjust it; then
+    perhaps its benchmark's value.
+    """
 
     share_periods = False
 
+    details: tuple[str, ...] = ()
+    """What the `name_columns` after the first hold: "frequency", "benchmark" or both."""
+
     def columns(self, body: Body) -> Iterator[Column]:
-        for name, rows in body.by_name():
-            frequency = ""
-            if len(self.name_columns) > 1:
-                name, _, frequency = name.rpartition(NAME_SEPARATOR)
-            if len(self.fields) == 2:  # A row that has a return needs no price.
+        benchmarks: dict[str, list[tuple[str, Column]]] = {}
+        names = set()
+        has_both = [f.heading.role for f in self.fields[:2]] == ["returns", "prices"]
+        for label, rows in body.by_name():
+            name, *rest = map(series_name, label.rsplit(NAME_SEPARATOR, len(self.details)))
+            details = dict(zip(self.details, rest, strict=True))
+            names.add(name)
+            has_returns = has_both and not np.isnan(rows.values[:, 0]).all()
+            if has_returns:  # A row that has a return needs no price.
                 rows.values[~np.isnan(rows.values[:, 0]), 1] = np.nan
             for position, field in enumerate(self.fields):
-                yield Column(
-                    series_name(name),
+                column = Column(
+                    name,
                     rows.dates,
                     rows.values[:, position],
                     None if rows.percent_signs is None else rows.percent_signs[:, position],
                     rows.lines,
                     field.column,
-                    field.role,
-                    field.headed_percent,
-                    frequency.strip().lower(),
+                    field.heading,
+                    is_adjustment=field.is_adjustment,
+                    frequency=details.get("frequency", "").lower(),
                 )
+                if field.heading.role == "benchmark" and position:
+                    own = details.get("benchmark") or field.label
+                    benchmarks.setdefault(own, []).append((name, column))
+                elif not (field.is_adjustment and has_returns):
+                    yield column
+        for name, copies in benchmarks.items():
+            if name not in names:
+                yield from self._benchmarks(name, copies, body)
+
+    def _benchmarks(self, name: str, copies: list[tuple[str, Column]], body: Body) -> list[Column]:
+        """One series if the funds' rows agree on it, and otherwise one for each fund."""
+        seen: dict[str, np.ndarray] = {}
+        firsts = []
+        for _, column in copies:
+            known = seen.setdefault(column.frequency, np.full(len(body.dates.texts), np.nan))
+            earlier, values = known[column.dates], column.values
+            if (np.abs(earlier - values) > 0).any():
+                body.notes["benchmarks"] = f"{quoted(name)} differs by fund, so each has its own"
+                return [replace(own, name=f"{fund} benchmark") for fund, own in copies]
+            is_new = np.isnan(earlier) & ~np.isnan(values)
+            known[column.dates[is_new]] = values[is_new]
+            firsts.append(replace(column, name=name, values=np.where(is_new, values, np.nan)))
+        return firsts
 
 
 def find_long(table: DatedTable) -> Long | None:
@@ -44,17 +83,43 @@ def find_long(table: DatedTable) -> Long | None:
     name = _name_column(table) if len(table.columns) <= WIDEST_LONG_TABLE else None
     if name is None:
         return None
-    values = _value_columns(table, name)
-    frequency = table.header.find(table.texts, "frequency")
-    names = (name,) if frequency is None else (name, frequency)
+    header, numeric = table.header, [column for column in table.numeric if column != name]
+    benchmarks = [column for column in numeric if _is_benchmark(table.heading(column))]
+    benchmarks = benchmarks if len(benchmarks) < len(numeric) else []
+    fields = _value_fields(table, name, [c for c in numeric if c not in benchmarks])
+    details = {"frequency": header.find(table.texts, "frequency")}
+    if benchmarks:
+        heading = table.heading(benchmarks[0])._replace(role="benchmark")
+        fields.append(Field(benchmarks[0], heading.name, heading))
+        details["benchmark"] = next(
+            (c for c in table.texts if c != name and _names_benchmark(header.at(c))), None
+        )
+    found = {detail: column for detail, column in details.items() if column is not None}
+    used = [*table.date_columns, name, *found.values(), *(field.column for field in fields)]
+    notes = header.left_out(used)
+    if len(numeric) > 1:
+        notes.insert(0, f"from {quoted_list(f.label for f in fields if not f.is_adjustment)}")
     return Long(
-        header=table.header,
-        first_line=table.first_line,
-        fields=list(map(table.field, values)),
-        date_columns=table.date_columns,
-        name_columns=names,
-        notes=table.header.left_out([*table.date_columns, *names, *values]),
+        **table.layout_fields(),
+        fields=fields,
+        name_columns=(name, *found.values()),
+        details=tuple(found),
+        notes=notes,
     )
+
+
+def _is_benchmark(heading: Heading) -> bool:
+    if heading.role == "benchmark":
+        return not (heading.subject or heading.span)
+    return (
+        heading.role == "returns" and not heading.span and word(heading.stem) in ("index", "market")
+    )
+
+
+def _names_benchmark(text: str) -> bool:
+    heading = heading_of(text)
+    is_benchmark = heading.role == "benchmark" and word(heading.subject) in ("", "name", "index")
+    return is_benchmark or word(text) in ("index", "indexname")
 
 
 def _name_column(table: DatedTable) -> int | None:
@@ -74,27 +139,48 @@ def _name_column(table: DatedTable) -> int | None:
         column
         for column in table.texts
         if all(row.at(column) for row in data)
-        and role_of(header.at(column)) not in ("remark", "frequency")
+        and bare_role_of(header.at(column)) not in ("remark", "frequency")
+        and heading_of(header.at(column)).role != "benchmark"
     ]
-    if dates_repeat:
-        return next((c for c in full if len({row.at(c) for row in data}) > 1), None)
+    if dates_repeat and (varied := [c for c in full if len({row.at(c) for row in data}) > 1]):
+        return varied[0]
     # The first rows of a table that is sorted by series show neither repeats nor variety.
-    if full and len(numeric) == 1:
-        fits = not table.headings or (values_are_headed and full[0] < numeric[0])
-        return full[0] if fits else None
-    return None
+    is_sorted = full and len(numeric) == 1 and not dates_repeat
+    if is_sorted and (not table.headings or (values_are_headed and full[0] < numeric[0])):
+        return full[0]
+    headings = {column: table.heading(column) for column in numeric}
+    if best_field(headings) is None:
+        return None
+    numbered = [
+        c for c in numeric if holds_integers(data, c) and headings[c].role in (None, "name")
+    ]
+    return header.find([*full, *(numbered if dates_repeat else ())], "name", bare=False)
 
 
-def _value_columns(table: DatedTable, name: int) -> list[int]:
-    """The column of returns, that of prices, or both."""
-    header, numeric = table.header, [column for column in table.numeric if column != name]
-    found = [header.find(numeric, "returns"), header.find(numeric, "prices")]
-    if found == [None, None]:
-        found = [numeric[0] if len(numeric) == 1 else header.find(numeric, "value")]
-    if found == [None]:
-        raise ReadError(
+def _value_fields(table: DatedTable, name: int, numeric: list[int]) -> list[Field]:
+    """The series' values, or its returns and its prices, and what adjusts them."""
+    names = {series_name(row.at(name)) for row in table.data}
+    options = table.options
+    if len(options.matching(options.only, *names)) < len(options.only):
+        numeric = table.picked(numeric)
+        table.used_patterns -= set(options.matching(options.only, *names))
+    headings = {column: table.heading(column) for column in numeric}
+    best = best_field(headings)
+    if best is None:
+        unknown = [c for c in numeric if headings[c].subject or headings[c].role is None]
+        best = (numeric if len(numeric) == 1 else unknown if len(unknown) == 1 else [None])[0]
+    if best is None:
+        example = headings[numeric[-1]].name if numeric else None
+        raise AmbiguityError(
             f"column {name + 1} names the series, but no single column holds their values: "
-            "head that column 'return' or 'price'",
-            at=Place(line=header.line or table.first_line, column=name + 1),
+            "head that column 'return' or 'price', or name it, as in ",
+            Option("only", example or None),
+            at=Place(line=table.header.line or table.first_line, column=name + 1),
         )
-    return [column for column in found if column is not None]
+    own = [best]
+    if headings[best].is_bare and headings[best].role == "returns":
+        prices = best_field({c: h for c, h in headings.items() if h.role == "prices" and h.is_bare})
+        own += [] if prices is None else [prices]
+    fields = [Field(c, headings[c].name, headings[c]) for c in own]
+    more = adjustments(headings, own[-1])
+    return fields + [Field(c, headings[c].name, headings[c], is_adjustment=True) for c in more]

@@ -8,8 +8,11 @@ from fundwatch.inputs.cells.numbers import is_missing, is_number
 from fundwatch.inputs.cells.words import is_summary, is_unit
 from fundwatch.inputs.errors import LimitError, Line, ReadError
 from fundwatch.inputs.formats.table import Block
+from fundwatch.inputs.layouts.body import Body
 from fundwatch.inputs.layouts.head import Row
 from fundwatch.inputs.layouts.layout import Layout
+from fundwatch.inputs.layouts.titles import caption, labelled_name
+from fundwatch.inputs.limits import MAX_CELL_BYTES
 from fundwatch.model.options import Message
 from fundwatch.model.wording import quoted
 from fundwatch_kernels.arrays import Bools
@@ -22,11 +25,11 @@ class OddRows:
 
     Args:
         layout: The table's layout.
-        notes: By topic. It gains a note on whatever is skipped.
+        body: It gains a note on whatever is skipped, and the titles among the rows.
     """
 
-    def __init__(self, layout: Layout, notes: dict[str, str]) -> None:
-        self._layout, self._notes = layout, notes
+    def __init__(self, layout: Layout, body: Body) -> None:
+        self._layout, self._notes, self._sections = layout, body.notes, body.sections
         self._columns = [field.column for field in layout.fields]
         self._count = 0
         # The latest rows of words since the last row of numbers. A title leaves the columns of
@@ -68,6 +71,8 @@ class OddRows:
             elif self._title:
                 note = Message("skipped text among the rows, as on ", Line(self._title.line))
                 self._notes.setdefault("titles", note)
+                if name := labelled_name(self._title) or caption(self._title):
+                    self._sections.append((row.line, name))
             self._title = self._heading = None
         return len(rows)
 
@@ -79,7 +84,10 @@ class OddRows:
     def _remember_words(self, row: Row) -> None:
         self._count_row(row)
         cells = map(row.at, self._columns)
-        if not (row.at(0).startswith("#") or all(is_missing(c) or is_unit(c) for c in cells)):
+        is_blank = all(is_missing(cell) or is_unit(cell) for cell in cells)
+        if self._layout.may_have_sections and labelled_name(row):
+            self._title = row
+        elif not (row.at(0).startswith("#") or is_blank):
             self._heading = row
         elif any(row.cells):
             self._title = row
@@ -94,7 +102,8 @@ class OddRows:
                 "table a file or sheet of its own",
                 at=heading.place(),
             )
-        if has_key and not (title and repeats_date and layout.fields_are_series):
+        is_another = layout.fields_are_series and not layout.may_have_sections
+        if has_key and not (title and repeats_date and is_another):
             return False  # The header again, as after a page break.
         annual = not has_key and YEAR.fullmatch(row.at((layout.date_columns or (0,))[0]))
         if not has_key and not annual and same_header:
@@ -121,5 +130,10 @@ class OddRows:
 
     def _count_row(self, row: Row) -> None:
         self._count += 1
+        # A disclaimer may be of any length, but it has words.
+        if any(len(c) >= MAX_CELL_BYTES and c.isascii() and " " not in c for c in row.cells):
+            raise LimitError(
+                f"a cell is over the limit of {MAX_CELL_BYTES:,} bytes", at=row.place()
+            )
         if self._count > _MOST_ODD_ROWS:
             raise LimitError(f"over {_MOST_ODD_ROWS:,} rows are not data", at=row.place())

@@ -7,14 +7,18 @@ import pyarrow.compute as pc
 
 from fundwatch.inputs import limits
 from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, texts_of
+from fundwatch.inputs.cells.dates import FIRST_DAY, parse_date
 from fundwatch.inputs.cells.numbers import Numbers, decimal_mark, parse_numbers
-from fundwatch.inputs.errors import Line, Place, ReadError
-from fundwatch.inputs.formats.table import BLOCK_CELLS, Block, Table
+from fundwatch.inputs.cells.words import heading_of
+from fundwatch.inputs.errors import LimitError, Line, Place, ReadError
+from fundwatch.inputs.formats.table import BLOCK_CELLS, Block
 from fundwatch.inputs.layouts.body import NAME_SEPARATOR, Body, Labels, Part
 from fundwatch.inputs.layouts.layout import Layout
 from fundwatch.inputs.layouts.odd_rows import OddRows
+from fundwatch.inputs.options import ReadOptions
+from fundwatch.model.events import FIRST_DATE
 from fundwatch.model.options import Message
-from fundwatch.model.wording import quoted
+from fundwatch.model.wording import quoted, quoted_list
 from fundwatch_kernels.arrays import Bools
 from fundwatch_kernels.cores import one_ahead
 
@@ -22,18 +26,18 @@ _MISSING_CODES = ("-99.99", "-999")
 """What Kenneth French's library writes for a missing value."""
 
 
-def read_body(table: Table, layout: Layout, as_percent: bool) -> Body:
+def read_body(layout: Layout, options: ReadOptions, as_percent: bool) -> Body:
     """Read the rows of data, down to the end of the file or the start of another table.
 
     Args:
-        table: The cells.
-        layout: Which of them to read. It must have a field.
+        layout: The cells, and which of them to read. It must have a field.
+        options: Rows are left out whose series these do not take.
         as_percent: Read every number as though it had a percent sign.
     """
-    scanner = _Scanner(layout, table.separator, as_percent)
+    scanner = _Scanner(layout, options, as_percent)
     step = 1 + 2 * BLOCK_CELLS // len(layout.fields)
     # A second core cuts the next block into cells while this one reads the numbers.
-    with closing(one_ahead(table.blocks())) as blocks:
+    with closing(one_ahead(layout.table.blocks())) as blocks:
         for block in blocks:
             rows = np.arange(np.searchsorted(block.lines, layout.first_line), len(block.lines))
             for start in range(0, len(rows), step):
@@ -43,15 +47,18 @@ def read_body(table: Table, layout: Layout, as_percent: bool) -> Body:
 
 
 class _Scanner:
-    def __init__(self, layout: Layout, separator: str, as_percent: bool) -> None:
-        self.layout, self.separator, self.as_percent = layout, separator, as_percent
+    def __init__(self, layout: Layout, options: ReadOptions, as_percent: bool) -> None:
+        self.layout, self.options, self.as_percent = layout, options, as_percent
         self.columns = np.array([field.column for field in layout.fields])
         self.body = Body()
-        self.odd_rows = OddRows(layout, self.body.notes)
+        self.odd_rows = OddRows(layout, self.body)
         self.decimal_mark = ""
         self.cell_count = 0
         self.is_key: list[bool] = []
         """`Layout.is_key` of each different label so far."""
+        self.is_in_range: list[bool] = []
+        self.is_taken: list[bool] = []
+        """Likewise for each different date and name."""
 
     def read(self, block: Block, rows: Indices) -> bool:
         """Add some rows to the body. Returns False once the table has ended."""
@@ -59,17 +66,17 @@ class _Scanner:
         self.cell_count += len(rows) * len(self.columns)
         limits.within(self.cell_count, limits.MAX_CELLS, "cells")
         dates_before = len(body.dates.texts)
-        dates = _encode(body.dates, block, rows, layout.date_columns, "-")
+        dates = _encode(body.dates, block, rows, layout.date_columns, layout.date_joiner)
         names = _encode(body.names, block, rows, layout.name_columns, NAME_SEPARATOR)
         labels, keys = (body.dates, dates) if layout.date_columns else (body.names, names)
         self.is_key += (layout.is_key(text.strip()) for text in labels.texts[len(self.is_key) :])
         is_data = np.ones(len(rows), bool) if all(self.is_key) else np.array(self.is_key)[keys]
 
         cells = block.take(rows, self.columns)
-        body.longest_cell = max(body.longest_cell, int(np.diff(offsets_of(cells)).max()))
+        self._check_lengths(block.lines[rows], is_data, cells)
         if not self.decimal_mark and is_data.any():
             first_values = block.take(rows[is_data], self.columns)
-            self.decimal_mark = decimal_mark(first_values, self.separator)
+            self.decimal_mark = decimal_mark(first_values, layout.table.separator)
             if self.decimal_mark == ",":
                 body.notes["decimal mark"] = "decimal commas"
         numbers = parse_numbers(cells, self.decimal_mark or ".", self.as_percent)
@@ -79,21 +86,53 @@ class _Scanner:
 
         end = self.odd_rows.find_end(block, rows, is_data, dates, dates_before)
         is_data[end:] = False
+        self._leave_out_unwanted(is_data, dates, names)
         self._check_widths(block, rows, is_data)
         self._record_unreadable(block.lines[rows], is_data, cells, numbers.unreadable)
         self._blank_missing_codes(numbers)
+        if numbers.markers and "markers" not in body.notes:
+            in_data = block.take(rows[is_data], self.columns)
+            if found := [
+                m for m in numbers.markers[:5] if pc.any(pc.match_substring(in_data, m)).as_py()
+            ]:
+                body.notes["markers"] = f"{quoted_list(dict.fromkeys(found))} read as missing"
         if is_data.any():
             kept = slice(None) if is_data.all() else is_data
             lines = block.lines[rows[kept]]
             signs = numbers.percent_signs.reshape(values.shape)[kept]
             # In the usual case, neither the lines nor the signs take any memory.
             run = range(lines[0], lines[-1] + 1)
-            body.parts.append(
-                Part(run if len(run) == len(lines) else lines, dates[kept], names[kept])
-            )
+            is_run = len(run) == len(lines) and layout.first_line > 0  # A copy may repeat a line.
+            body.parts.append(Part(run if is_run else lines, dates[kept], names[kept]))
             body.values.append(values[kept])
             body.percent_signs.append(signs if signs.any() else np.broadcast_to(False, signs.shape))
         return end == len(rows)
+
+    def _check_lengths(self, lines: Indices, is_data: Bools, cells: Texts) -> None:
+        lengths = np.diff(offsets_of(cells)).reshape(len(lines), -1)
+        longest = int((lengths if is_data.all() else lengths[is_data]).max(initial=0))
+        if longest > limits.MAX_CELL_BYTES:
+            line = int(lines[(lengths.max(axis=1) * is_data).argmax()])
+            cause = f"a cell is over the limit of {limits.MAX_CELL_BYTES:,} bytes"
+            raise LimitError(cause, at=Place(line=line))
+        self.body.longest_cell = max(self.body.longest_cell, longest)
+
+    def _leave_out_unwanted(self, is_data: Bools, dates: Indices, names: Indices) -> None:
+        """Unmark the rows that are dated before the limit, or whose series is not asked for."""
+        body, options = self.body, self.options
+        for text in body.dates.texts[len(self.is_in_range) :]:
+            date = parse_date(text.strip()) if "17" in text or "16" in text else None
+            self.is_in_range.append(
+                not date or (date.dayfirst or date.monthfirst or 0) >= FIRST_DAY
+            )
+        if not all(self.is_in_range):
+            is_data &= np.array(self.is_in_range)[dates]
+            body.notes["early"] = f"left out the rows dated before the limit of {FIRST_DATE.year}"
+        if body.names.texts and (options.only or options.ignore):
+            for label in body.names.texts[len(self.is_taken) :]:
+                name = heading_of(label.split(NAME_SEPARATOR)[0]).name
+                self.is_taken.append(not name or options.takes(name, label.strip()))
+            is_data &= np.array(self.is_taken)[names]
 
     def _check_widths(self, block: Block, rows: Indices, is_data: Bools) -> None:
         """Refuse a row that is longer than the header, and note one that is too short."""

@@ -1,12 +1,22 @@
 """The third pass, from columns to series.
 
-`interpret` settles a table's dates and frequencies (`timelines`), whether each column holds prices
-or returns (`roles`), and the units of the returns (`units`). Each question is answered by the
-user's options, or else by the headings, the values and the series' earlier files (`conventions`).
-Where those leave it open, an `AmbiguityError` asks.
+`interpret` goes through these steps:
+
+| module | settles |
+|---|---|
+| `codes` | Which numbers only say that a value is missing |
+| `dates`, `stamps` | The day of each row |
+| `sides`, `beside`, `arithmetic` | Which columns are series, and which only go with one |
+| `naming` | What each series is called |
+| `timelines` | Its frequency |
+| `kinds`, `roles`, `units` | What its numbers are, and in what units |
+| `conversions` | Its returns, where they have to be worked out |
+
+Each question is answered by the user's options, or else by the headings, the values and the series'
+earlier files (`conventions`). Where those leave it open, an `AmbiguityError` asks.
 """
 
 from fundwatch.inputs.meaning.events import interpret_events
-from fundwatch.inputs.meaning.series import check_sheets_agree, interpret
+from fundwatch.inputs.meaning.series import interpret
 
-__all__ = ["check_sheets_agree", "interpret", "interpret_events"]
+__all__ = ["interpret", "interpret_events"]

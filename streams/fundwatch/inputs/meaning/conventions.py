@@ -11,17 +11,20 @@ AS_BEFORE = ", as before"
 _RECENT = 120
 
 
-def convention_of(series: Series, scale: str, dayfirst: bool | None) -> Convention | None:
+def convention_of(
+    series: Series, scale: str, dayfirst: bool | None, at_least: int = FEW
+) -> Convention | None:
     """The convention that a series sets, or None if it has too few values.
 
     Args:
-        series: As it was read.
-        scale: How its numbers were written: "decimal", "percent" or "prices".
+        series: As it was written, but for its units.
+        scale: How its numbers were written: "decimal", "percent", "bp" or "prices".
         dayfirst: The order of day and month in its dates, if that mattered.
+        at_least: How many values that takes.
     """
     sizes = np.sort(np.abs(series.values[-_RECENT:]))
     sizes = sizes[sizes > 0]
-    if len(sizes) < FEW:
+    if len(sizes) < at_least:
         return None
     size = series.values[-1] if series.is_price else sizes[len(sizes) // 2]
     return Convention(series.frequency, scale, float(size), dayfirst)

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fundwatch.inputs.cells.dates import parse_date
+from fundwatch.inputs.cells.arrays import Indices
+from fundwatch.inputs.cells.dates import FIRST_DAY, parse_date
 from fundwatch.inputs.errors import AmbiguityError, Line, Place, ReadError
 from fundwatch.inputs.meaning.conventions import AS_BEFORE, FEW
 from fundwatch.inputs.meaning.frequency import is_regular
-from fundwatch.model.events import MAX_DAYS_AHEAD
+from fundwatch.inputs.meaning.stamps import local_days
+from fundwatch.inputs.options import ReadOptions
+from fundwatch.model.events import FIRST_DATE, MAX_DAYS_AHEAD
 from fundwatch.model.options import Message, Option
 from fundwatch.model.periods import Days, iso
 
@@ -22,21 +25,21 @@ class Dates(NamedTuple):
     """What `read_dates` found."""
 
     days: Days
-    are_months: bool
-    """Whether no date names a day, so that each value covers a month."""
+    months: Indices
+    """For each, the months in the period that it names: 0 for a day, 1 or 3."""
     dayfirst: bool | None
     """None where no date depends on the order."""
     notes: list[str]
 
 
 def read_dates(
-    texts: Sequence[str], dayfirst: bool | None, usual: bool | None, line_of: Callable[[int], int]
+    texts: Sequence[str], options: ReadOptions, usual: bool | None, line_of: Callable[[int], int]
 ) -> Dates:
     """Read a table's dates.
 
     Args:
         texts: Its different dates, as they were written.
-        dayfirst: Whether the day comes first, if the user has said.
+        options: They may say whether the day comes first, and the time zone.
         usual: Whether it came first in the earlier files of the table's series.
         line_of: Gives a line on which the text at a position stands.
     """
@@ -52,7 +55,7 @@ def read_dates(
     def place(position: int) -> Place:
         return Place(line=line_of(position))
 
-    reason = ""
+    reason, dayfirst = "", options.dayfirst
     if dayfirst is not None:
         if (wrong := against.get(dayfirst)) is not None:
             option = Option("dayfirst", dayfirst)
@@ -87,8 +90,15 @@ def read_dates(
     if days.max() > time.time() // 86_400 + MAX_DAYS_AHEAD:
         cause = f"{iso(days.max())} is more than {MAX_DAYS_AHEAD} days in the future"
         raise ReadError(cause, at=place(int(days.argmax())))
+    if days.min() < FIRST_DAY:
+        cause = f"{iso(days.min())} is before the limit of {FIRST_DATE.year}"
+        raise ReadError(cause, at=place(int(days.argmin())))
+    days, notes = local_days(written, days, options.timezone, place)
+    months = np.array([{"month": 1, "quarter": 3}.get(date.form, 0) for date in written])
     if "either" in forms and dayfirst is not None:
         note = f"dates {'day' if dayfirst else 'month'} first{reason}"
-        return Dates(days, False, dayfirst, [note])
-    notes = ["dates as spreadsheet serial numbers"] if "serial" in forms else []
-    return Dates(days, forms == {"month"}, None, notes)
+        return Dates(days, months, dayfirst, [note, *notes])
+    counted = {"serial": "dates as spreadsheet serial numbers", "unix": "dates as Unix times"}
+    return Dates(
+        days, months, None, [*(counted[form] for form in counted if form in forms), *notes]
+    )

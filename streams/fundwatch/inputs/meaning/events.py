@@ -1,6 +1,7 @@
 """The series in a file of events, where a later event for a period corrects an earlier one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from fundwatch.inputs.dataset import Dataset
 from fundwatch.inputs.formats.events import FREQUENCIES, NOT_GIVEN, Events
 from fundwatch.inputs.meaning.frequency import shown_frequency
 from fundwatch.inputs.options import ReadOptions
-from fundwatch.model.periods import Frequency, period_dates
+from fundwatch.model.periods import period_dates
 from fundwatch.model.series import Series
+from fundwatch.model.wording import quoted_list
 
 
 def interpret_events(events: Events, options: ReadOptions) -> Dataset:
@@ -17,27 +19,36 @@ def interpret_events(events: Events, options: ReadOptions) -> Dataset:
 
     Args:
         events: A file's events.
-        options: Only the frequency counts, and only for events that state none.
+        options: They pick and name the series, and give a frequency to events that state none.
     """
+    names = {old: options.new_name(old) or old for old in events.by_series if options.takes(old)}
+    if not names:
+        return Dataset(
+            notices=[f"{events.source}: left out (it has {quoted_list(events.by_series)})"]
+        )
     series = [
-        one for name in events.by_series for one in _standing(events, name, options.frequency)
+        replace(one, name=new)
+        for old, new in names.items()
+        for one in _standing(events, old, options)
     ]
-    replaced = sum(map(len, events.by_series.values())) - sum(len(one.days) for one in series)
+    replaced = sum(len(events.by_series[old]) for old in names) - sum(
+        len(one.days) for one in series
+    )
     notes = [f"{replaced:,} repeated or corrected"] if replaced else []
     if provisional := sum(len(one.days) for one in series if not one.final):
         notes.append(f"{provisional:,} provisional")
     dataset = Dataset.of(events.source, series, ["events", *notes, *events.notes])
     dataset.unstated = {
-        (events.source, name)
-        for name, records in events.by_series.items()
-        if (records["frequency"] == FREQUENCIES.index(None)).any()
+        (events.source, new)
+        for old, new in names.items()
+        if (events.by_series[old]["frequency"] == FREQUENCIES.index(None)).any()
     }
     return dataset
 
 
-def _standing(events: Events, name: str, default: Frequency | None) -> Iterator[Series]:
+def _standing(events: Events, name: str, options: ReadOptions) -> Iterator[Series]:
     """The event that ranks highest for each period, as few series as can hold them."""
-    records = events.by_series[name]
+    records, default = events.by_series[name], options.frequency
     days, frequencies, is_price, as_of, final = (
         records[field].astype(np.int64)
         for field in ("day", "frequency", "is_price", "as_of", "final")
@@ -48,6 +59,8 @@ def _standing(events: Events, name: str, default: Frequency | None) -> Iterator[
     else:
         distinct = np.unique(days[unstated])
         shown = shown_frequency(distinct)
+        if shown == "quarterly" and (name in options.conventions or frequencies.max() > 0):
+            shown = None  # They may be corrections of a finer series.
         # Two dates in one period leave the frequency open, for the monitor to report.
         default = shown if np.diff(period_dates(distinct, shown)).all() else None
     frequencies[unstated] = FREQUENCIES.index(default)

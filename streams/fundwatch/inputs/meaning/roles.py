@@ -32,13 +32,14 @@ def find_roles(samples: Sequence[Sample], options: ReadOptions, has_returns: boo
     Raises:
         AmbiguityError: A column may hold either.
     """
-    if options.values:
+    if options.values in ("returns", "prices"):
         return [options.values] * len(samples)
     units_given = options.units is not None
     own = [
         _role_by_heading(sample)
         or _role_by_convention(sample)
         or _role_by_values(sample, units_given)
+        or _role_by_hint(sample)
         for sample in samples
     ]
     # A column that is headed "return" or "price" says nothing about its neighbours.
@@ -72,7 +73,19 @@ def find_roles(samples: Sequence[Sample], options: ReadOptions, has_returns: boo
 def _role_by_heading(sample: Sample) -> Values | None:
     if sample.role == "prices":
         return "prices"
-    return "returns" if sample.role == "returns" or sample.headed_percent else None
+    if sample.role == "returns" and not sample.heading.units:
+        # An index's provider heads its level "Total return".
+        is_level = (
+            sample.count >= 3 and sample.values.min() >= SURELY_A_PRICE and sample.roughness < 0.1
+        )
+        return "prices" if is_level else "returns"
+    return "returns" if sample.heading.units else None
+
+
+def _role_by_hint(sample: Sample) -> Values | None:
+    """A heading such as `Net asset value` settles what the values leave open."""
+    is_headed = sample.heading.role == "prices" and not sample.heading.subject
+    return "prices" if is_headed and sample.positive == 1 and sample.typical > 0.5 else None
 
 
 def _role_by_convention(sample: Sample) -> Values | None:
@@ -85,6 +98,8 @@ def _role_by_convention(sample: Sample) -> Values | None:
         return "prices" if near else None
     if sample.count >= 3 and sample.positive == 1 and sample.roughness < 0.05:
         return None  # They were returns, but these move like prices.
+    if convention.scale == "bp":
+        return "returns" if sample.typical < 10_000 * min(SHOCK * convention.size, 0.5) else None
     percent = convention.scale == "percent"
     usual = convention.size * (100 if percent else 1)
     limit = max(min(SHOCK * usual, 5), 4 * usual) if percent else min(SHOCK * usual, 0.5)
@@ -94,7 +109,8 @@ def _role_by_convention(sample: Sample) -> Values | None:
 def _role_by_values(sample: Sample, units_given: bool) -> Values | None:
     """Prices are positive, and move little from one period to the next."""
     is_long = sample.count >= 2 * FEW
-    if sample.typical >= SURELY_A_PRICE and sample.positive > 0.7:
+    in_basis_points = sample.values.min() < 0 and sample.roughness > 0.25
+    if sample.typical >= SURELY_A_PRICE and sample.positive > 0.7 and not in_basis_points:
         return None if units_given and sample.count < 3 else "prices"
     if sample.positive < 0.98 or not sample.values.all():
         return "returns"

@@ -1,14 +1,15 @@
 """The size and path of a series' numbers, from which its role and its units are judged."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from fundwatch.inputs.cells.words import Role
+from fundwatch.inputs.cells.words import Heading
 from fundwatch.inputs.errors import AmbiguityError, Place
 from fundwatch.inputs.meaning.conventions import FEW
-from fundwatch.model.periods import Frequency
+from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
 from fundwatch.model.series import Convention
 from fundwatch.model.wording import quoted
 from fundwatch_kernels.arrays import Floats
@@ -33,12 +34,35 @@ def median(values: Floats) -> float:
     return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
 
 
+def is_level(values: Floats, roughness: float = 0.25) -> bool:
+    """Whether some values in the order of time are positive and move little, as prices do."""
+    if not len(values) or values.min() <= 0:
+        return False
+    return median(np.abs(np.diff(values[-_ENOUGH:]))) < roughness * median(values[-_ENOUGH:])
+
+
+def persistence(values: Floats) -> float:
+    """About 1 for values that each stay near the one before, and about 0 for returns."""
+    squares = float(values @ values)
+    return 1 - float(np.square(np.diff(values)).sum()) / (2 * squares) if squares else 0.0
+
+
+def starts_from_nothing(values: Floats) -> bool:
+    """Whether the first value is no larger than the steps that follow, as a running total's is."""
+    return len(values) > 3 and abs(values[0]) <= 3 * median(np.abs(np.diff(values[:13])))
+
+
+def decimals(values: Floats) -> int:
+    """The decimal places to which some values are rounded, or 9 if they have more than 8."""
+    return next((n for n in range(9) if (values.round(n) == values).all()), 9)
+
+
 @dataclass
 class Sample:
     """A column's numbers in the order of time, and all else that is known of it.
 
     Attributes:
-        role: As in `Column`, and so is `headed_percent`.
+        heading: What its heading says.
         convention: How earlier files wrote the series.
         count: The number of values.
         typical: The median absolute value, zeros apart.
@@ -49,8 +73,7 @@ class Sample:
     name: str
     frequency: Frequency | None
     values: Floats
-    role: Role | None = None
-    headed_percent: bool = False
+    heading: Heading = field(default_factory=Heading)
     convention: Convention | None = None
     place: Place = field(default_factory=Place)
 
@@ -61,6 +84,18 @@ class Sample:
         self.typical = median(np.abs(some))
         self.positive = np.count_nonzero(some > 0) / len(some) if len(some) else 0.0
         self.size = self.typical / _DECIMAL_UP_TO[self.frequency or "monthly"]
+
+    @property
+    def role(self) -> str | None:
+        """What its heading says beyond doubt that it holds."""
+        return self.heading.role if self.heading.is_bare else None
+
+    @cached_property
+    def volatility(self) -> float:
+        """A year's, if the values are decimal returns. A crash does not raise it."""
+        spread = 1.48 * median(np.abs(self.values - median(self.values)))
+        periods = PERIODS_PER_YEAR[self.frequency or "monthly"]
+        return min(1.3 * spread, float(self.values.std())) * math.sqrt(periods)
 
     @cached_property
     def roughness(self) -> float:
@@ -79,7 +114,7 @@ class Sample:
 
     @cached_property
     def against_convention(self) -> float | None:
-        """Its size over that of its earlier returns: about 1 if decimal, and 100 if percent."""
+        """Its size over that of its earlier returns: about 1 if decimal, 100 if percent."""
         earlier = self.convention
         if earlier and earlier.scale != "prices" and self.frequency in (None, earlier.frequency):
             return self.typical / earlier.size

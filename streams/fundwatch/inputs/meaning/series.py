@@ -1,24 +1,47 @@
 """From a table's columns to checked series."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fundwatch.inputs.dataset import Dataset
-from fundwatch.inputs.errors import AmbiguityError, Place, ReadError
-from fundwatch.inputs.layouts import Column, Columns
-from fundwatch.inputs.meaning.advice import RETURNS
-from fundwatch.inputs.meaning.conventions import convention_of
-from fundwatch.inputs.meaning.scales import convert_percent, find_scales
-from fundwatch.inputs.meaning.timelines import Timeline, find_timelines
+from fundwatch.inputs.errors import NoTableError, NothingPickedError, ReadError
+from fundwatch.inputs.layouts import Column, Columns, joined
+from fundwatch.inputs.meaning import conversions, kinds
+from fundwatch.inputs.meaning.advice import PERCENT, RATE
+from fundwatch.inputs.meaning.codes import blank_missing_codes
+from fundwatch.inputs.meaning.conventions import AS_BEFORE, FEW, convention_of
+from fundwatch.inputs.meaning.conversions import Values
+from fundwatch.inputs.meaning.naming import check_names, chosen_name, name_by_stem, origin_of
+from fundwatch.inputs.meaning.rows import checked_rows
+from fundwatch.inputs.meaning.scales import Scale, find_scales, make_decimal, scale_note
+from fundwatch.inputs.meaning.sides import sort_columns
+from fundwatch.inputs.meaning.timelines import TableDates, Timeline
 from fundwatch.inputs.options import ReadOptions
-from fundwatch.model.events import MAX_RETURN, PRICE_RANGE
-from fundwatch.model.options import Option
-from fundwatch.model.periods import PERIOD_NAME, iso, period_dates
-from fundwatch.model.series import Series
-from fundwatch.model.wording import quoted
+from fundwatch.inputs.origins import Origin
+from fundwatch.model.events import MAX_RETURN
+from fundwatch.model.options import Message, Option
+from fundwatch.model.periods import PERIODS_PER_YEAR
+from fundwatch.model.series import Convention, Series
+from fundwatch.model.wording import quoted, quoted_list
+
+_WILD = 0.5
+"""A volatility a year at which decimal returns are worth a second look."""
 
 
+@dataclass
+class _Found:
+    """A series, as far as it is understood."""
+
+    column: Column
+    timeline: Timeline
+    kind: kinds.Kind | None
+    adjustments: list[Column]
+    origin: Origin | None
+    scale: Scale = "decimal"
+
+
+@np.errstate(all="ignore")  # A number may be absurdly large until it is checked.
 def interpret(table: Columns, options: ReadOptions) -> Dataset:
     """The series of a table, with a notice of all that was inferred.
 
@@ -30,86 +53,229 @@ def interpret(table: Columns, options: ReadOptions) -> Dataset:
         AmbiguityError: The table does not show what its dates or numbers are.
         ReadError: A value is impossible, or conflicts with another.
     """
-    timelines, dates = find_timelines(table, options)
-    scales, scale_note = find_scales(table.columns, timelines, options)
-    convert_percent(table, scales)
-    series = [
-        _series(column, timeline, scale == "prices", table.source)
-        for column, timeline, scale in zip(table.columns, timelines, scales, strict=True)
-    ]
-    dataset = Dataset.of(table.source, series, [scale_note, *dates.notes, *table.notes])
-    for one, scale in zip(series, scales, strict=True):
-        if convention := convention_of(one, scale, dates.dayfirst):
-            dataset.conventions[one.name] = convention
+    notes = blank_missing_codes(table.columns, options)
+    if notes:
+        table.columns = [c for c in table.columns if not np.isnan(c.values).all()]
+        if not table.columns:
+            raise NoTableError(f"it has no values ({'; '.join(notes)})")
+    dates = TableDates(table, options, _likely_names(table, options))
+    found = _find_series(table, dates, options, notes)
+    found, what = _find_scales(found, table, options, notes)
+    series: list[Series] = []
+    conventions, empty = {}, []
+    for one in found:
+        values, convention = _convert(one, table, dates, options)
+        notes += values.notes
+        series += _as_series(values, table.source)
+        if not len(values.days):
+            empty.append(values)
+        if convention:
+            conventions[one.column.name] = convention
+    if empty and not all(values.every_day and not values.made_from for values in empty):
+        notes.append(_no_return(empty, is_fatal=not series))
+    notes = list(dict.fromkeys([what, *dates.notes, *table.notes, *notes]))
+    if not series:
+        return Dataset([], [Message(f"{table.source}: ", Message.joined("; ", notes))], conventions)
+    dataset = Dataset.of(table.source, series, [*notes, *_wild(found, series, options)])
+    dataset.conventions, names = conventions, {one.name for one in series}
+    dataset.origins = {
+        f.column.name: f.origin for f in found if f.origin and f.column.name in names
+    }
     return dataset
 
 
-def _series(column: Column, timeline: Timeline, is_price: bool, source: str) -> Series:
-    values, days, repeats = column.values[timeline.cells], timeline.days, timeline.repeats
-    low, high = PRICE_RANGE if is_price else (np.nextafter(-1, 0), MAX_RETURN)
-    if not low <= values.min() <= values.max() <= high:
-        cell = int(((column.values < low) | (column.values > high)).argmax())
-        raise _impossible(column, cell, is_price)
-    if len(repeats):
-        _check_repeats(column, timeline, is_price)
-        values, days = np.delete(values, repeats), np.delete(days, repeats)
-    values = np.ascontiguousarray(values)
-    values += 0.0  # -0.00 is 0.
-    return Series(column.name, timeline.frequency, days, values, is_price, source=source)
-
-
-def _impossible(column: Column, cell: int, is_price: bool) -> AmbiguityError:
-    """Such a value may be a mistake, or may show that the column is not what it was taken for."""
-    name, value = quoted(column.name), column.values[cell]
-    if is_price:
-        low, high = PRICE_RANGE
-        return AmbiguityError(
-            f"{name} has a price of {value:g}, outside {low:g} to {high:g}: leave a missing price "
-            "empty, or if these are returns pass ",
-            RETURNS,
-            at=column.place(cell),
+def _likely_names(table: Columns, options: ReadOptions) -> list[str]:
+    """What the series will be called, as far as that can be said before the dates are read."""
+    if not options.conventions:
+        return []
+    columns = table.columns
+    return [
+        chosen_name(
+            name, origin_of(column, table, len(columns) == 1), replace(options, matched=set())
         )
-    limit = "-100% or less" if value < 0 else f"over {MAX_RETURN:g}"
-    return AmbiguityError(
-        f"{name} has a return of {value:g} ({value * 100:g}%), which is {limit}: correct it, or ",
-        *("check ", Option("units"), " and ", Option("values")),
-        at=column.place(cell),
+        if options.rename or options.namesakes
+        else name
+        for column in columns
+        for name in dict.fromkeys((column.name, column.heading.stem or table.default_name))
+    ]
+
+
+def _find_series(
+    table: Columns, dates: TableDates, options: ReadOptions, notes: list[str]
+) -> list[_Found]:
+    """The columns that are series, with their names, dates and what they are said to hold."""
+    chosen = sort_columns(table, dates, options)
+    notes += chosen.notes
+    if not chosen.series:
+        raise NoTableError(f"it has neither prices nor returns: {'; '.join(chosen.notes)}")
+    stated, origins, columns = {}, {}, []
+    adjustments: dict[object, list[Column]] = {}
+    is_alone, taken = len(chosen.series) == 1, {column.name for column in chosen.series}
+    for column in chosen.series:
+        heading, kind = column.heading, kinds.stated_kind(column, dates, options)
+        if kind and heading.stem not in taken:
+            name_by_stem(column, table, is_alone)
+        if options.matching(options.ignore, column.name):
+            continue
+        origin = origin_of(column, table, is_alone)
+        labels = [heading.name] if column.naming != "given" else []
+        is_renamed = options.new_name(column.name, *labels) is not None
+        column.name = chosen_name(column.name, origin, options, *labels)
+        columns.append(column)
+        key = column.name, column.frequency
+        stated[key] = kind or kinds.earlier_kind(column, options)
+        origins[key] = None if is_renamed else origin
+        adjustments.setdefault((key, heading.role), []).extend(chosen.adjustments.get(column, ()))
+    if not columns:
+        raise NothingPickedError(f"it has {quoted_list(column.name for column in chosen.series)}")
+    needed = [*columns, *(column for own in adjustments.values() for column in own)]
+    if faults := [column.fault for column in needed if column.fault]:
+        raise min(faults, key=lambda fault: fault.place.line or 0)
+    columns = joined(columns)
+    check_names(columns)
+    keys = [(column.name, column.frequency) for column in columns]
+    return [
+        _Found(column, timeline, stated[key], adjustments[key, column.heading.role], origins[key])
+        for column, timeline, key in zip(columns, dates.timelines(columns), keys, strict=True)
+    ]
+
+
+def _find_scales(
+    found: list[_Found], table: Columns, options: ReadOptions, notes: list[str]
+) -> tuple[list[_Found], str]:
+    """The series with their scales, but for any yields among them, and a note of those scales."""
+    if options.values == "rate":
+        named = [one for one in found if kinds.is_called_rate(one.column, table)]
+        for one in found if named else ():  # Funds beside a rate are what they seem.
+            one.kind = "rate" if kinds.is_called_rate(one.column, table) else None
+    elif not options.values:
+        plain = [one for one in found if not one.kind]
+        kinds.check_not_running([one.column for one in plain], [one.timeline for one in plain])
+    rates: list[Column] = []
+
+    def without_rates(is_scaled: bool) -> list[_Found]:
+        for one in () if options.values else found:
+            scale = "decimal" if one.column.has_percent_signs else one.scale if is_scaled else None
+            if not one.kind and kinds.looks_like_rate(one.column, one.timeline, table, scale):
+                rates.append(one.column)
+        if rates and all(one.column in rates for one in found):
+            raise kinds.rate_doubt(rates[0])
+        return [one for one in found if one.column not in rates]
+
+    found = without_rates(is_scaled=False)
+    scales, as_before = find_scales(
+        [one.column for one in found],
+        [one.timeline for one in found],
+        [one.kind for one in found],
+        options,
     )
+    for one, scale in zip(found, scales, strict=True):
+        one.scale = scale
+    found = without_rates(is_scaled=True)
+    if rates:
+        names = quoted_list(column.name for column in rates)
+        notes.append(Message(f"left out {names} (a yield: see ", RATE, ")"))
+    note = scale_note(
+        [one.column for one in found], [one.scale for one in found], [one.kind for one in found]
+    )
+    is_inherited = not options.values and any(
+        one.kind and not (one.column.heading.span or one.column.heading.is_log) for one in found
+    )
+    return found, note + (AS_BEFORE if as_before or is_inherited else "")
 
 
-def _check_repeats(column: Column, timeline: Timeline, is_price: bool) -> None:
-    values, days, repeats = column.values[timeline.cells], timeline.days, timeline.repeats
-    same_day = days[repeats] == days[repeats + 1]
-    # A later price in a period is its close, but two returns in one cannot both cover it.
-    clashes = repeats[(values[repeats] != values[repeats + 1]) & (same_day | (not is_price))]
-    if not len(clashes):
-        return
-    pair = slice(clashes[0], clashes[0] + 2)
-    line, other = sorted(column.lines()[timeline.cells][pair].tolist())
-    place = replace(column.place(), line=line, other_line=None if other == line else other)
-    first, second = map(iso, days[pair])
-    period = PERIOD_NAME[timeline.frequency or "daily"]
-    when = first if first == second else f"one {period} ({first} and {second})"
-    both = " and ".join(map(repr, values[pair].tolist()))
-    cause = f"{quoted(column.name)} has two values for {when}, {both}: keep one"
-    if first == second:
-        raise ReadError(cause, at=place)
-    daily = Option("frequency", "daily")
-    raise AmbiguityError(cause, ", or if the values are daily pass ", daily, at=place)
+def _convert(
+    one: _Found, table: Columns, dates: TableDates, options: ReadOptions
+) -> tuple[Values, Convention | None]:
+    """A series' prices or returns, and the convention that it sets."""
+    column, kind, is_price = one.column, one.kind, one.scale == "prices"
+    make_decimal(column, one.scale, table.longest_cell)
+    if kind == "log" or (kind == "cumulative" and column.heading.is_log):
+        column.values = np.expm1(column.values)
+    is_level = is_price or kind in ("cumulative", "rate")
+    days, numbers, notes = checked_rows(column, one.timeline, is_price, is_level)
+    earlier, frequency = options.conventions.get(column.name), one.timeline.frequency
+    values = Values(column, frequency, days, numbers, is_price, earlier, notes=notes)
+    values.made_from = "log" if kind == "log" else ""
+    written = Series(column.name, frequency, days, numbers, is_price)
+    conversions.fold_weekends(values, not is_level)
+    if not len(values.days):
+        return values, earlier
+    if kind == "cumulative":
+        conversions.from_running_total(values, column.heading.span or "inception")
+    elif kind == "rate":
+        conversions.from_rate(values)
+    elif is_price and (one.adjustments or (earlier and earlier.values == "payouts")):
+        conversions.with_payouts(values, one.adjustments, dates)
+    elif one.adjustments:
+        names = quoted_list(other.heading.name for other in one.adjustments)
+        values.notes.append(f"left out {names} (beside a return)")
+    return values, _convention(written, one, values, dates.dayfirst)
 
 
-def check_sheets_agree(series: list[Series]) -> None:
-    """Refuse a workbook's series if its sheets, such as Gross and Net, differ on a value."""
-    earlier: dict[tuple[str, str | None], list[Series]] = {}
-    for one in series:
-        for other in earlier.setdefault((one.name, one.frequency), []):
-            own, others = (period_dates(each.days, one.frequency) for each in (one, other))
-            both, here, there = np.intersect1d(own, others, return_indices=True)
-            differ = both[one.values[here] != other.values[there]]
-            if len(differ) and one.source != other.source:
-                raise ReadError(
-                    f"{quoted(one.name)} has different values for {iso(differ[0])} in "
-                    f"{other.source} and {one.source}: keep one, or hide the other sheet",
-                    at=Place(series=one.name),
-                )
-        earlier[one.name, one.frequency].append(one)
+def _convention(
+    written: Series, one: _Found, values: Values, dayfirst: bool | None
+) -> Convention | None:
+    """A short file sets none, but it moves on the rows that the next file may need."""
+    earlier, tail = values.earlier, values.tail
+    if not tail and (written.is_price or one.origin):
+        count = conversions.TAIL if one.origin else 1
+        last = zip(written.days[-count:].tolist(), written.values[-count:].tolist(), strict=True)
+        tail = [[day, value, value] for day, value in last]
+    convention = convention_of(written, one.scale, dayfirst)
+    is_alike = earlier and (earlier.scale == "prices") == written.is_price
+    if convention is None and earlier and is_alike and (values.tail or written.is_price):
+        convention = earlier
+    elif convention is None and values.tail:
+        convention = convention_of(written, one.scale, dayfirst, at_least=1)
+    if convention is None:
+        return None
+    if earlier and is_alike and earlier.tail and tail and not values.tail:
+        rows = {row[0]: row for row in (*earlier.tail, *tail)}
+        tail = [rows[day] for day in sorted(rows)[-max(len(tail), len(earlier.tail)) :]]
+    origin = earlier.origin if earlier and convention is earlier else tuple(one.origin or ())
+    return Convention(*convention[:4], values.made_from, values.every_day, tail, origin)
+
+
+def _as_series(one: Values, source: str) -> list[Series]:
+    if not len(one.days):
+        return []
+    if one.made_from and not -1 < one.values.min() <= one.values.max() <= MAX_RETURN:
+        cause = f"{quoted(one.column.name)} gives a return that is impossible: check "
+        raise ReadError(cause, Option("units"), " and ", Option("values"), at=one.column.place())
+    frequency = one.known_frequency if one.made_from not in ("", "log") else one.frequency
+    whole = Series(one.column.name, frequency, one.days, one.values, one.is_price, source=source)
+    if not one.is_pending:
+        return [whole]
+    done = replace(whole, days=one.days[:-1], values=one.values[:-1])
+    pending = replace(whole, days=one.days[-1:], values=one.values[-1:], final=False)
+    return [done, pending] if len(done.days) else [pending]
+
+
+def _no_return(empty: list[Values], is_fatal: bool) -> str:
+    names = quoted_list(one.column.name for one in empty)
+    cause = f"{names} gives no return without the row of the period before"
+    if is_fatal:
+        raise ReadError(
+            f"{cause}: add that row, or read its file first", at=empty[0].column.place()
+        )
+    return cause
+
+
+def _wild(found: list[_Found], series: list[Series], options: ReadOptions) -> list[str]:
+    """A warning if all of a small table's returns, taken for decimals, are very volatile."""
+    is_guessed = all(
+        one.scale == "decimal" and not (one.column.has_percent_signs or one.kind) for one in found
+    )
+    if (
+        options.units
+        or len(series) > FEW
+        or not is_guessed
+        or any(len(one.days) < FEW for one in series)
+    ):
+        return []
+    least = min(
+        one.values.std() * PERIODS_PER_YEAR[one.frequency or "monthly"] ** 0.5 for one in series
+    )
+    note = f"that is a volatility of {least:.0%} a year (if it is too high, see "
+    return [Message(note, PERCENT, ")")] if least > _WILD else []

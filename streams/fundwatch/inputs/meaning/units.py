@@ -1,22 +1,34 @@
-"""Whether returns are decimal or in percent, judged by their size and by earlier files.
+"""The units of returns, judged by their size and by earlier files.
 
 A table is judged as a whole, since a cash series says little alone and much beside a fund.
 """
 
+import re
 from collections.abc import Sequence
 from statistics import median_low
 
 import numpy as np
 
+from fundwatch.inputs.cells.words import folded
 from fundwatch.inputs.errors import AmbiguityError
-from fundwatch.inputs.meaning.advice import EITHER_UNITS, RETURNS_WITH_UNITS
+from fundwatch.inputs.meaning.advice import (
+    BASIS_POINTS,
+    DECIMAL,
+    EITHER_UNITS,
+    PERCENT,
+    RETURNS_WITH_UNITS,
+)
 from fundwatch.inputs.meaning.conventions import FEW
-from fundwatch.inputs.meaning.sample import SHOCK, SURELY_A_PRICE, Sample, median
-from fundwatch.model.options import Units
+from fundwatch.inputs.meaning.sample import SHOCK, SURELY_A_PRICE, Sample, decimals, median
+from fundwatch.model.options import Option, Units
 from fundwatch.model.periods import PERIODS_PER_YEAR
 
 _PERCENT_FROM = 3
 """Returns are in percent from this `Sample.size`, and decimal up to 1."""
+_CALM_NAMES = re.compile(
+    r"\b(bonds?|cash|money|liquidity|treasury|t-?bills?|short|duration|credit|income|floating"
+    r"|renten\w*|anleihen?|geldmarkt\w*|obliga\w+|monetaire|monetario|renta fija)\b"
+)
 
 
 def find_units(returns: Sequence[Sample]) -> tuple[Units, bool]:
@@ -31,7 +43,7 @@ def find_units(returns: Sequence[Sample]) -> tuple[Units, bool]:
     Raises:
         AmbiguityError: The units are unclear, or the values contradict a heading.
     """
-    unstated = [sample for sample in returns if sample.typical and not sample.headed_percent]
+    unstated = [sample for sample in returns if sample.typical and not sample.heading.units]
     _check_steady(unstated)
     usual = _units_by_convention(unstated)
     units = usual or _units_by_size(unstated)
@@ -39,8 +51,12 @@ def find_units(returns: Sequence[Sample]) -> tuple[Units, bool]:
         _check_decimal_as_before(unstated)
     for sample in returns:
         looks_decimal = sample.size < 1 and (sample.against_convention or 0) < SHOCK
-        if sample.headed_percent and looks_decimal and _is_risky(sample):
-            raise sample.doubt("is headed as percent but looks decimal: pass ", EITHER_UNITS)
+        # A quiet fund in percent is as small as that, but would be wild if it were decimal.
+        is_quiet = sample.heading.units and looks_decimal and _may_be_quiet(sample)
+        if sample.heading.units and looks_decimal and _is_risky(sample) and not is_quiet:
+            stated = Option("units", sample.heading.units)
+            cause = f"is headed as {sample.heading.units} but looks decimal: pass "
+            raise sample.doubt(cause, stated, " or ", DECIMAL)
     return units, usual is not None
 
 
@@ -72,12 +88,46 @@ def _units_by_convention(samples: Sequence[Sample]) -> Units | None:
         return None
     if written == {"decimal"}:
         fits = all(ratio < SHOCK for _, ratio in known) and all(s.size <= 1 for s in new)
+        if fits or median_low(sample.typical for sample in samples) < 1:
+            _check_not_percent([sample for sample, _ in known], median_low(r for _, r in known))
         return "decimal" if fits else None
+    if written == {"bp"}:
+        if (
+            all(sample.typical >= 1 for sample in samples)
+            or decimals(np.concatenate([s.values for s in samples])) <= 1
+        ):
+            return "bp"
+        raise known[0][0].doubt(
+            "is unlike its earlier files: pass ", BASIS_POINTS, ", ", EITHER_UNITS
+        )
     if any(ratio > 100 * SHOCK or (s.count >= 3 and ratio < 3) for s, ratio in known):
         return None
     # A quiet day in percent is as small as a decimal return, but has only two decimals.
     rounded = all((sample.values.round(2) == sample.values).all() for sample in samples)
     return "percent" if rounded or median_low(ratio for _, ratio in known) >= 10 else None
+
+
+def _check_not_percent(samples: Sequence[Sample], ratio: float) -> None:
+    """Doubt a few values that are `ratio` times their decimal history, unless it is a crash.
+
+    In a crash all funds fall, and their returns have as many digits as before.
+    """
+    values = np.concatenate([sample.values for sample in samples])
+    typical, sizes = median(np.abs(values)), [s.convention.size for s in samples if s.convention]
+    is_rounded = decimals(values) <= 2 < decimals(np.array(sizes))
+    several = len(values) >= 3
+    if len(values) >= 2 * FEW * len(samples) or values.min() <= -1:
+        return  # They show their units by themselves.
+    if (is_rounded and ((several and ratio >= 5) or (typical >= 0.2 and ratio >= 8))) or (
+        several
+        and ratio >= 10
+        and (typical >= 0.3 or (len(samples) >= 3 and 0.25 <= (values > 0).mean() <= 0.75))
+    ):
+        raise max(samples, key=lambda sample: sample.typical).doubt(
+            f"is in a table about {ratio:,.0f} times the size of its earlier files, which were "
+            "decimal: pass ",
+            EITHER_UNITS,
+        )
 
 
 def _check_decimal_as_before(samples: Sequence[Sample]) -> None:
@@ -121,8 +171,26 @@ def _check_decimal(samples: Sequence[Sample], middle: Sample) -> None:
         raise _unclear(middle)
     # And read as decimal, its steady 3% a year would be 300%.
     least_mean = middle.values.mean() - 2 * middle.values.std() / np.sqrt(middle.count)
-    if middle.count >= 8 * FEW and least_mean * _periods_per_year(middle) > 1:
+    enough = 2 * FEW if _periods_per_year(middle) <= 12 else 8 * FEW
+    if middle.count >= enough and least_mean * _periods_per_year(middle) > 1:
         raise _unclear(middle)
+    if _may_be_quiet(middle):
+        raise middle.doubt(
+            f"would have a volatility of {middle.volatility:.0%} a year as decimals, and may be a "
+            "quiet fund in percent: pass ",
+            EITHER_UNITS,
+        )
+
+
+def _may_be_quiet(sample: Sample) -> bool:
+    """Whether as decimals it would be too wild for how it is rounded, or for what it is called."""
+    if sample.count < 8:
+        return False
+    is_calm = _CALM_NAMES.search(folded(sample.name)) and not re.search(
+        r"\dx|long", sample.name.lower()
+    )
+    wildest = 0.25 if is_calm else 0.45 if decimals(sample.values) <= 3 else np.inf
+    return sample.volatility > wildest
 
 
 def _is_too_large_for_decimal(sample: Sample, times_middle: float) -> bool:
@@ -138,8 +206,14 @@ def _check_percent(samples: Sequence[Sample], middle: Sample) -> None:
     cannot_be_decimal = any(sample.values.min() <= -1 for sample in samples)
     too_few = sum(sample.count for sample in samples) < 3 and middle.typical < 1
     may_be_decimal = not cannot_be_decimal and (middle.size < _PERCENT_FROM or too_few)
-    if may_be_decimal or middle.typical >= SURELY_A_PRICE:
+    if may_be_decimal:
         raise _unclear(middle)
+    is_whole = middle.count >= FEW and middle.typical >= 3 and decimals(middle.values) == 0
+    is_wild = middle.count >= 2 * FEW and middle.size > 150
+    if middle.typical >= SURELY_A_PRICE or is_whole or is_wild:
+        raise middle.doubt(
+            "may be in percent or basis points: pass ", PERCENT, " or ", BASIS_POINTS
+        )
     for sample in filter(_is_risky, samples):
         if sample.size <= 1 and middle.size >= 20 * sample.size:
             raise _mixed(middle, sample)

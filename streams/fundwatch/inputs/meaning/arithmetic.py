@@ -46,8 +46,7 @@ def find_bars(paths: Sequence[Path]) -> Iterator[list[int]]:
             and _is_inside(*together(paths[low], paths[c], paths[high]))
         ][:2]
         has_volume = any(is_count(path.values) for path in paths[max(0, left - 3) : left + 6])
-        # Three funds can keep their order for a while, and a few rows show little.
-        if inside and len(inside) + has_volume >= (2 if len(one) >= 5 else 3):
+        if inside and _is_bar(together(*(paths[c] for c in (high, low, *inside))), has_volume):
             taken |= {high, low, *inside}
             yield [high, low, *_close_first(sorted(inside), left, paths)]
 
@@ -63,6 +62,23 @@ def _is_range(high: Floats, low: Floats) -> bool:
     ends = median(spread[:third]), median(spread[-third:])
     is_drifting = (np.diff(spread) > 0).mean() > 0.85 and ends[1] > 1.5 * ends[0]
     return 0 < median(spread) <= 12 * moves and max(ends) <= 3 * min(ends) and not is_drifting
+
+
+def _is_bar(prices: list[Floats], has_volume: bool) -> bool:
+    """Whether a high, a low and the prices between them are not just funds that keep an order."""
+    high, low, *inside = prices
+    if len(high) < 5 or len(inside) < 2:
+        return has_volume and len(inside) + (len(high) >= 5) >= 2
+    gaps = _overnight_gaps(*inside)
+    spread = high / low - 1
+    is_fixed = any(one.std() < 0.02 * one.mean() for one in (spread, high - low))
+    is_noise = len(spread) >= 15 and persistence(spread - spread.mean()) < 0.5
+    return has_volume or min(gaps) < 0.5 * max(gaps) or is_fixed or is_noise
+
+
+def _overnight_gaps(one: Floats, other: Floats) -> tuple[float, float]:
+    """The usual gap from a close to the next open if `one` is the close, and if `other` is."""
+    return median(np.abs(other[1:] - one[:-1])), median(np.abs(one[1:] - other[:-1]))
 
 
 def _is_inside(low: Floats, values: Floats, high: Floats) -> bool:
@@ -121,7 +137,7 @@ def _close_first(inside: list[int], left: int, paths: Sequence[Path]) -> list[in
         return inside
     one, other = together(*(paths[column] for column in inside))
     if len(one) >= 10:
-        gaps = median(np.abs(other[1:] - one[:-1])), median(np.abs(one[1:] - other[:-1]))
+        gaps = _overnight_gaps(one, other)
         if min(gaps) < 0.4 * max(gaps):
             return inside if gaps[0] < gaps[1] else inside[::-1]
     # Open, high, low, close; or else close, open, high, low.

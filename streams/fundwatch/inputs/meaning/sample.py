@@ -49,7 +49,12 @@ def persistence(values: Floats) -> float:
 
 def starts_from_nothing(values: Floats) -> bool:
     """Whether the first value is no larger than the steps that follow, as a running total's is."""
-    return len(values) > 3 and abs(values[0]) <= 3 * median(np.abs(np.diff(values[:13])))
+    opening = values[: 13 if values.min() <= 0 else 7]  # A price's steps grow with it.
+    return (
+        len(values) > 3
+        and values[0] < 100
+        and abs(values[0]) <= 3 * median(np.abs(np.diff(opening)))
+    )
 
 
 def decimals(values: Floats) -> int:

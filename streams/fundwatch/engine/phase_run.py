@@ -317,8 +317,8 @@ class PhaseRun:
             if to_day(action.date) >= day:
                 return to_day(action.date)
             self._actions_applied += 1
-            if not (action.alert_id or "").startswith("data_quality"):
-                monitor.acknowledge()
+            if (rule := (action.alert_id or "").partition("-")[0]) != "data_quality":
+                monitor.acknowledge(rule)
             if action.action == "reset":
                 monitor.reset()
             elif action.action != "acknowledge":

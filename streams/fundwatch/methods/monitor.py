@@ -177,8 +177,12 @@ class Monitor(ABC, Generic[S, T]):
     def reset(self) -> None:
         """Restart the chart after an investigation, and keep what was estimated."""
 
-    def acknowledge(self) -> None:
-        """Called when one of the monitor's alarms is acknowledged."""
+    def acknowledge(self, rule: str) -> None:
+        """Called when one of the monitor's alarms is acknowledged.
+
+        Args:
+            rule: The alarm's rule. It is empty for an action that names no alert.
+        """
 
     def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
         """Whether the condition for which a rule last raised an alarm has not ended.

@@ -96,6 +96,14 @@ def test_a_latched_chart_gives_no_early_warning_and_acknowledging_keeps_the_prob
     assert len(harness.standing_alerts("early_warning")) == 2
 
 
+def test_acknowledging_a_warning_leaves_a_latched_chart_latched():
+    harness, date = failing(reset="manual", **KEYS), "2022-12-31"
+    before = after(harness, date)
+    (warning,) = harness.standing_alerts("early_warning")
+    harness.engine.act(Action(action="acknowledge", monitor="m", date=date, alert_id=warning["id"]))
+    assert after(harness, date) == before
+
+
 def test_a_reset_or_a_start_returns_to_the_prior_and_keeps_the_filter():
     harness, date = failing(**KEYS), "2022-12-31"
     before = after(harness, date)

@@ -11,6 +11,7 @@ from fundwatch_kernels.cusum import ENTER_WATCH, LEAVE_WATCH, MAX_YEARS, Extende
 ON_REAL_RETURNS: dict[tuple[str, bool], dict[str, float]] = {
     ("quarterly", False): {"equity portfolios": 6.8},
     ("quarterly", True): {"equity portfolios": 7},
+    ("monthly", False): {"equity portfolios": 6.1, "hedge fund indices": 4.9},
     ("monthly", True): {"equity portfolios": 6.8, "hedge fund indices": 6.6},
     ("weekly", False): {"single stocks": 6.4},
     ("weekly", True): {"single stocks": 6.6},

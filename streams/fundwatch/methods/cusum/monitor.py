@@ -86,15 +86,15 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
             alerts.underperformance(settings, series, day, step_type(*step), threshold)
             for day, step in zip(days[alarms].tolist(), steps[alarms].tolist(), strict=True)
         ] + [
-            alerts.stale_feed(settings, series, day)
-            for day in days[events == _WENT_STALE].tolist()
+            alerts.stale_feed(settings, series, day) for day in days[events == _WENT_STALE].tolist()
         ]
 
     def reset(self) -> None:
         cusum.reset(self.state.chart)
 
-    def acknowledge(self) -> None:
-        cusum.acknowledge(self.state.chart)
+    def acknowledge(self, rule: str) -> None:
+        if rule not in ("watch_list", "early_warning"):
+            cusum.acknowledge(self.state.chart)
 
     def in_episode(self, rule: str, reading: Mapping[str, Any]) -> bool:
         if rule == "watch_list":

@@ -51,6 +51,10 @@ def settings():
     monthly, daily = real.french("factors"), real.etfs("factors", 252)
     for volatility in (0.02, 0.08):
         print(f"Monthly, residual volatility {volatility:.0%}: {power(monthly, 12, volatility)[1]}")
+    for periods in (12, 4):
+        design, factors, _ = real.french("factors", periods)
+        delays = style.simulate(design, factors, VOLATILITY, [1, 2], lead=periods).delay
+        print(f"{periods} a year, shifts of 1 and 2 caught: {np.isfinite(delays).mean(axis=0)}")
     for window in (20, 36, 120):
         steady, found = power(monthly, 12, training=window)
         alarmed = real.real_false_alarms(monthly, 12, window).mean()

@@ -17,6 +17,8 @@ MAX_TRAINING = 5_000
 MIN_VOLATILITY = 1e-4
 """A year. A series that moves less counts as constant."""
 _SIGNIFICANCE = 0.05
+_LEAST_VARIANCE_MEMORY = 24
+"""In periods. With fewer, a large drift is taken for more noise before it can raise an alarm."""
 
 
 class Tuning(NamedTuple):
@@ -37,7 +39,7 @@ class Tuning(NamedTuple):
 
 
 _TUNINGS = {
-    4: Tuning(window=20, loading_volatility=0.10, memory=8, looks=2),
+    4: Tuning(window=20, loading_volatility=0.10, memory=8, looks=4),
     12: Tuning(window=60, loading_volatility=0.10, memory=12, looks=9),
     52: Tuning(window=156, loading_volatility=0.07, memory=39, looks=15),
     252: Tuning(window=500, loading_volatility=0.05, memory=189, looks=100),
@@ -113,7 +115,7 @@ class Design:
             loading_variance=constants.loading_volatility**2 / periods,
             shared_variance=constants.loading_volatility**2 / periods / self.factors,
             clip=constants.clip,
-            variance_gain=1 / (2 * periods),
+            variance_gain=1 / max(2 * periods, _LEAST_VARIANCE_MEMORY),
             least_variance=MIN_VOLATILITY**2 / periods,
             decay=1 - 1 / constants.memory,
             threshold=self.threshold,

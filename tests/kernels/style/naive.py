@@ -54,7 +54,7 @@ def follow(design, approved, window, returns):
         gain = c @ z / (total * clip)
         b, c = b + gain * v, c - np.outer(gain, c @ z)
         e2 = v * v * s / total
-        s += (min(e2, 16 * s) - s) / (2 * periods)
+        s += (min(e2, 16 * s) - s) / max(2 * periods, 24)
         shown = nearest_long_only(b, c) if is_sharpe else b[:-1]
 
         g = spreads @ x
@@ -115,6 +115,6 @@ def filterpy_coefficients(design, approved, returns):
     for y, z in zip(returns[:, 0], np.c_[returns[:, 1:], np.ones(len(returns))], strict=True):
         kalman.predict()
         kalman.update(y, R=s, H=z[None])
-        s += (min(kalman.y[0, 0] ** 2 * s / kalman.S[0, 0], 16 * s) - s) / (2 * periods)
+        s += (min(kalman.y[0, 0] ** 2 * s / kalman.S[0, 0], 16 * s) - s) / max(2 * periods, 24)
         path.append(kalman.x[:, 0].copy())
     return np.array(path)

@@ -128,6 +128,12 @@ def test_monthly_error_rates_and_power_on_real_factors(model, power, named):
     assert 0.02 < real.real_false_alarms(market, step=24).mean() < 0.08
 
 
+def test_on_quarters_a_large_shift_is_not_taken_for_noise():
+    design, factors, _ = real.french("factors", 4)
+    trials = style.simulate(design, factors, 0.04, [2], lead=4, runs=200)
+    assert np.isfinite(trials.delay).mean() > 0.55
+
+
 def test_arguments_that_do_not_fit_together_are_refused():
     design, window, later = real_fund("factors")
     approved, other = style.approve(design, window), replace(design, model="sharpe")

@@ -13,7 +13,7 @@ FALSE_ALARMS: dict[Frequency, float] = {
     "daily": 0.08,
     "weekly": 0.05,
     "monthly": 0.07,
-    "quarterly": 0.06,
+    "quarterly": 0.05,
 }
 """The share of steady funds with real residuals that raise `style_drift` within three years: for
 each frequency, the highest that `tests/benchmarks/study_style.py` finds at the default settings."""

@@ -34,6 +34,7 @@ _NUMBER = re.compile(
     rf" ?(?P<unit>%|{_CURRENCY})? ?(?P<close>[-)])? ?(?P<outer>%)?"
 )
 _PLAIN = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?$"
+_USUAL = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 _THREE_DIGITS = r"[1-9][0-9]{0,2}[.,][0-9]{3}"
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{3}")
 
@@ -53,7 +54,7 @@ class Numbers(NamedTuple):
 
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, or says that there is no value."""
-    plain = text.translate(_SIGNS).strip().lower()
+    plain = (text if text.isascii() else text.translate(_SIGNS)).strip().lower()
     return plain in _MISSING or plain.startswith(("#n/a ", "$$er"))  # Bloomberg's, Datastream's
 
 
@@ -64,7 +65,7 @@ def is_missing_code(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether a cell is a number, in any known spelling."""
-    return _number(text, ".", False) is not None
+    return bool(_USUAL.fullmatch(text)) or _number(text, ".", False) is not None
 
 
 def _number(text: str, mark: str, percent: bool) -> tuple[float, bool] | None:

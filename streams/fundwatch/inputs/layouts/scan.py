@@ -1,5 +1,6 @@
 """Reading all the rows under a header, a block at a time."""
 
+import re
 from contextlib import closing
 
 import numpy as np
@@ -24,6 +25,7 @@ from fundwatch_kernels.cores import one_ahead
 
 _MISSING_CODES = ("-99.99", "-999")
 """What Kenneth French's library writes for a missing value."""
+_EARLY_YEAR = re.compile(r"1[67]\d\d")
 
 
 def read_body(layout: Layout, options: ReadOptions, as_percent: bool) -> Body:
@@ -121,7 +123,7 @@ class _Scanner:
         """Unmark the rows that are dated before the limit, or whose series is not asked for."""
         body, options = self.body, self.options
         for text in body.dates.texts[len(self.is_in_range) :]:
-            date = parse_date(text.strip()) if "17" in text or "16" in text else None
+            date = parse_date(text.strip()) if _EARLY_YEAR.search(text) else None
             self.is_in_range.append(
                 not date or (date.dayfirst or date.monthfirst or 0) >= FIRST_DAY
             )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import permutations
+from itertools import islice, permutations
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Wide(Layout):
 
     @property
     def may_have_sections(self) -> bool:
-        own = [field for field in self.fields if not field.is_adjustment]
+        own = list(islice((field for field in self.fields if not field.is_adjustment), 2))
         return len(own) == 1 and own[0].naming != "given" and not own[0].heading.subject
 
     def columns(self, body: Body) -> Iterator[Column]:

@@ -7,6 +7,7 @@ keeps. A return is never made across a hole in the dates.
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -105,6 +106,8 @@ def fold_weekends(one: Values, made_of_returns: bool) -> None:
     """
     if one.known_frequency != "daily":
         return
+    if not (one.earlier and one.earlier.every_day) and not _has_saturday(one.days[-364:].tobytes()):
+        return
     counts = np.bincount((one.days[-364:] + 3) % 7, minlength=7)
     one.every_day = bool(one.earlier and one.earlier.every_day) or bool(
         counts.min() > 0 and counts[4:].min() >= 0.5 * counts[:4].mean()
@@ -130,6 +133,12 @@ def fold_weekends(one: Values, made_of_returns: bool) -> None:
     one.is_pending = bool(one.days[-1] > days[-1])
     if (weekdays[rows] >= 5).any():
         one.notes.append("weekends compounded into Monday")
+
+
+@lru_cache(maxsize=16)
+def _has_saturday(days: bytes) -> bool:
+    """Most of a table's series have the same days."""
+    return bool(((np.frombuffer(days, np.int64) + 3) % 7 == 5).any())
 
 
 def from_running_total(one: Values, span: Span) -> None:

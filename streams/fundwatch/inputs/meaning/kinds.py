@@ -125,7 +125,10 @@ def looks_like_rate(column: Column, timeline: Timeline, table: Columns, scale: s
     values = column.values[timeline.cells]
     if not -2 < values[-1] < 25 or (values[0] in (1, 10) and len(values) > 2):
         return False
-    if len(values) > 3 and persistence(values[-50:]) < 0.8:
+    recent = values[-12:].tolist()
+    if min(recent) < -0.5 * max(recent) < 0 or (
+        len(values) > 3 and persistence(values[-50:]) < 0.8
+    ):
         return False
     if scale == "prices" and _moves_by_quarter_points(values):
         return True

@@ -109,8 +109,9 @@ def _role_by_convention(sample: Sample) -> Values | None:
 def _role_by_values(sample: Sample, units_given: bool) -> Values | None:
     """Prices are positive, and move little from one period to the next."""
     is_long = sample.count >= 2 * FEW
-    in_basis_points = sample.values.min() < 0 and sample.roughness > 0.25
-    if sample.typical >= SURELY_A_PRICE and sample.positive > 0.7 and not in_basis_points:
+    if sample.typical >= SURELY_A_PRICE and sample.positive > 0.7:
+        if sample.values.min() < 0 and sample.roughness > 0.25:
+            return "returns"  # in basis points
         return None if units_given and sample.count < 3 else "prices"
     if sample.positive < 0.98 or not sample.values.all():
         return "returns"

@@ -223,6 +223,8 @@ def _convention(
         last = zip(written.days[-count:].tolist(), written.values[-count:].tolist(), strict=True)
         tail = [[day, value, value] for day, value in last]
     convention = convention_of(written, one.scale, dayfirst)
+    if not (tail or values.made_from):
+        return convention
     is_alike = earlier and (earlier.scale == "prices") == written.is_price
     if convention is None and earlier and is_alike and (values.tail or written.is_price):
         convention = earlier

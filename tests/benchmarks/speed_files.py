@@ -25,6 +25,8 @@ def layouts(funds):
     returns = np.random.default_rng(0).normal(3e-4, 0.01, (funds, DAYS)).round(6)
     yield "wide", pa.table([days, *returns], ["date", *names])
     yield "wide in percent", pa.table([days, *(100 * returns).round(4)], ["date", *names])
+    prices = (100 * np.cumprod(1 + returns, axis=1)).round(4)
+    yield "wide price", pa.table([days, *prices], ["date", *names])
     series = pa.array(names).take(np.tile(np.arange(funds), DAYS))
     yield (
         "long",

@@ -97,7 +97,7 @@ def test_merged_cells_keep_the_columns_in_place(read):
         (xml(head='<!DOCTYPE a [<!ENTITY b "c">]>'), "entities is not read"),
         (xml(head='<?xml version="1.0"?><!DOCTYPE a SYSTEM "absent.dtd">'), "entities is not read"),
         (XML[:-30], "damaged or cut short"),
-        (XML.replace("<Row>", '<Row ss:Index="999999999999">', 1), "limit of 20,000,000 cells"),
+        (XML.replace("<Row>", '<Row ss:Index="999999999999">', 1), "limit of 1,048,576 rows"),
         (XML.replace('Index="2"', 'Index="99999"', 1), "limit of 50,000 columns"),
         (xml("<a>" * 200), "100 elements inside one another"),
         ("<table>" * 200, "100 tables inside one another"),

@@ -49,6 +49,28 @@ SHAPES = {
         table("date,fund,nav,dividend,units", NAME, NAV, sparse(0, **PAID), VOLUME),
         {"Alder": A[1:]},
     ),
+    "distribution in cents": (
+        table("Date,Unit Price,Distribution (cents)", NAV, sparse(at5=450, at17=310)),
+        LATER,
+    ),
+    "flows under both their words": (
+        table("Datum,Depotwert,Einzahlung/Auszahlung", ACCOUNT, sparse(0, **FLOWS)),
+        LATER,
+    ),
+    "a price index beside its total return": (
+        table("Date,Price Return,Total Return", PB, PA),
+        LATER,
+    ),
+    "rolling returns": (
+        table(
+            "Date,Alder,Alder 3M,Alder 3Y p.a.", A, np.convolve(A, [1, 1, 1])[:24], CUMULATIVE / 3
+        ),
+        {"Alder": A},
+    ),
+    "log returns by formula": (
+        table("Date,Alder ln(1+r),log_World", np.log1p(A), np.log1p(B)),
+        BOTH,
+    ),
     "income and gains": (
         table("Date,NAV,Income,Capital Gains", NAV, sparse(at5=1.5), sparse(at5=3, at17=3.1)),
         LATER,
@@ -296,6 +318,16 @@ def test_a_shape_gives_its_returns(read, shape):
         (table("Date,Alder", (A * 1.5).round(3), dates=DAYS), {"units": "percent"}, None),
         (table("Date,Geldmarkt", (A * 1.01).round(5), dates=DAYS), {"units": "percent"}, None),
         (table("Date,Alder", (0.13 + A * 4).round(4) - 0.04), {"units": "percent"}, None),
+        (
+            table("Date,A", CUMULATIVE[:8], dates=MONTHS[:8], titles=[["Cumulative performance"]]),
+            {"values": "cumulative"},
+            None,
+        ),
+        (
+            table("date,account,value,movement", NAME, ACCOUNT, sparse(0, **FLOWS)),
+            {"ignore": ("movement",)},
+            None,
+        ),
         (table("DATE,DGS10", YIELD), {"values": "rate"}, None),
         (table("observation_date,XYZ", YIELD), {"values": "rate"}, None),
         (table("Datum,Zinssatz", signed(YIELD / 100)), {"values": "rate"}, None),

@@ -9,6 +9,7 @@ MAX_HTML_BYTES = 16 << 20
 MAX_NESTING = 100
 """XML elements, or HTML tables, inside one another."""
 MAX_SHEETS = 5_000
+MAX_SHEET_ROWS = 1 << 20
 MAX_EXPANSION = 200
 """A compressed file may unpack to this many times its size, or to `FREE_EXPANSION_BYTES`."""
 FREE_EXPANSION_BYTES = 64 << 20

@@ -156,7 +156,7 @@ LOG_WORDS = """log ln logret logreturn logreturns lnret logrendite logarithmic
 FILLER_WORDS = """monthly weekly daily quarterly 1m 1d 1month net gross total offees pershare
     perunit ps amount base local currency in of per pct percent usd eur gbp gbx chf jpy cad aud sek
     nok dkk pln inr rs 1 2 3 4 5 6 7 8 monatlich monatliche netto brutto jeanteil mensuel mensuelle
-    mensual mensile de du des del di da 円"""
+    mensual mensile de du des del di da pa 円"""
 """What may stand beside a role's word without naming a series."""
 
 NAME_WORDS = """highyield floatingrate fixedrate variablerate exchangerate fxrate absolutereturn

@@ -53,6 +53,7 @@ _OF_RETURNS = {w for w in _ROLES if _ROLES[w] == "returns"} | {*_SPANS, *_LOGS, 
 _LONGEST_PHRASE = 6
 
 _TOKEN = re.compile(r"[A-Z]{2,}(?=[A-Z][a-z])|[^\W_](?:(?<![a-z])[A-Z]|[^\W_A-Z])*")
+_LOG_MARK = re.compile(r"\b(?:ln|log)\(1 ?\+ ?\w+\)|^log_(?!.*(?i:cum|ytd))|[ _]log$")
 _PERCENT = re.compile(r"\s*(?:[(\[](?:in )?(?:%|percent|pct)[)\]]|\sin %|\s%)$", re.IGNORECASE)
 # Neither the company BP, nor a margin as in "Cash + 300 bp".
 BASIS_POINTS = r"(?:bps?|Bps?|BPS|(?i:basis ?p(?:oin)?ts?|basispunkten?|points de base|p\.?b\.))"
@@ -94,6 +95,11 @@ class Heading(NamedTuple):
         return self.key in _BARE and self.key == word(self.name) and not self.span
 
     @property
+    def is_in_cents(self) -> bool:
+        """Whether it speaks of cents or pence."""
+        return bool(re.search(r"(?i:\b(cents?|pence|cpu|gbx)\b)|\([cp]\)|GBp", self.name))
+
+    @property
     def is_total_return(self) -> bool:
         """Whether it speaks of prices that include what was paid out."""
         return self.role == "prices" and self.key in _TOTAL_RETURN
@@ -110,6 +116,9 @@ def heading_of(text: str) -> Heading:
         is_log = role == "returns" and (inside.is_log or word(remark) in _LOGS)
         stem = "" if role == "returns" else name
         return Heading(name, "", role, units, inside.span, is_log, whole, stem)
+    if log := _LOG_MARK.search(name):
+        stem = _without(name.replace(log[0], " "), _OF_RETURNS)[0]
+        return Heading(name, stem, "returns", units, is_log=True, stem=stem)
     subject, first, last = _without(name, _PHRASES)
     found = [w for w in (*last, *first) if w not in _FILLERS]
     keys = sorted((w for w in found if w in _ROLES), key=lambda w: _OF_NUMBERS.index(_ROLES[w]))
@@ -128,6 +137,8 @@ def heading_of(text: str) -> Heading:
         keys.sort(key=lambda w: w not in _TOTAL_RETURN)
     key = keys[0] if keys else ""
     role = _ROLES.get(key, "returns")
+    if {"inflow", "outflow"} <= {_ROLES[w] for w in keys}:
+        role = "flow"
     if (span or is_log) and role not in ("prices", "value", "benchmark"):
         role = "returns"
     subject = "" if word(subject) in ("fund", "portfolio") else subject

@@ -62,7 +62,8 @@ class _Sheets:
         return self.rows.setdefault(name, [])
 
     def add_rows(self, sheet: list[list[str]], count: int) -> None:
-        self._grow(count)
+        limits.within(len(sheet) + count, limits.MAX_SHEET_ROWS, "rows in a sheet")
+        self._grow(10 * count)  # An empty row takes about as long as ten cells.
         sheet += [[]] * (count - 1)  # Only the last is ever filled.
         sheet.append([])
 

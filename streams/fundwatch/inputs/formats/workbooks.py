@@ -38,8 +38,8 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def read_xls(source: Source) -> Workbook:
     """Load a workbook in Excel's old binary format.
 
-    calamine is faster than xlrd, but some of its releases refuse index providers' files, and it
-    can take all memory on a damaged one.
+    calamine is faster than xlrd, but it can take all memory on a damaged file, and some of its
+    releases refuse sound ones whose directory is in an unusual order.
     """
     import xlrd
 

@@ -183,4 +183,12 @@ def _value_fields(table: DatedTable, name: int, numeric: list[int]) -> list[Fiel
         own += [] if prices is None else [prices]
     fields = [Field(c, headings[c].name, headings[c]) for c in own]
     more = adjustments(headings, own[-1])
+    if headings[best].role in ("prices", "value") and not headings[best].is_total_return:
+        # Scattered amounts under an unknown word may be flows or distributions.
+        more += (c for c in numeric if headings[c].role is None and _is_scattered(table, c))
     return fields + [Field(c, headings[c].name, headings[c], is_adjustment=True) for c in more]
+
+
+def _is_scattered(table: DatedTable, column: int) -> bool:
+    filled = sum(bool(row.at(column).strip("0.,-")) for row in table.data)
+    return 0 < 2 * filled < len(table.data)

@@ -286,7 +286,11 @@ def _unreadable(body: Body, layout: Layout) -> dict[int | None, ReadError]:
             f"{quoted(text)} {where} is not a number: correct or empty it",
             at=Place(line=line, column=field.column + 1 + layout.offset * layout.fields_are_series),
         )
-        if heading and field.heading.name and len(layout.fields) > 1:
+        if (
+            heading
+            and field.heading.name
+            and (position or (layout.fields_are_series and layout.fields[1:]))
+        ):
             error.advise(", or pass ", Option("ignore", heading))
         if not layout.fields_are_series or not has_numbers:
             raise error

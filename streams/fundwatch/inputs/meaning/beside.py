@@ -69,6 +69,8 @@ def verdict(side: Path, owner: Path, known: Container[str]) -> str | None:
             return "a yield"
         case "prices" if owner.heading.is_total_return and not side.heading.subject:
             return "beside a total return"
+        case "returns" if side.is_level and owner.is_level and owner.heading.key == "totalreturn":
+            return "beside a total return"
     return None
 
 
@@ -78,7 +80,7 @@ def _adjusts(side: Path, owner: Path, known: Container[str]) -> bool:
         return owner.is_field or not heading.subject or not side.is_level or len(days) < 3
     if not len(days):
         return True
-    share = side.size / owner.size
+    share = side.size / owner.size / (100 if heading.is_in_cents > owner.heading.is_in_cents else 1)
     if share > 0.5:
         return False
     if len(owner.days) < FEW:  # as in a night's file
@@ -92,10 +94,13 @@ def _adjusts(side: Path, owner: Path, known: Container[str]) -> bool:
 
 def is_rolling(side: Path, owner: Path | None) -> bool:
     """Whether a column moves as a return over many periods does: slowly, but not as cash does."""
-    if len(side.values) < FEW or persistence(side.values) < 0.65:
+    if len(side.values) < FEW or persistence(side.values) < 0.55:
         return False
     steps = float(np.diff(side.values).std())
     if owner is None or owner.is_level:
         says_return = side.heading.stem != side.heading.name
         return (says_return or not side.is_level) and steps > 0.05 * side.size and side.size < 200
-    return steps > 0.1 * owner.values.std() and persistence(owner.values) < 0.6
+    return (
+        steps > 0.1 * owner.values.std()
+        and persistence(owner.values) < persistence(side.values) - 0.3
+    )

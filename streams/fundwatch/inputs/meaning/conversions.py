@@ -259,6 +259,12 @@ def _amounts(
         kind, values = "flow", np.abs(values)
     elif is_account or column.has_percent_signs:  # An account keeps its income.
         kind = ""
+    elif column.heading.is_in_cents and not one.column.heading.is_in_cents:
+        if median(one.values) >= 100 and median(values[values != 0]) < 0.1 * median(one.values):
+            raise _flow_doubt(
+                one, [column.heading.name], "is in cents or pence, and the price may be too"
+            )
+        values = values / 100
     rows = np.searchsorted(days, own_days)
     return kind, np.bincount(rows, values, len(days) + 1)[:-1].astype(float)
 
@@ -278,6 +284,8 @@ def _applies(
         periods = PERIODS_PER_YEAR[one.known_frequency or "monthly"]
         if 2 * len(rows) > len(levels) > 6 and median(shares) * periods > 0.25:
             raise _flow_doubt(one, names, "pays out over 25% a year, as if it were a year's total")
+        if median(shares) > 0.25 and within > 4 * without:
+            raise _flow_doubt(one, names, "is far more than the price falls by, as if in cents")
         # A close that is not rounded has been adjusted, perhaps for these very dividends.
         may_be_adjusted = (
             heading.key == "close" and median(np.abs(levels.round(4) / levels - 1)) > 1e-7

@@ -76,12 +76,16 @@ def _doubt(column: Column, values: Floats, what: str, other: object) -> Ambiguit
     return AmbiguityError(cause, CUMULATIVE, " or ", other, at=column.place())
 
 
-def check_not_running(columns: Sequence[Column], timelines: Sequence[Timeline]) -> None:
+def check_not_running(
+    columns: Sequence[Column], timelines: Sequence[Timeline], table: Columns
+) -> None:
     """Ask about a column that starts from nothing and then wanders, as a running total does."""
+    words = (word for text in table.titles.captions for word in re.findall(r"\w{4,}", text))
+    is_announced = any(heading_of(word).span == "inception" for word in words)
     for column, timeline in zip(columns[:_MOST_JUDGED], timelines, strict=False):
         values = column.values[timeline.cells][:300]
         is_price = column.heading.role in ("prices", "value") and values.min() > 0
-        if len(values) < 10 or is_price or persistence(values) < 0.82:
+        if len(values) < (4 if is_announced else 10) or is_price or persistence(values) < 0.82:
             continue
         # Cash wanders too, but by far smaller steps and at a far lower level.
         periods = PERIODS_PER_YEAR[timeline.frequency or "monthly"]
@@ -90,7 +94,8 @@ def check_not_running(columns: Sequence[Column], timelines: Sequence[Timeline]) 
         )
         steps = np.diff(values)
         turns = np.count_nonzero(np.diff(steps[steps != 0] > 0))
-        if is_large and starts_from_nothing(values) and turns >= 0.15 * len(values):
+        wanders = starts_from_nothing(values) and turns >= 0.15 * len(values)
+        if is_large and (wanders or (is_announced and values[0] < 90)):
             raise _doubt(column, values, "looks like a running total", RETURNS)
 
 

@@ -150,7 +150,9 @@ def _find_scales(
             one.kind = "rate" if kinds.is_called_rate(one.column, table) else None
     elif not options.values:
         plain = [one for one in found if not one.kind]
-        kinds.check_not_running([one.column for one in plain], [one.timeline for one in plain])
+        kinds.check_not_running(
+            [one.column for one in plain], [one.timeline for one in plain], table
+        )
     rates: list[Column] = []
 
     def without_rates(is_scaled: bool) -> list[_Found]:

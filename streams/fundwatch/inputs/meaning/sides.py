@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import takewhile
 
 from fundwatch.inputs.cells.vocabulary import SPAN_WORDS
+from fundwatch.inputs.errors import AmbiguityError
 from fundwatch.inputs.layouts import Column, Columns
 from fundwatch.inputs.layouts.fields import ADJUSTMENTS
 from fundwatch.inputs.meaning import arithmetic
@@ -13,6 +14,7 @@ from fundwatch.inputs.meaning.beside import ADJUSTS, Path, is_rolling, verdict
 from fundwatch.inputs.meaning.sample import is_level, persistence, starts_from_nothing
 from fundwatch.inputs.meaning.timelines import TableDates
 from fundwatch.inputs.options import ReadOptions
+from fundwatch.model.options import Option
 from fundwatch.model.wording import quoted, quoted_list
 
 _MOST_COMPARED = 24
@@ -43,9 +45,33 @@ def sort_columns(table: Columns, dates: TableDates, options: ReadOptions) -> Sor
         for column in table.columns:
             if column.is_adjustment and (owner := owners.get((column.name, column.frequency))):
                 found.adjustments.setdefault(owner, []).append(column)
+        _judge_unknown(found, dates)
     if any(column.naming == "heading" for column in found.series):
         _Sorter(table, dates, options, found).sort()
     return found
+
+
+def _path(dates: TableDates, column: Column) -> Path:
+    days, cells = dates.in_order(column)
+    values, heading = column.values[cells], column.heading
+    is_return = column.has_percent_signs or heading.units
+    return Path(days, values, heading, not is_return and is_level(values))
+
+
+def _judge_unknown(found: Sorted, dates: TableDates) -> None:
+    """Leave out a long table's columns of scattered amounts, or ask if they move its values."""
+    for owner, columns in found.adjustments.items():
+        for column in [column for column in columns if column.heading.role is None]:
+            columns.remove(column)
+            name = column.heading.name
+            found.notes.append(f"left out {quoted(name)}")
+            if arithmetic.explains_jumps(_path(dates, owner), _path(dates, column)):
+                raise AmbiguityError(
+                    f"{quoted(owner.name)} jumps by the amounts under {quoted(name)}: head them "
+                    "'Flow' or 'Distribution', or pass ",
+                    Option("ignore", name),
+                    at=column.place(),
+                )
 
 
 class _Sorter:
@@ -56,14 +82,7 @@ class _Sorter:
         self.verdicts: dict[Column, str] = {}
         """On the columns that are no series."""
         self.owners: set[Column] = set()
-
-        def path(column: Column) -> Path:
-            days, cells = dates.in_order(column)
-            values, heading = column.values[cells], column.heading
-            is_return = column.has_percent_signs or heading.units
-            return Path(days, values, heading, not is_return and is_level(values))
-
-        self.path = cache(path)
+        self.path = cache(partial(_path, dates))
 
     def sort(self) -> None:
         found = self.found
@@ -138,7 +157,7 @@ class _Sorter:
         # The series that each subject or stem could mean, the best first.
         owners: dict[str, Column] = {}
         for column in sorted(filter(_may_own, columns), key=_preference):
-            if column.heading.role != "benchmark":
+            if column.heading.subject or column.heading.role in ("prices", "returns", "value"):
                 owners.setdefault(column.heading.subject, column)
             owners.setdefault(column.heading.stem, column)
         names_repeat = len({column.name for column in columns}) < len(columns)
@@ -183,7 +202,8 @@ class _Sorter:
             if heading.role == "returns" and heading.subject and not heading.span:
                 continue
             for owner in levels:
-                if owner is column or owner in self.verdicts:
+                is_made_of_it = heading.role == "returns" and "growth of" in owner.name.lower()
+                if owner is column or owner in self.verdicts or is_made_of_it:
                     continue
                 if arithmetic.is_volume(path.values):
                     self._set_aside(column, owner, "beside a price")
@@ -205,7 +225,8 @@ class _Sorter:
 
 def _has_role(column: Column) -> bool:
     """Whether its heading says anything that could make it the side of another column."""
-    return bool(column.heading.span) or column.heading.role in (*_SIDES, "value", "prices")
+    is_partial = column.heading.span or column.heading.key == "pricereturn"
+    return bool(is_partial) or column.heading.role in (*_SIDES, "value", "prices")
 
 
 def _may_own(column: Column) -> bool:

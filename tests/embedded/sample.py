@@ -33,6 +33,7 @@ _TABLES = [
     {"kind": "exposure", "portfolio": "F1", "benchmark": "B", "training": 40},
     {"kind": "covariance", "assets": ["F1", "F2", "B"], "window": 24, "horizon": 6},
     {"kind": "divergence", "portfolio": ["F1", "F2"], "track_record": 40, "horizon": 12},
+    {"kind": "style", "portfolio": "F1", "factors": ["B", "F2"], "training": 40},
 ]
 
 

@@ -15,22 +15,31 @@ from fundwatch.methods.registry import kinds
 from tests.embedded import sample
 from tests.release.results import losses
 
+FIRST_FORMAT = {"style": 2}
+"""Of the kinds that format 1 did not have."""
+
 
 @pytest.fixture(params=range(1, FORMAT + 1))
-def state(request, tmp_path):
-    with tarfile.open(sample.SAMPLES / f"format-{request.param}.tar.xz") as archive:
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+def state(version, tmp_path):
+    with tarfile.open(sample.SAMPLES / f"format-{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path
 
 
-def test_all_that_was_stored_is_there(state):
+def test_all_that_was_stored_is_there(state, version):
     alerts = orjson.loads((state / "alerts.json").read_bytes())
     with Embedded(state) as fleet:
         # A message may be reworded, and another processor may round differently.
         stored = [{k: v for k, v in alert.items() if k != "message"} for alert in alerts]
         assert [*losses(stored, fleet.alerts(retracted=True))] == []
         assert [len(series.days) for series in fleet.series()] == [sample.STORED] * 3
-        assert {status.settings.kind for status in fleet.statuses()} == set(kinds())
+        later = {kind for kind, first in FIRST_FORMAT.items() if first > version}
+        assert {status.settings.kind for status in fleet.statuses()} == set(kinds()) - later
         assert fleet.engine.actions("cusum/F1")[0].note == "Kept"
         assert fleet.engine.status("divergence/F2").waiting
         assert fleet.rejections()[0].original_base64 == "/w=="
@@ -52,8 +61,8 @@ def test_its_monitors_go_on_from_their_stored_state(state):
         ]
         for name in new.engine.monitors():
             resumed, fresh = (
-                {key: x for key, x in fleet.engine.status(name).latest.items() if x is not None}
-                for fleet in (old, new)
+                {key: x for key, x in latest.items() if isinstance(x, int | float)}
+                for latest in (old.engine.status(name).latest, new.engine.status(name).latest)
             )
             # Another processor may have rounded the stored fits otherwise.
             assert resumed == pytest.approx(fresh, rel=1e-4, abs=1e-7)

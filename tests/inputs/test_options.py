@@ -126,3 +126,32 @@ def test_the_flags_and_the_library_s_arguments(tmp_path):
     }
     result = fundwatch.replay(path, benchmark="World", **arguments)
     assert {tuple(series) for series in result.fleet["series"]} == {("Alder", "World")}
+
+
+RENAMING = """
+[[file]]
+match = "vendor*.csv"
+rename = { A1 = "Fund" }
+
+[[monitor]]
+id = "m"
+kind = "cusum"
+frequency = "monthly"
+portfolio = "Fund"
+benchmark = "Index"
+tracking_error = 0.04
+"""
+
+
+def test_file_tables_hold_in_the_library_and_in_later_runs_on_a_state(tmp_path):
+    config, state = tmp_path / "config.toml", tmp_path / "state"
+    config.write_text(RENAMING)
+    lines = ["date,A1,Index\n", *(f"{d},{a},{b}\n" for d, a, b in zip(MONTHS, A, B, strict=True))]
+    (whole := tmp_path / "vendor.csv").write_text("".join(lines))
+    (first := tmp_path / "vendor-1.csv").write_text("".join(lines[:-3]))
+    (later := tmp_path / "vendor-2.csv").write_text("".join(lines[:1] + lines[-3:]))
+    assert len(fundwatch.replay(whole, config).readings) == len(MONTHS)
+    run = "--state", state, "--out", tmp_path / "out", "--no-report"
+    cli.fundwatch("replay", first, "--config", config, *run)
+    cli.fundwatch("replay", later, *run)
+    assert len((tmp_path / "out/readings.jsonl").read_text().splitlines()) == len(MONTHS)

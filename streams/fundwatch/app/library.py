@@ -43,7 +43,7 @@ _FLEET = (
 _ALERTS = [
     key
     for key in Alert.model_fields
-    if key not in ("reason", "actions", "earlier_actions", "revision")
+    if key not in ("reason", "actions", "earlier_actions", "revision", "frequency")
 ]
 
 
@@ -184,14 +184,14 @@ def replay(
             ignore=ignore,
             rename=rename,
         )
-        prepared = prepare(fleet, partial(_read, data), options, monitors)
+        prepared = prepare(fleet, partial(read_data, data), options, monitors)
     except InputError as error:
         error.args = tuple(map(for_library, error.args))
         raise error.with_traceback(None) from None  # The reader's frames would not help the user.
     with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
-        score(fleet, prepared.config, prepared.series)
+        notices = prepared.notices + score(fleet, prepared.config, prepared.series)
     sources = list(dict.fromkeys(series.source for series in prepared.series))
-    return Replay(fleet, sources, list(map(for_library, prepared.notices)))
+    return Replay(fleet, sources, list(map(for_library, notices)))
 
 
 def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Config:
@@ -202,7 +202,8 @@ def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) 
     return Config.from_dict({"monitor": list(config)})
 
 
-def _read(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
+def read_data(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
+    """Read frames and files as one dataset."""
     items = data if isinstance(data, list | tuple) else [data]
     sources: list[Path | Frame] = []
     for number, item in enumerate(items, 1):

@@ -5,7 +5,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from fundwatch.app.library import Data, _read
+from fundwatch.app.library import Data, read_data
 from fundwatch.app.studies import LoadedStudy
 from fundwatch.inputs import ReadOptions
 from fundwatch.methods import StudyResult
@@ -32,7 +32,7 @@ def study(name: str, data: "Data | Sequence[Data] | None" = None, /, **options: 
     """
 
     def read() -> Sequence[Series]:
-        return _read(data, ReadOptions()).series
+        return read_data(data, ReadOptions()).series
 
     loaded = LoadedStudy.named(name)
     with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several

@@ -47,8 +47,10 @@ def prepare(
         reporter: Is told each notice as it arises.
         more_to_come: Whether a series that the config names may arrive in a later run.
     """
+    if isinstance(monitors, Config):
+        fleet.file_tables = monitors.files
     with _calibrating_meanwhile(fleet, monitors):
-        dataset = read(options.after(fleet.conventions()))
+        dataset = read(options.with_files(fleet.file_tables).after(fleet.conventions()))
     fleet.remember(dataset.conventions)
     earlier = fleet.feeds()
     dataset.inherit_frequencies(earlier)

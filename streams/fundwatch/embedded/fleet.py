@@ -10,6 +10,7 @@ from typing import Self
 
 import orjson
 
+from fundwatch.config.files import FileTable
 from fundwatch.embedded.sqlite import SqliteStore
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.jobs import run_job
@@ -128,6 +129,16 @@ class Embedded:
             self._store.write(
                 {"habits": orjson.dumps({**self.conventions(), **conventions}, default=list)}
             )
+
+    @property
+    def file_tables(self) -> tuple[FileTable, ...]:
+        """The `[[file]]` tables of the latest config that files were read with."""
+        return tuple(map(FileTable.model_validate, orjson.loads(self._store.get("files") or b"[]")))
+
+    @file_tables.setter
+    def file_tables(self, tables: Sequence[FileTable]) -> None:
+        stated = [table.model_dump(mode="json", exclude_unset=True) for table in tables]
+        self._store.write({"files": orjson.dumps(stated) if stated else None})
 
     def reject(self, rejections: Iterable[Rejection]) -> None:
         """Keep the latest `MAX_REJECTIONS` for the console."""

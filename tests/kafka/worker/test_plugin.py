@@ -118,9 +118,10 @@ def test_a_worker_imports_no_chart_scenario_or_study(connection, workers, on_kaf
     # Python then logs every module that it imports.
     worker = workers.start(released / "fundwatch.toml", environment={"PYTHONVERBOSE": "1"})
     settle(connection, 300)
-    assert {reading["kind"] for reading in read_readings(connection)} == set(kinds())
+    running = {reading["kind"] for reading in read_readings(connection)}
+    assert running == set(kinds()) - {"style"}
     assert worker.metric("monitors") > 0
     worker.stop()
     imported = set(re.findall(r"import '(fundwatch\.methods\.[\w.]+)'", worker.said()))
-    assert {f"fundwatch.methods.{kind}.monitor" for kind in kinds()} <= imported
+    assert {f"fundwatch.methods.{kind}.monitor" for kind in running} <= imported
     assert [name for name in imported if re.search("charts|plot|scenario|studies", name)] == []

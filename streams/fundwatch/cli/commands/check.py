@@ -73,12 +73,12 @@ def check(
         raise InputError(f"--write-config would overwrite the input {write_config}")
 
     given = Config.load(config) if config else None
-    read_options = read_options.with_files(given.files if given else ())
     if given and (state or broker):
         with options.stored_fleet(context, prefix).copy() as copy:
             edits = check_edit(copy, given, paths, read_options, TERMINAL)
         check_output.print_edits(edits, most, json)
         return
+    read_options = read_options.with_files(given.files if given else ())
     if given and not paths:
         check_output.print_config(given, f"{config} is valid.", most, json)
         return

@@ -52,8 +52,6 @@ def replay(
     if not (files or state):
         raise InputError("name the files to replay")
     monitors = Config.load(config) if config else benchmark or None
-    if isinstance(monitors, Config):
-        read_options = read_options.with_files(monitors.files)
     taken, paths = read_actions(actions) if actions else [], files or []
     with Embedded(state) as fleet:
         prepared = prepare(

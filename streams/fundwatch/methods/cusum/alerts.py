@@ -1,12 +1,12 @@
 """The cusum monitor's messages."""
 
-import math
 from collections.abc import Sequence
 
 from fundwatch.methods import Finding, data_quality
 from fundwatch.methods.cusum.settings import CusumSettings
 from fundwatch.model.periods import PERIOD_NAME, spoken
 from fundwatch_kernels.cusum import ENTER_WATCH, LEAVE_WATCH, MAX_YEARS, ExtendedStep, Step
+from fundwatch_kernels.wording import performance_against
 
 ON_REAL_RETURNS: dict[tuple[str, bool], dict[str, float]] = {
     ("quarterly", False): {"equity portfolios": 6.8},
@@ -65,12 +65,9 @@ def watch_list(
 
 
 def _shortfall(settings: CusumSettings, series: Sequence[str], step: Step) -> str:
-    (fund, benchmark), annual = series, step.annual_active_return
-    how = f"trailed {benchmark} by" if annual < 0 else f"beaten {benchmark} by only"
-    size = f"{abs(annual):.1%} a year"
-    if (years := step.periods_since / settings.periods_per_year) < 1:
-        size = f"{abs(math.expm1(annual * years)):.1%} in all"  # a short span's rate would mislead
-    return f"{fund} has {how} {size} since {spoken(int(step.since), settings.frequency)}."
+    (fund, benchmark), years = series, step.periods_since / settings.periods_per_year
+    how = performance_against(benchmark, step.annual_active_return, years)
+    return f"{fund} has {how} since {spoken(int(step.since), settings.frequency)}."
 
 
 def _false_alarm_rate(settings: CusumSettings) -> str:

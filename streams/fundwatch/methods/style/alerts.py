@@ -1,13 +1,12 @@
 """The style monitor's messages."""
 
-import math
-
 from fundwatch.methods import Finding, data_quality
 from fundwatch.methods.style.settings import StyleSettings
 from fundwatch.model.periods import PERIOD_NAME, Frequency, spoken, to_day
 from fundwatch_kernels import cusum
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.style import Step
+from fundwatch_kernels.wording import performance_against
 
 FALSE_ALARMS: dict[Frequency, float] = {
     "daily": 0.08,
@@ -56,13 +55,12 @@ def style_drift(
 
 def poor_selection(settings: StyleSettings, fund: str, day: int, step: cusum.Step) -> Finding:
     since, annual = int(step.since), step.annual_active_return
-    how = "trailed its own style by" if annual < 0 else "beaten its own style by only"
-    size = f"{abs(annual):.1%} a year"
-    if (years := step.periods_since / settings.periods_per_year) < 1:
-        size = f"{abs(math.expm1(annual * years)):.1%} in all"  # a short span's rate would mislead
+    how = performance_against(
+        "its own style", annual, step.periods_since / settings.periods_per_year
+    )
     rate = settings.false_alarm_years
     message = (
-        f"{fund} has {how} {size} since {spoken(since, settings.frequency)}. A manager whose "
+        f"{fund} has {how} since {spoken(since, settings.frequency)}. A manager whose "
         f"selection has an information ratio of {settings.good_ir:g} trips this about once "
         f"{'a year' if rate == 1 else f'in {rate:g} years'}."
     )

@@ -198,7 +198,8 @@ def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) 
     if isinstance(config, str | os.PathLike):
         return Config.load(Path(config))
     if isinstance(config, Mapping):
-        return Config.from_dict(config if "monitor" in config else {"monitor": [config]})
+        is_document = "monitor" in config or "manager" in config
+        return Config.from_dict(config if is_document else {"monitor": [config]})
     return Config.from_dict({"monitor": list(config)})
 
 

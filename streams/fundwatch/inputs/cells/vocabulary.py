@@ -171,6 +171,11 @@ RATE_NAMES = r"""\b(sofr|sonia|estr|eonia|saron|tonar?|corra|[a-z]{1,3}ibor|effr
 
 TRADE_SIDES = """buy sell bought sold purchase sale kauf verkauf achat vente compra venta koop
     verkoop"""
+TRADE_SIZES = (
+    "quantity qty shares units stück anzahl menge quantité cantidad",
+    "amount netamount grossamount consideration proceeds betrag montant importe",
+)
+"""Any two of a side, these two sizes, a trade date and a word for trades show a list of them."""
 OTHER_SHEETS = """trades transactions orders distributions dividends cashflows flows transaktionen
     umsätze ausschüttungen opérations operaciones"""
 """The names of sheets that hold neither prices nor returns."""

@@ -44,55 +44,61 @@ def find_dates_across(table: Table, rows: list[Row]) -> DatesAcross | None:
         dates, common = _date_headings(header) or _under_years(rows, position), None
         if not dates:
             dates, common = _inside_headings(header)
-        if len(dates) <= (len(best.fields) if best else 0):
-            continue
-        below = rows[position + 1 : position + _MOST_HEADING_ROWS]
-        heads = [header]
-        if below and (ends := _period_ends(dates, _date_headings(below[0]))):
-            dates = ends
-            heads.append(below.pop(0))
-        data = [row for row in below if any(is_number(row.at(c)) for c in reversed(dates))]
-        if data and below[0] is not data[0] and holds_text(below[:1], min(dates)):
-            heads.append(below[0])  # as `Return` and `Rank` under each date
-            measure = below[0].at(min(dates))
-            dates = {c: date for c, date in dates.items() if below[0].at(c) == measure}
-            common = common or heading_of(measure)
-        cells = [
-            next(filter(None, (row.at(c) for row in heads[::-1])), "")
-            for c in range(len(header.cells))
-        ]
-        header = Row(
-            header.line,
-            [dates.get(c, cell) if len(heads) > 1 else cell for c, cell in enumerate(cells)],
-        )
-        others = [column for column in header.edges() if column not in dates]
-        labels = [c for c in others if holds_text(data, c) or holds_integers(data, c)]
-        if not data or not labels:
-            continue
-        name = header.find(labels, "name")
-        name = labels[0] if name is None else name
-        if is_number(header.at(name)):
-            continue
-        for column in range(min(dates), len(header.cells)):
-            cell = header.cells[column]
-            if (
-                column not in dates
-                and re.fullmatch(r"\d+([-/.]\w+){2}", cell)
-                and not is_date(cell)
-            ):
-                raise ReadError(f"{cell!r} is not a date", at=header.place(column))
-        best = DatesAcross(
-            table=table,
-            titles=Titles.of(rows[:position]),
-            header=header,
-            first_line=heads[-1].line + 1,
-            fields=[Field(column, cell) for column, cell in dates.items()],
-            name_columns=(name,),
-            common=common or Heading(),
-            are_inside_headings=common is not None and len(heads) == 1,
-            notes=["dates across", *header.left_out([*dates, name])],
-        )
+        if len(dates) > (len(best.fields) if best else 0):
+            best = _layout_under(table, rows, position, dates, common) or best
     return best
+
+
+def _layout_under(
+    table: Table, rows: list[Row], position: int, dates: dict[int, str], common: Heading | None
+) -> DatesAcross | None:
+    """The layout under a row that has these dates, beside which its headings say `common`."""
+    heads, below = [rows[position]], rows[position + 1 : position + _MOST_HEADING_ROWS]
+    if below and (ends := _period_ends(dates, _date_headings(below[0]))):
+        dates = ends
+        heads.append(below.pop(0))
+    data = [row for row in below if any(is_number(row.at(c)) for c in reversed(dates))]
+    if not data:
+        return None
+    # A further row may say `Return` or `Rank` under each date.
+    measure = below[0].at(min(dates))
+    measured = {column: date for column, date in dates.items() if below[0].at(column) == measure}
+    if below[0] is not data[0] and holds_text(below[:1], min(dates)) and len(measured) > 1:
+        heads.append(below[0])
+        dates, common = measured, common or heading_of(measure)
+    header = _as_one_row(heads, dates)
+    others = [column for column in header.edges() if column not in dates]
+    labels = [c for c in others if holds_text(data, c) or holds_integers(data, c)]
+    if not labels:
+        return None
+    name = header.find(labels, "name")
+    name = labels[0] if name is None else name
+    if is_number(header.at(name)):
+        return None
+    for column in range(min(dates), len(header.cells)):
+        cell = header.cells[column]
+        if re.fullmatch(r"\d+([-/.]\w+){2}", cell) and not is_date(cell):
+            raise ReadError(f"{cell!r} is not a date", at=header.place(column))
+    return DatesAcross(
+        table=table,
+        titles=Titles.of(rows[:position]),
+        header=header,
+        first_line=heads[-1].line + 1,
+        fields=[Field(column, cell) for column, cell in dates.items()],
+        name_columns=(name,),
+        common=common or Heading(),
+        are_inside_headings=common is not None and len(heads) == 1,
+        notes=["dates across", *header.left_out([*dates, name])],
+    )
+
+
+def _as_one_row(heads: list[Row], dates: dict[int, str]) -> Row:
+    """Several rows of headings as one: each column's date, or else its lowest heading."""
+    if len(heads) == 1:
+        return heads[0]
+    columns = range(len(heads[0].cells))
+    lowest = (next(filter(None, (row.at(c) for row in reversed(heads))), "") for c in columns)
+    return Row(heads[0].line, [dates.get(column, cell) for column, cell in enumerate(lowest)])
 
 
 def _date_headings(row: Row) -> dict[int, str]:

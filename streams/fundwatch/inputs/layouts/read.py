@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from fundwatch.inputs.cells.numbers import is_number
-from fundwatch.inputs.cells.vocabulary import TRADE_SIDES
+from fundwatch.inputs.cells.vocabulary import TRADE_SIDES, TRADE_SIZES
 from fundwatch.inputs.cells.words import role_of, series_name, word, words_of
 from fundwatch.inputs.errors import (
     AmbiguityError,
@@ -130,7 +130,7 @@ def _refuse_trades(table: DatedTable) -> None:
         return
     words = {word(cell) for cell in table.header.cells}
     signs = sum(role_of(one) == "trade" for one in words) + ("tradedate" in words)
-    signs += any(one in ("quantity", "qty", "shares", "units", "stuck", "anzahl") for one in words)
+    signs += sum(not words.isdisjoint(words_of(group)) for group in TRADE_SIZES)
     has_sides = any(
         2 * sum(word(row.at(c)) in _TRADE_SIDES for row in table.data) > len(table.data)
         for c in table.texts

@@ -39,6 +39,7 @@ class _Cells(NamedTuple):
 
 
 def period_in(cell: str) -> Period | None:
+    """The month or quarter that a cell names without its year."""
     if not cell or (cell[-1].isdigit() and cell[0] in "-0123456789"):
         return None
     if month := month_of(cell):
@@ -51,6 +52,18 @@ def periods_across(row: Row) -> dict[int, Period]:
     found = {c: period for c, cell in enumerate(row.cells[:40]) if (period := period_in(cell))}
     found = {c: period for c, period in found.items() if not period.is_quarter} or found
     return found if len(set(found.values())) >= 3 else {}
+
+
+def _lone_year(row: Row) -> Year | None:
+    """The year in a row that has nothing else."""
+    cells = list(filter(None, row.cells))
+    year = year_in(cells[0]) if len(cells) == 1 else None
+    return year if year and not year.name else None
+
+
+def _is_name(corner: str) -> bool:
+    """Whether a cell in a grid's corner names its series."""
+    return not (year_in(corner) or word(corner) in _CORNERS or role_of(corner) or is_unit(corner))
 
 
 class GridReader:
@@ -74,69 +87,55 @@ class GridReader:
         if title := labelled_name(row) or caption(row):
             pending.append(title)
 
+    def _note_summary(self, row: Row) -> None:
+        note = Message("left out summary rows such as ", Line(row.line))
+        self.notes.setdefault("summaries", note)
+
     def across(self, year_column: int, name_column: int | None) -> Iterator[_Cells]:
-        """The values of grids with the months across."""
+        """The values of grids with the months across. A blank year or name is the one above."""
         periods: dict[int, Period] = {}
         pending: list[str] = []
-        year, name = None, ""
+        year, merged_name = None, ""
         for row in self._rows():
-            label, own_name = (
-                row.at(year_column),
-                row.at(name_column) if name_column is not None else "",
-            )
-            own_year = year_in(label)
             if found := periods_across(row):
-                others = [cell for c, cell in enumerate(row.cells[: min(found)]) if cell]
-                self.texts.append(" ".join(others))
-                periods, name = found, ""
-                in_corner = next(filter(None, map(year_in, others)), None)
-                year = in_corner or year
-                names = [
-                    c
-                    for c in others
-                    if not (year_in(c) or word(c) in _CORNERS or role_of(c) or is_unit(c))
-                ]
-                self.titles.append([*pending, *names])
-                pending = []
+                corner = list(filter(None, row.cells[: min(found)]))
+                self.texts.append(" ".join(corner))
+                self.titles.append([*pending, *filter(_is_name, corner)])
+                year = next(filter(None, map(year_in, corner)), year)
+                periods, merged_name, pending = found, "", []
                 continue
+            label, name = row.at(year_column), "" if name_column is None else row.at(name_column)
+            own_year = year_in(label)
             values = [(period, row.at(column)) for column, period in periods.items()]
             cells = [cell for _, cell in values if not is_missing(cell) and not is_unit(cell)]
             if not (any(map(is_number, cells)) or (cells and own_year)):
-                if cells:  # the header of another kind of table
-                    periods = {}
-                lone = [cell for cell in row.cells if cell]
-                if heading := own_year or (year_in(lone[0]) if len(lone) == 1 else None):
-                    year, name = heading, own_name or name
-                if not (heading and not heading.name):
+                periods = {} if cells else periods  # Words there head another kind of table.
+                if heading := own_year or _lone_year(row):
+                    year, merged_name = heading, name or merged_name
+                else:
                     self._text(row, pending)
                 if not periods and self.titles and any(map(is_number, row.cells[1:])):
                     note = Message("left out the table at ", Line(row.line))
                     self.notes.setdefault("other table", note)
                 continue
-            if not own_year and is_summary(label or own_name or "-"):
-                self.notes.setdefault(
-                    "summaries", Message("left out summary rows such as ", Line(row.line))
-                )
-                continue
-            if pending:  # a title between the rows starts another grid under the same header
-                self.titles.append(pending)
-                pending = []
             if own_year:
-                year, name = (
-                    own_year,
-                    own_name or own_year.name or (name if name_column is not None else ""),
-                )
-                own_name = name
-            elif (
-                not year
-                or not (own_name := own_name or label)
-                or (own_name[0].isdigit() and own_name == label)
-            ):
+                year, name = own_year, name or own_year.name or merged_name
+                merged_name = "" if name_column is None else name
+            elif is_summary(label or name):
+                self._note_summary(row)
+                continue
+            elif label and (name or label[0].isdigit()):
+                year = None
+            elif label:
+                name = label  # as `Benchmark` under the fund's year
+            if not year or not (own_year or name):
                 problem = f"{quoted(label)} is not a year" if label else "the year is missing"
                 raise ReadError(f"{problem}, but the row has values", at=row.place())
-            yield _Cells(
-                row.line, len(self.titles) - 1, own_name, year, tuple(periods.values()), values
-            )
+            if pending:  # A title between the rows starts another grid under the same header.
+                self.titles.append(pending)
+                pending = []
+            order = tuple(periods.values())
+            yield _Cells(row.line, len(self.titles) - 1, name, year, order, values)
 
     def down(self, side: int) -> Iterator[_Cells]:
         """The values of grids with the months down the column `side`."""
@@ -159,27 +158,20 @@ class GridReader:
                     raise ReadError(
                         f"{quoted(label)} is not a month, but the row has values", at=row.place()
                     )
-                self.notes.setdefault(
-                    "summaries", Message("left out summary rows such as ", Line(row.line))
-                )
+                self._note_summary(row)
                 continue
             if rows:
                 self.titles.append(pending)
                 yield from self._turned(rows, side, year, years, names)
                 rows, pending = [], []
             lone = [cell for cell in row.cells if cell]
-            if (
-                len(lone) == 1
-                and not has_years
-                and (heading := year_in(lone[0]))
-                and not heading.name
-            ):
+            if not has_years and (heading := _lone_year(row)):
                 year, years = heading, {}
             elif has_years:
                 width = range(side + 1, len(row.cells) + 10)  # The last year may be merged too.
                 years = dict(zip(width, map(year_in, filled_right(row, width)), strict=True))
                 names = {}
-                if word(row.at(side)) not in _CORNERS and not role_of(row.at(side)):
+                if _is_name(row.at(side)):
                     pending.append(row.at(side))
                 self.texts.append(row.at(side))
             elif (len(lone) > 1 and not labelled_name(row)) or role_of(row.at(side)) == "date":

@@ -19,6 +19,7 @@ _YEAR = re.compile(
 )
 _YEAR_WORD = re.compile(r"year|\bfye?\b|jahr|exercice|ejercicio|esercizio")
 _FISCAL = re.compile(r"fiscal|financial year|\bfye?\b|geschaftsjahr|exercice|ejercicio|esercizio")
+_ORDINARY_WORDS = ("may", "out", "set", "des", "ago", "gen")
 _MEANINGS: dict[FiscalYear, re.Pattern[str]] = {
     "end": re.compile(
         r"\b(end(s|e[dt]?|ing|end)?|fye|years? to(?! date)|bis|clos|terminad|cerrad|chius)o?\b"
@@ -79,17 +80,15 @@ class Calendar:
         said = {kind for kind, words in _MEANINGS.items() if any(map(words.search, lines))}
         said = said - {"calendar"} or said
         self._meaning = stated or (said.pop() if len(said) == 1 else None)
-        self._is_fiscal = any(map(_FISCAL.search, lines))
-        named = (
-            MONTHS.get(w)
-            for line in lines
-            for w in re.findall(r"[a-z]+", line)
-            if len(w) > 3 or w in ("jun", "mar", "sep", "dec", "jul", "apr", "oct", "jan")
-        )
-        month = next(filter(None, named), None)
-        self._first_month = month and {"end": month % 12 + 1, "start": month}.get(
-            self._meaning or ""
-        )
+        words = [word for line in lines for word in re.findall(r"[a-z]+", line)]
+        # In a sentence, "may", "out" and "set" are no months.
+        month = next((MONTHS[w] for w in words if w in MONTHS and w not in _ORDINARY_WORDS), None)
+        self._first_month = None
+        if month and self._meaning in ("end", "start"):
+            self._first_month = month if self._meaning == "start" else month % 12 + 1
+        # "For the year ended 30 June" may only date the report.
+        is_general = "years" in words and self._first_month not in (None, 1)
+        self._is_fiscal = is_general or any(map(_FISCAL.search, lines))
         self.notes: list[str] = []
 
     @staticmethod
@@ -114,10 +113,7 @@ class Calendar:
             line: Where it stands, for a question.
         """
         first = _first_month(order)
-        is_fiscal = year.is_split or (
-            period.is_quarter
-            and (year.is_fiscal or self._is_fiscal or self._first_month not in (None, 1))
-        )
+        is_fiscal = year.is_split or (period.is_quarter and (year.is_fiscal or self._is_fiscal))
         if self._meaning == "calendar" or not (first or is_fiscal):
             return year.number, period
         if first is None:

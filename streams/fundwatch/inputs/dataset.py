@@ -99,10 +99,10 @@ class Dataset:
 
 
 def _similar_names(series: Sequence[Series]) -> list[str]:
-    """A note on the first two names that differ only in case or spacing."""
+    """A note on the first two names that differ only in case, spacing or a closing point."""
     seen: dict[str, str] = {}
     for one in series:
-        plain = "".join(unicodedata.normalize("NFKC", one.name).casefold().split())
+        plain = "".join(unicodedata.normalize("NFKC", one.name).casefold().split()).rstrip(".")
         if seen.setdefault(plain, one.name) != one.name:
             return [f"{quoted(seen[plain])} and {quoted(one.name)} taken as different series"]
     return []

@@ -25,7 +25,7 @@ def parse(words):
     command.make_context("fundwatch", words)
 
 
-@pytest.mark.parametrize("path", commands(get_command(app)), ids=" ".join)
+@pytest.mark.parametrize("path", list(commands(get_command(app))), ids=" ".join)
 def test_it_names_no_python_type_and_ends_with_an_example_that_parses(path):
     text = fundwatch(*path, "--help").out
     assert not re.search(r"<\w+[^>]*>|`--|\bbool\b|\bNone\b", text)

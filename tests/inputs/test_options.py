@@ -155,3 +155,5 @@ def test_file_tables_hold_in_the_library_and_in_later_runs_on_a_state(tmp_path):
     cli.fundwatch("replay", first, "--config", config, *run)
     cli.fundwatch("replay", later, *run)
     assert len((tmp_path / "out/readings.jsonl").read_text().splitlines()) == len(MONTHS)
+    later.write_text("".join([lines[0], *lines[-3:-1], f"{MONTHS[-1]},0.0123,{B[-1]}\n"]))
+    assert "replaces 1 value of 'Fund' from the state" in cli.fundwatch("replay", later, *run).err

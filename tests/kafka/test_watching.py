@@ -40,7 +40,9 @@ def test_a_last_line_without_an_end_waits_ten_times_as_long(tmp_path):
 
 
 def test_a_folder_gives_its_finished_files_oldest_first(tmp_path):
-    for second, name in enumerate(["z.csv", "a.csv", ".a.csv", "~$a.xlsx", "b.csv.PART", "c.tmp"]):
+    for second, name in enumerate(
+        ["z.csv", "a.csv", ".a.csv", "~$a.xlsx", "b.PART", "Desktop.ini"]
+    ):
         (tmp_path / name).touch()
         os.utime(tmp_path / name, (second, second))
     (tmp_path / "archive").mkdir()

@@ -10,7 +10,7 @@ from fundwatch.app.notices import advice, held_up
 from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Config, choose_monitors, verify
 from fundwatch.embedded import Embedded
-from fundwatch.inputs import Dataset, ReadOptions
+from fundwatch.inputs import Dataset, ReadOptions, replacement_notices
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action
@@ -62,6 +62,9 @@ def prepare(
             reporter.say(remark)
 
     note(dataset.notices)
+    if stored := fleet.series_overlapping(dataset.series):
+        replaced = replacement_notices(dataset.series, stored)
+        note([notice for notice in replaced if notice not in dataset.notices])
     if isinstance(monitors, str):
         series = [*fleet.series(), *dataset.series]
         choice = choose_monitors(series, monitors)

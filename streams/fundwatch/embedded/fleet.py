@@ -191,6 +191,16 @@ class Embedded:
         """The standing values of every series."""
         return [s for name in self.engine.catalog() for s in self.engine.history(name).series()]
 
+    def series_overlapping(self, series: Iterable[Series]) -> list[Series]:
+        """The standing values of those of `series` that begin before their stored values end."""
+        last_days = {each.name: each.last_day for each in self.engine.histories() if each.count}
+        names = {
+            part.name: None
+            for part in series
+            if len(part.days) and part.days[0] <= last_days.get(part.name, BEFORE_ALL)
+        }
+        return [part for name in names for part in self.engine.history(name).series()]
+
     def statuses(self) -> list[MonitorStatus]:
         """Every monitor, the one that most needs attention first."""
         statuses = map(self.engine.status, sorted(self.engine.monitors()))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fundwatch.inputs import is_stray
 from fundwatch.model.events import MAX_EVENT_BYTES
 from fundwatch.model.periods import Frequency, period_dates
 from fundwatch.model.series import Series
@@ -51,7 +52,7 @@ def files_in(paths: Iterable[Path]) -> list[Path]:
         dated = [
             (stamp.modified_ns, file)
             for file in path.iterdir()
-            if not file.name.startswith((".", "~$"))
+            if not is_stray(file)
             and not file.name.lower().endswith(_TEMPORARY_ENDINGS)
             and file.is_file()
             and (stamp := _stamp(file))

@@ -71,6 +71,29 @@ SHAPES = {
         table("Date,Alder ln(1+r),log_World", np.log1p(A), np.log1p(B)),
         BOTH,
     ),
+    "distribution in a compound word": (
+        table(
+            "Datum,Rücknahmepreis,Ertragsausschüttung,Zwischengewinn",
+            NAV,
+            sparse(0, **PAID),
+            sparse(0),
+        ),
+        LATER,
+    ),
+    "a fund's size under an unknown word": (table("Dags,NAV,Stærð", PA, 90 * ACCOUNT), LATER),
+    "an index beside a price": (
+        table("Date,NAV,World", PA, 40 * PB),
+        {"NAV": A[1:], "World": B[1:]},
+    ),
+    "ranks and counts": (
+        table("Date,Alder,Percentile,World,Names", A, VOLUME % 99 + 1, B, VOLUME % 5 + 60),
+        BOTH,
+    ),
+    "a drawdown": (
+        table("Date,Alder,Fall,World", A, PA / np.maximum.accumulate(PA) - 1, B),
+        BOTH,
+    ),
+    "profit beside a return": (table("Date,P&L,Return", A * ACCOUNT, A), {"file": A}),
     "income and gains": (
         table("Date,NAV,Income,Capital Gains", NAV, sparse(at5=1.5), sparse(at5=3, at17=3.1)),
         LATER,

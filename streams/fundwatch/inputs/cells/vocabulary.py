@@ -122,7 +122,8 @@ ROLE_WORDS: dict[Role, str] = {
         openingbalance beginningbalance gainloss pnl fees volumen umsatz stück veränderung
         fondsvolumen anteile variation var encours actifnet variación patrimonio variazione volumi
         variação verschil omsättning wolumen zmiana hacim fark объём изм 出来高 前日比 純資産総額
-        成交量 成交额 涨跌幅 거래량""",
+        成交量 成交额 涨跌幅 거래량 pl profitloss profitandloss fondsvermögen fondsvermogen
+        fondförmögenhet formue patrimôniolíquido aktywanetto сча 基金规模 순자산""",
     # Text that does not name a series.
     "remark": """remark remarks comment comments note notes status source type currency ccy unit
         units weekday day flag |""",

@@ -51,6 +51,8 @@ _PHRASES = {w for w in _ROLES if _ROLES[w] in _OF_NUMBERS} | {
 }
 _OF_RETURNS = {w for w in _ROLES if _ROLES[w] == "returns"} | {*_SPANS, *_LOGS, "monthly", "daily"}
 _LONGEST_PHRASE = 6
+_ENDINGS = [w for w in _ROLES if _ROLES[w] in ("income", "distribution", "flow") and len(w) >= 9]
+"""Germanic languages join words, and the last gives the meaning: `Ertragsausschüttung`."""
 
 _TOKEN = re.compile(r"[A-Z]{2,}(?=[A-Z][a-z])|[^\W_](?:(?<![a-z])[A-Z]|[^\W_A-Z])*")
 _LOG_MARK = re.compile(r"\b(?:ln|log)\(1 ?\+ ?\w+\)|^log_(?!.*(?i:cum|ytd))|[ _]log$")
@@ -116,6 +118,8 @@ def heading_of(text: str) -> Heading:
         is_log = role == "returns" and (inside.is_log or word(remark) in _LOGS)
         stem = "" if role == "returns" else name
         return Heading(name, "", role, units, inside.span, is_log, whole, stem)
+    if name.istitle() and name.isalpha() and (ends := [w for w in _ENDINGS if whole.endswith(w)]):
+        return Heading(name, "", _ROLES[ends[0]], units, key=ends[0], stem=name)
     if log := _LOG_MARK.search(name):
         stem = _without(name.replace(log[0], " "), _OF_RETURNS)[0]
         return Heading(name, stem, "returns", units, is_log=True, stem=stem)

@@ -74,6 +74,26 @@ def verdict(side: Path, owner: Path, known: Container[str]) -> str | None:
     return None
 
 
+def statistic_beside(side: Path, owner: Path) -> str | None:
+    """Why a column whose heading says nothing is no series, if its values alone show that."""
+    values = side.values
+    if len(values) < 2 * FEW or side.heading.role in ("prices", "returns", "benchmark"):
+        return None
+    if owner.is_level:
+        # A price that is headed only `NAV` or the like is that of the one fund in the table.
+        if not owner.is_field or owner.heading.subject:
+            return None
+        if not values.any():
+            return "all zero"
+        return "a fund's size" if side.size > max(1e6, 1000 * owner.size) else None
+    if not owner.values.min() < 0 < owner.values.max() or not (owner.values % 1).any():
+        return None
+    if values.min() >= 1 and values.max() < 1000 and not (values % 1).any():
+        return "counts or ranks"
+    is_drawdown = values.max() == 0 and -values.min() > owner.values.std()
+    return "never above zero, as a drawdown is" if is_drawdown else None
+
+
 def _adjusts(side: Path, owner: Path, known: Container[str]) -> bool:
     heading, days = side.heading, side.days[side.values != 0]
     if heading.role in (*_FLOWS, "split"):

@@ -3,14 +3,14 @@
 import re
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import takewhile
+from itertools import permutations, takewhile
 
 from fundwatch.inputs.cells.vocabulary import SPAN_WORDS
 from fundwatch.inputs.errors import AmbiguityError
 from fundwatch.inputs.layouts import Column, Columns
 from fundwatch.inputs.layouts.fields import ADJUSTMENTS
 from fundwatch.inputs.meaning import arithmetic
-from fundwatch.inputs.meaning.beside import ADJUSTS, Path, is_rolling, verdict
+from fundwatch.inputs.meaning.beside import ADJUSTS, Path, is_rolling, statistic_beside, verdict
 from fundwatch.inputs.meaning.sample import is_level, persistence, starts_from_nothing
 from fundwatch.inputs.meaning.timelines import TableDates
 from fundwatch.inputs.options import ReadOptions
@@ -91,6 +91,7 @@ class _Sorter:
         self._by_words()
         if 1 < len(self._remaining()) <= _MOST_COMPARED:
             self._by_arithmetic()
+            self._by_values()
         found.series = self._remaining()
         for lone in found.series if len(found.series) == 1 else ():
             if lone in self.owners and not lone.heading.subject:
@@ -221,6 +222,14 @@ class _Sorter:
                         self.path(owner), path
                     ):
                         self._set_aside(column, owner, "running totals")
+
+    def _by_values(self) -> None:
+        """Find the counts, sizes and other statistics that stand beside a series."""
+        for column, owner in permutations(self._remaining(), 2):
+            if owner not in self.verdicts and (
+                reason := statistic_beside(self.path(column), self.path(owner))
+            ):
+                self._set_aside(column, owner, reason)
 
 
 def _has_role(column: Column) -> bool:

@@ -169,7 +169,8 @@ class _Chooser:
         frequency = max(frequencies, key=lambda each: len(groups.get(each, ())))
         funds = groups.get(frequency, [])
         if len(funds) < 2:
-            like = f"{frequency} series" if len(frequencies) == 1 else "series of one frequency"
+            like = f"{listed(frequencies, before_last=' or ')} series"
+            like += " of one frequency" * (len(frequencies) > 1)
             self._skip(kind, [], f"it needs two or more {like} besides the benchmark")
             return
         if (most := method.suits.most_at(frequency)) and len(funds) > most:

@@ -9,7 +9,7 @@ import numpy as np
 from fundwatch.methods import plot
 from fundwatch.methods.divergence.settings import DivergenceSettings
 from fundwatch.methods.plot import AMBER, BLUE, GREY, INK, RED, TEAL, Chart, Part, Record
-from fundwatch.model.periods import iso, to_date, to_day
+from fundwatch.model.periods import iso, period_date, to_day
 from fundwatch_kernels.arrays import Floats
 
 _RULE = "divergence"
@@ -48,9 +48,9 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
 
 def _before_first(record: Record[DivergenceSettings]) -> str:
     """The end of the period before the first reading, where the first review starts from zero."""
-    first = to_date(to_day(record.dates[0]))
-    back = {"day": 1, "week": 7, "month": first.day}[record.period]
-    return iso(to_day(first) - back)
+    frequency = record.settings.frequency
+    longest = {"daily": 1, "weekly": 7, "monthly": 31, "quarterly": 92}[frequency]
+    return iso(period_date(to_day(record.dates[0]) - longest, frequency))
 
 
 def _fan(record: Record[DivergenceSettings]) -> Chart:

@@ -114,6 +114,15 @@ def test_withdraw_takes_the_periods_of_its_dates(tmp_path):
     assert "m/F1" in {alert["monitor"] for alert in alerts()}
 
 
+def test_a_named_series_that_was_withdrawn_is_no_misspelling():
+    one = CUSUM | {"id": "one", "portfolio": "F1"}
+    fundwatch("replay", *write_config(CUSUM, one), *QUIETLY)
+    fundwatch("withdraw", "F1", *STATE)
+    assert "All values of 'F1' were withdrawn." in fundwatch("replay", *QUIETLY).err
+    fundwatch("export", *STATE, "--out", "backup")
+    fundwatch("replay", "backup/returns.jsonl", "--config", "backup/fundwatch.toml", "--no-report")
+
+
 def test_an_as_of_in_the_future_blocks_no_correction_or_withdrawal(tmp_path):
     event = {"series": "F1", "date": "2024-12-31", "frequency": "monthly"}
     fundwatch("replay", write_events(event | {"return": 0.02, "as_of": "2062-01-01"}), *QUIETLY)

@@ -73,7 +73,9 @@ def prepare(
     config = monitors or fleet.engine.config
     if not config.monitors:
         raise InputError("there is nothing to monitor: give a benchmark or a config with monitors")
-    note(verify(config, [*earlier, *dataset.feeds()], more_to_come=more_to_come))
+    feeds = [*earlier, *dataset.feeds()]
+    withdrawn = [history.name for history in fleet.engine.histories() if history.is_withdrawn]
+    note(verify(config, feeds, more_to_come=more_to_come, withdrawn=withdrawn))
     return Prepared(config, dataset.series, notices)
 
 

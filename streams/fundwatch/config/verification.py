@@ -14,7 +14,11 @@ _MOST_PROBLEMS = 20
 
 
 def verify(
-    config: Config, sent: Iterable[tuple[str, Frequency | None]], *, more_to_come: bool = False
+    config: Config,
+    sent: Iterable[tuple[str, Frequency | None]],
+    *,
+    more_to_come: bool = False,
+    withdrawn: Collection[str] = (),
 ) -> list[str]:
     """Check that every monitor has its series, at a frequency that can feed it.
 
@@ -22,9 +26,10 @@ def verify(
         config: The monitors.
         sent: Each series that there is, with each frequency at which it has values.
         more_to_come: Let a series be absent, unless it may be here under another name.
+        withdrawn: The series that have no values left. These may be absent in any case.
 
     Returns:
-        A remark on the series that are still awaited, if there are any.
+        Remarks on the series that are still awaited or were withdrawn, if there are any.
 
     Raises:
         InputError: With a line for each problem.
@@ -32,19 +37,25 @@ def verify(
     catalog: dict[str, set[Frequency | None]] = {}
     for name, frequency in sent:
         catalog.setdefault(name, set()).add(frequency)
-    awaited = _awaited(config, catalog) if more_to_come else []
+    gone = [
+        entry
+        for entry in (_names_in(config.versions()) if withdrawn else ())
+        if any(matching(entry, withdrawn)) and not any(matching(entry, catalog))
+    ]
+    awaited = _awaited(config, catalog, gone) if more_to_come else []
     problems = dict.fromkeys(
         f"monitor {settings.id!r}: {problem}"
         for settings in config.versions()
-        for problem in islice(_problems(settings, catalog, set(awaited)), _MOST_PROBLEMS + 1)
+        for problem in islice(_problems(settings, catalog, {*awaited, *gone}), _MOST_PROBLEMS + 1)
     )
     if lines := list(islice(problems, _MOST_PROBLEMS + 1)):
         lines[_MOST_PROBLEMS:] = ["and more"] * (len(lines) > _MOST_PROBLEMS)
         raise InputError("\n".join(lines))
-    return [f"Waiting for {quoted_list(awaited)}, which no file has had yet."] if awaited else []
+    remarks = [f"Waiting for {quoted_list(awaited)}, which no file has had yet."] if awaited else []
+    return remarks + ([f"All values of {quoted_list(gone)} were withdrawn."] if gone else [])
 
 
-def _awaited(config: Config, catalog: Collection[str]) -> list[str]:
+def _awaited(config: Config, catalog: Collection[str], gone: Collection[str]) -> list[str]:
     """The names and patterns that have no series yet, and are unlikely to be misspelt.
 
     A name is suspect if a series here is named much like it. One that is needed for the whole
@@ -58,6 +69,7 @@ def _awaited(config: Config, catalog: Collection[str]) -> list[str]:
     funds = [name for name in catalog if name not in references]
     absent = [name for name in entries if not is_pattern(name) and name not in catalog]
     absent += [pattern for pattern in patterns if not any(matching(pattern, funds))]
+    absent = [entry for entry in absent if entry not in gone]
 
     unnamed = [name for name in catalog if name not in entries]
     has_unused = bool(set(unnamed).difference(*(matching(p, unnamed) for p in patterns)))

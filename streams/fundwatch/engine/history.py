@@ -222,6 +222,11 @@ class History:
         rows[:, VALUE], rows[:, AS_OF] = np.nan, np.maximum(rows[:, AS_OF] + 1, now)
         return series_of(self.name, rows)
 
+    @property
+    def is_withdrawn(self) -> bool:
+        """Whether something was sent for it, and no value is left."""
+        return bool(self._seen) and not self.count
+
     def series(self) -> list[Series]:
         """The standing values, as a series for each frequency, with returns and prices apart."""
         rows = self.all_rows()

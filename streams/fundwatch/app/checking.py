@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from fundwatch.app import edits
 from fundwatch.app.deployment import Copy
 from fundwatch.app.files import read_returns
 from fundwatch.app.notices import advice
+from fundwatch.app.remedies import remedy
 from fundwatch.app.replay import prepare
 from fundwatch.app.reporter import Reporter
 from fundwatch.config import Choice, Config, choose_monitors, verify
+from fundwatch.engine import edits
 from fundwatch.inputs import Dataset, ReadOptions
 from fundwatch.methods import Settings
 from fundwatch.model.wording import quoted_list
@@ -69,6 +70,6 @@ def check_edit(
         fleet.load(prepared.series)
         fleet.run_jobs(done)
     return [
-        (effect, edits.remedy(effect.id, copy.config, config, fleet))
+        (effect, remedy(effect.id, copy.config, config, fleet))
         for effect in edits.effects(ids, copy.alerts, fleet.alerts())
     ]

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from fundwatch.app import edits
 from fundwatch.app.notices import advice, held_up
 from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Config, choose_monitors, verify
 from fundwatch.embedded import Embedded
+from fundwatch.engine import edits
 from fundwatch.inputs import Dataset, ReadOptions, replacement_notices
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model.errors import InputError

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from fundwatch.app.edits import Effect
 from fundwatch.cli.series_table import print_series, series_values
 from fundwatch.cli.terminal import print_first_rows, print_json, print_lines
 from fundwatch.config import Config
 from fundwatch.delivery.feed import without_marks
+from fundwatch.engine.edits import Effect
 from fundwatch.inputs import Dataset
 from fundwatch.methods import Settings
 

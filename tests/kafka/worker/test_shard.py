@@ -52,7 +52,7 @@ def test_shards_equal_one_engine_through_edits_and_crashes(seed):
             if rng.random() < 0.3:
                 step()
     assert shards.run_jobs().results() == embedded(tables, documents).results()
-    assert not shards.said
+    assert all("The edit of" in line for line in shards.said)
 
 
 @pytest.mark.parametrize(
@@ -79,6 +79,17 @@ def test_an_edit_gives_the_embedded_engines_news(edited):
     expected = {a["id"] for a in engine.news[told:] if a["status"] != "retracted"} - before
     assert {alert["id"] for alert in shards.news(comes_to_stand, since)} == expected
     assert {alert["id"] for alert in engine.standing_alerts()} - before - expected
+
+
+def test_the_log_says_what_an_edit_did():
+    shards = Shards(CUSUM).send(EVENTS)
+    before = {alert["id"] for alert in shards.results()[1]}
+    shards.configure(CUSUM | {"threshold": 9})
+    after = {alert["id"] for alert in shards.results()[1]}
+    assert shards.said == [
+        f"Shard 0: The edit of 'equity' retracted {len(before - after)} alerts "
+        f"and raised {len(after - before)} alerts."
+    ]
 
 
 def test_a_monitor_that_changes_its_kind_keeps_the_readings_of_the_new_one():

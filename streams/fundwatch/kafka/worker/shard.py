@@ -10,6 +10,8 @@ from itertools import chain
 
 import numpy as np
 
+from fundwatch.config import Config
+from fundwatch.engine import edits
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import KEY, KEYS_PER_DAY, ORDER, VALUE, Rows, series_of
@@ -92,10 +94,20 @@ class Shard:
                 self._engine.finish(routed.key, routed.packed)
             case internal.Announcement():
                 if (config := self._handover.note(routed)) is not None:
-                    self._engine.configure(config)
+                    self._configure(config)
                     self._observe(*self._handover.release())
         self.position += 1
         self._send_output()
+
+    def _configure(self, config: Config) -> None:
+        """Bring a config into force, and say what its edits did."""
+        engine = self._engine
+        edited = edits.edited(engine.config, config) if engine.config.monitors else set()
+        before = list(engine.alerts()) if edited else []
+        engine.configure(config)
+        for effect in edits.effects(edited, before, engine.alerts() if edited else ()):
+            more = " More may change once its jobs have run." * bool(engine.jobs())
+            self._sink.say(f"Shard {self.number}: {effect.sentence('retracted', 'raised')}{more}")
 
     def _send_output(self) -> None:
         changed = self._engine.changed

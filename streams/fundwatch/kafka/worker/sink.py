@@ -36,6 +36,8 @@ class TopicSink(Sink):
 
     def __init__(self, shard: int, context: Context, producer: Producer) -> None:
         self._shard, self._context, self._producer = shard, context, producer
+        self.say = context.say
+        """Writes a line to the worker's log."""
         self._readings: list[tuple[str, bytes]] = []
         self._room = _BUFFER_BYTES
         self._alerts: dict[str, tuple[AlertDict, bool]] = {}
@@ -125,7 +127,7 @@ class TopicSink(Sink):
         if len(job.packed) > MAX_JOB_BYTES:
             # Kafka would refuse it at every start, and so stop the other monitors too.
             self._context.metrics.job_failures.inc()
-            self._context.say(
+            self.say(
                 f"warning: the {job.kind} job {job.name} cannot be sent, and its monitor waits:"
                 f" it has {len(job.packed):,} bytes, over the limit of {MAX_JOB_BYTES:,}"
             )

@@ -1,8 +1,7 @@
-"""What an edit of the config does to the record, and the dated change that would leave it alone."""
+"""The dated change that would do what an edit of the config does, and leave the record alone."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 from fundwatch.config import Config
@@ -11,52 +10,7 @@ from fundwatch.embedded import Embedded
 from fundwatch.engine.engine import Engine
 from fundwatch.methods import Settings
 from fundwatch.model.errors import InputError
-from fundwatch.model.events import AlertDict
 from fundwatch.model.periods import period_date, to_date
-
-
-@dataclass(frozen=True)
-class Effect:
-    """What becomes of the alerts of one `[[monitor]]` table."""
-
-    id: str
-    retracted: list[AlertDict]
-    """As they stood before."""
-    raised: list[AlertDict]
-
-    def sentence(self, retract: str, raise_: str) -> str:
-        """With these forms of the two verbs."""
-        decided = sum("actions" in alert for alert in self.retracted)
-        return (
-            f"The edit of {self.id!r} {retract} {_alerts(len(self.retracted))}"
-            f"{f' ({decided:,} with decisions)' * bool(decided)} "
-            f"and {raise_} {_alerts(len(self.raised))}."
-        )
-
-
-def _alerts(count: int) -> str:
-    return f"{count:,} alert{'s' * (count != 1)}"
-
-
-def edited(old: Config, new: Config) -> set[str]:
-    """The ids of the tables that were changed, added or removed."""
-    before, after = ({table.id: Config((table,)).json for table in c.monitors} for c in (old, new))
-    return {name for name in {*before, *after} if before.get(name) != after.get(name)}
-
-
-def effects(ids: set[str], before: Iterable[AlertDict], after: Iterable[AlertDict]) -> list[Effect]:
-    """For each of these tables whose standing alerts differ, by id."""
-    old, new = (
-        {a["id"]: a for a in each if a["status"] != "retracted"} for each in (before, after)
-    )
-    found = {name: Effect(name, [], []) for name in sorted(ids)}
-    for alert in (old | new).values():
-        effect = found.get(alert["monitor"].partition("/")[0])
-        if effect and alert["id"] not in new:
-            effect.retracted.append(alert)
-        elif effect and alert["id"] not in old:
-            effect.raised.append(alert)
-    return [effect for effect in found.values() if effect.retracted or effect.raised]
 
 
 def remedy(name: str, old: Config, new: Config, fleet: Embedded) -> list[str]:

@@ -25,7 +25,7 @@ lint: $(VENV)/.installed-test
 	$(BIN)/lint-imports
 
 test-core: $(VENV)/.installed-test
-	$(BIN)/pytest -q tests kernels streams --doctest-modules --ignore tests/kafka
+	$(BIN)/pytest -q tests kernels streams --doctest-modules --ignore tests/kafka -n 2
 
 test-kafka: $(VENV)/.installed-test
 	$(BIN)/pytest -q tests/kafka -p no:cacheprovider -n 2 --dist loadfile

@@ -19,6 +19,9 @@ from tests.support.console import CONFIG, monthly_events
 from tests.support.kafka import without_marks
 from tests.support.shards import Shards, Topics, now
 
+TOPICS = Topics()
+"""Shared, so that offsets rise: they decide between records sent in the same millisecond."""
+
 
 @pytest.fixture
 def mirror():
@@ -28,9 +31,8 @@ def mirror():
 
 
 def send(mirror, topic, *values):
-    topics = Topics()
-    topics.send_all(f"fundwatch.{topic}", ((None, orjson.dumps(value)) for value in values))
-    mirror.apply(topics[topic])
+    TOPICS.send_all(f"fundwatch.{topic}", ((None, orjson.dumps(value)) for value in values))
+    mirror.apply(TOPICS[topic][-len(values) :])
 
 
 def reading(date, revision, **fields):

@@ -1,7 +1,8 @@
 """Writes the parts of the manual that come from the code. `make docs` runs it.
 
 A page gets a kind's table of settings between the lines `<!-- settings: KIND -->` and
-`<!-- end -->`. With `every` for the kind, it gets the keys that all kinds have.
+`<!-- end -->`. With `every` for the kind, it gets the keys that all kinds have, and with `series`
+those of that table.
 """
 
 import re
@@ -11,12 +12,14 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from fundwatch.config.derived import DerivedSeries
 from fundwatch.config.writing import toml_value
-from fundwatch.methods import Settings
+from fundwatch.methods import Settings, Table
 from fundwatch.methods.registry import monitor_class
 
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- settings: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_OTHER_TABLES: dict[str, type[Table]] = {"every": Settings, "series": DerivedSeries}
 
 
 def generated() -> dict[Path, str]:
@@ -28,8 +31,10 @@ def generated() -> dict[Path, str]:
 
 
 def _table(kind: str) -> str:
-    fields = common = Settings.model_fields
-    if kind != "every":
+    if kind in _OTHER_TABLES:
+        fields = _OTHER_TABLES[kind].model_fields
+    else:
+        common = Settings.model_fields
         own = monitor_class(kind).settings_type.model_fields
         fields = {key: field for key, field in own.items() if key not in common}
     required_first = sorted(fields.items(), key=lambda item: not item[1].is_required())

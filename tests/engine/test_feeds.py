@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from skfolio.datasets import load_sp500_dataset
 
-from fundwatch.engine.alignment import aligned_returns
+from fundwatch.config.derived import Derivations
 from fundwatch.engine.calendar import bounds, weekdays_between
+from fundwatch.engine.histories import Histories
 from fundwatch.engine.rows import MONTHLY, WEEKLY
 from fundwatch.model.periods import iso, period_date, to_day
 from fundwatch.model.series import Series
@@ -182,7 +183,9 @@ def test_real_days_resample_as_in_pandas(frequency, rule, is_price):
     values = prices if is_price else prices.pct_change().dropna()
     days = values.index.to_numpy("datetime64[D]").astype(np.int64)
     series = [Series(n, "daily", days, values[n].to_numpy(), is_price) for n in values]
-    dates, returns = aligned_returns(series, ["AAPL", "XOM"], frequency)
+    dates, returns = Histories.of_series(series, Derivations()).aligned_returns(
+        ["AAPL", "XOM"], frequency
+    )
     expected = prices.resample(rule).last().pct_change().dropna()
     assert list(map(iso, dates)) == list(expected.index.strftime("%Y-%m-%d"))
     np.testing.assert_allclose(returns, expected, atol=1e-13)

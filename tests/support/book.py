@@ -11,6 +11,21 @@ from fundwatch.testing.harness import Harness, event
 MONTHS = last_periods(180, "monthly", to_day("2025-01-01"))
 """January 2010 to December 2024."""
 CUSUM = {"id": "m", "kind": "cusum", "frequency": "monthly", "portfolio": "F*", "benchmark": "B"}
+NESTED = {
+    "monitor": [
+        CUSUM | {"benchmark": "Policy"},
+        CUSUM | {"id": "net", "portfolio": "Net", "benchmark": "Blend"},
+        CUSUM | {"id": "hurdle", "frequency": "quarterly", "portfolio": "Net", "benchmark": "7%"},
+    ],
+    "series": [
+        {"name": "Blend", "blend": {"B2": 0.3, "B": 0.7}, "rebalance": "yearly"},
+        {"name": "Margin", "base": "Blend", "plus": 0.01},
+        {"name": "Policy", "splice": [{"use": "B"}, {"from": "2016-01-01", "use": "Margin"}]},
+        {"name": "Net", "base": "F1", "fee": 0.0065},
+        {"name": "7%", "plus": 0.07},
+    ],
+}
+"""A config of derived series that are made from one another."""
 
 
 def returns(funds=3, seed=0, count=180):

@@ -56,10 +56,10 @@ class Topics(defaultdict):
 
 
 class Shards:
-    """Given tables, it starts with them as its config."""
+    """Given tables, it starts with them as its config, beside the derived `series`."""
 
-    def __init__(self, *tables, count=1, max_series=1000, origin=0):
-        self.topics, self.said = Topics(), []
+    def __init__(self, *tables, series=(), count=1, max_series=1000, origin=0):
+        self.topics, self.said, self._series = Topics(), [], list(series)
         health = Health([], 30)
         self.metrics = Metrics(health, 1000)
         connection = Connection("127.0.0.1:1", "fundwatch")
@@ -107,7 +107,9 @@ class Shards:
     def follow(self, *tables):
         """Take a config's routes, and route the returns again from the start."""
         self._epoch += 1
-        compressed = compress_config(Config.from_dict({"monitor": list(tables)}))
+        compressed = compress_config(
+            Config.from_dict({"monitor": [*tables], "series": self._series})
+        )
         self._version = ConfigVersion(self._epoch, 0, len(self.logs), (1, 1), 0, compressed)
         self._routes = Routes(self._version)
         self._route(self.topics["returns"])

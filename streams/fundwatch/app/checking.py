@@ -36,11 +36,12 @@ def check_files(dataset: Dataset, monitors: Config | str | None, most: int | Non
     verify(config, dataset.feeds())
     catalog = dict.fromkeys(series.name for series in dataset.series)
     used = {
-        name
+        part
         for schedule in config.schedules.values()
         for phases in schedule.monitors(catalog).values()
         for phase in phases
         for name in phase.series
+        for part in config.derived.fed_parts(name)
     }
     unused = [name for name in catalog if name not in used]
     remarks = [f"No monitor reads {quoted_list(unused, most or len(unused))}."] if unused else []
@@ -66,7 +67,7 @@ def check_edit(
     )
     ids = edits.edited(copy.config, config)
     with reporter.progress("Trying the config") as done:
-        fleet.engine.configure(Config(tuple(each for each in config.monitors if each.id in ids)))
+        fleet.engine.configure(config.only(ids))
         fleet.load(prepared.series)
         fleet.run_jobs(done)
     return [

@@ -9,7 +9,7 @@ import orjson
 from fundwatch.app.deployment import Copy
 from fundwatch.app.files import make_folder
 from fundwatch.app.reporter import Reporter
-from fundwatch.config.writing import config_text, table_of
+from fundwatch.config.writing import text_of
 from fundwatch.delivery.feed import without_marks
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import KEY, KEYS_PER_DAY, ORDER, series_of
@@ -40,8 +40,8 @@ def export(copy: Copy, out: Path, reporter: Reporter) -> str:
     make_folder(out)
     engine, events = copy.fleet.engine, 0
     with replacing(out / _CONFIG) as file:
-        file.write(config_text([_HEADING], map(table_of, copy.config.monitors)).encode())
-    histories = sorted(engine.histories(), key=lambda history: history.name)
+        file.write(text_of([_HEADING], copy.config).encode())
+    histories = sorted(engine.histories().values(), key=lambda history: history.name)
     with replacing(out / _RETURNS) as file, reporter.progress("Writing returns") as done:
         for count, history in enumerate(histories, 1):
             lines = list(_events(history))

@@ -48,7 +48,7 @@ def advice(config: Config, series: Iterable[Series], most: int | None) -> list[s
         series: Their data.
         most: How many monitors to name, or None for all.
     """
-    data, lines = SeriesByName(series), []
+    data, lines = SeriesByName(series, config.derived), []
     members = (m for m in config.members(data.names) if installed(m[1].kind).description.advice)
     for name, settings, names in islice(members, MAX_ADVISED):
         method = installed(settings.kind)

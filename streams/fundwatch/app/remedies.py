@@ -1,7 +1,6 @@
 """The dated change that would do what an edit of the config does, and leave the record alone."""
 
 import datetime as dt
-from collections.abc import Sequence
 from typing import Any
 
 from fundwatch.config import Config
@@ -29,6 +28,11 @@ def remedy(name: str, old: Config, new: Config, fleet: Embedded) -> list[str]:
             f"  end = {last}",
         ]
     keys = _new_values(before, after)
+    if not keys and old.only([name]).derived != new.only([name]).derived:
+        return [
+            "To keep the record, leave its [[series]] as they were. Define the new one under "
+            f"another name, and `splice` the two from {first}."
+        ]
     if set(keys) == {"change"}:
         return [f"To keep the record, date the change from {first} or later."]
     try:
@@ -50,7 +54,10 @@ def remedy(name: str, old: Config, new: Config, fleet: Embedded) -> list[str]:
 
 def _last_period(config: Config, table: Settings, engine: Engine) -> int:
     """The date of the last period for which a series that the table watches has a value."""
-    watched: Sequence[str] = config.schedules[table.id].picked(engine.catalog()) or engine.catalog()
+    catalog, schedule = engine.catalog(), config.schedules[table.id]
+    entries = (name for each in schedule.versions for name in each.entries())
+    parts = {part for name in entries for part in config.derived.fed_parts(name)}
+    watched = {*schedule.picked(catalog), *parts.intersection(catalog)} or catalog
     return period_date(max(engine.history(name).last_day for name in watched), table.frequency)
 
 

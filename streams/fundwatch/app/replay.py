@@ -74,7 +74,7 @@ def prepare(
     if not config.monitors:
         raise InputError("there is nothing to monitor: give a benchmark or a config with monitors")
     feeds = [*earlier, *dataset.feeds()]
-    withdrawn = [history.name for history in fleet.engine.histories() if history.is_withdrawn]
+    withdrawn = [name for name, each in fleet.engine.histories().items() if each.is_withdrawn]
     note(verify(config, feeds, more_to_come=more_to_come, withdrawn=withdrawn))
     return Prepared(config, dataset.series, notices)
 
@@ -90,8 +90,7 @@ def score(
 
     Returns notices on what an edited config did, and on monitors that are not being scored.
     """
-    old = fleet.engine.config
-    edited = edits.edited(old, config) if old.monitors and old.json != config.json else set()
+    edited = edits.edited(fleet.engine.config, config)
     before = fleet.alerts() if edited else []
     with reporter.progress("Scoring") as done:
         fleet.engine.configure(config)

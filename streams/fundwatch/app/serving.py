@@ -15,6 +15,7 @@ from fundwatch.console.access import Endpoint
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.source import DemoMark, Source
 from fundwatch.embedded import Embedded
+from fundwatch.engine import edits
 from fundwatch.model.errors import InputError
 
 
@@ -28,10 +29,11 @@ def serve_folder(
         mark = DemoMark.in_folder(state)
         if not (config := config or fleet.engine.config).monitors:
             raise InputError("there is nothing to monitor: give --config")
-        if fleet.engine.config.monitors and fleet.engine.config.json != config.json:
-            score(fleet, config, (), reporter=reporter)  # to say what the edit did
-        fleet.engine.configure(config)
-        fleet.commit()
+        if edits.edited(fleet.engine.config, config):
+            score(fleet, config, (), reporter=reporter)  # which says what the edit did
+        else:
+            fleet.engine.configure(config)
+            fleet.commit()
         source = EmbeddedSource(fleet, mark.planted if mark else ())
         run_together(source, server.serve(source, endpoint, reporter.say))
 

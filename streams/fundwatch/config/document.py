@@ -1,24 +1,25 @@
-"""The config file: `[[monitor]]` tables, checked against each kind's settings."""
+"""The config file: its tables, each checked by itself and against the others."""
 
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import orjson
 
+from fundwatch.config.derived import Derivations, DerivedSeries
 from fundwatch.config.files import FileTable
 from fundwatch.config.schedule import Schedule
 from fundwatch.config.validation import validated
 from fundwatch.methods.registry import installed
-from fundwatch.methods.settings import Settings
+from fundwatch.methods.settings import Settings, Table
 from fundwatch.model.errors import InputError
 from fundwatch.model.wording import suggestion
 
 MAX_CONFIG_BYTES = 8 << 20
-_TABLES = ("monitor", "file")
+_TABLES = ("monitor", "series", "file")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Config:
     monitors: tuple[Settings, ...] = ()
     files: tuple[FileTable, ...] = ()
     """They bear only on the reading of files, so `json` leaves them out."""
+    derived: Derivations = field(default_factory=Derivations)
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -60,13 +62,17 @@ class Config:
             validated(FileTable, table, f"file {number}")
             for number, table in enumerate(_tables(document, "file", []), 1)
         )
+        derived = Derivations(
+            validated(DerivedSeries, table, f"series {table.get('name', number)!r}")
+            for number, table in enumerate(_tables(document, "series", []), 1)
+        )
         tables = _tables(document, "monitor", [] if files else None)
         monitors: dict[str, Settings] = {}
         for number, table in enumerate(tables, 1):
             settings = _settings(table, f"monitor {table.get('id', number)!r}")
             if monitors.setdefault(settings.id, settings) is not settings:
                 raise InputError(f"two monitors have the id {settings.id!r}")
-        config = cls(tuple(monitors.values()), files)
+        config = cls(tuple(monitors.values()), files, derived)
         _ = config.schedules
         return config
 
@@ -81,11 +87,11 @@ class Config:
     @cached_property
     def json(self) -> bytes:
         """The same bytes for configs that differ only in comments, layout and order."""
-        tables = [
-            settings.model_dump(mode="json", exclude_unset=True, by_alias=True)
-            for settings in sorted(self.monitors, key=lambda settings: settings.id)
-        ]
-        return orjson.dumps({"monitor": tables}, option=orjson.OPT_SORT_KEYS)
+        monitors = sorted(self.monitors, key=lambda table: table.id)
+        document = {"monitor": _as_given(monitors)}
+        if self.derived:
+            document["series"] = _as_given(self.derived[name] for name in sorted(self.derived))
+        return orjson.dumps(document, option=orjson.OPT_SORT_KEYS)
 
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
@@ -94,10 +100,26 @@ class Config:
         for table in self.monitors:
             try:
                 schedules[table.id] = Schedule(table)
+                self._check_derived(schedules[table.id])
             except InputError as error:
                 lines = (f"monitor {table.id!r}: {line}" for line in str(error).splitlines())
                 raise InputError("\n".join(lines)) from None
         return schedules
+
+    def _check_derived(self, schedule: Schedule) -> None:
+        for settings in schedule.versions if self.derived else ():
+            for name in settings.names():
+                self.derived.check_reader(name, settings.frequency)
+            for name in settings.entries():
+                if not self.derived.fed_parts(name):
+                    raise InputError(f"{name!r} is a fixed hurdle, which can only be a benchmark")
+
+    def only(self, ids: Iterable[str]) -> Self:
+        """The config of these `[[monitor]]` tables alone, with the derived series they read."""
+        schedules = [self.schedules[name] for name in sorted(ids) if name in self.schedules]
+        read = (name for each in schedules for version in each.versions for name in version.names())
+        derived = Derivations(self.derived.needed_for(read).values())
+        return type(self)(tuple(each.table for each in schedules), self.files, derived)
 
     def versions(self) -> list[Settings]:
         """All the settings that any monitor has at any time."""
@@ -116,6 +138,10 @@ class Config:
         for schedule in self.schedules.values():
             for name, phases in schedule.monitors(catalog).items():
                 yield name, schedule.settings(phases[-1].changes), phases[-1].series
+
+
+def _as_given(tables: Iterable[Table]) -> list[dict[str, Any]]:
+    return [table.model_dump(mode="json", exclude_unset=True, by_alias=True) for table in tables]
 
 
 def _tables(document: Mapping[str, Any], key: str, default: object) -> list[Mapping[str, Any]]:

@@ -1,8 +1,10 @@
 """Whether the data can feed every monitor of a config."""
 
 from collections.abc import Collection, Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
+from typing import TypeAlias
 
+from fundwatch.config.derived import Derivations, DerivedSeries
 from fundwatch.config.document import Config
 from fundwatch.methods.settings import Settings
 from fundwatch.model.errors import InputError
@@ -11,6 +13,7 @@ from fundwatch.model.periods import Frequency, can_feed
 from fundwatch.model.wording import hint, quoted_list, suggestion
 
 _MOST_PROBLEMS = 20
+_Catalog: TypeAlias = dict[str, set[Frequency | None]]
 
 
 def verify(
@@ -34,20 +37,28 @@ def verify(
     Raises:
         InputError: With a line for each problem.
     """
-    catalog: dict[str, set[Frequency | None]] = {}
+    catalog: _Catalog = {}
     for name, frequency in sent:
         catalog.setdefault(name, set()).add(frequency)
     gone = [
         entry
-        for entry in (_names_in(config.versions()) if withdrawn else ())
+        for entry in (_names_in(config, config.versions()) if withdrawn else ())
         if any(matching(entry, withdrawn)) and not any(matching(entry, catalog))
     ]
     awaited = _awaited(config, catalog, gone) if more_to_come else []
-    problems = dict.fromkeys(
+    excused, derived = {*awaited, *gone}, config.derived
+    read = derived.needed_for(name for each in config.versions() for name in each.names())
+    of_series = (
+        f"series {name!r}: {problem}"
+        for name in filter(read.__contains__, derived)
+        for problem in _series_problems(derived[name], catalog, excused, derived)
+    )
+    of_monitors = (
         f"monitor {settings.id!r}: {problem}"
         for settings in config.versions()
-        for problem in islice(_problems(settings, catalog, {*awaited, *gone}), _MOST_PROBLEMS + 1)
+        for problem in islice(_problems(settings, catalog, excused, derived), _MOST_PROBLEMS + 1)
     )
+    problems = dict.fromkeys(chain(of_series, of_monitors))
     if lines := list(islice(problems, _MOST_PROBLEMS + 1)):
         lines[_MOST_PROBLEMS:] = ["and more"] * (len(lines) > _MOST_PROBLEMS)
         raise InputError("\n".join(lines))
@@ -63,7 +74,7 @@ def _awaited(config: Config, catalog: Collection[str], gone: Collection[str]) ->
     `start` may well be set up before its data comes.
     """
     versions = config.versions()
-    entries = _names_in(versions)
+    entries = _names_in(config, versions)
     patterns = list(filter(is_pattern, entries))
     references = {name for settings in versions for name in settings.references()}
     funds = [name for name in catalog if name not in references]
@@ -73,8 +84,8 @@ def _awaited(config: Config, catalog: Collection[str], gone: Collection[str]) ->
 
     unnamed = [name for name in catalog if name not in entries]
     has_unused = bool(set(unnamed).difference(*(matching(p, unnamed) for p in patterns)))
-    for_all_history = _names_in(table for table in config.monitors if table.start is None)
-    without_start = _names_in(settings for settings in versions if settings.start is None)
+    for_all_history = _names_in(config, (each for each in config.monitors if each.start is None))
+    without_start = _names_in(config, (each for each in versions if each.start is None))
     doubtful = [name for name in absent if name in without_start]
     if (has_unused and not for_all_history.keys().isdisjoint(doubtful)) or any(
         suggestion(name, unnamed) for name in doubtful[:_MOST_PROBLEMS] if not is_pattern(name)
@@ -83,18 +94,50 @@ def _awaited(config: Config, catalog: Collection[str], gone: Collection[str]) ->
     return absent
 
 
-def _names_in(tables: Iterable[Settings]) -> dict[str, None]:
-    return dict.fromkeys(name for each in tables for name in (*each.entries(), *each.references()))
+def _names_in(config: Config, tables: Iterable[Settings]) -> dict[str, None]:
+    """The patterns and the fed series that these tables read."""
+    names = (name for each in tables for name in each.names())
+    return dict.fromkeys(part for name in names for part in config.derived.fed_parts(name))
+
+
+def _absent(
+    names: Iterable[str], catalog: _Catalog, awaited: Collection[str], derived: Derivations
+) -> Iterator[str]:
+    for name in dict.fromkeys(names):
+        if name not in catalog and name not in awaited and name not in derived:
+            yield f"no file has a series called {name!r}.{hint(name, [*catalog, *derived])}"
+
+
+def _unfit(names: Iterable[str], catalog: _Catalog, reader: str, at: Frequency) -> Iterator[str]:
+    unfit: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        if name in catalog and not any(can_feed(own, at) for own in catalog[name]):
+            unfit.setdefault(" and ".join(sorted(map(str, catalog[name]))), []).append(name)
+    for own, named in unfit.items():
+        remedy = f'set frequency = "{own}", or give' if " " not in own else "give"
+        yield (
+            f"{quoted_list(named)} {'has' if len(named) == 1 else 'have'} {own} values, which "
+            f"cannot feed a {at} {reader}: {remedy} it "
+            f"{' or '.join(dict.fromkeys([at, 'daily']))} values."
+        )
+
+
+def _series_problems(
+    table: DerivedSeries, catalog: _Catalog, awaited: Collection[str], derived: Derivations
+) -> Iterator[str]:
+    if table.name in catalog:
+        yield "the data has a series of this name too: give the derived one another."
+    parts = [name for name, _ in table.parts()]
+    yield from _absent(parts, catalog, awaited, derived)
+    yield from _unfit(parts, catalog, "series", table.frequency)
 
 
 def _problems(
-    settings: Settings, catalog: dict[str, set[Frequency | None]], awaited: Collection[str]
+    settings: Settings, catalog: _Catalog, awaited: Collection[str], derived: Derivations
 ) -> Iterator[str]:
     patterns = [entry for entry in settings.entries() if is_pattern(entry)]
     named = [*(e for e in settings.entries() if not is_pattern(e)), *settings.references()]
-    for name in dict.fromkeys(named):
-        if name not in catalog and name not in awaited:
-            yield f"no file has a series called {name!r}.{hint(name, catalog)}"
+    yield from _absent(named, catalog, awaited, derived)
     picked = settings.picked(catalog) if patterns else []
     idle = [pattern for pattern in patterns if not any(matching(pattern, picked))]
     for pattern in (pattern for pattern in idle if pattern not in awaited):
@@ -104,15 +147,4 @@ def _problems(
             yield f"the pattern {pattern!r} picks no series.{hint(pattern, catalog)}"
     if len(picked) == 1 and not idle and not settings.members(catalog):
         yield f"it needs at least two series, but picks only {picked[0]!r}."
-    unfit: dict[str, list[str]] = {}
-    for name in dict.fromkeys([*named, *picked]):
-        if name in catalog and not any(can_feed(own, settings.frequency) for own in catalog[name]):
-            unfit.setdefault(" and ".join(sorted(map(str, catalog[name]))), []).append(name)
-    for own, names in unfit.items():
-        remedy = f'set frequency = "{own}", or give' if " " not in own else "give"
-        verb = "has" if len(names) == 1 else "have"
-        yield (
-            f"{quoted_list(names)} {verb} {own} values, which cannot "
-            f"feed a {settings.frequency} monitor: {remedy} it "
-            f"{' or '.join(dict.fromkeys([settings.frequency, 'daily']))} values."
-        )
+    yield from _unfit([*named, *picked], catalog, "monitor", settings.frequency)

@@ -1,4 +1,4 @@
-"""Writing `[[monitor]]` tables as TOML, with comments for the person who will edit it."""
+"""Writing a config as TOML, with comments for the person who will edit it."""
 
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import tomlkit
 
+from fundwatch.config.document import Config
 from fundwatch.methods import Settings
 from fundwatch.methods.registry import Installed, installed
 
@@ -28,6 +29,15 @@ def config_text(heading: Iterable[str], tables: Iterable[Mapping[str, Any]]) -> 
         for change in table.get("change", ()):
             lines += ["", "[[monitor.change]]", *_pairs(change)]
     return "\n".join([*lines, ""])
+
+
+def text_of(heading: Iterable[str], config: Config) -> str:
+    """A whole config, but for its `[[file]]` tables."""
+    lines = [config_text(heading, map(table_of, config.monitors))]
+    for table in config.derived.values():
+        given = table.model_dump(exclude_unset=True, exclude_none=True, by_alias=True)
+        lines += ["[[series]]", *_pairs(given), ""]
+    return "\n".join(lines)
 
 
 def table_of(settings: Settings) -> dict[str, Any]:

@@ -5,7 +5,7 @@ console keeps those too, and asks the engine's own `Membership`. It scores nothi
 """
 
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,12 +14,12 @@ from confluent_kafka import Message
 from fundwatch.config import Config
 from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine.alignment import align
-from fundwatch.engine.history import History
+from fundwatch.engine.histories import Histories
 from fundwatch.engine.membership import Membership
-from fundwatch.engine.status import FeedStatus, expected_through, lagging
+from fundwatch.engine.status import FeedStatus, feed_statuses, lagging
 from fundwatch.engine.store import Writes
 from fundwatch.kafka.worker.batch import BatchBuilder
-from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL
+from fundwatch.model.periods import BEFORE_ALL
 
 
 class _BlockStore:
@@ -61,10 +61,15 @@ class SeriesMirror:
 
     def __init__(self, config: Config, db: sqlite3.Connection) -> None:
         self._versions, self._store = config.versions(), _BlockStore(db)
-        self._histories: dict[str, History] = {}
+        self._histories = Histories(self._store, config.derived)
+        self._history = self._histories.get
+        read = (name for each in self._versions for name in each.names())
+        self._named = {part for name in read for part in config.derived.fed_parts(name)}
         self._arrived = BatchBuilder()
         self._is_read = lru_cache(maxsize=1 << 17)(self._has_reader)
-        self._membership = Membership(config, self._history, self._catalog, lambda name: True)
+        self._membership = Membership(
+            config, self._history, self._histories.catalog, lambda _: True
+        )
         self.monitors = {name: Monitor(*m) for name, m in self._membership.monitors().items()}
         self._readers = self._find_readers()
 
@@ -75,14 +80,8 @@ class SeriesMirror:
     def update(self) -> set[str]:
         """Apply the records taken so far. Return the monitors whose status they may change."""
         batch, self._arrived = self._arrived.by_series(), BatchBuilder()
-        changes, came_or_went = {}, []
-        histories = [self._history(series) for series in batch if self._is_read(series)]
-        for history in histories:
-            was_empty = not history.count
-            if (day := history.merge(batch[history.name])) != AFTER_ALL:
-                changes[history.name] = day
-            if was_empty != (not history.count):
-                came_or_went.append(history.name)
+        batch = {series: rows for series, rows in batch.items() if self._is_read(series)}
+        changes, came_or_went = self._histories.merge(batch)
         changed = set()
         for name, schedule, phases in self._membership.affected(changes, came_or_went):
             changed.add(name)
@@ -96,8 +95,8 @@ class SeriesMirror:
             if self.monitors[name].schedule.is_basket or len(self.monitors[name].phases) > 1:
                 changed.add(name)
         writes: Writes = {}
-        for history in histories:
-            history.blocks.save(writes)
+        for series in batch:
+            self._histories.stored(series).blocks.save(writes)
         self._store.write(writes)
         return changed
 
@@ -133,30 +132,22 @@ class SeriesMirror:
         """As `MonitorStatus` has it."""
         return self._membership.outsiders(self.monitors[name].schedule)
 
-    def feeds(self, stopped: Collection[str]) -> Iterator[FeedStatus]:
-        """The status of each series that a monitor reads, given the monitors that are stopped."""
-        for series, readers in self._readers.items():
-            if (history := self._history(series)).count:
-                running = (self.monitors[name].phases for name in readers if name not in stopped)
-                reader = self.monitors[readers[0]].schedule.table
-                frequency = history.latest_frequency() or reader.frequency
-                through = expected_through(series, running)
-                yield FeedStatus(series, frequency, history.last_day, through)
-
-    def _history(self, series: str) -> History:
-        if (history := self._histories.get(series)) is None:
-            history = self._histories[series] = History(self._store, series)
-        return history
-
-    def _catalog(self) -> list[str]:
-        return [name for name, history in self._histories.items() if history.count]
+    def feeds(self, stopped: Collection[str]) -> Iterable[FeedStatus]:
+        """As `Engine.feeds`, given the monitors that are stopped."""
+        return feed_statuses(
+            self._histories,
+            self._readers,
+            lambda name: () if name in stopped else self.monitors[name].phases,
+            lambda name: self.monitors[name].schedule.table.frequency,
+        )
 
     def _has_reader(self, series: str) -> bool:
-        return any(series in each.references() or each.picked([series]) for each in self._versions)
+        return series in self._named or any(each.picked([series]) for each in self._versions)
 
     def _find_readers(self) -> dict[str, list[str]]:
         readers: dict[str, list[str]] = {}
         for name, monitor in self.monitors.items():
             for series in monitor.series():
                 readers.setdefault(series, []).append(name)
+                self._history(series)  # from now on a derived one reports its changes
         return readers

@@ -308,7 +308,7 @@ class Snapshot:
     def feeds(self) -> list[Feed]:
         """The series that monitors read, sorted by name."""
         monitors = [entry.status for entry in self.entries.values()]
-        return feeds_of(monitors, self.feed_statuses, self._changing)
+        return feeds_of(monitors, self.feed_statuses, self._changing, self.config.derived)
 
     def timeline(self, entry: Entry) -> Timeline:
         """The dates and changes of one of its monitors."""

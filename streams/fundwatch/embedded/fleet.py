@@ -49,8 +49,8 @@ class Embedded:
     Use it from one thread at a time. After an exception, close it and open it again.
 
     Beside the engine's keys it stores `clock` (the last time of receipt and the count of values
-    received, by which later values are ranked), `habits` (the series' conventions) and
-    `rejected/N`.
+    received, by which later values are ranked), `habits` (the series' conventions), `files` (the
+    `[[file]]` tables) and `rejected/N`.
 
     Args:
         state: The folder that keeps the state, or None to stay in memory. Nothing is kept until
@@ -105,12 +105,15 @@ class Embedded:
 
         Raises `InputError` if it has none there.
         """
-        if series not in (known := self.engine.catalog()):
+        history, config = self.engine.histories().get(series), self.engine.config
+        if history is None or not history.count:
+            if series in config.derived:
+                raise InputError(f"{series!r} is derived: withdraw the values of a part instead")
+            known = self.engine.catalog()
             raise InputError(f"no series is called {series!r}.{hint(series, known)}")
         if first and last and last < first:
             raise InputError(f"the last date, {last}, is before the first, {first}")
         span = to_day(first) if first else BEFORE_ALL, to_day(last) if last else AFTER_ALL
-        history = self.engine.history(series)
         if not (found := history.withdrawals(*span, self.now())):
             raise InputError(
                 f"{series!r} has no value there: its values are dated from "
@@ -193,7 +196,7 @@ class Embedded:
 
     def series_overlapping(self, series: Iterable[Series]) -> list[Series]:
         """The standing values of those of `series` that begin before their stored values end."""
-        last_days = {each.name: each.last_day for each in self.engine.histories() if each.count}
+        last_days = {name: self.engine.history(name).last_day for name in self.engine.catalog()}
         names = {
             part.name: None
             for part in series

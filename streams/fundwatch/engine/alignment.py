@@ -19,11 +19,9 @@ from fundwatch.engine.resampling import (
     look_back,
     parts_of,
 )
-from fundwatch.engine.rows import DAILY, QUARTERLY, TAGS, VALUE, Rows, batches_of
-from fundwatch.engine.store import MemoryStore
+from fundwatch.engine.rows import DAILY, QUARTERLY, TAGS, VALUE, Rows
 from fundwatch.model.events import MAX_RETURN
-from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, MAX_GAP, Days, Frequency
-from fundwatch.model.series import Series
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, MAX_GAP, NO_DAYS, Days, Frequency
 from fundwatch_kernels.arrays import Bools, Floats, Ints
 from fundwatch_kernels.jit import inlined, kernel
 
@@ -190,18 +188,11 @@ def align(histories: Sequence[History], frequency: Frequency, after: int) -> Ali
     return aligned if len(aligned.days) else None
 
 
-def aligned_returns(
-    series: Sequence[Series], names: Sequence[str], frequency: Frequency
+def scored_returns(
+    histories: Sequence[History], frequency: Frequency, after: int
 ) -> tuple[Days, Floats]:
-    """The periods that a monitor of these series would score, and a column of returns for each."""
-    histories = {name: History(MemoryStore(), name) for name in names}
-    wanted = [part for part in series if part.name in histories and len(part.days)]
-    # Values that state no time rank as received now, so after those that state one.
-    for batch in batches_of(wanted, 2**53, 0):
-        for name, rows in batch.items():
-            histories[name].merge(rows)
-    aligned = align([histories[name] for name in names], frequency, BEFORE_ALL)
-    if aligned is None:
-        return np.empty(0, dtype=np.int64), np.empty((0, len(names)))
+    """The common periods after `after` that can be scored, and a column of returns for each."""
+    if (aligned := align(histories, frequency, after)) is None:
+        return NO_DAYS, np.empty((0, len(histories)))
     scored = aligned.scored()
     return aligned.days[scored], aligned.returns[scored]

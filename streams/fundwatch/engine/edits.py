@@ -31,8 +31,13 @@ def _alerts(count: int) -> str:
 
 
 def edited(old: Config, new: Config) -> set[str]:
-    """The ids of the tables that were changed, added or removed."""
-    before, after = ({table.id: Config((table,)).json for table in c.monitors} for c in (old, new))
+    """The ids of the tables that were changed, added or removed, or whose derived series were.
+
+    A fleet's first config is no edit.
+    """
+    if not old.monitors or old.json == new.json:
+        return set()
+    before, after = ({name: c.only({name}).json for name in c.schedules} for c in (old, new))
     return {name for name in {*before, *after} if before.get(name) != after.get(name)}
 
 

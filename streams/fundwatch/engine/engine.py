@@ -1,7 +1,7 @@
 """The engine: series' histories, the monitors that read them, and what has been published."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 
 import orjson
 
@@ -9,6 +9,7 @@ from fundwatch.config import Config
 from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine import migration
 from fundwatch.engine.alignment import align
+from fundwatch.engine.histories import Histories
 from fundwatch.engine.history import History
 from fundwatch.engine.jobs import JobResults
 from fundwatch.engine.membership import Membership
@@ -16,7 +17,7 @@ from fundwatch.engine.output import Sink, reading_lines
 from fundwatch.engine.published import Published
 from fundwatch.engine.rows import Batch
 from fundwatch.engine.run import NONE, Recomputation, Run
-from fundwatch.engine.status import FeedStatus, MonitorStatus, expected_through, lagging
+from fundwatch.engine.status import FeedStatus, MonitorStatus, feed_statuses, lagging
 from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
 from fundwatch.methods.monitor import Job
 from fundwatch.model import codec
@@ -54,7 +55,7 @@ class Engine:
         self._store, self._sink, self._owns = store, sink, owns
         self._results = JobResults(store)
         self._unsaved: Writes = {} if found == FORMAT else {"format": b"%d" % FORMAT}
-        self._changed_series: dict[str, History] = {}
+        self._changed_series: dict[str, None] = {}
         self._changed_actions: set[str] = set()
         self.changed: set[str] = set()
         """The monitors touched since the last checkpoint, removed ones too."""
@@ -62,13 +63,13 @@ class Engine:
             name: list(map(Action.model_validate, orjson.loads(required(store, f"actions/{name}"))))
             for name in store.names("actions/")
         }
-        self._histories: dict[str, History] = {}
         self._runs: dict[str, Run] = {}
         self._published: dict[str, Published] = {}
         self._readers: dict[str, dict[str, None]] = {}
         self._waiting: dict[str, dict[str, None]] = {}
         stored = store.get("config")
         self.config = Config.from_json(stored) if stored else Config()
+        self._histories = Histories(store, self.config.derived)
         self._membership = Membership(self.config, self.history, self.catalog, owns)
         if found == FORMAT:
             self._restore()
@@ -80,7 +81,7 @@ class Engine:
 
     def _restore(self) -> None:
         for name, saved in self._stored("series/"):
-            self._histories[name] = History(self._store, name, saved)
+            self._histories.fed[name] = History(self._store, name, saved)
         for name, saved in self._stored("monitor/"):
             published, run = codec.unpack(saved)
             self._published[name] = Published(self._store, name, published)
@@ -90,7 +91,7 @@ class Engine:
     def _convert(self, received: int) -> None:
         for name, saved in self._stored("series/"):
             history = migration.history_from_format_1(self._store, name, saved, received)
-            self._histories[name] = self._changed_series[name] = history
+            self._histories.fed[name], self._changed_series[name] = history, None
         old = {
             name: migration.MonitorInFormat1.of(saved) for name, saved in self._stored("monitor/")
         }
@@ -111,6 +112,8 @@ class Engine:
         if config.json == self.config.json:
             return
         is_first, self.config = not self.config.monitors, config
+        derived_before = self._histories.derivations
+        self._histories.define(config.derived)
         self._unsaved["config"] = config.json
         self._membership = Membership(config, self.history, self.catalog, self._owns)
         monitors = self._membership.monitors()
@@ -123,7 +126,9 @@ class Engine:
                 # Of a new monitor's alerts on stored data, only those that are still open are news.
                 past = self._last_common_day(phases) - schedule.table.open_days - 1
                 self._start(name, schedule, phases, "settings", BEFORE_ALL if is_first else past)
-            elif old.has_results_of(schedule, phases):
+            elif old.has_results_of(schedule, phases) and (
+                derived_before.needed_for(old.series()) == config.derived.needed_for(old.series())
+            ):
                 self._runs[name] = old.rescheduled(schedule, phases)
                 self.changed.add(name)
             else:
@@ -131,16 +136,8 @@ class Engine:
 
     def observe(self, batch: Batch) -> None:
         """Store new or corrected values, and bring the monitors that read them up to date."""
-        changes: dict[str, int] = {}
-        came_or_went = []
-        for series, rows in batch.items():
-            if len(rows):
-                history = self._changed_series[series] = self.history(series)
-                was_empty = not history.count
-                if (day := history.merge(rows)) != AFTER_ALL:
-                    changes[series] = day
-                if was_empty != (not history.count):
-                    came_or_went.append(series)
+        changes, came_or_went = self._histories.merge(batch)
+        self._changed_series |= {series: None for series, rows in batch.items() if len(rows)}
         due: dict[str, int] = {}
         for series, day in changes.items():
             for name in self._readers.get(series, ()):
@@ -190,8 +187,8 @@ class Engine:
         self._results.save(writes)
         for name in self._changed_actions:
             writes[f"actions/{name}"] = orjson.dumps([a.as_json() for a in self._actions[name]])
-        for history in self._changed_series.values():
-            history.save(writes)
+        for name in self._changed_series:
+            self._histories.fed[name].save(writes)
         for name in self.changed:
             run = self._runs.get(name)
             saved = self._published[name].save(writes), run and run.save()
@@ -205,17 +202,16 @@ class Engine:
         return [job for job in needs if job is not None]
 
     def catalog(self) -> list[str]:
-        """The series that have values."""
-        return [name for name, history in self._histories.items() if history.count]
+        """The fed series that have values."""
+        return self._histories.catalog()
 
-    def histories(self) -> Iterable[History]:
-        """Of every series that was ever sent or named, even if it has no values."""
-        return self._histories.values()
+    def histories(self) -> Mapping[str, History]:
+        """Of every fed series that was ever sent or named, even if it has no values."""
+        return self._histories.fed
 
     def history(self, series: str) -> History:
-        if (history := self._histories.get(series)) is None:
-            history = self._histories[series] = History(self._store, series)
-        return history
+        """What a monitor reads under this name, whether that is fed or derived."""
+        return self._histories.get(series)
 
     def monitors(self) -> Collection[str]:
         return self._runs.keys()
@@ -244,16 +240,14 @@ class Engine:
             outsiders=self._membership.outsiders(run.schedule),
         )
 
-    def feeds(self) -> Iterator[FeedStatus]:
-        """The status of each series that a monitor reads."""
-        for series, readers in self._readers.items():
-            history = self._histories[series]
-            if history.count and readers:
-                frequency = history.latest_frequency()
-                if frequency is None:
-                    frequency = self._runs[next(iter(readers))].schedule.table.frequency
-                expected = expected_through(series, map(self._phases_unless_stopped, readers))
-                yield FeedStatus(series, frequency, history.last_day, expected)
+    def feeds(self) -> Iterable[FeedStatus]:
+        """The status of each fed series that a monitor reads, itself or as a part."""
+        return feed_statuses(
+            self._histories,
+            self._readers,
+            self._phases_unless_stopped,
+            lambda name: self._runs[name].schedule.table.frequency,
+        )
 
     def _phases_unless_stopped(self, name: str) -> Sequence[Phase]:
         run = self._runs[name]

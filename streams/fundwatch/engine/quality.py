@@ -1,17 +1,20 @@
 """What to tell users about periods that could not be scored."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from fundwatch.engine.alignment import (
     AFTER_HOLE,
     AMBIGUOUS,
+    NO_PROBLEM,
     NO_RETURN,
     PROBLEM,
     PROBLEM_COLUMN,
     Aligned,
+    align,
 )
+from fundwatch.engine.derived import DerivedHistory
 from fundwatch.engine.history import History
 from fundwatch.methods.monitor import Finding, data_quality
 from fundwatch.model.periods import BEFORE_ALL, PERIOD_NAME, Frequency, can_feed, spoken
@@ -54,13 +57,23 @@ def problems(
             yield row, data_quality(day, f"{message} Late data will fill it.", since=previous_day)
 
 
-def wrong_frequencies(histories: Sequence[History], frequency: Frequency) -> Iterator[Finding]:
-    """A finding for each series that has values, but none that the monitor can use."""
+def wrong_frequencies(
+    histories: Iterable[History], frequency: Frequency, reader: str = "monitor"
+) -> Iterator[Finding]:
+    """A finding for each series that has values, but none that its reader can use."""
     for history in histories:
         sent = history.frequencies()
         if sent and not any(can_feed(source, frequency) for source in sent):
             yield data_quality(
                 history.first_day(),
                 f"{history.name} has only {' and '.join(map(str, sent))} values, "
-                f"which cannot feed a {frequency} monitor.",
+                f"which cannot feed a {frequency} {reader}.",
             )
+        elif not sent and isinstance(history, DerivedHistory):
+            own, parts = history.table.frequency, history.parts.values()
+            yield from wrong_frequencies(parts, own, f"series such as {history.name}")
+            for part in parts:
+                aligned = align([part], own, BEFORE_ALL) if None in part.frequencies() else None
+                if aligned and (aligned.notes[:, PROBLEM] == AMBIGUOUS).any():
+                    found = problems(aligned, [part.name], own, BEFORE_ALL, NO_PROBLEM)
+                    yield next(f for row, f in found if aligned.notes[row, PROBLEM] == AMBIGUOUS)

@@ -74,7 +74,8 @@ def batch_of(observations: Iterable[Observation], first_order: int) -> Batch:
     return {name: np.array(rows, dtype=np.float64) for name, rows in grouped.items()}
 
 
-def _rows_of(series: Series, received: int, first_order: int) -> Rows:
+def rows_of(series: Series, received: int, first_order: int) -> Rows:
+    """One series as rows. The arguments are those of `batches_of`."""
     rows = np.empty((len(series.days), WIDTH))
     days = period_dates(np.asarray(series.days, dtype=np.int64), series.frequency)
     rows[:, KEY] = days * KEYS_PER_DAY + _sort_of(series.frequency, series.is_price, series.final)
@@ -101,7 +102,7 @@ def batches_of(series: Sequence[Series], received: int, first_order: int) -> Ite
     batch: dict[str, Rows] = {}
     size = 0
     for name, parts in named.items():
-        pieces = [_rows_of(part, received, order) for part, order in parts]
+        pieces = [rows_of(part, received, order) for part, order in parts]
         batch[name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
         size += len(batch[name])
         if size >= _BATCH_ROWS:

@@ -1,10 +1,11 @@
 """The present state of monitors and feeds, for summaries, metrics and the console."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fundwatch.config.schedule import Phase
+from fundwatch.engine.histories import Histories
 from fundwatch.methods.registry import monitor_class
 from fundwatch.methods.settings import Settings
 from fundwatch.model.events import AlertDict
@@ -66,7 +67,34 @@ class FeedStatus:
         return overdue and today <= self.expected_through
 
 
-def expected_through(series: str, monitors: Iterable[Sequence[Phase]]) -> int:
+def feed_statuses(
+    histories: Histories,
+    readers: Mapping[str, Collection[str]],
+    phases_of: Callable[[str], Sequence[Phase]],
+    frequency_of: Callable[[str], Frequency],
+) -> Collection[FeedStatus]:
+    """The status of each fed series that has values, and that is read itself or as a part.
+
+    Args:
+        histories: The series.
+        readers: The names of the monitors that read each series.
+        phases_of: Gives a monitor's phases, or none if it is stopped.
+        frequency_of: Gives a monitor's frequency.
+    """
+    found: dict[str, FeedStatus] = {}
+    for series, names in readers.items():
+        expected = _expected_through(series, map(phases_of, names))
+        for part, span in histories.derivations.fed_parts(series).items() if names else ():
+            through = min(expected, span.through)
+            if status := found.get(part):
+                status.expected_through = max(status.expected_through, through)
+            elif (history := histories.stored(part)).count:
+                frequency = history.latest_frequency() or frequency_of(next(iter(names)))
+                found[part] = FeedStatus(part, frequency, history.last_day, through)
+    return found.values()
+
+
+def _expected_through(series: str, monitors: Iterable[Sequence[Phase]]) -> int:
     """The last day for which a series is needed, given the phases of the monitors that run."""
     last = BEFORE_ALL
     for phases in monitors:

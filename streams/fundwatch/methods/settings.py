@@ -136,6 +136,10 @@ class Settings(Table):
         """The series that each watched one is compared with, such as its benchmark."""
         return ()
 
+    def names(self) -> tuple[str, ...]:
+        """Its entries, and then its references."""
+        return (*self.entries(), *self.references())
+
     @abstractmethod
     def members(self, catalog: Collection[str]) -> dict[str, tuple[str, ...]]:
         """Each monitor's name and its series in column order, given the series seen so far."""

@@ -18,7 +18,7 @@ class Routes:
         self._shard_count = version.shards
         self._named: dict[str, set[int]] = defaultdict(set)
         self._patterned = []
-        inputs = set()
+        inputs, derived = set(), version.config.derived
         for settings in version.config.versions():
             entries = settings.entries()
             patterned = any(map(is_pattern, entries))
@@ -27,15 +27,18 @@ class Routes:
             for name in entries:
                 if not is_pattern(name):
                     shard = shard_of(settings.monitor_of(name), version.shards)
-                    self._named[name].add(shard)
+                    for part in derived.fed_parts(name):
+                        self._named[part].add(shard)
                     readers.add(shard)
             for name in settings.references():
-                self._named[name] |= readers
+                for part in derived.fed_parts(name):
+                    self._named[part] |= readers
             if patterned:
                 self._patterned.append(settings)
             excluded = [settings.exclude] if settings.exclude else []
             inputs.add((settings.monitor_of(entries[0]), entries, settings.references(), *excluded))
-        facts = orjson.dumps((version.origin, version.max_series, sorted(inputs)))
+        parts = [sorted((n, sorted(derived.fed_parts(n))) for n in derived)] if derived else []
+        facts = orjson.dumps((version.origin, version.max_series, sorted(inputs), *parts))
         self.digest = hashlib.sha256(facts).hexdigest()[:16]
         """A hash that two versions share if each shard gets the same rows under both."""
         self.shards = lru_cache(maxsize=1 << 17)(self._find)

@@ -70,7 +70,7 @@ class Shard:
         fields = codec.unpack(saved) if saved else {}
         self._action_count: int = fields.pop("actions", 0)
         self._handover = Handover(store, fields)
-        self._series = set(self._engine.catalog())
+        self._series = {name for name, each in self._engine.histories().items() if each.count}
         """The series that have values. Only these count towards `--max-series`."""
         self.overview = Overview()
         self._update_overview(self._engine.monitors())
@@ -102,7 +102,7 @@ class Shard:
     def _configure(self, config: Config) -> None:
         """Bring a config into force, and say what its edits did."""
         engine = self._engine
-        edited = edits.edited(engine.config, config) if engine.config.monitors else set()
+        edited = edits.edited(engine.config, config)
         before = list(engine.alerts()) if edited else []
         engine.configure(config)
         for effect in edits.effects(edited, before, engine.alerts() if edited else ()):
@@ -120,14 +120,14 @@ class Shard:
         if len(self._series) + sum(name not in self._series for name in batch) > limit:
             self._reject_surplus(batch, limit)
         self._engine.observe(batch)
-        for name in batch:
-            (self._series.add if self._engine.history(name).count else self._series.discard)(name)
+        histories = self._engine.histories()
+        for name in batch.keys() & histories.keys():
+            (self._series.add if histories[name].count else self._series.discard)(name)
 
     def _reject_surplus(self, batch: dict[str, Rows], limit: int) -> None:
         """Take out of `batch` the new series that find no room, even after its withdrawals."""
         room, new = limit - len(self._series), []
-        # Not `Engine.history`, which would keep one for each name that is rejected.
-        histories = {history.name: history for history in self._engine.histories()}
+        histories = self._engine.histories()
         for name, rows in batch.items():
             if name not in self._series:
                 new += [name] if _has_values_after(histories.get(name), rows) else []

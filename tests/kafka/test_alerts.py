@@ -77,6 +77,9 @@ def test_ack_is_dated_by_the_monitors_latest_reading(connection, on_kafka):
     action = parse_action(message.value())
     assert (action.action, action.alert_id, action.by) == ("reset", old["id"], "risk")
     assert (str(action.date), action.note) == (iso(TODAY - 3), "Spoke to them")
+    ran = fundwatch("ack", old["id"], "--review", "2030-06-30", *on_kafka)
+    watch = orjson.loads(records(connection, topics.ACTIONS)[-1].value())
+    assert ([watch], watch["action"], watch["review"]) == (ran.lines(), "watch", "2030-06-30")
     assert old["id"] in fundwatch("ack", old["id"][:-1], *on_kafka, status=2).err
 
 

@@ -1,5 +1,6 @@
 """Options that several commands take."""
 
+import datetime as dt
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -85,6 +86,14 @@ def is_typed(context: typer.Context, name: str) -> bool:
     """Whether an option was given as a flag, rather than by a variable or not at all."""
     source = context.get_parameter_source(name)
     return source is not None and source.name == "COMMANDLINE"
+
+
+def date_of(flag: str, text: str | None) -> dt.date | None:
+    """The date that an option gives, if it is given."""
+    try:
+        return None if text is None else dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a date such as 2024-01-31, not {text!r}") from None
 
 
 def one_of(context: typer.Context, *names: str) -> str:

@@ -22,7 +22,7 @@ from fundwatch.console.listing import Page, Query
 from fundwatch.console.snapshot import Entry, Former, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.console.wording import MONITOR_STATES
-from fundwatch.model.actions import take_action
+from fundwatch.model.actions import NEED_A_MONITOR, take_action
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import (
     MAX_EVENT_BYTES,
@@ -55,6 +55,7 @@ class _Decision(BaseModel):
     note: str | None = Field(None, max_length=MAX_NOTE_LENGTH)
     by: str | None = Field(None, max_length=MAX_NAME_LENGTH)
     revokes: Time | None = None
+    review: Date | None = None
 
 
 class _MonitorDecision(_Decision):
@@ -269,7 +270,7 @@ async def _read_object(request: web.Request, model: type[_M], what: str) -> _M:
 async def _act(
     request: web.Request, entry: Entry | Former, decision: _Decision, alert: AlertDict | None
 ) -> web.Response:
-    if isinstance(entry, Former) and decision.action not in ("acknowledge", "revoke"):
+    if isinstance(entry, Former) and decision.action in NEED_A_MONITOR:
         raise InputError(f"cannot {decision.action} {entry.name!r}: there is no such monitor now")
     about = alert or entry.name
     latest_day = entry.status.latest_day if isinstance(entry, Entry) else None
@@ -281,6 +282,7 @@ async def _act(
         note=decision.note,
         by=decision.by,
         revokes=decision.revokes,
+        review=decision.review,
     )
     await request.app[SOURCE].act(action)
     return json_response(_model_row(action))

@@ -1,6 +1,5 @@
 """A monitor's actions as its history shows them: which were undone, and what undid them."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,7 +24,8 @@ class Decision:
 
     @property
     def words(self) -> str:
-        return action_taken(self.action.action, self.undoes.action if self.undoes else None)
+        undone = self.undoes.action if self.undoes else None
+        return action_taken(self.action.action, undone, self.action.review)
 
     @property
     def alert_id(self) -> str | None:
@@ -48,9 +48,5 @@ def decisions_of(actions: Sequence[Action]) -> list[Decision]:
         Decision(action, False, targets.get((action.revokes, action.alert_id)))
         if action.action == "revoke"
         else Decision(action, action not in standing, None)
-        for action in sorted(actions, key=_time_taken)
+        for action in sorted(actions, key=Action.time_taken)
     ]
-
-
-def _time_taken(action: Action) -> dt.datetime:
-    return action.at or action.revokes or dt.datetime.combine(action.date, dt.time(), dt.UTC)

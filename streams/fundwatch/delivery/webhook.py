@@ -57,7 +57,8 @@ def _latest_action(actions: Sequence[dict[str, Any]]) -> str:
     revokes = latest.get("revokes")
     undone = next((a["action"] for a in actions if revokes and a.get("at") == revokes), None)
     by = f" by {latest['by']}" if latest.get("by") else ""
-    return f"{action_taken(latest['action'], undone)}{by}: {latest.get('note') or 'no note'}"
+    words = action_taken(latest["action"], undone, latest.get("review"))
+    return f"{words}{by}: {latest.get('note') or 'no note'}"
 
 
 def _signing_key() -> bytes | None:

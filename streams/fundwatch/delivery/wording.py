@@ -1,5 +1,7 @@
 """How messages and pages word what has happened to an alert."""
 
+import datetime as dt
+
 from fundwatch.model.events import AlertDict
 
 ACTIONS_TAKEN = {
@@ -8,12 +10,16 @@ ACTIONS_TAKEN = {
     "stop": "Monitoring stopped",
     "resume": "Monitoring resumed",
     "revoke": "Decision undone",
+    "watch": "Put on the watch list",
+    "clear": "Cleared from the watch list",
 }
 _UNDONE = {
     "acknowledge": "Acknowledgement",
     "reset": "Reset",
     "stop": "Stop",
     "resume": "Resumption",
+    "watch": "Watch",
+    "clear": "Clearing",
 }
 _REASONS = {
     "correction": "Retracted because the data was corrected or withdrawn.",
@@ -22,16 +28,18 @@ _REASONS = {
 }
 
 
-def action_taken(verb: str, undoes: str | None = None) -> str:
+def action_taken(verb: str, undoes: str | None = None, review: dt.date | str | None = None) -> str:
     """A few words on an action, such as "Chart reset" or "Stop undone".
 
     Args:
         verb: Its `action`.
         undoes: For a revocation, the `action` of the one that it undoes, if that is known.
+        review: For a watch, the date of its review.
     """
     if undoes in _UNDONE:
         return f"{_UNDONE[undoes]} undone"
-    return ACTIONS_TAKEN.get(verb, verb.capitalize())
+    words = ACTIONS_TAKEN.get(verb, verb.capitalize())
+    return f"{words} (review due {review})" if review else words
 
 
 def why_retracted(alert: AlertDict) -> str:

@@ -18,6 +18,7 @@ from fundwatch.engine.history import History
 from fundwatch.methods.monitor import Finding, Job, Monitor, Results, Scored, data_quality
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model import codec
+from fundwatch.model.actions import WATCH_VERBS
 from fundwatch.model.events import Action
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Days, during, to_day
 from fundwatch_kernels.arrays import Floats
@@ -317,6 +318,8 @@ class PhaseRun:
             if to_day(action.date) >= day:
                 return to_day(action.date)
             self._actions_applied += 1
+            if action.action in WATCH_VERBS:
+                continue
             if (rule := (action.alert_id or "").partition("-")[0]) != "data_quality":
                 monitor.acknowledge(rule)
             if action.action == "reset":

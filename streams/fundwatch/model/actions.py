@@ -8,17 +8,21 @@ from fundwatch.model.events import FIRST_DATE, Action, AlertDict, Verb, validate
 from fundwatch.model.periods import iso
 
 _OPPOSITE = {"stop": "resume", "resume": "stop"}
+WATCH_VERBS = ("watch", "clear")
+"""These are about a manager. They answer their alert, and leave its monitor as it is."""
+NEED_A_MONITOR = ("reset", "stop", "resume")
+"""The others may also be taken on what a monitor that no longer exists has left on record."""
 
 
 def in_force(actions: Sequence[Action]) -> list[Action]:
-    """Of one monitor's actions, those that decide something and have not been revoked."""
-    revoked = {(each.revokes, each.alert_id) for each in actions if each.action == "revoke"}
+    """The actions that decide something and have not been revoked."""
+    revoked = {(a.monitor, a.revokes, a.alert_id) for a in actions if a.action == "revoke"}
     return [
         action
         for action in actions
         if action.action != "revoke"
-        and (action.at, None) not in revoked
-        and (action.at, action.alert_id) not in revoked
+        and (action.monitor, action.at, None) not in revoked
+        and (action.monitor, action.at, action.alert_id) not in revoked
     ]
 
 
@@ -26,6 +30,38 @@ def is_stopped(actions: Sequence[Action]) -> bool:
     """Whether a monitor is stopped after its actions, which are in order."""
     switches = [action.action for action in in_force(actions) if action.action in _OPPOSITE]
     return bool(switches) and switches[-1] == "stop"
+
+
+def manager_of(monitor: str) -> str:
+    """Whom a watch on this monitor is about: the NAME of `ID/NAME`, or else the monitor itself."""
+    return monitor.partition("/")[2] or monitor
+
+
+def standing_watch(actions: Iterable[Action]) -> Action | None:
+    """The `watch` that keeps a manager on the watch list, or None if no decision does.
+
+    Of the watches and clears that have not been undone, the one taken last counts, whichever alert
+    it was taken on and whatever has become of that alert.
+
+    Args:
+        actions: Those on all of one manager's monitors, former ones too, in any order.
+    """
+    taken = [action for action in in_force(list(actions)) if action.action in WATCH_VERBS]
+    last = max(taken, key=lambda action: (action.time_taken(), action.order()), default=None)
+    return last if last and last.action == "watch" else None
+
+
+def standing_watches(actions: Iterable[Action]) -> dict[str, Action]:
+    """The `standing_watch` of each manager who has one, by `manager_of`, from a fleet's actions."""
+    by_manager: dict[str, list[Action]] = {}
+    for action in actions:
+        by_manager.setdefault(manager_of(action.monitor), []).append(action)
+    return {name: watch for name, own in by_manager.items() if (watch := standing_watch(own))}
+
+
+def is_overdue(watch: Action, today: dt.date) -> bool:
+    """Whether the date of a watch's review has passed. On that day itself it is only due."""
+    return watch.review is not None and watch.review < today
 
 
 def take_action(
@@ -37,6 +73,7 @@ def take_action(
     note: str | None = None,
     by: str | None = None,
     revokes: dt.datetime | None = None,
+    review: dt.date | None = None,
 ) -> Action:
     """An action that is taken now.
 
@@ -53,10 +90,13 @@ def take_action(
         by: Who decided.
         revokes: For "revoke", the `at` of the action to undo. By default it is the latest decision
             on the alert or, if `about` is a monitor, on that.
+        review: For "watch", the date by which the manager is to be reviewed.
 
     Raises:
         InputError: A field is invalid, or there is nothing to undo.
     """
+    if review is not None and verb != "watch":
+        raise InputError('only the action "watch" takes a review date')
     alert = {"monitor": about} if isinstance(about, str) else about
     decisions = in_force([action for action in earlier if action.monitor == alert["monitor"]])
     fields = {"action": verb, "monitor": alert["monitor"], "alert_id": alert.get("id")}
@@ -70,7 +110,8 @@ def take_action(
     if alert.get("status", "retracted") != "retracted":
         dates.append(alert["date"])
     dates += [str(action.date) for action in decisions if action.action == _OPPOSITE.get(verb)]
-    return validated_event(Action, fields | {"date": max(dates), "revokes": revokes})
+    fields |= {"date": max(dates), "revokes": revokes, "review": review}
+    return validated_event(Action, fields)
 
 
 def _to_undo(decisions: list[Action], alert_id: str | None, at: dt.datetime | None) -> Action:

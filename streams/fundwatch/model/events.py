@@ -36,7 +36,7 @@ LAST_DATE = dt.date(2200, 1, 1)
 
 Severity: TypeAlias = Literal["info", "warning", "critical"]
 Status: TypeAlias = Literal["raised", "retracted", "acknowledged"]
-Verb: TypeAlias = Literal["acknowledge", "reset", "stop", "resume", "revoke"]
+Verb: TypeAlias = Literal["acknowledge", "reset", "stop", "resume", "revoke", "watch", "clear"]
 Reason: TypeAlias = Literal["correction", "settings", "action"]
 
 _DAY_MICROSECONDS = 86_400_000_000
@@ -129,9 +129,22 @@ class Action(BaseModel):
     at: Time | None = None
     date: Date = Field(description="The monitor's last scored date when the action was taken.")
     revokes: Time | None = Field(None, description="For `revoke`: the `at` of the action to undo.")
+    review: Date | None = Field(
+        None, description="For `watch`: when the manager is to be reviewed. Otherwise ignored."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ignores_a_stray_review(cls, fields: Any) -> Any:
+        # A sender may add fields of its own to the other actions, under this name too.
+        if type(fields) is dict and "review" in fields and fields.get("action") != "watch":
+            return fields | {"review": None}
+        return fields
 
     @model_validator(mode="after")
-    def _names_what_it_revokes(self) -> Self:
+    def _has_the_fields_of_its_verb(self) -> Self:
+        if self.action == "watch" and self.review is None:
+            raise ValueError("needs review, the date by which the manager is to be reviewed")
         if self.action == "revoke" and self.revokes is None:
             raise ValueError("needs revokes, the `at` of the action to undo")
         if self.action != "revoke" and self.revokes is not None:
@@ -139,8 +152,13 @@ class Action(BaseModel):
         return self
 
     def as_json(self) -> dict[str, Any]:
-        """Its fields as JSON values. Only a revocation has `revokes`."""
-        return self.model_dump(mode="json", exclude=None if self.revokes else {"revokes"})
+        """Its fields as JSON values. Only a revocation has `revokes`, and only a watch `review`."""
+        absent = {name for name in ("revokes", "review") if getattr(self, name) is None}
+        return self.model_dump(mode="json", exclude=absent)
+
+    def time_taken(self) -> dt.datetime:
+        """Its `at` or, if it was sent without one, the nearest time that it gives."""
+        return self.at or self.revokes or dt.datetime.combine(self.date, dt.time(), dt.UTC)
 
     def order(self) -> tuple[dt.date, dt.datetime, str]:
         """A sort key that puts a monitor's actions in one order, however they arrived."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from fundwatch.app.reporter import Reporter
 from fundwatch.delivery.feed import Feed, IsNews
+from fundwatch.model.actions import take_action
 from fundwatch.model.events import Action, AlertDict, Verb
 
 if TYPE_CHECKING:
@@ -21,6 +22,13 @@ class Decision(NamedTuple):
     verb: Verb
     note: str | None
     by: str | None
+    review: dt.date | None = None
+
+    def taken(self, alert: AlertDict, latest_day: int | None, earlier: list[Action]) -> Action:
+        """The action that it is now. The arguments are those of `take_action`."""
+        return take_action(
+            self.verb, alert, latest_day, earlier, note=self.note, by=self.by, review=self.review
+        )
 
 
 class Copy(NamedTuple):

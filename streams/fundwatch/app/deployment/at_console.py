@@ -34,6 +34,7 @@ class AtConsole:
     def act(self, decision: Decision) -> Action:
         alert = quote(decision.alert_id, safe="", errors="replace")
         body = {"action": decision.verb, "note": decision.note, "by": decision.by}
+        body |= {"review": str(decision.review)} if decision.review else {}
         answer = self._post(f"alerts/{alert}/actions", orjson.dumps(body), "action")
         return Action.model_validate(answer)
 

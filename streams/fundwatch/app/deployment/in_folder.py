@@ -10,7 +10,7 @@ from fundwatch.delivery.feed import Feed, IsNews
 from fundwatch.embedded import Embedded
 from fundwatch.embedded.alert_feed import StateFeed
 from fundwatch.embedded.sqlite import SqliteStore
-from fundwatch.model.actions import take_action
+from fundwatch.model.actions import NEED_A_MONITOR
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action, AlertDict, find_alert
 
@@ -41,10 +41,9 @@ class InFolder:
             alert = find_alert(decision.alert_id, engine.alerts())
             name = alert["monitor"]
             latest_day = engine.status(name).latest_day if name in engine.monitors() else None
-            if name not in engine.monitors() and decision.verb not in ("acknowledge", "revoke"):
+            if name not in engine.monitors() and decision.verb in NEED_A_MONITOR:
                 raise InputError(f"the monitor {name!r} is no longer in the config")
-            note, by, earlier = decision.note, decision.by, engine.actions(name)
-            action = take_action(decision.verb, alert, latest_day, earlier, note=note, by=by)
+            action = decision.taken(alert, latest_day, engine.actions(name))
             engine.act(action)
         return action
 

@@ -16,7 +16,6 @@ from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.publisher import Publisher
 from fundwatch.kafka.reader import Reader, read_actions, read_alerts, read_status
 from fundwatch.kafka.records import send_action
-from fundwatch.model.actions import take_action
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action, AlertDict, find_alert, is_open
 
@@ -46,10 +45,7 @@ class OnKafka:
         producer = Producer(connection)
         alert = find_alert(decision.alert_id, self.alerts())
         latest_day, _ = read_status(connection).get(alert["monitor"], (None, 0))
-        earlier = read_actions(connection)
-        action = take_action(
-            decision.verb, alert, latest_day, earlier, note=decision.note, by=decision.by
-        )
+        action = decision.taken(alert, latest_day, read_actions(connection))
         send_action(connection, producer, action)
         return action
 

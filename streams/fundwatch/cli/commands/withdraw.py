@@ -1,6 +1,5 @@
 """`fundwatch withdraw`."""
 
-import datetime as dt
 from typing import Annotated
 
 import typer
@@ -8,7 +7,6 @@ import typer
 from fundwatch.cli import options
 from fundwatch.cli.options import option
 from fundwatch.cli.terminal import plain
-from fundwatch.model.errors import InputError
 
 EXAMPLE = "fundwatch withdraw FUND-AA --from 2024-03-01 --state state"
 
@@ -42,13 +40,6 @@ def withdraw(
 
     Results become what they would be without them. A series with no values left disappears.
     """
-    span = _date("--from", first), _date("--to", last)
+    span = options.date_of("--from", first), options.date_of("--to", last)
     count = options.writable_fleet(context, prefix).withdraw(series, *span)
     print(plain(f"Withdrew {count:,} value{'s' * (count != 1)} of {series!r}."))
-
-
-def _date(flag: str, text: str | None) -> dt.date | None:
-    try:
-        return None if text is None else dt.date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{flag} must be a date such as 2024-01-31, not {text!r}") from None

@@ -14,7 +14,7 @@ from fundwatch.engine.history import History
 from fundwatch.engine.jobs import JobResults
 from fundwatch.engine.membership import Membership
 from fundwatch.engine.output import Sink, reading_lines
-from fundwatch.engine.published import Published
+from fundwatch.engine.published import EarlierOutput, Published
 from fundwatch.engine.rows import Batch
 from fundwatch.engine.run import NONE, Recomputation, Run
 from fundwatch.engine.status import FeedStatus, MonitorStatus, feed_statuses, lagging
@@ -107,8 +107,16 @@ class Engine:
             past = old[name].past_through(past) if name in old else past
             self._start(name, schedule, phases, "correction", past)
 
-    def configure(self, config: Config) -> None:
-        """Recompute the monitors that are new or changed, and withdraw those that are gone."""
+    def configure(
+        self, config: Config, inherited: Mapping[str, EarlierOutput] | None = None
+    ) -> None:
+        """Recompute the monitors that are new or changed, and withdraw those that are gone.
+
+        Args:
+            config: The config from now on.
+            inherited: With a first config, what monitors published from a state that was lost.
+                Whatever of it no longer stands is taken back.
+        """
         if config.json == self.config.json:
             return
         is_first, self.config = not self.config.monitors, config
@@ -117,12 +125,21 @@ class Engine:
         self._unsaved["config"] = config.json
         self._membership = Membership(config, self.history, self.catalog, self._owns)
         monitors = self._membership.monitors()
+        for name, earlier in (inherited := inherited or {}).items():
+            self._published[name] = published = Published(self._store, name)
+            published.inherit(earlier)
+            self.changed.add(name)
+            if name not in monitors:
+                gone: Reason = "correction" if config.schedule_of(name) else "settings"
+                published.retract_all(earlier.kind, gone, self._sink)
         for name, run in list(self._runs.items()):
             # A reading of another kind on the same date replaces the old one; the rest must go.
             if name not in monitors or monitors[name][0].table.kind != run.schedule.table.kind:
                 self._end(name, "settings")
         for name, (schedule, phases) in monitors.items():
-            if (old := self._runs.get(name)) is None:
+            if name in inherited:
+                self._start(name, schedule, phases, "correction")
+            elif (old := self._runs.get(name)) is None:
                 # Of a new monitor's alerts on stored data, only those that are still open are news.
                 past = self._last_common_day(phases) - schedule.table.open_days - 1
                 self._start(name, schedule, phases, "settings", BEFORE_ALL if is_first else past)

@@ -5,6 +5,7 @@ a job, the later alerts are not retracted only to be raised again.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,17 @@ class _Saved(NamedTuple):
     digests: Sequence[Any] = NO_BLOCKS
 
 
+@dataclass
+class EarlierOutput:
+    """What a monitor published from a state that has since been lost."""
+
+    kind: str
+    days: set[int] = field(default_factory=set)
+    """Those on which it may have a reading."""
+    alerts: dict[str, tuple[AlertDict, bool]] = field(default_factory=dict)
+    """By id, each with whether it was news."""
+
+
 class Published:
     """A monitor's alerts, and the day and digest of each of its readings."""
 
@@ -57,6 +69,17 @@ class Published:
         self._alerts_by_year: dict[int, dict[str, AlertDict]] = {}
         self._changed_years: set[int] = set()
         self._recomputed: set[str] = set()
+
+    def inherit(self, earlier: EarlierOutput) -> None:
+        """Start from this in place of nothing. Every reading will count as changed."""
+        if days := sorted(earlier.days):
+            self._digests.resize(0, len(days))[:] = np.column_stack((days, np.full(len(days), -1)))
+            self._last_reading = days[-1]
+        for alert, is_news in earlier.alerts.values():
+            self._publish(alert, Sink())
+            self._last_alert = max(self._last_alert, to_day(alert["date"]))
+            if not is_news:
+                self._recomputed.add(alert["id"])
 
     def apply(self, run: Run, update: Update, sink: Sink) -> None:
         """Emit whatever differs from what was published for the days that `update` covers."""

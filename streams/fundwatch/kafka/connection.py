@@ -144,6 +144,8 @@ class Connection:
             # librdkafka would idle for a second whenever its local queue has been full.
             "fetch.queue.backoff.ms": 10,
             "fetch.wait.max.ms": 200,
+            # Notices an added partition in seconds rather than minutes.
+            "topic.metadata.refresh.interval.ms": 5000,
         }
         return Consumer(self.settings() | settings | (overrides or {}))
 

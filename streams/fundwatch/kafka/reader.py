@@ -1,20 +1,12 @@
 """Reading whole topics, outside any group, and keeping the latest revision of each record."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, Self
 
 import orjson
-from confluent_kafka import (
-    Consumer,
-    IsolationLevel,
-    KafkaError,
-    KafkaException,
-    Message,
-    TopicPartition,
-)
-from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
@@ -57,11 +49,8 @@ class Reader:
     def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
         self._connection = connection
         self._admin = admin = connection.admin()
-        self._partitions: list[TopicPartition] = []
-        for topic in wanted:
-            name, count = connection.name(topic.suffix), topics.require(connection, admin, topic)
-            self._partitions += (TopicPartition(name, n) for n in range(count))
-        self._starts = self._offsets(OffsetSpec.earliest)
+        self._partitions = topics.partitions(connection, admin, wanted)
+        self._starts = topics.offsets(connection, admin, self._partitions, "first")
         self._consumer = connection.consumer("reader")
         # Left to look up the beginning itself, the client would idle for half a second.
         self._consumer.assign(
@@ -90,7 +79,7 @@ class Reader:
 
     def to_end(self) -> Iterator[Message]:
         """The records not yet read, at least up to where the topics end now."""
-        ends = self._offsets(OffsetSpec.latest)
+        ends = topics.offsets(self._connection, self._admin, self._partitions, "end")
         behind = [at for at in self._partitions if ends[at] > self._starts[at]]
         last_record_at = time.monotonic()
         while behind := [at for at in self._consumer.position(behind) if at.offset < ends[at]]:
@@ -99,21 +88,6 @@ class Reader:
                 last_record_at = time.monotonic()
             elif time.monotonic() - last_record_at > self._connection.timeout:
                 raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
-
-    def _offsets(self, which: Callable[[], Any]) -> dict[TopicPartition, int]:
-        request = dict.fromkeys(self._partitions, which())
-        timeout, started = self._connection.timeout, time.monotonic()
-        while True:
-            try:
-                answers = self._admin.list_offsets(
-                    request, request_timeout=timeout, isolation_level=IsolationLevel.READ_COMMITTED
-                )
-                return {at: answer.result().offset for at, answer in answers.items()}
-            except KafkaException as exception:
-                error = exception.args[0]
-            self._admin.poll(0.05)
-            if error.code() not in topics.NOT_READY or time.monotonic() - started > timeout:
-                raise self._connection.failure(error, "find where the topics end")
 
 
 def documents(connection: Connection, topic: Topic) -> Iterator[dict[str, Any]]:

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any, Literal
 
-from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient, NewTopic  # type: ignore[attr-defined]
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # type: ignore[attr-defined]
 
 from fundwatch.kafka.connection import Connection
 from fundwatch.model.errors import FundwatchError
@@ -73,6 +74,39 @@ def require(connection: Connection, admin: AdminClient, topic: Topic, create: bo
         f"Kafka at {connection.broker} has no topic {connection.name(topic.suffix)}:"
         " check --prefix, or start a worker first"
     )
+
+
+def partitions(
+    connection: Connection, admin: AdminClient, wanted: Iterable[Topic]
+) -> list[TopicPartition]:
+    """Every partition of some topics, which must exist."""
+    return [
+        TopicPartition(connection.name(topic.suffix), number)
+        for topic in wanted
+        for number in range(require(connection, admin, topic))
+    ]
+
+
+def offsets(
+    connection: Connection,
+    admin: AdminClient,
+    places: Iterable[TopicPartition],
+    which: Literal["first", "end"],
+) -> dict[TopicPartition, int]:
+    """For each partition the offset of its first record, or the one after its last."""
+    spec: Any = OffsetSpec.earliest if which == "first" else OffsetSpec.latest
+    request, timeout, started = dict.fromkeys(places, spec()), connection.timeout, time.monotonic()
+    while True:
+        try:
+            answers = admin.list_offsets(
+                request, request_timeout=timeout, isolation_level=IsolationLevel.READ_COMMITTED
+            )
+            return {at: answer.result().offset for at, answer in answers.items()}
+        except KafkaException as exception:
+            error = exception.args[0]
+        admin.poll(0.05)
+        if error.code() not in NOT_READY or time.monotonic() - started > timeout:
+            raise connection.failure(error, "find where the topics end")
 
 
 def ensure(connection: Connection, topics: Iterable[Topic] = ALL) -> dict[str, int]:

@@ -4,6 +4,7 @@ import base64
 import datetime as dt
 import hashlib
 import math
+import time
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias, TypeVar
@@ -57,8 +58,8 @@ def _written_date(value: Any) -> Any:
 
 def _utc_time(value: Any) -> Any:
     try:
-        time = value if isinstance(value, dt.datetime) else dt.datetime.fromisoformat(value)
-        return time.astimezone(dt.UTC) if time.tzinfo else time.replace(tzinfo=dt.UTC)
+        found = value if isinstance(value, dt.datetime) else dt.datetime.fromisoformat(value)
+        return found.astimezone(dt.UTC) if found.tzinfo else found.replace(tzinfo=dt.UTC)
     except (TypeError, ValueError, OverflowError):
         raise ValueError("must be an ISO time such as 2024-02-01T09:30:00Z") from None
 
@@ -317,9 +318,11 @@ def _plain_day(text: str) -> int | None:
 def parse_observation(raw: bytes | None, received: int) -> Observation:
     """Read an event that was recorded at `received`, in microseconds since 1970.
 
-    Raises `InputError` with the reason to reject it.
+    Raises `InputError` with the reason to reject it. If `received` is not positive, as for a Kafka
+    record without a timestamp, the present limits the event's dates. It does not become the
+    default `as_of`, or the event would outrank its corrections when it is read again.
     """
-    fields = _object(raw)
+    fields, sent_by = _object(raw), received if received > 0 else time.time_ns() // 1000
     series, date, value = fields.get("series"), fields.get("date"), fields.get("return")
     frequency = fields.get("frequency")
     # The common event skips the model, which costs several times as much.
@@ -339,7 +342,7 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
         event = validated_event(ObservationEvent, fields)
         value = event.value if event.price is None else event.price
         as_of = (event.as_of - _EPOCH) // dt.timedelta(microseconds=1) if event.as_of else received
-        is_ahead = as_of > received + MAX_AS_OF_AHEAD
+        is_ahead = as_of > sent_by + MAX_AS_OF_AHEAD
         found = Observation(
             event.series,
             to_day(event.date),
@@ -350,7 +353,7 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
             event.final,
             is_ahead,
         )
-    if found.day > received // _DAY_MICROSECONDS + MAX_DAYS_AHEAD:
+    if found.day > sent_by // _DAY_MICROSECONDS + MAX_DAYS_AHEAD:
         raise InputError(
             f"date {iso(found.day)} is more than {MAX_DAYS_AHEAD} days after the event was sent"
         )

@@ -143,3 +143,16 @@ def test_an_as_of_too_far_ahead_is_counted_and_gives_way_to_the_timestamp():
     builder.add(list(map(orjson.dumps, events)), np.full(2, float(NOW)), np.arange(2), print)
     assert builder.future_as_of == 1
     assert builder.by_series()["INDEX"][:, AS_OF].tolist() == [NOW + 23 * 3_600_000_000, NOW]
+
+
+@pytest.mark.parametrize("more", [{}, {"as_of": "2062-01-01"}], ids=str)
+def test_a_record_without_a_timestamp_is_taken_and_ranks_the_same_whenever_it_is_read(more):
+    events = [orjson.dumps(event | more) for event in funds.EVENTS[:30]]
+    events += [orjson.dumps(funds.EVENTS[0] | {"date": "2199-01-31"})] * bool(more)
+    builder, rejected = batch.BatchBuilder(), {}
+    builder.add(events, np.full(len(events), -1000.0), np.arange(len(events)), rejected.__setitem__)
+    assert list(rejected) == [30] * bool(more)
+    assert np.concatenate(list(builder.by_series().values()))[:, AS_OF].tolist() == [-1000] * 30
+
+    dated = orjson.dumps(funds.EVENTS[0] | {"as_of": "2025-01-15"})
+    assert parse_observation(dated, -1000).as_of == NOW

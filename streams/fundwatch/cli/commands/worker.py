@@ -51,6 +51,15 @@ MaxSeries = Annotated[
         max=1 << 31,
     ),
 ]
+AcceptLoss = Annotated[
+    int,
+    option(
+        "--accept-loss N",
+        _WORK,
+        "Go on although N records have expired from returns and actions. A refusal gives N.",
+        min=0,
+    ),
+]
 MetricsCap = Annotated[
     int,
     option("--metrics-cap N", SERVER, "The most monitors and feeds with their own gauges.", min=0),
@@ -70,6 +79,7 @@ def worker(
     host: options.Host = options.LOOPBACK,
     port: Port = None,
     max_series: MaxSeries = 250_000,
+    accept_loss: AcceptLoss = 0,
     metrics_cap: MetricsCap = 1_000,
     stuck_seconds: StuckSeconds = 30,
     verbose: Verbose = False,
@@ -88,7 +98,13 @@ def worker(
         monitors, connection = Config.load(config), Connection.open(broker, prefix)
         roles = [each.value for each in Role if not role or each in role]
         running = Worker(
-            connection, roles, say, stopping, stuck_seconds=stuck_seconds, metrics_cap=metrics_cap
+            connection,
+            roles,
+            say,
+            stopping,
+            stuck_seconds=stuck_seconds,
+            metrics_cap=metrics_cap,
+            accepted_loss=accept_loss,
         )
         port = running.listen(host, (DEFAULT_PORT, 0) if port is None else (port,))
         running.prepare(monitors, max_series)

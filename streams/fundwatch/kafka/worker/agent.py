@@ -236,7 +236,7 @@ class MonitorAgent:
         if store.position < committed:
             raise FundwatchError(
                 f"the state of shard {number} covers {store.position:,} records of the"
-                f" {committed:,} that it should: its topic has lost some"
+                f" {committed:,} that it should: its topic has lost some. {internal.REBUILD}"
             )
         if shard is None:
             sink = TopicSink(number, self._context, self._producer)
@@ -255,5 +255,5 @@ class MonitorAgent:
         if await app.commit_if_current(assignment, number, await retried(app.committed, number)):
             raise FundwatchError(
                 f"shard {number} needs record {position:,} of {app.source},"
-                f" which holds those from {first:,} to before {end:,}"
+                f" which holds those from {first:,} to before {end:,}. {internal.REBUILD}"
             )

@@ -129,7 +129,7 @@ def _parse_plain(
         ):
             return None
         # The parser checks one event of each period, against the chunk's earliest timestamp.
-        earliest = int(received.min())
+        earliest = int(received.min(initial=received.max(), where=received > 0))
         samples = dict(zip(periods, events, strict=True))
         keys = {at: row_of(parse_observation(raw, earliest), 0)[KEY] for at, raw in samples.items()}
     except (TypeError, LookupError, ValueError):

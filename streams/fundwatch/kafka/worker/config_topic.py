@@ -21,11 +21,10 @@ from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader
-from fundwatch.kafka.worker import internal
+from fundwatch.kafka.worker import internal, rebuild
 from fundwatch.model.errors import FundwatchError, InputError
 
 _MAX_COMPRESSED_BYTES = 900_000
-_REBUILD = "To build the state again from the returns, see Rebuilding in docs/guarantees.md"
 
 
 @dataclass(frozen=True)
@@ -114,6 +113,8 @@ class ConfigTopic:
         counts = topics.ensure(connection, [*topics.ALL, *internal.ALL])
         shards = self.current.shards if self._seen else counts[internal.ROUTED.suffix]
         self._check_counts(counts[internal.ROUTED.suffix], counts[internal.STATE.suffix], shards)
+        if not self._seen:
+            rebuild.pass_on_output(connection, shards, say)
         if self._digest not in self._seen or (self.stale and not self._live_clients()):
             self._publish()
         self._may_roll_back = self.stale
@@ -157,14 +158,14 @@ class ConfigTopic:
         if routed > shards:
             self._say(
                 f"warning: {names} now have {routed} partitions, but the monitors stay on their"
-                f" {shards} shards. {_REBUILD}"
+                f" {shards} shards. {internal.REBUILD}"
             )
 
     def _refuse_lost_topics(self) -> None:
         for topic in (internal.ROUTED, internal.STATE):
             if not topics.partition_count(self._connection, self._admin, topic):
                 name = self._connection.name(topic.suffix)
-                raise FundwatchError(f"the topic {name} has been deleted. {_REBUILD}")
+                raise FundwatchError(f"the topic {name} has been deleted. {internal.REBUILD}")
 
     def _read(self, messages: Iterable[Message]) -> None:
         latest = before = self.current if self._seen else None

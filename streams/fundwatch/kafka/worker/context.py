@@ -21,6 +21,8 @@ class Context:
     say: Callable[[str], None]
     """Prints a line for the operator."""
     stopping: threading.Event
+    accepted_loss: int = 0
+    """The worker goes on although so many records of the returns and actions are gone."""
     shards_behind: set[int] = field(default_factory=set)
     """This worker's shards that have further records waiting. The router slows down for them."""
 

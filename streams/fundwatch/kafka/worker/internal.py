@@ -21,6 +21,8 @@ FORMAT = 2
 """Format 1 differs in the keys of its rows, and its announcements have no `offset`."""
 RECORD_BYTES = 512_000
 """Rows and state are cut to this size, half of what a broker takes by default."""
+REBUILD = "To build the state again from the returns, see Rebuilding in docs/guarantees.md"
+"""Ends a message about lost state."""
 
 # aiokafka reads `ROUTED` and `STATE`, and has no codec for librdkafka's compression.
 _UNCOMPRESSED = {"compression.type": "uncompressed"}
@@ -90,6 +92,15 @@ class Announcement(NamedTuple):
     """The events from this offset on were sent after the config, and must be scored under it."""
 
 
+class Inheritance(NamedTuple):
+    """Some of what the shard's monitors had published before a rebuild: see `rebuild`."""
+
+    readings: Sequence[tuple[str, str, Sequence[int]]]
+    """Each with a monitor's name, its kind, and days on which it had a reading."""
+    alerts: Sequence[tuple[bytes, bool]]
+    """Each as JSON, and whether it was news."""
+
+
 class JobRequest(NamedTuple):
     """A record of `JOBS`."""
 
@@ -100,12 +111,13 @@ class JobRequest(NamedTuple):
     packed: bytes
 
 
-Routed: TypeAlias = Observations | RoutedAction | JobResult | Announcement
+Routed: TypeAlias = Observations | RoutedAction | JobResult | Announcement | Inheritance
 _NAMES: dict[type[Routed], str] = {
     Observations: "rows",
     RoutedAction: "action",
     JobResult: "result",
     Announcement: "ready",
+    Inheritance: "inheritance",
 }
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
-from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.reader import poll_batch, raise_if_permanent
@@ -26,6 +26,9 @@ class Origin(NamedTuple):
 class GroupMember:
     """A consumer that reads a new assignment only after `start_new_assignment`.
 
+    It never skips records by itself. If those at its position are gone, it ends its assignment and
+    takes the same one anew, so that the caller decides where to go on.
+
     Args:
         connection: The broker.
         group: The group's name, without the prefix.
@@ -47,10 +50,7 @@ class GroupMember:
         self._doing = f"read {' and '.join(names)} in the group {connection.name(group)}"
         self._unstarted: list[TopicPartition] | None = None
         self.is_reading = False
-        # Notices an added partition in seconds rather than minutes.
-        self.consumer = connection.consumer(
-            group, {"topic.metadata.refresh.interval.ms": 5000} | settings
-        )
+        self.consumer = connection.consumer(group, {"auto.offset.reset": "error"} | settings)
         self.consumer.subscribe(names, on_assign=self._assigned, on_revoke=self._revoked)
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
@@ -92,6 +92,10 @@ class GroupMember:
             for error in errors:
                 raise_if_permanent(self._connection, error, self._doing)
             found = [message for message in found if message.error() is None]
+            if self.is_reading and any(e.code() == KafkaError._AUTO_OFFSET_RESET for e in errors):
+                partitions = self.consumer.assignment()
+                self._revoked(self.consumer, partitions)
+                self._assigned(self.consumer, partitions)
         # Those of an assignment that ended meanwhile are read again by their next owner.
         return found if self.is_reading else []
 

@@ -35,6 +35,7 @@ class Worker:
         stopping: Set it to make the worker checkpoint and stop.
         stuck_seconds: How long a role may make no progress before `/healthz` fails.
         metrics_cap: The most monitors, and the most feeds, that get gauges of their own.
+        accepted_loss: Go on although so many records of the returns and actions are gone.
     """
 
     def __init__(
@@ -46,9 +47,11 @@ class Worker:
         *,
         stuck_seconds: float,
         metrics_cap: int,
+        accepted_loss: int,
     ) -> None:
         checks = health.Health([*roles, "broker"], stuck_seconds)
-        self._context = Context(connection, checks, Metrics(checks, metrics_cap), say, stopping)
+        metrics = Metrics(checks, metrics_cap)
+        self._context = Context(connection, checks, metrics, say, stopping, accepted_loss)
         self._roles = roles
         self._configs: ConfigTopic | None = None
         self._admin = connection.admin()

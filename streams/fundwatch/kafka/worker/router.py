@@ -16,7 +16,7 @@ from confluent_kafka import Message, TopicPartition
 from fundwatch.engine.rows import Rows
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.worker import internal
+from fundwatch.kafka.worker import expiry, internal
 from fundwatch.kafka.worker.batch import BatchBuilder
 from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
@@ -100,9 +100,12 @@ class Router:
     def _start_offset(self, committed: TopicPartition, first: int, end: int) -> int:
         """Resume from a commit if its `_metadata` shows the same routes, or else start over."""
         routes, epoch, reported = (committed.metadata or "- - 0").split()
-        same_routes = routes == self._routes.digest and first <= committed.offset <= end
+        same_routes = routes == self._routes.digest and 0 <= committed.offset <= end
         announced = same_routes and epoch == str(self._version.epoch)
-        position = committed.offset if same_routes else first
+        needed = committed.offset if same_routes else 0
+        if needed < first:
+            expiry.refuse_unless_accepted(self._context, committed, needed, int(reported), first)
+        position = max(needed, first)
         self._cursors[committed.topic, committed.partition] = _Cursor(
             position, min(int(reported), end), None if announced else end
         )

@@ -129,13 +129,14 @@ class SegmentStore:
         what = f"the state of shard {self._shard}"
         origin, self.position, listed = internal.unpack(manifest, what)
         if origin != self._origin:
-            raise FundwatchError(f"{what} belongs to an earlier config topic")
+            raise FundwatchError(f"{what} belongs to an earlier config topic. {internal.REBUILD}")
         for *numbers, parts in codec.unpack(zlib.decompress(listed)):
             name = Name(*numbers)
             try:
                 data = b"".join([values[self._key(name, part)] for part in range(parts)])
             except KeyError as error:
-                raise FundwatchError(f"{what} lacks its part {error.args[0].decode()}") from None
+                key = error.args[0].decode()
+                raise FundwatchError(f"{what} lacks its part {key}. {internal.REBUILD}") from None
             self._add(_Segment(name, parts, data))
 
     def begin_term(self, generation: int, values: TableValues) -> None:

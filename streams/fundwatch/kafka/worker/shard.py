@@ -20,6 +20,7 @@ from fundwatch.kafka import topics
 from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.handover import Handover
 from fundwatch.kafka.worker.metrics import Overview
+from fundwatch.kafka.worker.rebuild import Inherited
 from fundwatch.kafka.worker.segments import Checkpoint, SegmentStore
 from fundwatch.kafka.worker.sink import REVISIONS_PER_RECORD, TopicSink
 from fundwatch.model import codec
@@ -70,6 +71,7 @@ class Shard:
         fields = codec.unpack(saved) if saved else {}
         self._action_count: int = fields.pop("actions", 0)
         self._handover = Handover(store, fields)
+        self._inherited = Inherited(store)
         self._series = {name for name, each in self._engine.histories().items() if each.count}
         """The series that have values. Only these count towards `--max-series`."""
         self.overview = Overview()
@@ -92,6 +94,8 @@ class Shard:
                 self._act(routed)
             case internal.JobResult():
                 self._engine.finish(routed.key, routed.packed)
+            case internal.Inheritance() if not self._engine.config.monitors:
+                self._inherited.hold(routed)
             case internal.Announcement():
                 if (config := self._handover.note(routed)) is not None:
                     self._configure(config)
@@ -104,7 +108,9 @@ class Shard:
         engine = self._engine
         edited = edits.edited(engine.config, config)
         before = list(engine.alerts()) if edited else []
-        engine.configure(config)
+        inherited = self._inherited.release()
+        self._sink.ever_alerted.update(name for name, each in inherited.items() if each.alerts)
+        engine.configure(config, inherited)
         for effect in edits.effects(edited, before, engine.alerts() if edited else ()):
             more = " More may change once its jobs have run." * bool(engine.jobs())
             self._sink.say(f"Shard {self.number}: {effect.sentence('retracted', 'raised')}{more}")
@@ -182,6 +188,7 @@ class Shard:
         if (state := codec.pack({"actions": self._action_count})) != self.store.get(_STATE_KEY):
             writes[_STATE_KEY] = state
         self._handover.save(writes)
+        self._inherited.save(writes)
         checkpoint = self.store.checkpoint(writes, self.position)
         self._update_overview(changed)
         return checkpoint

@@ -2,7 +2,7 @@
 
 A page gets a kind's table of settings between the lines `<!-- settings: KIND -->` and
 `<!-- end -->`. With `every` for the kind, it gets the keys that all kinds have, and with `series`
-those of that table.
+or `manager` those of that table.
 """
 
 import re
@@ -13,13 +13,18 @@ from typing import Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from fundwatch.config.derived import DerivedSeries
+from fundwatch.config.managers.tables import ManagerTable
 from fundwatch.config.writing import toml_value
 from fundwatch.methods import Settings, Table
 from fundwatch.methods.registry import monitor_class
 
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- settings: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_OTHER_TABLES: dict[str, type[Table]] = {"every": Settings, "series": DerivedSeries}
+_OTHER_TABLES: dict[str, type[Table]] = {
+    "every": Settings,
+    "series": DerivedSeries,
+    "manager": ManagerTable,
+}
 
 
 def generated() -> dict[Path, str]:

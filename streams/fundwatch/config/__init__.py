@@ -2,6 +2,7 @@
 
 from fundwatch.config.choice import Choice, choose_monitors
 from fundwatch.config.document import Config
+from fundwatch.config.managers import Manager
 from fundwatch.config.verification import verify
 
-__all__ = ["Choice", "Config", "choose_monitors", "verify"]
+__all__ = ["Choice", "Config", "Manager", "choose_monitors", "verify"]

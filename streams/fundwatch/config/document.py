@@ -1,7 +1,7 @@
 """The config file: its tables, each checked by itself and against the others."""
 
 import tomllib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +11,8 @@ import orjson
 
 from fundwatch.config.derived import Derivations, DerivedSeries
 from fundwatch.config.files import FileTable
+from fundwatch.config.managers import Book
+from fundwatch.config.managers.tables import ManagerKeys, ManagerTable
 from fundwatch.config.schedule import Schedule
 from fundwatch.config.validation import validated
 from fundwatch.methods.registry import installed
@@ -19,7 +21,7 @@ from fundwatch.model.errors import InputError
 from fundwatch.model.wording import suggestion
 
 MAX_CONFIG_BYTES = 8 << 20
-_TABLES = ("monitor", "series", "file")
+_TABLES = ("monitor", "manager", "managers", "series", "file")
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,12 @@ class Config:
     """The monitors to run. Reading one that cannot be used raises `InputError`."""
 
     monitors: tuple[Settings, ...] = ()
+    """The `[[monitor]]` tables, and then those that the managers stand for."""
     files: tuple[FileTable, ...] = ()
     """They bear only on the reading of files, so `json` leaves them out."""
     derived: Derivations = field(default_factory=Derivations)
+    """The `[[series]]` tables, and those that the managers need."""
+    managers: Book = field(default_factory=Book)
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -53,8 +58,11 @@ class Config:
             raise InputError("\n".join(lines)) from None
 
     @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """From what TOML gives: `{"monitor": [{"id": ..., "kind": ...}, ...]}`."""
+    def from_dict(cls, document: Mapping[str, Any], kinds: Sequence[str] | None = None) -> Self:
+        """From what TOML gives: `{"monitor": [{"id": ..., "kind": ...}, ...]}`.
+
+        `kinds` are those that managers get, in place of the ones that are recommended today.
+        """
         for key in document:
             if key not in _TABLES:
                 raise InputError(f"unknown key {key!r}.{suggestion(key, _TABLES)}")
@@ -66,32 +74,56 @@ class Config:
             validated(DerivedSeries, table, f"series {table.get('name', number)!r}")
             for number, table in enumerate(_tables(document, "series", []), 1)
         )
-        tables = _tables(document, "monitor", [] if files else None)
+        managers = _book(document, derived, kinds)
+        tables = _tables(document, "monitor", [] if files or managers else None)
         monitors: dict[str, Settings] = {}
         for number, table in enumerate(tables, 1):
             settings = _settings(table, f"monitor {table.get('id', number)!r}")
             if monitors.setdefault(settings.id, settings) is not settings:
                 raise InputError(f"two monitors have the id {settings.id!r}")
-        config = cls(tuple(monitors.values()), files, derived)
-        _ = config.schedules
+        if managers.series:
+            derived = Derivations([*derived.values(), *managers.series.values()])
+        config = cls((*monitors.values(), *managers.monitors.values()), files, derived, managers)
+        config._check_names()
         return config
 
     @classmethod
     def from_json(cls, raw: bytes) -> Self:
         """Read what `json` gave. That fails only if the package of a method has since gone."""
         try:
-            return cls.from_dict(orjson.loads(raw))
+            document = orjson.loads(raw)
+            return cls.from_dict(document, document.pop("kinds", None))
         except InputError as error:
             raise InputError(f"the stored config: {error}") from None
 
     @cached_property
     def json(self) -> bytes:
         """The same bytes for configs that differ only in comments, layout and order."""
-        monitors = sorted(self.monitors, key=lambda table: table.id)
-        document = {"monitor": _as_given(monitors)}
-        if self.derived:
-            document["series"] = _as_given(self.derived[name] for name in sorted(self.derived))
+        monitors = sorted(self.own_monitors, key=lambda table: table.id)
+        document: dict[str, Any] = {"monitor": _as_given(monitors)}
+        if series := sorted(self.own_series, key=lambda table: table.name):
+            document["series"] = _as_given(series)
+        if managers := self.managers:
+            document["manager"] = _as_given(managers.tables)
+            document["managers"] = _as_given([managers.defaults])[0]
+            # A method that is installed later must not join a stored fleet unannounced.
+            document["kinds"] = managers.recommended
         return orjson.dumps(document, option=orjson.OPT_SORT_KEYS)
+
+    @property
+    def own_monitors(self) -> list[Settings]:
+        """The `[[monitor]]` tables."""
+        return [table for table in self.monitors if table.id not in self.managers.monitors]
+
+    @property
+    def own_series(self) -> list[DerivedSeries]:
+        """The `[[series]]` tables."""
+        return [table for name, table in self.derived.items() if name not in self.managers.series]
+
+    def place_of(self, table: Settings) -> str:
+        """How an error names the table that a monitor comes from."""
+        manager = self.managers.of_monitor(table.id)
+        return f"manager {manager.name!r}" if manager else f"monitor {table.id!r}"
 
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
@@ -102,9 +134,20 @@ class Config:
                 schedules[table.id] = Schedule(table)
                 self._check_derived(schedules[table.id])
             except InputError as error:
-                lines = (f"monitor {table.id!r}: {line}" for line in str(error).splitlines())
+                lines = (f"{self.place_of(table)}: {line}" for line in str(error).splitlines())
                 raise InputError("\n".join(lines)) from None
         return schedules
+
+    def _check_names(self) -> None:
+        """A table whose id is a kind gives its monitors names like those of a manager's."""
+        schedules = self.schedules
+        for name in self.managers.monitors:
+            kind, _, manager = name.partition("/")
+            if kind in schedules and name in schedules[kind].monitors([manager]):
+                raise InputError(
+                    f"monitor {kind!r} and manager {manager!r} could both have a monitor called "
+                    f"{name!r}: exclude {manager!r} from the first, or give it another id"
+                )
 
     def _check_derived(self, schedule: Schedule) -> None:
         for settings in schedule.versions if self.derived else ():
@@ -127,7 +170,7 @@ class Config:
 
     def schedule_of(self, monitor: str) -> Schedule | None:
         """That of the monitor with this name, which is `id` or `id/series`."""
-        return self.schedules.get(monitor.partition("/")[0])
+        return self.schedules.get(monitor) or self.schedules.get(monitor.partition("/")[0])
 
     def settings_of(self, monitor: str) -> Settings | None:
         """The table of the monitor with this name."""
@@ -151,7 +194,20 @@ def _tables(document: Mapping[str, Any], key: str, default: object) -> list[Mapp
     return tables
 
 
+def _book(document: Mapping[str, Any], derived: Derivations, kinds: Sequence[str] | None) -> Book:
+    defaults = document.get("managers", {})
+    if not isinstance(defaults, Mapping):
+        raise InputError("[managers] holds defaults, in single brackets; each one is a [[manager]]")
+    tables = [
+        validated(ManagerTable, table, f"manager {table.get('name', number)!r}")
+        for number, table in enumerate(_tables(document, "manager", []), 1)
+    ]
+    return Book(tables, validated(ManagerKeys, defaults, "[managers]"), derived, kinds)
+
+
 def _settings(table: Mapping[str, Any], place: str) -> Settings:
+    if "/" in str(table.get("id")):
+        raise InputError(f"{place}: id: it must not hold a slash")
     try:
         method = installed(table.get("kind"))
     except InputError as error:

@@ -49,14 +49,15 @@ def verify(
     excused, derived = {*awaited, *gone}, config.derived
     read = derived.needed_for(name for each in config.versions() for name in each.names())
     of_series = (
-        f"series {name!r}: {problem}"
-        for name in filter(read.__contains__, derived)
-        for problem in _series_problems(derived[name], catalog, excused, derived)
+        f"series {table.name!r}: {problem}"
+        for table in config.own_series
+        if table.name in read
+        for problem in _series_problems(table, catalog, excused, derived)
     )
     of_monitors = (
-        f"monitor {settings.id!r}: {problem}"
+        f"{config.place_of(settings)}: {problem}"
         for settings in config.versions()
-        for problem in islice(_problems(settings, catalog, excused, derived), _MOST_PROBLEMS + 1)
+        for problem in islice(_problems(settings, catalog, excused, config), _MOST_PROBLEMS + 1)
     )
     problems = dict.fromkeys(chain(of_series, of_monitors))
     if lines := list(islice(problems, _MOST_PROBLEMS + 1)):
@@ -133,10 +134,16 @@ def _series_problems(
 
 
 def _problems(
-    settings: Settings, catalog: _Catalog, awaited: Collection[str], derived: Derivations
+    settings: Settings, catalog: _Catalog, awaited: Collection[str], config: Config
 ) -> Iterator[str]:
+    derived = config.derived
     patterns = [entry for entry in settings.entries() if is_pattern(entry)]
     named = [*(e for e in settings.entries() if not is_pattern(e)), *settings.references()]
+    for name in named:  # It grows: the parts of what was made for a manager count as named.
+        if made := config.managers.series.get(name):
+            named += [part for part, _ in made.parts()]
+            if name in catalog:
+                yield f"it needs a series called {name!r}, and the data has one: rename that."
     yield from _absent(named, catalog, awaited, derived)
     picked = settings.picked(catalog) if patterns else []
     idle = [pattern for pattern in patterns if not any(matching(pattern, picked))]

@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 
 from fundwatch.config.document import Config
-from fundwatch.methods import Settings
+from fundwatch.methods import Settings, Table
 from fundwatch.methods.registry import Installed, installed
 
 _WIDTH = 100
@@ -33,16 +33,28 @@ def config_text(heading: Iterable[str], tables: Iterable[Mapping[str, Any]]) -> 
 
 def text_of(heading: Iterable[str], config: Config) -> str:
     """A whole config, but for its `[[file]]` tables."""
-    lines = [config_text(heading, map(table_of, config.monitors))]
-    for table in config.derived.values():
-        given = table.model_dump(exclude_unset=True, exclude_none=True, by_alias=True)
-        lines += ["[[series]]", *_pairs(given), ""]
+    lines = [config_text(heading, map(table_of, config.own_monitors))]
+    for series in config.own_series:
+        lines += ["[[series]]", *_pairs(given_keys(series)), ""]
+    if defaults := given_keys(config.managers.defaults):
+        lines += ["[managers]", *_pairs(defaults), ""]
+    for table in config.managers.tables:
+        keys: dict[str, Any] = {"name": table.name, "series": table.series} | given_keys(table)
+        changes = keys.pop("change", ())
+        lines += ["[[manager]]", *_pairs({k: v for k, v in keys.items() if v is not None}), ""]
+        for change in changes:
+            lines += ["[[manager.change]]", *_pairs({"from": change["from"]} | change), ""]
     return "\n".join(lines)
+
+
+def given_keys(table: Table) -> dict[str, Any]:
+    """The keys that a table was given, as TOML has them."""
+    return table.model_dump(exclude_unset=True, exclude_none=True, by_alias=True)
 
 
 def table_of(settings: Settings) -> dict[str, Any]:
     """The `[[monitor]]` table that gave these settings."""
-    given = settings.model_dump(exclude_unset=True, exclude_none=True, by_alias=True)
+    given = given_keys(settings)
     return {key: given[key] for key in ("id", "kind", "frequency")} | given
 
 

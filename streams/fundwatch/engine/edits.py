@@ -48,7 +48,7 @@ def effects(ids: set[str], before: Iterable[AlertDict], after: Iterable[AlertDic
     )
     found = {name: Effect(name, [], []) for name in sorted(ids)}
     for alert in (old | new).values():
-        effect = found.get(alert["monitor"].partition("/")[0])
+        effect = found.get(alert["monitor"]) or found.get(alert["monitor"].partition("/")[0])
         if effect and alert["id"] not in new:
             effect.retracted.append(alert)
         elif effect and alert["id"] not in old:

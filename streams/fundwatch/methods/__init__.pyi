@@ -1,5 +1,5 @@
 from . import plot
-from .description import Method, Study, Suitability
+from .description import Method, Study, Suitability, Terms
 from .monitor import Column, Finding, Job, Monitor, Payload, Results, Scored, data_quality, seed_of
 from .scenario import Scenario, market
 from .settings import (
@@ -38,6 +38,7 @@ __all__ = [
     "StudyResult",
     "Suitability",
     "Table",
+    "Terms",
     "data_quality",
     "market",
     "plot",

@@ -7,6 +7,7 @@ when that part is needed. So `fundwatch --help` compiles nothing, and a worker l
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -40,6 +41,35 @@ class Suitability:
     def most_at(self, frequency: Frequency) -> int | None:
         most = self.most_series
         return most.get(frequency) if isinstance(most, Mapping) else most
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """What a `[[manager]]` table says of a manager, from one date on.
+
+    Args:
+        start: They hold for the periods that begin on or after this date. None for the first.
+        series: The manager's returns.
+        benchmark: The series that those are compared with.
+        frequency: The period of each return.
+        group: The manager's heading in the report.
+        fee: A fee a year that is taken off the returns.
+        passive: Whether the manager is only meant to track the benchmark.
+        risk_free: The series of the return on cash.
+        factors: The series that describe the manager's style.
+        rules: The board's watch rules, as the config has them.
+    """
+
+    start: dt.date | None = None
+    series: str
+    benchmark: str
+    frequency: Frequency
+    group: str | None = None
+    fee: float | None = None
+    passive: bool = False
+    risk_free: str | None = None
+    factors: tuple[str, ...] = ()
+    rules: tuple[Mapping[str, Any], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +109,10 @@ class Method:
         main_keys: The settings that users most often change. A written config offers them.
         recommended: Settings that a new monitor should have, where the default is only kept so
             that existing configs keep their results. A written config offers these too.
+        for_manager: Gives the keys of a manager's monitor beyond `recommended`, or a phrase on why
+            the method does not apply. `benchmark`, `risk_free`, `factors` and `rules` are passed
+            on to any kind that has such a key. With None, only a manager that names the kind gets
+            it.
         advice: Looks at one monitor's settings and aligned returns, and gives a sentence if some
             setting would suit that data better, and otherwise None. `check` prints these.
         studies: Its `calibrate` and `backtest` commands.
@@ -92,6 +126,7 @@ class Method:
     suits: Suitability | None = None
     main_keys: tuple[str, ...] = ()
     recommended: Mapping[str, Any] = field(default_factory=dict)
+    for_manager: Callable[[Terms], Mapping[str, Any] | str] | None = None
     advice: Callable[[Any, Aligned], str | None] | str | None = None
     studies: tuple[Study, ...] = ()
     position: int = 100

@@ -7,7 +7,7 @@ comments of a written config, the flags of the studies and the manual's tables.
 from abc import abstractmethod
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -87,7 +87,7 @@ class Settings(Table):
     id: str = Field(
         min_length=1,
         max_length=MAX_NAME_LENGTH,
-        pattern=r"^[^/\x00-\x1f]+$",
+        pattern=r"^[^\x00-\x1f]+$",
         description="A unique name, without a slash.",
     )
     kind: str = Field(description="The method.")
@@ -103,6 +103,11 @@ class Settings(Table):
         None,
         description="Nothing is reported for a period that begins before this date. Earlier "
         "periods still serve for training, and the chart starts from nothing here.",
+    )
+    train_on: Literal["first", "latest"] = Field(
+        "first",
+        description="Which periods it trains on. `latest` takes the last ones before `start`, and "
+        "the first ones only where those are too few.",
     )
     end: Date | None = Field(
         None,

@@ -10,6 +10,9 @@ METHOD = Method(
     suits=Suitability(takes_cash=True, takes_new_funds=True),
     main_keys=("false_alarm_years", "good_ir", "bad_ir", "warn_years"),
     recommended={"prewhiten": True, "watch_list": True},
+    for_manager=lambda terms: (
+        "a passive manager is not meant to add value" if terms.passive else {}
+    ),
     advice=".advice:advice",
     studies=(
         Study(

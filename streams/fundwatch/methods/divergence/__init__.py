@@ -18,6 +18,7 @@ METHOD = Method(
         "false_alarm_probability": 0.025,
         "repeat": False,
     },
+    for_manager=lambda terms: {"train_on": "latest"},
     studies=(
         Study(
             group="calibrate",

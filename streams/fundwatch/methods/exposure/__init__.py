@@ -13,6 +13,7 @@ METHOD = Method(
     ),
     main_keys=("beta_band", "alpha_floor", "risk_free"),
     recommended={"model_break": "relative"},
+    for_manager=lambda terms: {"train_on": "latest"},
     studies=(
         Study(
             group="calibrate",

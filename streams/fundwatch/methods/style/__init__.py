@@ -8,6 +8,11 @@ METHOD = Method(
     charts=".charts:charts",
     scenario=".scenario:scenario",
     main_keys=("model", "approved_until", "min_drift", "false_alarm_years"),
+    for_manager=lambda terms: (
+        {"train_on": "latest", "selection_alarm": not terms.passive}
+        if terms.factors
+        else "it needs factors"
+    ),
     advice=".advice:advice",
     studies=(
         Study(

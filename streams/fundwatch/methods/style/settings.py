@@ -115,6 +115,10 @@ class StyleSettings(StyleKeys, FundSettings):
         description="The approved style is fitted on the periods that end by this date (the last "
         f"{MAX_TRAINING:,} at most), in place of the first `training`.",
     )
+    selection_alarm: bool = Field(
+        True,
+        description="Whether to raise `poor_selection`. A passive fund is not meant to add value.",
+    )
 
     alternatives = ("training", "approved_until")
 

@@ -10,11 +10,13 @@ from fundwatch.methods.registry import installed, kinds, monitor_class
 from fundwatch.model.periods import iso, to_day
 
 PERIODS = 160
+BEHIND = {"measure": "excess_return", "years": 1, "below": 0}
 TABLES = {
     "cusum": {"portfolio": "F", "benchmark": "B", "tracking_error": 0.04, "threshold": 6},
     "exposure": {"portfolio": "F", "benchmark": "B", "training": 60},
     "divergence": {"portfolio": "F", "track_record": 60, "horizon": 12},
     "style": {"portfolio": "F", "factors": ["B", "C"], "training": 60},
+    "performance": {"portfolio": "F", "benchmark": "B", "rules": [BEHIND]},
     "weights": {"assets": ["F", "B", "C"], "training": 40, "threshold": 3},
     "covariance": {"assets": ["F", "B", "C"], "window": 24, "horizon": 3},
 }

@@ -27,6 +27,7 @@ from fundwatch.testing.harness import config_of
 
 SAMPLES = Path(__file__).with_name("samples")
 MONTHS, STORED = 130, 100
+_BEHIND = {"name": "Behind", "measure": "excess_return", "years": 3, "below": 0, "quarters": 2}
 _TABLES = [
     {"kind": "cusum", "portfolio": "F*", "benchmark": "B", "threshold": 15},
     {"kind": "weights", "assets": ["F1", "F2", "B"], "training": 40, "arl": 30},
@@ -34,6 +35,7 @@ _TABLES = [
     {"kind": "covariance", "assets": ["F1", "F2", "B"], "window": 24, "horizon": 6},
     {"kind": "divergence", "portfolio": ["F1", "F2"], "track_record": 40, "horizon": 12},
     {"kind": "style", "portfolio": "F1", "factors": ["B", "F2"], "training": 40},
+    {"kind": "performance", "portfolio": "F1", "benchmark": "B", "rules": [_BEHIND]},
 ]
 
 

@@ -15,7 +15,7 @@ from fundwatch.methods.registry import kinds
 from tests.embedded import sample
 from tests.release.results import losses
 
-FIRST_FORMAT = {"style": 2}
+FIRST_FORMAT = {"style": 2, "performance": 2}
 """Of the kinds that format 1 did not have."""
 
 

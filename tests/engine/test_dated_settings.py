@@ -149,6 +149,7 @@ CHANGES = {
     "weights": {"arl": 60},
     "covariance": {"limit": 1.0},
     "style": {"min_drift": 0.02},
+    "performance": {"rules": [{"measure": "excess_return", "years": 1, "below": 0}]},
 }
 
 

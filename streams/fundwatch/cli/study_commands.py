@@ -88,6 +88,7 @@ def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
 def _function(method: Installed, study: Study) -> Callable[..., None]:
     """The study as a function with the signature from which Typer makes its command."""
     from fundwatch.app.studies import LoadedStudy
+    from fundwatch.config import Config
     from fundwatch.methods import Flag
     from fundwatch.methods.study import parsed
 
@@ -102,6 +103,7 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         json: bool,
         figures: Path | None,
         files: Any = None,
+        config: Path | None = None,
         read_options: "ReadOptions | None" = None,
         **values: Any,
     ) -> None:
@@ -112,8 +114,11 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
             if getattr(context.get_parameter_source(key), "name", None) != "DEFAULT"
         }
         place = context.command_path.partition(" ")[2]
+        document = Config.load(config) if config else None
+        if document and read_options:
+            read_options = read_options.with_files(document.files)
         read = partial(_read, files, read_options) if files and read_options else None
-        result = loaded.run(place, given, read, TERMINAL)
+        result = loaded.run(place, given, read, TERMINAL, document)
         _print(result, json)
         if figures:
             from fundwatch.console.figures import write_figures
@@ -128,6 +133,8 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
     if loaded.takes_data:
         files = (reading.Files,) if loaded.needs_data else (reading.OptionalFiles, None)
         parameters.append(_parameter("files", *files))
+    if loaded.takes_config:
+        parameters.append(_parameter("config", options.OptionalConfig, None))
     for key, field in model.model_fields.items():
         group = "The method's settings" if key in keys else "The study"
         parameters.append(_flag(key, field, flags[key], types[key], group))

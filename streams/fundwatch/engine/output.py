@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import repeat
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import orjson
@@ -74,6 +74,16 @@ def _message(causes: Sequence[Finding]) -> str:
     return " ".join(messages)
 
 
+def _details(causes: Sequence[Finding]) -> dict[str, Any]:
+    """The first cause's, with the lists of each further episode added to its own."""
+    details = dict(causes[0].details or {})
+    for cause in causes[1:]:
+        for key, value in (cause.details or {}).items():
+            if cause.episode and isinstance(value, list):
+                details[key] = [*details.get(key, ()), *value]
+    return details
+
+
 def alerts_of(
     monitor: str, table: Settings, findings: Iterable[Finding], actions: Sequence[Action]
 ) -> list[AlertDict]:
@@ -100,7 +110,7 @@ def alerts_of(
         if table.frequency == "quarterly":
             alert["frequency"] = table.frequency
         if first.details:
-            alert["details"] = first.details
+            alert["details"] = _details(found)
         alerts.append(alert | notes_on(identity, actions))
     # Through JSON, so that they compare equal to the ones read back from the store.
     stored: list[AlertDict] = orjson.loads(orjson.dumps(alerts, option=_NUMPY))

@@ -298,7 +298,7 @@ class PhaseRun:
         alarms = self._alarms or {}
         for finding in update.findings[known:]:
             if finding.is_alarm:
-                alarms[finding.rule] = None if is_reported else astuple(finding)
+                alarms[finding.episode or finding.rule] = None if is_reported else astuple(finding)
         self._alarms = alarms
         if is_reported and (latest := self.latest()) and any(alarms.values()):
             raised = previous.episodes() if previous else ()

@@ -1,5 +1,5 @@
 from . import plot
-from .description import Method, Study, Suitability, Terms
+from .description import Method, RuleStatus, Study, Suitability, Terms
 from .monitor import Column, Finding, Job, Monitor, Payload, Results, Scored, data_quality, seed_of
 from .scenario import Scenario, market
 from .settings import (
@@ -11,7 +11,7 @@ from .settings import (
     Settings,
     Table,
 )
-from .study import Aligned, Flag, ResultTable, StudyData, StudyProgress, StudyResult
+from .study import Aligned, Flag, ResultTable, StudyData, StudyProgress, StudyResult, Watched
 
 __all__ = [
     "Aligned",
@@ -29,6 +29,7 @@ __all__ = [
     "Payload",
     "ResultTable",
     "Results",
+    "RuleStatus",
     "Scenario",
     "Scored",
     "Settings",
@@ -39,6 +40,7 @@ __all__ = [
     "Suitability",
     "Table",
     "Terms",
+    "Watched",
     "data_quality",
     "market",
     "plot",

@@ -81,8 +81,10 @@ class Study:
         purpose: The command's help. Its first paragraph appears in the list of commands.
         run: A function that returns a `StudyResult`. Its argument `options` is annotated with a
             `Table`, each field of which becomes a flag. If it has the argument `data: StudyData`,
-            the command takes files; with `StudyData | None` they are optional. It may also take
-            `progress: StudyProgress`. A `ValueError` is shown as the user's error.
+            the command takes files; with `StudyData | None` they are optional. With the argument
+            `monitors: Sequence[Watched] | None` it takes `--config`, and is given that config's
+            monitors of its kind. It may also take `progress: StudyProgress`. A `ValueError` is
+            shown as the user's error.
         example: Arguments for an example in the help.
         shortcut: A name under which it is also a command of its own.
     """
@@ -92,6 +94,33 @@ class Study:
     run: Callable[..., StudyResult] | str
     example: str
     shortcut: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleStatus:
+    """Where a manager stands under a rule that the user wrote. A figure is None where unknown.
+
+    Args:
+        name: The user's.
+        wording: When it is breached, in a phrase.
+        state: It is "failing" while it has failed, but not yet often enough to be "breached".
+        standing: Its present values, or why it is "unread", in a phrase.
+        error_rates: The figures below, in a sentence or two.
+        share_in_breach: Of a good manager's time.
+        months_to_false_alarm: The mean time until a good manager is in breach.
+        months_at_zero_ir: The same for a manager with no skill.
+        months_at_negative_ir: The same at an information ratio of -0.5.
+    """
+
+    name: str
+    wording: str
+    state: Literal["met", "failing", "breached", "unread"]
+    standing: str
+    error_rates: str = ""
+    share_in_breach: float | None = None
+    months_to_false_alarm: float | None = None
+    months_at_zero_ir: float | None = None
+    months_at_negative_ir: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +144,8 @@ class Method:
             it.
         advice: Looks at one monitor's settings and aligned returns, and gives a sentence if some
             setting would suit that data better, and otherwise None. `check` prints these.
+        rules: For a kind whose rules the user writes. From a monitor's settings, and the scalar
+            fields of its latest reading or None, it gives the table of rules on a manager's page.
         studies: Its `calibrate` and `backtest` commands.
         position: Where it stands among the methods, in the demo and in a written config.
     """
@@ -128,5 +159,6 @@ class Method:
     recommended: Mapping[str, Any] = field(default_factory=dict)
     for_manager: Callable[[Terms], Mapping[str, Any] | str] | None = None
     advice: Callable[[Any, Aligned], str | None] | str | None = None
+    rules: Callable[[Any, Mapping[str, Any] | None], list[RuleStatus]] | str | None = None
     studies: tuple[Study, ...] = ()
     position: int = 100

@@ -78,6 +78,9 @@ class Finding:
         threshold: The level that it passed.
         since: The day on which the change probably began.
         details: Further evidence, as JSON values.
+        episode: Tells apart the conditions of one rule that begin and end separately, and is then
+            what `in_episode` is asked about. Where such findings share an alert, the lists in
+            their `details` are joined.
     """
 
     rule: str
@@ -88,6 +91,7 @@ class Finding:
     threshold: float | None = None
     since: int | None = None
     details: Payload | None = None
+    episode: str | None = None
 
     @property
     def is_alarm(self) -> bool:
@@ -191,7 +195,7 @@ class Monitor(ABC, Generic[S, T]):
         default it is taken to last while `pressure` is above 1.
 
         Args:
-            rule: One that has raised an alarm.
+            rule: One that has raised an alarm, or that finding's `episode` if it has one.
             reading: The scalar fields of the latest reading.
         """
         return (self.pressure(reading) or 0) > 1

@@ -11,7 +11,7 @@ import orjson
 from pydantic import Field
 
 from fundwatch.methods.plot import Chart
-from fundwatch.methods.settings import Table
+from fundwatch.methods.settings import Settings, Table
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, iso
 from fundwatch_kernels.arrays import Floats, Progress
@@ -49,6 +49,15 @@ class Aligned(NamedTuple):
     days: Days
     returns: Floats
     """Simple returns, with a row for each day and a column for each name."""
+
+
+class Watched(NamedTuple):
+    """A monitor of the user's config, as it is after its last dated change."""
+
+    name: str
+    settings: Settings
+    series: tuple[str, ...]
+    """In column order. Without data, a pattern stands for all that it would pick."""
 
 
 class StudyData(Protocol):

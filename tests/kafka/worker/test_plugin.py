@@ -119,7 +119,7 @@ def test_a_worker_imports_no_chart_scenario_or_study(connection, workers, on_kaf
     worker = workers.start(released / "fundwatch.toml", environment={"PYTHONVERBOSE": "1"})
     settle(connection, 300)
     running = {reading["kind"] for reading in read_readings(connection)}
-    assert running == set(kinds()) - {"style"}
+    assert running == set(kinds()) - {"style", "performance"}
     assert worker.metric("monitors") > 0
     worker.stop()
     imported = set(re.findall(r"import '(fundwatch\.methods\.[\w.]+)'", worker.said()))

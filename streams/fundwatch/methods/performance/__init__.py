@@ -1,0 +1,42 @@
+"""The trailing table that a board reads, and the watch rules of its investment policy."""
+
+from typing import Any
+
+from fundwatch.methods import Method, Study, Terms
+
+_PASSIVE = {
+    "name": "Passive tracking error",
+    "measure": "tracking_error",
+    "years": 1,
+    "above": 0.01,
+}
+
+
+def _for_manager(terms: Terms) -> dict[str, Any]:
+    """A passive manager gets a rule on tracking error, unless the board has written one."""
+    conditions = (each for rule in terms.rules for each in rule.get("all") or [rule])
+    if terms.passive and all(each.get("measure") != "tracking_error" for each in conditions):
+        return {"rules": [*terms.rules, _PASSIVE]}
+    return {}
+
+
+METHOD = Method(
+    question="How has this manager done, and is it within the board's own rules?",
+    monitor=".monitor:PerformanceMonitor",
+    charts=".charts:charts",
+    scenario=".scenario:scenario",
+    rules=".standing:standing",
+    main_keys=("rules",),
+    for_manager=_for_manager,
+    studies=(
+        Study(
+            group="calibrate",
+            purpose="How often a board's rules flag a good manager, and how soon a poor one.\n\n"
+            "It takes the rules of a config or of --rules, or else four usual ones. With files, "
+            "each manager's tracking error is measured.",
+            run=".studies:calibrate",
+            example="--config demo/fundwatch.toml demo/returns.csv",
+        ),
+    ),
+    position=7,
+)

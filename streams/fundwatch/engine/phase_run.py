@@ -15,6 +15,7 @@ from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine import implausible, quality
 from fundwatch.engine.alignment import DEPENDS_THROUGH, NO_PROBLEM, Aligned, align
 from fundwatch.engine.history import History
+from fundwatch.engine.training import from_training_on
 from fundwatch.methods.monitor import Finding, Job, Monitor, Results, Scored, data_quality
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model import codec
@@ -162,6 +163,8 @@ class PhaseRun:
             return
         self.needs = None
         aligned = align(self.histories, self.settings.frequency, self.last_period)
+        if aligned is not None and self.last_period == BEFORE_ALL:
+            aligned = from_training_on(aligned, self.settings, self._schedule.start)
         if aligned is None:
             if self.last_period == BEFORE_ALL:
                 self._report_wrong_frequencies(update)

@@ -144,6 +144,8 @@ class StyleMonitor(Monitor[StyleSettings, StyleState]):
         for t in steps["alarm"].nonzero()[0].tolist():
             step = style.Step(*steps[t].item())
             findings.append(alerts.style_drift(settings, fund, int(days[t]), step, approved))
+        if not settings.selection_alarm:
+            chart["event"], chart["statistic"] = cusum.Event.UNSCORED, math.nan
         for t in (chart["event"] == cusum.Event.ALARM).nonzero()[0].tolist():
             alarm = cusum.Step(*chart[t].item())
             findings.append(alerts.poor_selection(settings, fund, int(days[t]), alarm))

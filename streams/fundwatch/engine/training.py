@@ -1,0 +1,28 @@
+"""Which of its periods a monitor trains on."""
+
+import numpy as np
+
+from fundwatch.engine.alignment import Aligned
+from fundwatch.methods.registry import monitor_class
+from fundwatch.methods.settings import Settings
+from fundwatch.model.periods import BEFORE_ALL
+
+
+def from_training_on(aligned: Aligned, settings: Settings, start: int) -> Aligned | None:
+    """All of a monitor's periods, less those that `train_on = "latest"` leaves out.
+
+    It is None until a period after `start` has shown which are the last ones before it.
+    """
+    if settings.train_on == "first" or start == BEFORE_ALL:
+        return aligned
+    before = int(aligned.days.searchsorted(start, "right"))
+    if before == len(aligned.days):
+        return None
+    needed = monitor_class(settings.kind).warm_up(settings)
+    usable = np.flatnonzero(aligned.scored()[:before])
+    if not needed or len(usable) <= needed:
+        return aligned
+    kept = slice(usable[-needed], None)
+    return aligned._replace(
+        days=aligned.days[kept], returns=aligned.returns[kept], notes=aligned.notes[kept]
+    )

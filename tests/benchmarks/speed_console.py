@@ -1,6 +1,12 @@
-"""The console and the report with 10,000 monitors, compared with 50, which fit on one page."""
+"""The console, in two parts. Give `pages` or `start` to run only one.
 
+- *pages*: its pages and the report with 10,000 monitors, compared with 50, which fit on one page.
+- *start*: `serve --broker` on a million readings and their returns, compared with none.
+"""
+
+import re
 import statistics
+import sys
 import tempfile
 import time
 import tomllib
@@ -16,9 +22,12 @@ from fundwatch.console.report import write_report
 from fundwatch.embedded import Embedded
 from fundwatch.model.series import Series
 from tests.benchmarks.timing import report
-from tests.support.console import CONFIG, served
+from tests.support.cli import eventually
+from tests.support.console import CONFIG, running, served
+from tests.support.kafka import running_broker
+from tests.support.workers import Workers, write_config
 
-MONTHS = 120
+MONTHS, DAYS = 120, 200
 PAGES = {
     "fleet page": ("/", {}),
     "search": ("/", {"q": "fund 0004"}),
@@ -57,7 +66,50 @@ def measure(console, path, query):
     return statistics.median(times), len(page.body)
 
 
-def main():
+def start_of_console(connection, config, folder, monitors):
+    """The seconds until it lists the fleet and until it has the readings, and its peak MiB."""
+    where = ["--broker", connection.broker, "--prefix", connection.prefix]
+    began = time.monotonic()
+    with running(folder, "serve", "--config", config, *where) as (console, process):
+        eventually(lambda: console.get("/healthz", status=None).status == 200, "the console")
+        assert console.get("/api/monitors", state="unscored").json()["total"] == 0
+        assert console.get("/api/summary").json()["monitors"] == monitors
+        console.get("/")
+        serving = time.monotonic() - began
+        if monitors:
+            assert len(console.rows("readings", monitor="funds/FUND-0001")) == DAYS
+        loaded = time.monotonic() - began
+        peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]
+    return serving, loaded, int(peak) / 1024
+
+
+def start(rounds=3):
+    """A real worker scores 5,000 daily funds, ten days at a time, and is stopped before timing."""
+    from tests.benchmarks.speed_kafka import FUNDS, TABLE, Feed
+
+    with tempfile.TemporaryDirectory() as name, running_broker(Path(name) / "kafka") as broker:
+        folder, found = Path(name), []
+        config, feed = write_config(folder / "fundwatch.toml", TABLE), Feed(broker.address, "start")
+        for days in (0, DAYS):
+            with Workers(feed.connection, folder) as workers:
+                worker = workers.start(config).ready()
+                while feed.day < days:
+                    feed.send(*(feed.next_day() for _ in range(10)))
+                    feed.wait()
+                worker.stop()
+            monitors = FUNDS if days else 0
+            runs = [
+                start_of_console(feed.connection, config, folder, monitors) for _ in range(rounds)
+            ]
+            found.append([statistics.median(column) for column in zip(*runs, strict=True)])
+        readings = feed.readings()
+    (empty, _, empty_peak), (serving, loaded, peak) = found
+    detail = f"{serving:.2f} s against {empty:.2f} s; the charts follow at {loaded:.1f} s"
+    report(f"start on {readings:,} readings over none", serving / empty, at_most=3, detail=detail)
+    report("peak memory", peak / empty_peak, detail=f"{peak:.0f} MiB against {empty_peak:.0f}")
+
+
+def pages():
     found = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -82,4 +134,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or ("pages", "start"):
+        {"pages": pages, "start": start}[part]()

@@ -6,6 +6,7 @@ import orjson
 
 from fundwatch.app import simulated
 from fundwatch.app.replay import score
+from fundwatch.console.kafka_source import KafkaSource
 from fundwatch.embedded import Embedded
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import documents
@@ -13,7 +14,7 @@ from fundwatch.model.events import Rejection
 from fundwatch.model.periods import to_day
 from tests.support.charts import demo_records
 from tests.support.cli import eventually, fundwatch
-from tests.support.console import CONFIG, monthly_events, running
+from tests.support.console import CONFIG, monthly_events, running, served
 from tests.support.kafka import records, send, without_marks
 
 
@@ -53,7 +54,23 @@ def test_serve_shows_what_stands_on_the_topics(connection, on_kafka, tmp_path):
         eventually(lambda: web.rows("monitors", state="stopped"), "the stop")
 
 
-def test_the_demo_needs_no_second_terminal(on_kafka, tmp_path):
+def assert_a_new_console_starts_from_the_reports(connection, config, running, monkeypatch):
+    """It reads no return, and serves the monitors while its readings are held back."""
+    follow_readings = KafkaSource._follow_readings
+    monkeypatch.setattr(KafkaSource, "_follow_readings", lambda self: None)
+    source = KafkaSource(connection, config, print)
+    with served(source) as web:
+        eventually(lambda: web.get("/healthz", status=None).status == 200, "the reports")
+        eventually(lambda: web.rows("monitors") == running.rows("monitors"), "the same monitors")
+        assert web.get("/api/summary").json()["loading"] == "readings"
+        name = web.rows("monitors")[0]["monitor"]
+        assert "The charts will appear once" in web.get("/monitor", monitor=name).text
+        monkeypatch.setattr(KafkaSource, "_follow_readings", follow_readings)
+        assert web.rows("readings", monitor=name) == running.rows("readings", monitor=name)
+        assert (web.get("/api/summary").json()["loading"], source._returns) == (None, None)
+
+
+def test_the_demo_needs_no_second_terminal(connection, on_kafka, tmp_path, monkeypatch):
     demo = simulated.fleet(to_day(dt.date.today()))
     with Embedded() as fleet:
         score(fleet, demo.config, demo.series)
@@ -71,6 +88,7 @@ def test_the_demo_needs_no_second_terminal(on_kafka, tmp_path):
         alert = web.rows("alerts", state="open")[0]
         web.post(f"/api/alerts/{alert['id']}/actions", {"action": "acknowledge"})
         eventually(lambda: web.rows("alerts", state="acknowledged"), "the worker")
+        assert_a_new_console_starts_from_the_reports(connection, demo.config, web, monkeypatch)
     assert alert["message"] in (tmp_path / "demo.log").read_text()
 
 

@@ -20,7 +20,7 @@ from fundwatch.kafka.worker.routes import Routes
 from fundwatch.kafka.worker.segments import SegmentStore
 from fundwatch.kafka.worker.shard import Shard
 from fundwatch.kafka.worker.sink import TopicSink
-from fundwatch.model.events import alert_order
+from fundwatch.model.events import alert_order, parse_action
 from fundwatch.testing.harness import cached_job
 from tests.support.kafka import without_marks
 
@@ -41,7 +41,7 @@ class Topics(defaultdict):
         assert len(value) < KAFKAS_LIMIT
         records = self[topic.rpartition(".")[2]]
         place = {"topic": topic, "partition": 0, "offset": len(records)}
-        timestamp = 1, now() // 1000
+        key, timestamp = key.encode() if isinstance(key, str) else key, (1, now() // 1000)
         records.append(Message(**place, key=key, value=value, headers=headers, timestamp=timestamp))
 
     def send_all(self, topic, records):
@@ -99,6 +99,11 @@ class Shards:
             table.update((key, stored[key]) for key in checkpoint.needed)
         return self
 
+    def report(self):
+        for shard in self.shards:
+            shard.report()
+        return self
+
     def apply(self, number, record):
         assert len(record) < KAFKAS_LIMIT
         self.logs[number].append((record, now()))
@@ -137,8 +142,8 @@ class Shards:
                 continue
             action = internal.RoutedAction(self.max_series, raw, 0, len(self.topics["actions"]))
             self.topics.send("fundwatch.actions", None, raw)
-            number = internal.shard_of(document["monitor"], len(self.logs))
-            self.apply(number, internal.pack_routed(action))
+            for number in internal.shards_of_action(parse_action(raw), len(self.logs)):
+                self.apply(number, internal.pack_routed(action))
         self._route(self.topics["returns"][start:])
         return self
 

@@ -62,6 +62,13 @@ class Schedule:
             self._settings[changes] = self._changed(self.settings(changes[:-1]), changes[-1])
         return self._settings[changes]
 
+    def settings_after(self, fund: str, day: int) -> Settings:
+        """The settings of the phase that begins after `day`, for a fund or a basket's first."""
+        begun = (
+            c for c in self._changes_for(fund) if self._before(self.table.change[c].start) <= day
+        )
+        return self.settings(tuple(begun))
+
     @cached_property
     def start(self) -> int:
         """The date of the last period that `start` leaves out."""

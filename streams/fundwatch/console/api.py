@@ -19,6 +19,7 @@ from fundwatch.console.csv_export import as_csv
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.feeds import Feed
 from fundwatch.console.listing import Page, Query
+from fundwatch.console.metrics import CONTENT_TYPE, exposition
 from fundwatch.console.snapshot import Entry, Former, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.console.wording import MONITOR_STATES
@@ -43,6 +44,7 @@ MAX_REQUEST_EVENTS = 100_000
 _MAX_REASONS = 100
 
 SOURCE = web.AppKey("source", Source)
+METRICS_CAP = web.AppKey("metrics_cap", int)
 routes = web.RouteTableDef()
 
 _T = TypeVar("_T")
@@ -83,15 +85,22 @@ def json_response(value: object, status: int = 200) -> web.Response:
 def find_entry(request: web.Request, monitor: str) -> Entry:
     """The entry of the monitor of this name in the latest snapshot. Raises 404 if there is none."""
     if (entry := request.app[SOURCE].snapshot.entries.get(monitor)) is None:
-        raise web.HTTPNotFound(text=f"no monitor is called {monitor!r}")
+        raise not_found(request, f"no monitor is called {monitor!r}")
     return entry
 
 
 def find_alert(request: web.Request, alert_id: str) -> tuple[Entry | Former, AlertDict]:
     """The monitor and the alert of this id in the latest snapshot. Raises 404 if there is none."""
     if (found := request.app[SOURCE].snapshot.find_alert(alert_id)) is None:
-        raise web.HTTPNotFound(text=f"no alert has the id {alert_id!r}")
+        raise not_found(request, f"no alert has the id {alert_id!r}")
     return found
+
+
+def not_found(request: web.Request, reason: str) -> web.HTTPError:
+    """404 with `reason`, or 503 if what was asked for may only have yet to be read."""
+    if (fleet := request.app[SOURCE].snapshot).loading == "fleet":
+        return web.HTTPServiceUnavailable(text=fleet.trouble)
+    return web.HTTPNotFound(text=reason)
 
 
 async def read_body(request: web.Request, limit: int) -> bytes:
@@ -113,6 +122,13 @@ async def health(request: web.Request) -> web.Response:
     return json_response({"status": "ok" if ready else "unavailable"}, 200 if ready else 503)
 
 
+@routes.get("/metrics")
+async def _metrics(request: web.Request) -> web.Response:
+    fleet = _embedded_source(request, "the workers export the metrics").snapshot
+    body = await asyncio.to_thread(exposition, fleet, request.app[METRICS_CAP])
+    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+
+
 @routes.get("/api/summary")
 async def _summary(request: web.Request) -> web.Response:
     return json_response(await asyncio.to_thread(_summary_of, request.app[SOURCE].snapshot))
@@ -120,37 +136,38 @@ async def _summary(request: web.Request) -> web.Response:
 
 @routes.get("/api/monitors")
 async def _monitors(request: web.Request) -> web.Response:
-    fleet = request.app[SOURCE].snapshot
+    fleet = await request.app[SOURCE].loaded()
     return await _list(request, fleet, listing.monitors, partial(_monitor_row, fleet))
 
 
 @routes.get("/api/readings")
 async def _readings(request: web.Request) -> web.Response:
-    source, entry = request.app[SOURCE], find_entry(request, request.query.get("monitor", ""))
-    lines = await source.readings(entry.name)
-    return await _list(request, source.snapshot, lambda *_: lines, orjson.loads)
+    fleet = await request.app[SOURCE].loaded(readings=True)
+    entry = find_entry(request, request.query.get("monitor", ""))
+    lines = await request.app[SOURCE].readings(entry.name)
+    return await _list(request, fleet, lambda *_: lines, orjson.loads)
 
 
 @routes.get("/api/alerts")
 async def _alerts(request: web.Request) -> web.Response:
-    fleet = request.app[SOURCE].snapshot
+    fleet = await request.app[SOURCE].loaded()
     return await _list(request, fleet, listing.alerts, partial(_alert_row, fleet))
 
 
 @routes.get("/api/actions")
 async def _actions(request: web.Request) -> web.Response:
-    return await _list(request, request.app[SOURCE].snapshot, listing.actions, _model_row)
+    return await _list(request, await request.app[SOURCE].loaded(), listing.actions, _model_row)
 
 
 @routes.get("/api/feeds")
 async def _feeds(request: web.Request) -> web.Response:
-    fleet = request.app[SOURCE].snapshot
+    fleet = await request.app[SOURCE].loaded()
     return await _list(request, fleet, listing.feeds, partial(_feed_row, fleet.today()))
 
 
 @routes.get("/api/rejected")
 async def _rejected(request: web.Request) -> web.Response:
-    return await _list(request, request.app[SOURCE].snapshot, listing.rejections, _model_row)
+    return await _list(request, await request.app[SOURCE].loaded(), listing.rejections, _model_row)
 
 
 async def _list(
@@ -190,6 +207,7 @@ def _summary_of(fleet: Snapshot) -> dict[str, Any]:
         "unlisted_monitors": fleet.unlisted,
         "simulated": bool(fleet.planted),
         "trouble": fleet.trouble or None,
+        "loading": fleet.loading,
     }
 
 

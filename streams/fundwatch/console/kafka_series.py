@@ -1,7 +1,8 @@
 """The series on the returns topic, and the monitors that a config makes of them.
 
-Which monitors exist, and when a series joins a basket, follow from the series' histories. So the
-console keeps those too, and asks the engine's own `Membership`. It scores nothing.
+The console needs this only while the workers have not reported. Which monitors exist, and when a
+series joins a basket, follow from the series' histories. So it keeps those in a temporary file, and
+asks the engine's own `Membership`. It scores nothing.
 """
 
 import sqlite3
@@ -16,18 +17,23 @@ from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine.alignment import align
 from fundwatch.engine.histories import Histories
 from fundwatch.engine.membership import Membership
-from fundwatch.engine.status import FeedStatus, feed_statuses, lagging
+from fundwatch.engine.status import FeedStatus, MonitorStatus, feed_statuses, lagging
 from fundwatch.engine.store import Writes
 from fundwatch.kafka.worker.batch import BatchBuilder
 from fundwatch.model.periods import BEFORE_ALL
+
+_MAX_UNMERGED = 250_000
 
 
 class _BlockStore:
     """The engine's `Store`, for the older rows of each history, which are too many for memory."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
-        db.execute("CREATE TABLE blocks (key PRIMARY KEY, value)")
+    def __init__(self) -> None:
+        self._db = sqlite3.connect("", check_same_thread=False)
+        self._db.executescript("PRAGMA journal_mode = OFF; CREATE TABLE blocks (key UNIQUE, value)")
+
+    def close(self) -> None:
+        self._db.close()
 
     def get(self, key: str, /) -> bytes | None:
         rows = self._db.execute("SELECT value FROM blocks WHERE key = ?", (key,))
@@ -56,30 +62,36 @@ class SeriesMirror:
 
     Args:
         config: The workers' config.
-        db: A temporary database, in which it makes a table.
     """
 
-    def __init__(self, config: Config, db: sqlite3.Connection) -> None:
-        self._versions, self._store = config.versions(), _BlockStore(db)
+    def __init__(self, config: Config) -> None:
+        self._versions, self._store = config.versions(), _BlockStore()
         self._histories = Histories(self._store, config.derived)
         self._history = self._histories.get
         read = (name for each in self._versions for name in each.names())
         self._named = {part for name in read for part in config.derived.fed_parts(name)}
-        self._arrived = BatchBuilder()
+        self._arrived, self._unmerged = BatchBuilder(), 0
         self._is_read = lru_cache(maxsize=1 << 17)(self._has_reader)
         self._membership = Membership(
             config, self._history, self._histories.catalog, lambda _: True
         )
         self.monitors = {name: Monitor(*m) for name, m in self._membership.monitors().items()}
         self._readers = self._find_readers()
+        self._changed: set[str] = set()
+
+    def close(self) -> None:
+        self._store.close()
 
     def add(self, records: Sequence[Message]) -> None:
         """Take records of the returns topic. Reporting bad ones is the workers' job."""
         self._arrived.add_records(records, lambda index, reason: None)
+        self._unmerged += len(records)
+        if self._unmerged > _MAX_UNMERGED:
+            self._changed = self.update()
 
     def update(self) -> set[str]:
         """Apply the records taken so far. Return the monitors whose status they may change."""
-        batch, self._arrived = self._arrived.by_series(), BatchBuilder()
+        batch, self._arrived, self._unmerged = self._arrived.by_series(), BatchBuilder(), 0
         batch = {series: rows for series, rows in batch.items() if self._is_read(series)}
         changes, came_or_went = self._histories.merge(batch)
         changed = set()
@@ -98,15 +110,34 @@ class SeriesMirror:
         for series in batch:
             self._histories.stored(series).blocks.save(writes)
         self._store.write(writes)
-        return changed
+        earlier, self._changed = self._changed, set()
+        return earlier | changed
 
-    def present_phase(self, name: str, latest_day: int | None) -> Phase:
-        """The last phase of a monitor in which its series have a period, or else the first.
+    def status(self, name: str, latest_day: int | None) -> MonitorStatus:
+        """A monitor's status, but for what its readings, alerts and actions say.
 
         Args:
             name: The monitor's.
-            latest_day: The date of its latest reading, which mostly settles the matter.
+            latest_day: The date of its latest reading, which mostly tells its present phase.
         """
+        (schedule, phases), phase = self.monitors[name], self._present_phase(name, latest_day)
+        return MonitorStatus(
+            name=name,
+            settings=schedule.settings(phase.changes),
+            series=phase.series,
+            latest_day=latest_day,
+            latest={},
+            open_alerts=[],
+            waiting=False,  # only the worker knows
+            stopped=False,
+            phase_after=phase.after,
+            ends=phases[-1].through,
+            waits_for=self._waits_for(name),
+            outsiders=self._membership.outsiders(schedule),
+        )
+
+    def _present_phase(self, name: str, latest_day: int | None) -> Phase:
+        """The last phase of a monitor in which its series have a period, or else the first."""
         schedule, (first, *later) = self.monitors[name]
         for phase in reversed(later):
             histories = list(map(self._history, phase.series))
@@ -120,17 +151,12 @@ class SeriesMirror:
                 return phase
         return first
 
-    def waits_for(self, name: str) -> tuple[str, ...]:
-        """As `MonitorStatus` has it, for a monitor that is not stopped."""
+    def _waits_for(self, name: str) -> tuple[str, ...]:
         schedule, phases = monitor = self.monitors[name]
         if not schedule.is_basket:
             return ()
         last_days = {series: self._history(series).last_day for series in monitor.series()}
         return lagging(phases, last_days, schedule.table.frequency)
-
-    def outsiders(self, name: str) -> tuple[str, ...]:
-        """As `MonitorStatus` has it."""
-        return self._membership.outsiders(self.monitors[name].schedule)
 
     def feeds(self, stopped: Collection[str]) -> Iterable[FeedStatus]:
         """As `Engine.feeds`, given the monitors that are stopped."""

@@ -3,7 +3,7 @@
 import asyncio
 import sqlite3
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -22,48 +22,86 @@ from fundwatch.kafka.records import send_action
 from fundwatch.model.errors import FundwatchError
 from fundwatch.model.events import Action
 
-_BATCH = 10_000
+_BATCH = 5_000
 _POLL_SECONDS = 0.1
 _REFRESH_SECONDS = 0.5
 _BROKER_CHECK_SECONDS = 10
 _READ_BACK_SECONDS = 3
+_SMALL_TOPICS = (topics.STATUS, topics.ALERTS, topics.ACTIONS, topics.REJECTED)
+_LOADING = "the console is still reading the topics' history"
+
+
+class _Follower:
+    """Reads some topics in batches, so that requests and a shutdown need not wait for their end."""
+
+    def __init__(self, connection: Connection, wanted: Iterable[topics.Topic]) -> None:
+        self.reader = Reader(connection, wanted)
+        self.has_caught_up = False
+        self._history: Iterator[Message] | None = None
+
+    def take(self, seconds: float = 0) -> list[Message]:
+        """The next records. Once it has caught up, it waits up to `seconds` for one."""
+        if self.has_caught_up:
+            return self.reader.poll(seconds)
+        records: list[Message] = []
+        self._history = self._history or self.reader.to_end()
+        try:
+            records += islice(self._history, _BATCH)
+            self.has_caught_up = len(records) < _BATCH
+        except FundwatchError:
+            # If the broker is only away, a later call goes on from the same place.
+            self._history = None
+            if not records:
+                raise
+        return records
 
 
 class KafkaSource(Source):
-    """A source that reads every topic from its beginning, and then follows it.
+    """A source that serves once it has the workers' reports, and then loads the readings.
 
     It joins no consumer group, so any number of consoles can run.
 
     Args:
         connection: The broker and the topics' prefix.
-        config: The workers' config, which says what monitors there are.
+        config: The workers' config, which has the monitors' settings.
         say: Called with a line of text while the topics are missing, and when the broker goes away
             or comes back.
     """
 
     def __init__(self, connection: Connection, config: Config, say: Callable[[str], None]) -> None:
-        super().__init__(Snapshot(trouble="the console is still reading the topics' history"))
+        super().__init__(Snapshot(trouble=_LOADING, loading="fleet"))
         self._connection, self._say = connection, say
         self._mirror = Mirror(config)
-        self._reader: Reader | None = None
+        self._small: _Follower | None = None
+        self._readings: _Follower | None = None
+        self._returns: _Follower | None = None
+        """Only while the workers' reports are not complete."""
+        self._has_topics, self._broker_trouble = True, ""
         self._snapshot_is_stale = True
-        self._refreshed_at = self._checked_at = 0.0
+        self._refreshed_at, self._checked_at = 0.0, time.monotonic()
 
     async def run(self) -> None:
-        try:
-            await self._wait_for_topics()
-            reader = await self._on_thread(self._open_reader)
-            # The history is read in batches, so that requests and a shutdown need not wait for it.
-            history = reader.to_end()
-            while await self._on_thread(self._apply, islice(history, _BATCH)):
-                pass
-            await self._on_thread(self._refresh, "")
-            while True:
-                await self._on_thread(lambda: self._apply(reader.poll(_POLL_SECONDS)))
-                if time.monotonic() - self._checked_at > _BROKER_CHECK_SECONDS:
-                    await self._check_broker()
-        except sqlite3.Error as error:
-            raise FundwatchError(f"cannot keep readings in the temporary folder: {error}") from None
+        await self._wait_for_topics()
+        while True:
+            try:
+                await self._on_thread(self._step)
+            except sqlite3.Error as error:
+                reason = f"cannot keep readings in the temporary folder: {error}"
+                raise FundwatchError(reason) from None
+            except FundwatchError:
+                await self._check_broker()
+                if not self._broker_trouble:
+                    raise
+            if time.monotonic() - self._checked_at > _BROKER_CHECK_SECONDS:
+                await self._check_broker()
+
+    async def loaded(self, readings: bool = False) -> Snapshot:
+        awaited = ("fleet", "readings") if readings else ("fleet",)
+        while self._has_topics and self.snapshot.loading in awaited:
+            if self._broker_trouble:
+                raise FundwatchError(self._broker_trouble)
+            await asyncio.sleep(_POLL_SECONDS)
+        return self.snapshot
 
     async def readings(self, monitor: str) -> list[bytes]:
         return await self._on_thread(self._mirror.readings, monitor)
@@ -84,36 +122,66 @@ class KafkaSource(Source):
     def close(self) -> None:
         super().close()
         self._mirror.close()
-        if self._reader is not None:
-            self._reader.close()
+        for follower in filter(None, (self._small, self._readings, self._returns)):
+            follower.reader.close()
 
     async def _wait_for_topics(self) -> None:
         """The console does not create the topics, since that would hide a mistyped prefix."""
-        connection, admin, announced = self._connection, self._connection.admin(), False
+        connection, admin = self._connection, self._connection.admin()
         for topic in topics.ALL:
             while not await self._on_thread(topics.partition_count, connection, admin, topic):
-                if not announced:
-                    name, announced = connection.name(topic.suffix), True
+                if self._has_topics:
+                    name, self._has_topics = connection.name(topic.suffix), False
                     self._say(f"Waiting for a worker to create {name}; check --prefix.")
+                    trouble = f"no worker has yet created the topic {name}"
+                    self.snapshot = replace(self.snapshot, trouble=trouble)
                 await asyncio.sleep(0.5)
+        self._has_topics = True
 
-    def _open_reader(self) -> Reader:
-        # It is stored here, on the thread, so that `close` finds it even if `run` was cancelled.
-        self._reader = Reader(self._connection, topics.ALL)
-        return self._reader
-
-    def _apply(self, records: Iterable[Message]) -> bool:
-        """Apply records, and refresh the snapshot if it is due. Returns whether there were any."""
-        if messages := list(records):
-            self._mirror.apply(messages)
-            self._snapshot_is_stale = True
+    def _step(self) -> None:
+        """Take a batch from each topic, and refresh the snapshot if it is due."""
+        small = self._small = self._small or _Follower(self._connection, _SMALL_TOPICS)
+        is_busy = self._snapshot_is_stale or self.snapshot.loading
+        records = small.take(0.005 if is_busy else _POLL_SECONDS)
+        self._mirror.apply(records)
+        self._snapshot_is_stale |= bool(records)
+        if not small.has_caught_up:
+            return
+        self._follow_returns()
+        # The first snapshot need not wait for a batch of readings.
+        if self._returns or self.snapshot.loading != "fleet":
+            self._follow_readings()
         if self._snapshot_is_stale and time.monotonic() - self._refreshed_at > _REFRESH_SECONDS:
-            self._refresh(self.snapshot.trouble)
-        return bool(messages)
+            self._refresh()
 
-    def _refresh(self, trouble: str) -> None:
-        self.snapshot = replace(self._mirror.snapshot(), trouble=trouble)
-        self._snapshot_is_stale, self._refreshed_at = False, time.monotonic()
+    def _follow_returns(self) -> None:
+        if self._mirror.reports.is_complete:
+            if self._returns:
+                self._returns.reader.close()
+                self._returns = None
+                self._mirror.use_returns(False)
+            return
+        if not self._returns:
+            self._returns = _Follower(self._connection, [topics.RETURNS])
+            self._mirror.use_returns(True)
+        was_behind, records = not self._returns.has_caught_up, self._returns.take()
+        self._mirror.add_returns(records)
+        self._snapshot_is_stale |= was_behind or bool(records)
+
+    def _follow_readings(self) -> None:
+        readings = self._readings = self._readings or _Follower(self._connection, [topics.READINGS])
+        was_behind, records = not readings.has_caught_up, readings.take()
+        self._mirror.add_readings(records, readings.has_caught_up)
+        self._snapshot_is_stale |= readings.has_caught_up and (was_behind or bool(records))
+
+    def _refresh(self) -> None:
+        needed = [self._small, *([self._returns, self._readings] if self._returns else [])]
+        if all(follower and follower.has_caught_up for follower in needed):
+            self.snapshot = replace(self._mirror.snapshot(), trouble=self._broker_trouble)
+            self._snapshot_is_stale, self._refreshed_at = False, time.monotonic()
+        elif (trouble := self._broker_trouble or _LOADING) != self.snapshot.trouble:
+            # Part of the past would show monitors that have gone, and alerts that are closed.
+            self.snapshot = Snapshot(trouble=trouble, loading="fleet")
 
     async def _check_broker(self) -> None:
         """Ask the broker directly, since to a reader an absent broker looks like a quiet one."""
@@ -123,6 +191,7 @@ class KafkaSource(Source):
         except FundwatchError as error:
             trouble = str(error)
         self._checked_at = time.monotonic()
-        if trouble != self.snapshot.trouble:
+        if trouble != self._broker_trouble:
             self._say(trouble or "The broker is back.")
-            await self._on_thread(self._refresh, trouble)
+            self._broker_trouble = trouble
+            await self._on_thread(self._refresh)

@@ -53,7 +53,7 @@ async def _monitor(request: web.Request) -> web.Response:
         return await _page(request, "former.html", fleet, etag, partial(_history, former, ()))
     entry = find_entry(request, name)
     etag = _checked_etag(request, f"{entry.version}-{bool(fleet.trouble)}")
-    lines = await source.readings(entry.name)
+    lines = [] if fleet.loading else await source.readings(entry.name)
 
     def content(query: Query) -> dict[str, Any]:
         evidence = Evidence.of(entry, fleet.timeline(entry), lines)

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlencode
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from fundwatch.console import access, api, pages
+from fundwatch.console import access, api, metrics, pages
 from fundwatch.console.rendering import STATIC, plotly_script
 from fundwatch.console.source import Source
 from fundwatch.model.errors import FundwatchError, InputError
@@ -15,6 +15,7 @@ from fundwatch.model.errors import FundwatchError, InputError
 _TOKEN = web.AppKey[str | None]("token")
 _STATIC_FILES = {path.name: path for path in (*STATIC.iterdir(), plotly_script())}
 _MAX_FORM_BYTES = 8 << 10
+_FOR_PROGRAMS = ("/api/", "/metrics")
 
 
 def application(source: Source, token: str | None = None) -> web.Application:
@@ -26,6 +27,7 @@ def application(source: Source, token: str | None = None) -> web.Application:
     """
     app = web.Application(middlewares=[_explain_errors, _check_access])
     app[api.SOURCE], app[_TOKEN] = source, token
+    app[api.METRICS_CAP] = metrics.cap()
     app.add_routes([*api.routes, *pages.routes, web.get("/static/{name}", _static)])
     if token is not None:
         app.add_routes([web.get("/login", _login), web.post("/login", _login)])
@@ -63,7 +65,7 @@ async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamR
         status, reason, headers = 400, "; ".join(str(error).splitlines()), {}
     except FundwatchError as error:
         status, reason, headers = 503, str(error), {}
-    if request.path.startswith("/api/"):
+    if request.path.startswith(_FOR_PROGRAMS):
         response = api.json_response({"error": reason}, status)
     else:
         response = pages.html_response("error.html", status, reason=reason)
@@ -78,7 +80,7 @@ async def _check_access(request: web.Request, handler: Handler) -> web.StreamRes
     public = request.match_info.handler in (_static, _login, api.health)
     if token is None or public or access.is_admitted(request, token):
         return await handler(request)
-    if request.path.startswith("/api/"):
+    if request.path.startswith(_FOR_PROGRAMS):
         raise web.HTTPUnauthorized(
             text=f"the console needs its token ({access.TOKEN_VARIABLE})",
             headers={"WWW-Authenticate": "Bearer"},

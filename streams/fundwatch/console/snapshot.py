@@ -10,6 +10,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from fundwatch.config import Config
 from fundwatch.config.schedule import Phase
+from fundwatch.config.watches import standing_watches
 from fundwatch.console.decisions import Decision, decisions_of
 from fundwatch.console.feeds import Feed, feeds_of
 from fundwatch.console.timeline import Timeline
@@ -212,6 +213,8 @@ class Snapshot:
         planted: The changes that the demo planted. It is empty unless the data is simulated.
         unlisted: The number of monitors that have alerts on the topics but are not in the config.
         trouble: Why the snapshot may be out of date. It is empty if all is well.
+        loading: What has yet to be read from Kafka: the whole "fleet", in which case the snapshot
+            is empty, or only the "readings" of the past.
         former: The monitors that do not exist but have retracted alerts or actions, by name.
         config: It gives the monitors' dated changes.
         version: As for `Entry`. `dataclasses.replace` gives the copy a new one.
@@ -223,6 +226,7 @@ class Snapshot:
     planted: Sequence[str] = ()
     unlisted: int = 0
     trouble: str = ""
+    loading: Literal["fleet", "readings"] | None = None
     former: Mapping[str, Former] = field(default_factory=dict)
     config: Config = field(default_factory=Config)
     version: int = field(default_factory=_versions.__next__, init=False)
@@ -293,6 +297,11 @@ class Snapshot:
     @cached_property
     def states(self) -> Counter[State]:
         return Counter(entry.state for entry in self.entries.values())
+
+    @cached_property
+    def watches(self) -> dict[str, Action]:
+        """The decisions that keep managers, or baskets, on the watch list."""
+        return standing_watches(self.config, (a for each in self.records for a in each.actions))
 
     @cached_property
     def waiting(self) -> int:

@@ -34,6 +34,10 @@ class Source(ABC):
     async def run(self) -> None:
         """Keep `snapshot` up to date until cancelled. An exception here ends the console."""
 
+    async def loaded(self, readings: bool = False) -> Snapshot:
+        """The snapshot, once it has the whole fleet and, if asked for, `readings` has all too."""
+        return self.snapshot
+
     @abstractmethod
     async def readings(self, monitor: str) -> list[bytes]:
         """The readings of the monitor of this name, each as JSON, oldest first."""

@@ -33,7 +33,7 @@ def is_stopped(actions: Sequence[Action]) -> bool:
 
 
 def manager_of(monitor: str) -> str:
-    """Whom a watch on this monitor is about: the NAME of `ID/NAME`, or else the monitor itself."""
+    """Whom a monitor is about, by its name alone: the NAME of `ID/NAME`, or else itself."""
     return monitor.partition("/")[2] or monitor
 
 
@@ -49,14 +49,6 @@ def standing_watch(actions: Iterable[Action]) -> Action | None:
     taken = [action for action in in_force(list(actions)) if action.action in WATCH_VERBS]
     last = max(taken, key=lambda action: (action.time_taken(), action.order()), default=None)
     return last if last and last.action == "watch" else None
-
-
-def standing_watches(actions: Iterable[Action]) -> dict[str, Action]:
-    """The `standing_watch` of each manager who has one, by `manager_of`, from a fleet's actions."""
-    by_manager: dict[str, list[Action]] = {}
-    for action in actions:
-        by_manager.setdefault(manager_of(action.monitor), []).append(action)
-    return {name: watch for name, own in by_manager.items() if (watch := standing_watch(own))}
 
 
 def is_overdue(watch: Action, today: dt.date) -> bool:

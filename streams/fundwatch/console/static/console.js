@@ -26,11 +26,18 @@ async function refresh() {
   const answered = response.status === 304 || (response.ok && !response.redirected);
   showConnection(answered ? "live" : "lost");
   if (!answered || response.status === 304) return true;
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (document.querySelector("[data-loading]")) {
+    if (page.querySelector("[data-loading]")) return true;
+    if (![...document.querySelectorAll("textarea")].some((note) => note.value)) {
+      location.reload();
+      return false;
+    }
+  }
   if (!document.getElementById("list")) {
     showConnection("changed");
     return false;
   }
-  const page = new DOMParser().parseFromString(await response.text(), "text/html");
   const regions = [...document.querySelectorAll("[data-live]")];
   const free = regions.filter((region) => !isInUse(region));
   for (const region of free) {

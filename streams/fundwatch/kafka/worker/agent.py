@@ -20,6 +20,7 @@ from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.faust_app import RAW, explained, microseconds, new_app, retried
 from fundwatch.kafka.worker.faust_internals import Assignment
+from fundwatch.kafka.worker.reports import Pace
 from fundwatch.kafka.worker.segments import SegmentStore, TableValues, newest_manifest
 from fundwatch.kafka.worker.shard import Shard
 from fundwatch.kafka.worker.sink import TopicSink
@@ -53,6 +54,7 @@ class MonitorAgent:
         self._opened: Assignment | None = None
         """The latest assignment whose shards were opened. It may have ended since."""
         self._failure: BaseException | None = None
+        self._report_pace = Pace()
 
     def run(self) -> None:
         """Work until the worker is stopping, and raise the first failure."""
@@ -158,6 +160,8 @@ class MonitorAgent:
                     for shard in self._shards.values():
                         await self._in_engine_thread(shard.repeat_status)
                     status_due = time.monotonic() + _STATUS_SECONDS
+                if self._report_pace.is_due(sum(each.position for each in self._shards.values())):
+                    await self._report()
             elif assignment is not None and assignment.recovered:
                 await self._open(assignment)
                 checkpoint_due = status_due = 0.0
@@ -165,6 +169,12 @@ class MonitorAgent:
         if self._is_serving():
             await self._wait_for_engines()
             await self._checkpoint(at_most=len(self._shards))
+            await self._report()
+            await self._in_engine_thread(self._producer.flush)
+
+    async def _report(self) -> None:
+        if due := [shard.report for shard in self._shards.values() if shard.has_unreported_changes]:
+            await self._in_engine_thread(self._report_pace.run, due)
 
     async def _checkpoint(self, at_most: int) -> float:
         """Checkpoint the changed shards that have waited longest, and return the engines' time."""

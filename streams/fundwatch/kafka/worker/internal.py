@@ -15,7 +15,9 @@ from fundwatch.engine.migration import rows_from_format_1
 from fundwatch.engine.rows import WIDTH, Batch, Rows
 from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
 from fundwatch.model import codec
+from fundwatch.model.actions import WATCH_VERBS
 from fundwatch.model.errors import FundwatchError
+from fundwatch.model.events import Action
 
 FORMAT = 2
 """Format 1 differs in the keys of its rows, and its announcements have no `offset`."""
@@ -121,9 +123,19 @@ _NAMES: dict[type[Routed], str] = {
 }
 
 
+WATCH_SHARD = 0
+"""A manager's monitors lie in several shards, so this one keeps the watch list, for the metrics."""
+
+
 def shard_of(monitor: str, shards: int) -> int:
     """The number of the shard that owns a monitor, out of `shards`."""
     return xxh3_64_intdigest(monitor.encode()) % shards
+
+
+def shards_of_action(action: Action, shards: int) -> set[int]:
+    """The shard of its monitor and, if it bears on the watch list, `WATCH_SHARD`."""
+    own = shard_of(action.monitor, shards)
+    return {own, WATCH_SHARD} if action.action in (*WATCH_VERBS, "revoke") else {own}
 
 
 def pack(*fields: object) -> bytes:

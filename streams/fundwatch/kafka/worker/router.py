@@ -152,13 +152,14 @@ class Router:
     def _route_action(self, message: Message) -> None:
         origin, event = Origin.of(message), message.value()
         try:
-            shard = internal.shard_of(parse_action(event).monitor, self._version.shards)
+            shards = internal.shards_of_action(parse_action(event), self._version.shards)
         except InputError as error:
             self._reject(message, str(error))
             return
         limit = self._version.max_series
         action = internal.RoutedAction(limit, event or b"", origin.partition, origin.offset)
-        self._producer.send(self._routed, None, internal.pack_routed(action), partition=shard)
+        for shard in sorted(shards):
+            self._producer.send(self._routed, None, internal.pack_routed(action), partition=shard)
 
     def _reject(self, message: Message, reason: str) -> None:
         origin = Origin.of(message)

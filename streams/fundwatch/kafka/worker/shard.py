@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 
 from fundwatch.config import Config
+from fundwatch.config.watches import standing_watches
 from fundwatch.engine import edits
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.history import History
@@ -21,6 +22,7 @@ from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.handover import Handover
 from fundwatch.kafka.worker.metrics import Overview
 from fundwatch.kafka.worker.rebuild import Inherited
+from fundwatch.kafka.worker.reports import Report
 from fundwatch.kafka.worker.segments import Checkpoint, SegmentStore
 from fundwatch.kafka.worker.sink import REVISIONS_PER_RECORD, TopicSink
 from fundwatch.model import codec
@@ -76,6 +78,9 @@ class Shard:
         """The series that have values. Only these count towards `--max-series`."""
         self.overview = Overview()
         self._update_overview(self._engine.monitors())
+        self._watches_of: tuple[int, Config] | None = None
+        self._report = Report(number, shards, origin)
+        self._report.changed.update(self._engine.monitors())
         self._send_output()
 
     def _begin(self, offset: int) -> None:
@@ -184,6 +189,7 @@ class Shard:
     def snapshot(self) -> Checkpoint:
         """The table values that store the state as of `position`."""
         changed = self._engine.changed
+        self._report.changed |= changed
         writes = self._engine.checkpoint()
         if (state := codec.pack({"actions": self._action_count})) != self.store.get(_STATE_KEY):
             writes[_STATE_KEY] = state
@@ -197,8 +203,22 @@ class Shard:
         """Request the jobs that monitors wait for, unless they were requested recently."""
         self._sink.request_jobs(self._engine.jobs())
 
+    @property
+    def has_unreported_changes(self) -> bool:
+        return self._report.position != self.position
+
+    def report(self) -> None:
+        """Tell consoles how the monitors and feeds stand, and the metrics how the watches do."""
+        self._report.changed |= self._engine.changed
+        self._sink.send_report(self._report.records(self._engine, self.position))
+        config = self._engine.config
+        if self.number == internal.WATCH_SHARD and self._watches_of != (self._action_count, config):
+            self._watches_of = self._action_count, config
+            self.overview.watches = standing_watches(config, self._engine.actions())
+
     def repeat_status(self) -> None:
         """Send every status again, since compaction may have kept a woken worker's stale one."""
+        self._report.position = None
         self._sink.forget_status()
         self._send_status(self._sink.ever_alerted)
 

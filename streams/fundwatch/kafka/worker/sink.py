@@ -1,6 +1,7 @@
 """Sends what a shard's engine emits to the topics."""
 
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from fundwatch.engine.output import Sink
@@ -95,6 +96,10 @@ class TopicSink(Sink):
             self._sent_status[monitor] = dated
             value = status_value(self._revision, {monitor: dated})
             self._producer.send(self._name(topics.STATUS), monitor, value)
+
+    def send_report(self, records: Iterable[tuple[bytes, bytes]]) -> None:
+        """Send what `Report.records` gives."""
+        self._producer.send_all(self._name(topics.STATUS), records)
 
     def forget_status(self) -> None:
         """Let `send_status` send each status once more."""

@@ -32,6 +32,16 @@ groups:
         annotations:
           summary: "Open alarms beyond --metrics-cap, which are not sent by name: {{ $value }}."
 
+      - alert: FundwatchReviewOverdue
+        expr: max by (manager) (fundwatch_manager_review_overdue) == 1
+        # While past decisions are loading, a watch can come before the one that ended it.
+        for: 15m
+        keep_firing_for: 10m
+        labels: {team: oversight, severity: warning}
+        annotations:
+          summary: "The review of {{ $labels.manager }}, on the watch list, is overdue."
+          console: "http://127.0.0.1:8600/manager?name={{ $labels.manager | urlquery }}"
+
       - alert: FundwatchFeedSilent
         expr: max by (series, frequency) (fundwatch_feed_silent) == 1
         for: 15m

@@ -55,6 +55,23 @@ tests:
           - exp_labels: {team: oversight, severity: critical}
             exp_annotations: {summary: "Open alarms beyond --metrics-cap, which are not sent by name: 7."}
 
+  - name: an overdue review outlasts a move of its shard, and ends when the manager is cleared
+    interval: 1m
+    input_series:
+      - {series: 'fundwatch_manager_review_overdue{instance="a", manager="A&B"}', values: 1x19 stale}
+      - {series: 'fundwatch_manager_review_overdue{instance="b", manager="A&B"}', values: _x22 1x7 stale}
+      - {series: 'fundwatch_manager_review_overdue{instance="a", manager="C"}', values: 0x45}
+    alert_rule_test:
+      - {alertname: FundwatchReviewOverdue, eval_time: 14m}
+      - alertname: FundwatchReviewOverdue
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {team: oversight, severity: warning, manager: A&B}
+            exp_annotations:
+              summary: The review of A&B, on the watch list, is overdue.
+              console: http://127.0.0.1:8600/manager?name=A%26B
+      - {alertname: FundwatchReviewOverdue, eval_time: 42m}
+
   - name: a silent benchmark that two workers read
     interval: 1m
     input_series:

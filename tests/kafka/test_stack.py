@@ -32,7 +32,10 @@ def stack(tmp_path_factory, receiver):
         stack.up()
         demo = stack.containers["demo"]
         assert demo.process.wait(240) == 0, demo.log.read_text()
+        watch = {"action": "watch", "monitor": PLANTED[0], "date": "2020-01-31"}
+        send(from_the_host(stack), topics.ACTIONS, [watch | {"review": "2130-01-01"}])
         settle(from_the_host(stack), 240)
+        eventually(lambda: stack.query("fundwatch_managers_watched > 0"), "the watch")
         # A rate needs two scrapes.
         scraped = f"min(timestamp(up)) > {time.time() + 2}"
         eventually(lambda: stack.query(scraped), "Prometheus to catch up")

@@ -28,6 +28,7 @@ _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fun
 _QUICK_START = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
 # Java insists on one. The key's protection is the folder's mode.
 _KEYSTORE_PASSWORD = "loopback"
+_SECURITY = "org.apache.kafka.common.security"
 
 
 class BrokerError(Exception):
@@ -78,9 +79,11 @@ class Broker:
     port: int
     controller_port: int
     secure_port: int | None = None
-    """Adds a SASL/SCRAM listener over TLS, whose users have only the rights that ACLs give."""
+    """Adds a listener for SASL over TLS, whose users have only the rights that ACLs give."""
     quick: bool = False
     """Start soon and stay small, at some cost in throughput."""
+    certificate_port: int | None = None
+    """With `secure_port`, adds a listener for client certificates. It trusts only its own."""
     process: subprocess.Popen[bytes] | None = field(default=None, init=False)
 
     @property
@@ -120,12 +123,13 @@ class Broker:
     def _prepare(self) -> list[str]:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         class_path = _class_path()
+        if not self.password_file.exists():
+            self.password_file.write_text(secrets.token_hex(16))
         properties = self.folder / "server.properties"
         properties.write_text("".join(f"{k}={v}\n" for k, v in self._settings().items()))
         if self.secure_port is not None and not self.certificate.exists():
             self._make_certificate()
         if not (self.folder / "data" / "meta.properties").exists():
-            self.password_file.write_text(secrets.token_hex(16))
             cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
             user = f"SCRAM-SHA-512=[name={USER},password={self.password_file.read_text()}]"
             tool = ["java", *_QUICK_START, "-cp", class_path, "kafka.tools.StorageTool"]
@@ -142,15 +146,37 @@ class Broker:
         _run(*keytool, "-genkeypair", "-keyalg", "EC", "-validity", "3650", *subject)
         _run(*keytool, "-exportcert", "-rfc", "-file", self.certificate)
 
+    def _logins(self) -> dict[str, object]:
+        """Every way to log in. OAuth's tokens are unsigned, which suits only loopback."""
+        password = self.password_file.read_text()
+        modules = {
+            "scram-sha-512": "scram.ScramLoginModule required",
+            "scram-sha-256": "scram.ScramLoginModule required",
+            "plain": f'plain.PlainLoginModule required user_{USER}="{password}"',
+            "oauthbearer": (
+                'oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker"'
+            ),
+        }
+        return {
+            f"listener.name.sasl_ssl.{name}.sasl.jaas.config": f"{_SECURITY}.{module};"
+            for name, module in modules.items()
+        } | {
+            "sasl.enabled.mechanisms": ",".join(modules).upper(),
+            # So a connection ends when its token expires, unless the client shows a new one.
+            "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": 3_600_000,
+            "listener.name.ssl.ssl.client.auth": "required",
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.certificate.resolve(),
+        }
+
     def _settings(self) -> dict[str, object]:
         listeners = f"PLAINTEXT://{self.address}"
         secure: dict[str, object] = {}
         if self.secure_port is not None:
+            if self.certificate_port is not None:
+                listeners += f",SSL://{HOST}:{self.certificate_port}"
             listeners += f",SASL_SSL://{HOST}:{self.secure_port}"
-            login = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
-            secure = {
-                "sasl.enabled.mechanisms": "SCRAM-SHA-512",
-                "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": login,
+            secure = self._logins() | {
                 "ssl.keystore.type": "PKCS12",
                 "ssl.keystore.location": self.folder.resolve() / "keystore.p12",
                 "ssl.keystore.password": _KEYSTORE_PASSWORD,
@@ -166,7 +192,7 @@ class Broker:
             "listeners": f"{listeners},CONTROLLER://{HOST}:{self.controller_port}",
             "advertised.listeners": listeners,
             "listener.security.protocol.map": (
-                "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
+                "PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
             ),
             "log.dirs": self.folder.resolve() / "data",
             "auto.create.topics.enable": "false",
@@ -191,13 +217,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Run Apache Kafka on loopback until Ctrl-C.")
     parser.add_argument("--port", type=int, default=9092)
     parser.add_argument("--controller-port", type=int, help="default: the port after --port")
-    parser.add_argument("--secure-port", type=int, help="also listen for SASL/SCRAM over TLS")
+    parser.add_argument("--secure-port", type=int, help="also listen for SASL over TLS")
+    parser.add_argument("--certificate-port", type=int, help="and for client certificates")
     parser.add_argument("--data", type=Path, help="default: in the user's cache folder")
     parser.add_argument("--quick", action="store_true", help="a small heap and a quick start")
     given = parser.parse_args()
     folder = given.data or _CACHE / f"broker-{given.port}"
     controller_port = given.controller_port or given.port + 1
     broker = Broker(folder, given.port, controller_port, given.secure_port, given.quick)
+    broker.certificate_port = given.certificate_port
     # SIGTERM ends it as Ctrl-C does, so that Java is never left behind.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -1,7 +1,7 @@
 """One real broker serves the whole run, and each test has a prefix of its own.
 
 `FUNDWATCH_TEST_BROKER` names a broker to use in its place, as `deploy/local_kafka/broker.py
---secure-port N` starts one.
+--secure-port N --certificate-port M` starts one.
 """
 
 import os

@@ -32,9 +32,10 @@ def running_broker(folder, quick=True, secure=False):
     if missing := missing_tools():
         cannot_run(missing)
     ports = set()
-    while len(ports) < 3:
+    while len(ports) < 4:
         ports.add(free_port())
     broker = Broker(folder, ports.pop(), ports.pop(), ports.pop() if secure else None, quick)
+    broker.certificate_port = ports.pop()
     try:
         broker.start()
         yield broker

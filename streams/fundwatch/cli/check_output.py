@@ -41,7 +41,10 @@ def print_monitors(
         print_first_rows(("Monitor", "Kind", "Frequency", "Series"), rows, len(members), most)
 
 
-def print_edits(edits: Sequence[tuple[Effect, list[str]]], most: int | None, json: bool) -> None:
+def print_edits(
+    edits: Sequence[tuple[Effect, list[str]]], most: int | None, json: bool, more: dict[str, object]
+) -> None:
+    """`more` has further keys for the JSON."""
     if json:
         found = [
             {
@@ -52,7 +55,7 @@ def print_edits(edits: Sequence[tuple[Effect, list[str]]], most: int | None, jso
             }
             for effect, remedy in edits
         ]
-        print_json(values(Dataset(), []) | {"edits": found})
+        print_json(values(Dataset(), []) | {"edits": found} | more)
         return
     for effect, remedy in edits:
         print_lines(effect.sentence("would retract", "raise"), "")

@@ -14,6 +14,7 @@ from fundwatch.config.files import FileTable
 from fundwatch.config.managers import Book
 from fundwatch.config.managers.tables import ManagerKeys, ManagerTable
 from fundwatch.config.schedule import Schedule
+from fundwatch.config.sources import SourceTable, checked_sources
 from fundwatch.config.validation import validated
 from fundwatch.methods.registry import installed
 from fundwatch.methods.settings import Settings, Table
@@ -21,7 +22,7 @@ from fundwatch.model.errors import InputError
 from fundwatch.model.wording import suggestion
 
 MAX_CONFIG_BYTES = 8 << 20
-_TABLES = ("monitor", "manager", "managers", "series", "file")
+_TABLES = ("monitor", "manager", "managers", "series", "file", "source")
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Config:
     derived: Derivations = field(default_factory=Derivations)
     """The `[[series]]` tables, and those that the managers need."""
     managers: Book = field(default_factory=Book)
+    sources: tuple[SourceTable, ...] = ()
+    """Only workers read them. `json` has them, so that all workers copy by the same ones."""
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -75,7 +78,8 @@ class Config:
             for number, table in enumerate(_tables(document, "series", []), 1)
         )
         managers = _book(document, derived, kinds)
-        tables = _tables(document, "monitor", [] if files or managers else None)
+        sources = checked_sources(_tables(document, "source", []))
+        tables = _tables(document, "monitor", [] if files or managers or sources else None)
         monitors: dict[str, Settings] = {}
         for number, table in enumerate(tables, 1):
             settings = _settings(table, f"monitor {table.get('id', number)!r}")
@@ -83,7 +87,8 @@ class Config:
                 raise InputError(f"two monitors have the id {settings.id!r}")
         if managers.series:
             derived = Derivations([*derived.values(), *managers.series.values()])
-        config = cls((*monitors.values(), *managers.monitors.values()), files, derived, managers)
+        every = (*monitors.values(), *managers.monitors.values())
+        config = cls(every, files, derived, managers, sources)
         config._check_names()
         return config
 
@@ -108,6 +113,8 @@ class Config:
             document["managers"] = _as_given([managers.defaults])[0]
             # A method that is installed later must not join a stored fleet unannounced.
             document["kinds"] = managers.recommended
+        if self.sources:
+            document["source"] = _as_given(self.sources)
         return orjson.dumps(document, option=orjson.OPT_SORT_KEYS)
 
     @property

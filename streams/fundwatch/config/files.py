@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator
 
 from fundwatch.methods import Table
 from fundwatch.model.events import Name
@@ -15,6 +15,16 @@ from fundwatch.model.periods import Frequency
 _Names: TypeAlias = Annotated[
     tuple[Name, ...], BeforeValidator(lambda names: (names,) if isinstance(names, str) else names)
 ]
+
+
+def _checked_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"must be a zone such as Europe/London, not {name!r}") from None
+
+
+Zone: TypeAlias = Annotated[str, AfterValidator(_checked_zone)]
 
 
 class Reading(Table):
@@ -31,7 +41,7 @@ class Reading(Table):
     frequency: Frequency | None = Field(None, description="What each value covers.")
     dayfirst: StrictBool | None = Field(None, description="01/02/2005 is 1 February.")
     monthfirst: StrictBool | None = Field(None, description="01/02/2005 is 2 January.")
-    timezone: str | None = Field(None, description="The zone in which timestamps become dates.")
+    timezone: Zone | None = Field(None, description="The zone in which timestamps become dates.")
     fiscal_year: FiscalYear | None = Field(
         None, description="Whether a grid's year is that in which its row ends or starts."
     )
@@ -48,14 +58,6 @@ class Reading(Table):
             if not isinstance(pair, str) or not all(map(str.strip, pair.rpartition("="))):
                 raise ValueError(f"must be written OLD=NEW, not {pair!r}")
         return {old.strip(): new.strip() for old, new in (pair.rsplit("=", 1) for pair in pairs)}
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_zone(cls, name: str | None) -> str | None:
-        try:
-            return name if name is None else ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"must be a zone such as Europe/London, not {name!r}") from None
 
     @field_validator("encoding")
     @classmethod

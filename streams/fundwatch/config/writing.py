@@ -44,6 +44,8 @@ def text_of(heading: Iterable[str], config: Config) -> str:
         lines += ["[[manager]]", *_pairs({k: v for k, v in keys.items() if v is not None}), ""]
         for change in changes:
             lines += ["[[manager.change]]", *_pairs({"from": change["from"]} | change), ""]
+    for source in config.sources:
+        lines += ["[[source]]", *_pairs(given_keys(source)), ""]
     return "\n".join(lines)
 
 

@@ -44,7 +44,7 @@ def _sort_of(frequency: Frequency | None, is_price: bool, final: bool) -> int:
 
 
 def row_of(observation: Observation, order: int) -> tuple[int, float, int, int]:
-    _, day, frequency, value, is_price, as_of, final, _ = observation
+    _, day, frequency, value, is_price, as_of, final, _, _ = observation
     key = period_date(day, frequency) * KEYS_PER_DAY + _sort_of(frequency, is_price, final)
     return key, value, as_of, order
 

@@ -1,6 +1,5 @@
 """Where the broker is, how its clients are set up, and what to say when it fails them."""
 
-import logging
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from typing import Any, Self
 from confluent_kafka import Consumer, KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
+from fundwatch.kafka import client_settings
 from fundwatch.kafka.security import Security
 from fundwatch.model.environment import checked_name, whole_number
 from fundwatch.model.errors import FundwatchError, InputError
@@ -31,10 +31,6 @@ _UNANSWERED = {
 }
 # Long enough to try each address of a name, such as both of `localhost`.
 _REFUSED_SECONDS = 1.5
-
-_SILENT = logging.getLogger("fundwatch.librdkafka")
-_SILENT.addHandler(logging.NullHandler())
-_SILENT.propagate = False
 
 
 def _detail(error: KafkaError) -> str:
@@ -60,6 +56,8 @@ class Connection:
     """The seconds that a request may go unanswered."""
     session_timeout: int = 10
     """The seconds after which a silent member of a group loses its partitions."""
+    further_settings: dict[str, str] = field(default_factory=dict, repr=False)
+    """The user's own, by librdkafka's names."""
     report: Callable[[str], None] | None = None
     """Called, at most once a minute, with a failure after which the clients are trying again."""
     _quiet_until: float = field(default=0.0, init=False, repr=False, compare=False)
@@ -91,6 +89,7 @@ class Connection:
             whole_number("FUNDWATCH_REPLICATION", cls.replication, 100),
             whole_number("FUNDWATCH_BROKER_TIMEOUT", cls.timeout, 86_400),
             whole_number("FUNDWATCH_SESSION_TIMEOUT", cls.session_timeout, 300),
+            client_settings.from_environment(),
         )
         connection.check()
         connection.report = report
@@ -100,9 +99,9 @@ class Connection:
         """The full name of a topic or a group."""
         return f"{self.prefix}.{suffix}"
 
-    def settings(self) -> dict[str, Any]:
-        """What every confluent-kafka client is given."""
-        return self.security.for_librdkafka() | {
+    def settings(self, defaults: dict[str, Any] | None = None) -> dict[str, Any]:
+        """What a confluent-kafka client is given, with the `defaults` of its kind."""
+        common = self.security.for_librdkafka() | {
             "bootstrap.servers": self.broker,
             "client.id": "fundwatch",
             "socket.keepalive.enable": True,
@@ -110,16 +109,18 @@ class Connection:
             "reconnect.backoff.max.ms": 1000,
             "enable.metrics.push": False,
             "allow.auto.create.topics": False,
-            "logger": _SILENT,
+            "logger": client_settings.SILENT,
             "log_level": 0,
             "error_cb": self._on_error,
         }
+        return common | (defaults or {}) | self.further_settings
 
     def faust_settings(self) -> dict[str, Any]:
         """Keywords for `faust.App`, by which its aiokafka clients reach the same broker."""
         return {
             "broker": [f"kafka://{address}" for address in self.broker.split(",")],
             "broker_credentials": self.security.for_faust(),
+            **client_settings.for_faust(self.further_settings),
         }
 
     def admin(self) -> AdminClient:
@@ -147,7 +148,7 @@ class Connection:
             # Notices an added partition in seconds rather than minutes.
             "topic.metadata.refresh.interval.ms": 5000,
         }
-        return Consumer(self.settings() | settings | (overrides or {}))
+        return Consumer(self.settings(settings) | (overrides or {}))
 
     def check(self) -> None:
         """Raise `FundwatchError` unless the broker answers and lets us in."""
@@ -187,10 +188,7 @@ class Connection:
             who = f"the user {user!r}" if user else "this client"
             return FundwatchError(f"{where} does not give {who} the right to {doing}")
         if code == KafkaError._AUTHENTICATION:
-            return FundwatchError(
-                f"{where} refused the user {user!r}: check the password and"
-                f" FUNDWATCH_SASL_MECHANISM ({detail})"
-            )
+            return FundwatchError(f"{where} {self.security.refusal(detail)}")
         if code == KafkaError._SSL:
             if "certificate verify failed" in detail:
                 detail = (

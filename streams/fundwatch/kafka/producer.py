@@ -43,9 +43,7 @@ class Producer:
             # Not a Python function, which could swallow a pending exception: see `_wait`.
             "on_delivery": self._undelivered.__setitem__,
         }
-        self._client = confluent_kafka.Producer(
-            connection.settings() | settings | (overrides or {})
-        )
+        self._client = confluent_kafka.Producer(connection.settings(settings) | (overrides or {}))
 
     def send(
         self,

@@ -16,12 +16,15 @@ from fundwatch.model.events import Action, Alert, AlertDict, alert_order, parse_
 from fundwatch.model.periods import to_day
 
 _BATCH = 10_000
-_PERMANENT = {
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.GROUP_AUTHORIZATION_FAILED,
+MISSING = {
     KafkaError.UNKNOWN_TOPIC_OR_PART,
     KafkaError._UNKNOWN_PARTITION,
     KafkaError._UNKNOWN_TOPIC,
+}
+_PERMANENT = {
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    *MISSING,
 }
 
 

@@ -23,15 +23,44 @@ def secret(variable: str) -> str | None:
         return value or None
     if value:
         raise InputError(f"{variable} and {variable}_FILE are both set: keep one")
+    return secret_file(f"{variable}_FILE", path)
+
+
+def secret_file(variable: str, path: str) -> str:
+    """The content of the file at `path`, or an `InputError` that blames `variable`."""
     try:
         value = Path(path).read_text("utf-8-sig").rstrip("\r\n")
     except OSError as error:
-        raise InputError(f"{variable}_FILE: {path}: {error.strerror}") from None
+        raise InputError(f"{variable}: {path}: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise InputError(f"{variable}_FILE: {path} is not UTF-8 text") from None
+        raise InputError(f"{variable}: {path} is not UTF-8 text") from None
     if not value:
-        raise InputError(f"{variable}_FILE: {path} is empty")
+        raise InputError(f"{variable}: {path} is empty")
     return value
+
+
+def readable_file(variable: str) -> str | None:
+    """The path in a variable, if it is set. Raises `InputError` unless that file can be read."""
+    path = os.environ.get(variable) or None
+    if path and not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        # The path is not shown, since a token or a key may have been put there by mistake.
+        raise InputError(f"{variable} names no file that can be read")
+    return path
+
+
+def properties(variable: str) -> dict[str, str]:
+    """The pairs `key=value` of a `secret`: one to a line or, on one line, with semicolons between.
+
+    Lines that start with `#` are comments. An `InputError` shows no value.
+    """
+    text, found = secret(variable) or "", {}
+    for number, line in enumerate(text.splitlines() if "\n" in text else text.split(";"), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            key, equals, value = map(str.strip, line.partition("="))
+            if not (equals and value and _NAME.fullmatch(key)):
+                raise InputError(f"{variable}: entry {number} is not written key=value")
+            found[key] = value
+    return found
 
 
 def whole_number(variable: str, default: int, most: int) -> int:

@@ -43,6 +43,8 @@ Reason: TypeAlias = Literal["correction", "settings", "action"]
 _DAY_MICROSECONDS = 86_400_000_000
 MAX_AS_OF_AHEAD = _DAY_MICROSECONDS
 """An `as_of` further past an event's receipt would block every later correction."""
+ORDER_FIELD, ORDERS = "fundwatch_order", 1 << 39
+"""A source's copy has this field, below this limit. It decides ties in place of the offset."""
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
@@ -270,6 +272,8 @@ class Observation(NamedTuple):
     final: bool = True
     had_future_as_of: bool = False
     """Whether `as_of` is the time of receipt because the event's own was too far ahead."""
+    order: int | None = None
+    """Its `ORDER_FIELD`, if it has a valid one."""
 
 
 _M = TypeVar("_M", bound=BaseModel)
@@ -352,6 +356,9 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
             received if is_ahead else as_of,
             event.final,
             is_ahead,
+            order
+            if type(order := fields.get(ORDER_FIELD)) is int and 0 <= order < ORDERS
+            else None,
         )
     if found.day > sent_by // _DAY_MICROSECONDS + MAX_DAYS_AHEAD:
         raise InputError(

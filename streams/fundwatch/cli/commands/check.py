@@ -54,7 +54,8 @@ def check(
     """Say how files and a config are read, and which series each monitor gets.
 
     With --state or --broker it says which alerts the config would retract or raise there, and the
-    dated change that would keep them. It changes nothing.
+    dated change that would keep them. With --broker it also shows what each [[source]] would give.
+    It changes nothing.
     """
     from fundwatch.app.checking import check_edit, check_files
     from fundwatch.app.files import read_returns, write_choice
@@ -74,9 +75,20 @@ def check(
 
     given = Config.load(config) if config else None
     if given and (state or broker):
-        with options.stored_fleet(context, prefix).copy() as copy:
-            edits = check_edit(copy, given, paths, read_options, TERMINAL)
-        check_output.print_edits(edits, most, json)
+        edits, more, has_fleet = [], {}, True
+        if broker and given.sources and not state:
+            from fundwatch.app.previewing import preview_sources
+            from fundwatch.cli.source_output import preview_values, print_previews
+
+            previews = preview_sources(given, broker, prefix, TERMINAL, whole=every)
+            more, has_fleet = preview_values(previews), previews.has_fleet
+            if not json:
+                print_previews(previews, most)
+        if has_fleet:
+            with options.stored_fleet(context, prefix).copy() as copy:
+                edits = check_edit(copy, given, paths, read_options, TERMINAL)
+        if has_fleet or json:
+            check_output.print_edits(edits, most, json, more)
         return
     read_options = read_options.with_files(given.files if given else ())
     if given and not paths:

@@ -25,6 +25,7 @@ class Role(StrEnum):
     ROUTER = "router"
     MONITOR = "monitor"
     JOBS = "jobs"
+    SOURCES = "sources"
 
 
 Roles = Annotated[
@@ -96,7 +97,8 @@ def worker(
         from fundwatch.kafka.worker.process import Worker
 
         monitors, connection = Config.load(config), Connection.open(broker, prefix)
-        roles = [each.value for each in Role if not role or each in role]
+        usual = [each for each in Role if each != Role.SOURCES or monitors.sources]
+        roles = [each.value for each in Role if each in (role or usual)]
         running = Worker(
             connection,
             roles,

@@ -12,7 +12,7 @@ from confluent_kafka import Message
 from numpy.typing import NDArray
 
 from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Rows, row_of
-from fundwatch.kafka.worker.internal import PARTITION_BITS
+from fundwatch.kafka.worker.internal import PARTITION_BITS, stated_order
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN, parse_observation
 
@@ -97,6 +97,8 @@ class BatchBuilder:
             except InputError as error:
                 reject(index, str(error))
             else:
+                if observation.order is not None:
+                    order = stated_order(observation.order, order)
                 names.append(observation.series)
                 rows.append(row_of(observation, order))
                 self.future_as_of += observation.had_future_as_of

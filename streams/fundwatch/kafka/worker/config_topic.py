@@ -204,9 +204,10 @@ class ConfigTopic:
         self._may_roll_back = False
 
     def _live_clients(self) -> set[str]:
-        """The client ids of the live routers and monitors."""
+        """The client ids of the live routers, monitors and copiers of sources."""
         connection, found = self._connection, set[str]()
-        groups = [connection.name(role) for role in ("router", "monitor")]
+        roles = ["router", "monitor", *["sources"] * bool(self.current.config.sources)]
+        groups = [connection.name(role) for role in roles]
         answers = self._admin.describe_consumer_groups(groups, request_timeout=connection.timeout)
         for group, answer in answers.items():
             try:

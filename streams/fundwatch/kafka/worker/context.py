@@ -37,4 +37,8 @@ class Context:
         """
         record = Rejection.of(reason, origin._asdict(), event).model_dump_json().encode()
         producer.send(self.connection.name(topics.REJECTED.suffix), None, record)
-        self.metrics.rejected.labels(origin.topic.rpartition(".")[2]).inc()
+        self.metrics.rejected.labels(self.label(origin.topic)).inc()
+
+    def label(self, topic: str) -> str:
+        """A topic's name in the metrics, which is without the prefix."""
+        return topic.removeprefix(self.connection.name(""))

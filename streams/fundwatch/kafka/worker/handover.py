@@ -81,7 +81,8 @@ class Handover:
         earlier, later = {}, {}
         for name, rows in batch.items():
             offsets, partitions = np.divmod(rows[:, ORDER].astype(np.int64), len(first))
-            is_later = offsets >= first[partitions]
+            # A source's copy has no offset here. If it is an earlier one, it is only a repeat.
+            is_later = np.where(offsets < 0, np.finfo(float).max, offsets) >= first[partitions]
             if is_later.any():
                 later[name] = rows[is_later]
             if not is_later.all():

@@ -1,4 +1,4 @@
-"""Whether each role is making progress, and the server of `/healthz` and `/metrics`."""
+"""Whether each role is making progress, and the server of `/healthz`, `/livez` and `/metrics`."""
 
 import socket
 import threading
@@ -11,6 +11,9 @@ from typing import Any
 from prometheus_client import CollectorRegistry, MetricsHandler
 
 from fundwatch.model.errors import FundwatchError
+
+_BROKER_GAP = 5.0
+"""The broker is probed every second, so it was away if two answers are further apart than this."""
 
 
 class Health:
@@ -25,10 +28,24 @@ class Health:
         self._timeout = timeout
         self._deadlines: dict[str, float | None] = dict.fromkeys(roles)
         self._busy_until: dict[str, float] = {}
+        self._waits_for: dict[str, str | None] = {}
+        self._broker_since = self._broker_until = 0.0
+        """The latest span in which the broker answered without a gap."""
 
-    def heartbeat(self, role: str, timeout_factor: float = 1) -> None:
-        """Note that a role has made progress, and allow it `timeout_factor` time-outs for more."""
-        self._deadlines[role] = time.monotonic() + timeout_factor * self._timeout
+    def heartbeat(self, role: str, timeout_factor: float = 1, waits_for: str | None = None) -> None:
+        """Note that a role is working, and allow it `timeout_factor` time-outs until the next call.
+
+        `waits_for` names a service without which it cannot get on.
+        """
+        now = time.monotonic()
+        self._deadlines[role], self._waits_for[role] = (
+            now + timeout_factor * self._timeout,
+            waits_for,
+        )
+        if role == "broker":
+            if now - self._broker_until > _BROKER_GAP:
+                self._broker_since = now
+            self._broker_until = now
 
     @contextmanager
     def busy(self, role: str, timeout_factor: float) -> Iterator[None]:
@@ -42,27 +59,38 @@ class Health:
         del self._busy_until[role]
 
     def states(self) -> dict[str, str]:
-        """For each role, "starting", "ok" or "stuck"."""
+        """For each role, "starting", "ok", "stuck" or "waiting for" something."""
         return {role: self._state(role) for role in self._deadlines}
 
     def _state(self, role: str) -> str:
         if (deadline := self._deadlines[role]) is None:
             return "starting"
-        return "ok" if time.monotonic() < self._busy_until.get(role, deadline) else "stuck"
+        if time.monotonic() >= self._busy_until.get(role, deadline):
+            return "stuck"
+        return f"waiting for {service}" if (service := self._waits_for.get(role)) else "ok"
 
     def is_ok(self) -> bool:
         return set(self.states().values()) == {"ok"}
+
+    def is_live(self) -> bool:
+        """False if a restart may help: a role is stuck, and the broker has answered all along."""
+        now = time.monotonic()
+        is_steady = (
+            now - self._broker_until <= _BROKER_GAP and now - self._broker_since > self._timeout
+        )
+        stuck = {role for role, state in self.states().items() if state == "stuck"}
+        return not (is_steady and stuck - {"broker"})
 
 
 def serve(
     host: str, ports: Iterable[int], health: Health, metrics: CollectorRegistry
 ) -> ThreadingHTTPServer:
-    """Serve `/healthz` and `/metrics` from background threads.
+    """Serve `/healthz`, `/livez` and `/metrics` from background threads.
 
     Args:
         host: The address to listen on.
         ports: The first of these that is free is taken.
-        health: What `/healthz` reports.
+        health: What `/healthz` and `/livez` report.
         metrics: What `/metrics` reports.
 
     Raises:
@@ -77,11 +105,12 @@ def serve(
             path = self.path.partition("?")[0]
             if path == "/metrics":
                 super().do_GET()
-            elif path == "/healthz":
+            elif path in ("/healthz", "/livez"):
                 states = "".join(f"{role}: {state}\n" for role, state in health.states().items())
-                self._answer(200 if health.is_ok() else 503, states)
+                is_good = health.is_ok() if path == "/healthz" else health.is_live()
+                self._answer(200 if is_good else 503, states)
             else:
-                self._answer(404, "There are only /metrics and /healthz.\n")
+                self._answer(404, "There are only /metrics, /healthz and /livez.\n")
 
         def _answer(self, status: int, text: str) -> None:
             self.send_response(status)

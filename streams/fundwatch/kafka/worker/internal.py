@@ -17,7 +17,7 @@ from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
 from fundwatch.model import codec
 from fundwatch.model.actions import WATCH_VERBS
 from fundwatch.model.errors import FundwatchError
-from fundwatch.model.events import Action
+from fundwatch.model.events import ORDERS, Action
 
 FORMAT = 2
 """Format 1 differs in the keys of its rows, and its announcements have no `offset`."""
@@ -125,6 +125,14 @@ _NAMES: dict[type[Routed], str] = {
 
 WATCH_SHARD = 0
 """A manager's monitors lie in several shards, so this one keeps the watch list, for the metrics."""
+
+
+def stated_order(stated: int, order: int) -> int:
+    """The `ORDER` of an event that states its own: `order`, with a negative number for the offset.
+
+    So of two events with one `as_of`, one that states none stands over a source's copy.
+    """
+    return (stated - ORDERS) << PARTITION_BITS | order % (1 << PARTITION_BITS)
 
 
 def shard_of(monitor: str, shards: int) -> int:

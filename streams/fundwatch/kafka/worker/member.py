@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.reader import poll_batch, raise_if_permanent
+from fundwatch.kafka.reader import MISSING, poll_batch, raise_if_permanent
 from fundwatch.kafka.topics import Topic
 
 
@@ -32,7 +32,7 @@ class GroupMember:
     Args:
         connection: The broker.
         group: The group's name, without the prefix.
-        wanted: The topics to subscribe to.
+        wanted: The topics to subscribe to. Other people's go by name, and may come and go.
         on_revoke: Called before an assignment ends, as the last chance to commit.
         settings: Further settings of the consumer.
     """
@@ -41,21 +41,23 @@ class GroupMember:
         self,
         connection: Connection,
         group: str,
-        wanted: Sequence[Topic],
+        wanted: Sequence[Topic] | Sequence[str],
         on_revoke: Callable[[], None],
         settings: dict[str, Any],
     ) -> None:
         self._connection, self._on_revoke = connection, on_revoke
-        names = [connection.name(topic.suffix) for topic in wanted]
+        names = [name if isinstance(name, str) else connection.name(name.suffix) for name in wanted]
+        self._may_be_missing = any(isinstance(topic, str) for topic in wanted)
         self._doing = f"read {' and '.join(names)} in the group {connection.name(group)}"
         self._unstarted: list[TopicPartition] | None = None
+        self._partitions: list[TopicPartition] = []
         self.is_reading = False
         self.consumer = connection.consumer(group, {"auto.offset.reset": "error"} | settings)
         self.consumer.subscribe(names, on_assign=self._assigned, on_revoke=self._revoked)
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         consumer.assign([])
-        self._unstarted = partitions
+        self._unstarted = self._partitions = partitions
 
     def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._on_revoke()
@@ -78,7 +80,7 @@ class GroupMember:
                     raise KafkaException(at.error)
                 found.append((at, *consumer.get_watermark_offsets(at, timeout)))
         except KafkaException as exception:
-            raise_if_permanent(self._connection, exception.args[0], self._doing)
+            self._check(exception.args[0])
             return
         consumer.assign(
             [TopicPartition(at.topic, at.partition, start(at, *ends)) for at, *ends in found]
@@ -90,12 +92,11 @@ class GroupMember:
         found = poll_batch(self.consumer, seconds)
         if errors := [error for error in map(Message.error, found) if error is not None]:
             for error in errors:
-                raise_if_permanent(self._connection, error, self._doing)
+                self._check(error)
             found = [message for message in found if message.error() is None]
             if self.is_reading and any(e.code() == KafkaError._AUTO_OFFSET_RESET for e in errors):
-                partitions = self.consumer.assignment()
-                self._revoked(self.consumer, partitions)
-                self._assigned(self.consumer, partitions)
+                self._revoked(self.consumer, self._partitions)
+                self._assigned(self.consumer, self._partitions)
         # Those of an assignment that ended meanwhile are read again by their next owner.
         return found if self.is_reading else []
 
@@ -108,9 +109,13 @@ class GroupMember:
         try:
             answers = self.consumer.commit(offsets=offsets, asynchronous=False)
         except KafkaException as exception:
-            raise_if_permanent(self._connection, exception.args[0], self._doing)
+            self._check(exception.args[0])
             return False
         return not any(answer.error for answer in answers)
 
     def close(self) -> None:
         self.consumer.close()
+
+    def _check(self, error: KafkaError) -> None:
+        if not (self._may_be_missing and error.code() in MISSING):
+            raise_if_permanent(self._connection, error, self._doing)

@@ -9,6 +9,8 @@ from concurrent.futures import Future
 from fundwatch.config import Config
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.sources import copier
+from fundwatch.kafka.sources.registry import Registry
 from fundwatch.kafka.worker import health, internal
 from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
@@ -30,7 +32,7 @@ class Worker:
 
     Args:
         connection: The broker.
-        roles: Any of "router", "monitor" and "jobs".
+        roles: Any of "router", "monitor", "jobs" and "sources".
         say: Prints a line for the operator.
         stopping: Set it to make the worker checkpoint and stop.
         stuck_seconds: How long a role may make no progress before `/healthz` fails.
@@ -54,6 +56,7 @@ class Worker:
         self._context = Context(connection, checks, metrics, say, stopping, accepted_loss)
         self._roles = roles
         self._configs: ConfigTopic | None = None
+        self._registry: Registry | None = None
         self._admin = connection.admin()
         self._probe: Future[object] | None = None
         self._probed, self._answers = 0.0, 0
@@ -71,6 +74,10 @@ class Worker:
             max_series: The most series, and the most actions, that one shard takes.
         """
         context = self._context
+        # A config that no worker could use must not come into force.
+        copier.by_topic(context.connection, config.sources)
+        if "sources" in self._roles:
+            self._registry = copier.registry_for(config.sources)
         if set(self._roles) == {"jobs"}:
             topics.ensure(context.connection, [internal.JOBS])
         else:
@@ -114,6 +121,8 @@ class Worker:
             roles["monitor"] = MonitorAgent(context, configs).run
         if "jobs" in self._roles:
             roles["jobs"] = PeriodicWorker(context).run
+        if configs and "sources" in self._roles:
+            roles["sources"] = copier.Copier(context, configs, self._registry).run
         return roles
 
     def _follow_config_and_broker(self) -> None:

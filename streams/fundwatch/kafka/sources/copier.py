@@ -1,0 +1,276 @@
+"""The role `sources`: copies the records of the config's `[[source]]` tables to the returns.
+
+An offset is committed only once the broker has all copies and rejections before it. Beside it
+stand the rest of `Progress`, and a digest of the topic's tables. If those have been edited, a new
+pass reads the partition from its start. A pass is committed before its first copy, so the group
+gives all passes one order, and the latest pass's copies stand.
+"""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TypeAlias
+
+from confluent_kafka import KafkaException, Message, TopicPartition
+
+from fundwatch.config.sources import SourceTable
+from fundwatch.kafka import topics
+from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Producer
+from fundwatch.kafka.sources.mapping import Converter, Progress
+from fundwatch.kafka.sources.registry import (
+    RETRY_SECONDS,
+    VARIABLE,
+    Registry,
+    UnavailableError,
+    UnknownSchemaError,
+)
+from fundwatch.kafka.sources.status import ROLE, Status
+from fundwatch.kafka.worker.config_topic import ConfigTopic
+from fundwatch.kafka.worker.context import Context
+from fundwatch.kafka.worker.member import GroupMember, Origin
+from fundwatch.model.errors import InputError
+
+_Place: TypeAlias = tuple[str, int]
+
+_COMMIT_SECONDS = 1.0
+_LOOK_SECONDS = 5.0
+_NEW_SCHEMA_SECONDS = 5.0
+"""So long after a record was sent, a replica of the registry may still lack its schema."""
+
+
+def by_topic(connection: Connection, tables: Sequence[SourceTable]) -> dict[str, list[SourceTable]]:
+    """The tables of each topic. Raises `InputError` for a topic that the fleet itself writes."""
+    found: dict[str, list[SourceTable]] = {}
+    for table in tables:
+        if table.topic in [connection.name(own.suffix) for own in topics.ALL]:
+            raise InputError(f"{table.topic} is this fleet's own topic, and cannot be its source")
+        found.setdefault(table.topic, []).append(table)
+    return found
+
+
+def registry_for(tables: Sequence[SourceTable]) -> Registry | None:
+    """The registry of the environment. Raises `InputError` if the tables need one and it lacks."""
+    registry = Registry.from_environment()
+    for table in tables:
+        if table.format == "avro" and registry is None:
+            raise InputError(
+                f"the source {table.topic} is Avro: set {VARIABLE} to the registry's URL"
+            )
+    return registry
+
+
+@dataclass
+class _Cursor:
+    progress: Progress
+    is_committed: bool
+    """Whether its pass has been committed, before which nothing is copied."""
+    held: Message | None = None
+    """The record that waits for the registry. Nothing after it is read meanwhile."""
+
+
+class Copier:
+    """Copies the partitions that the group assigns to it, by the tables of the config in force."""
+
+    def __init__(self, context: Context, configs: ConfigTopic, registry: Registry | None) -> None:
+        self._context, self._configs, self._registry = context, configs, registry
+        self._returns = context.connection.name(topics.RETURNS.suffix)
+        self._producer = Producer(context.connection)
+        self._cursors: dict[_Place, _Cursor] = {}
+        self._reading: list[_Place] | None = None
+        self._committed: list[tuple[int, str]] = []
+        self._status = Status(context)
+
+    def run(self) -> None:
+        """Work until the worker is stopping. It joins the group anew under other tables."""
+        context = self._context
+        while not context.stopping.is_set():
+            tables = self._configs.current.config.sources
+            self._take_up(by_topic(context.connection, tables))
+            if not tables:
+                context.health.heartbeat(ROLE)
+                context.stopping.wait(0.2)
+                continue
+            self._member = GroupMember(
+                context.connection,
+                ROLE,
+                list(self._converters),
+                self._end_assignment,
+                {"client.id": self._configs.client_id, "isolation.level": "read_committed"},
+            )
+            self._serve(tables)
+            self._end_assignment()
+            self._member.close()
+
+    def _take_up(self, tables: dict[str, list[SourceTable]]) -> None:
+        self._converters = {name: Converter(own, self._registry) for name, own in tables.items()}
+        self._digests = {name: _digest(own) for name, own in tables.items()}
+        self._status.start(tables)
+
+    def _serve(self, tables: Sequence[SourceTable]) -> None:
+        context, member, version = self._context, self._member, None
+        committed = retried = looked = 0.0
+        while not context.stopping.is_set():
+            if version is not self._configs.current:
+                version = self._configs.current
+                if version.config.sources != tables:
+                    return
+            for place, records in groupby(member.poll(0.1), lambda m: (m.topic(), m.partition())):
+                self._copy(place, list(records))
+            self._advance()
+            member.start_new_assignment(self._start_offset)
+            now = time.monotonic()
+            is_new = not all(cursor.is_committed for cursor in self._cursors.values())
+            if is_new or now - committed > _COMMIT_SECONDS:
+                self._commit()
+                committed = time.monotonic()
+            if now - retried > RETRY_SECONDS:
+                self._retry_held()
+                retried = time.monotonic()
+            if now - looked > _LOOK_SECONDS:
+                self._look_for_topics()
+                looked = time.monotonic()
+            self._read_ready_partitions()
+            self._status.heartbeat(member.is_reading)
+
+    def _start_offset(self, committed: TopicPartition, first: int, end: int) -> int:
+        """Resume the committed pass if it is of the same tables, or else begin a new one."""
+        topic, partition, offset = committed.topic, committed.partition, committed.offset
+        digest, started, clock = _read_metadata(committed.metadata)
+        if 0 <= offset < first:
+            self._report_expiry(Origin(topic, partition, offset), first)
+        # Offsets that an administrator has set have no metadata, and are kept.
+        is_edited = digest not in (None, self._digests[topic])
+        position = first if is_edited or offset > end else max(offset, first)
+        resumes = digest == self._digests[topic] and offset <= end
+        if resumes:
+            progress = Progress(position, started, clock)
+        else:
+            progress = Progress(position, max(int(time.time()), started + 1))
+        if is_edited:
+            self._context.say(
+                f"The source {topic} has been edited, so its partition {partition} is copied again"
+                f" from its first record, at offset {first}."
+            )
+        self._cursors[topic, partition] = _Cursor(progress, resumes)
+        self._reading = None
+        return position
+
+    def _report_expiry(self, origin: Origin, first: int) -> None:
+        reason = (
+            f"offsets {origin.offset} to {first - 1} of partition {origin.partition} of the source"
+            f" {origin.topic} expired before they were copied: have their values sent again"
+        )
+        self._context.say(f"warning: {reason}")
+        self._context.reject(self._producer, reason, origin, None)
+        self._status.expired.labels(origin.topic).inc(first - origin.offset)
+
+    def _read_ready_partitions(self) -> None:
+        ready = [
+            at for at, cursor in self._cursors.items() if cursor.is_committed and not cursor.held
+        ]
+        if self._member.is_reading and ready != self._reading:
+            self._member.consumer.assign(
+                [TopicPartition(*at, self._cursors[at].progress.position) for at in ready]
+            )
+            self._reading = ready
+
+    def _copy(self, place: _Place, records: Sequence[Message]) -> None:
+        """Send the events of some records of one partition, up to the first that must wait."""
+        cursor, converter = self._cursors[place], self._converters[place[0]]
+        if cursor.held is not None or not cursor.is_committed:
+            return
+        progress, events, done = cursor.progress, [], 0
+        for record in records:
+            try:
+                events += converter.convert(record, progress)
+            except (InputError, UnavailableError) as error:
+                if _must_wait(record, error):
+                    cursor.held = record
+                    self._status.note(place[0], "registry", f"{error}. Nothing is skipped")
+                    break
+                self._context.reject(self._producer, str(error), Origin.of(record), record.value())
+            done += 1
+        self._producer.send_all(self._returns, events)
+        if done:
+            progress.position = Origin.of(records[done - 1]).offset + 1
+        self._status.records.labels(place[0]).inc(done)
+        self._context.metrics.future_as_of.inc(converter.future_as_of)
+        converter.future_as_of = 0
+
+    def _retry_held(self) -> None:
+        for place, cursor in self._cursors.items():
+            if (record := cursor.held) is not None:
+                cursor.held = None
+                self._copy(place, [record])
+                # Whatever was fetched after it has been dropped, and must be read again.
+                self._reading = None if place in (self._reading or ()) else self._reading
+        held = {topic for (topic, _), cursor in self._cursors.items() if cursor.held is not None}
+        for topic in self._converters.keys() - held:
+            self._status.note(topic, "registry", None)
+
+    def _advance(self) -> None:
+        """Move past the markers and aborted records of transactions, and measure the lag."""
+        lag, places = 0, [TopicPartition(*place) for place in self._reading or ()]
+        for at in self._member.consumer.position(places) if places else ():
+            if (cursor := self._cursors[at.topic, at.partition]).held is None:
+                cursor.progress.position = max(cursor.progress.position, at.offset)
+        for place, cursor in self._cursors.items():
+            lag += self._member.lag(TopicPartition(*place), cursor.progress.position)
+        self._context.metrics.lag.labels(ROLE).set(lag)
+
+    def _look_for_topics(self) -> None:
+        """Say which topics do not exist. The consumer itself notices when they appear."""
+        ours = {topic for topic, _ in self._cursors}
+        for name in self._converters:
+            exists = name in ours
+            if not exists:
+                try:
+                    exists = bool(
+                        self._member.consumer.list_topics(name, 1).topics[name].partitions
+                    )
+                except KafkaException:
+                    return  # the broker is away, which the health check reports
+            self._status.note(name, "topic", None if exists else "the topic does not exist yet")
+
+    def _commit(self) -> None:
+        """Deliver what has been copied, and then commit the cursors if they have moved."""
+        marks = [
+            (at.position, f"{self._digests[topic]} {at.started} {at.clock}")
+            for (topic, _), at in ((place, c.progress) for place, c in self._cursors.items())
+        ]
+        if marks and marks != self._committed:
+            self._producer.flush()
+            offsets = [
+                TopicPartition(*place, *mark)
+                for place, mark in zip(self._cursors, marks, strict=True)
+            ]
+            if self._member.commit(offsets):
+                self._committed = marks
+                for cursor in self._cursors.values():
+                    cursor.is_committed = True
+
+    def _end_assignment(self) -> None:
+        self._commit()
+        self._cursors, self._committed, self._reading = {}, [], None
+
+
+def _must_wait(record: Message, error: Exception) -> bool:
+    if isinstance(error, UnknownSchemaError):
+        return abs(time.time() - record.timestamp()[1] / 1000) < _NEW_SCHEMA_SECONDS
+    return isinstance(error, UnavailableError)
+
+
+def _digest(tables: Sequence[SourceTable]) -> str:
+    texts = sorted(table.model_dump_json(exclude_defaults=True) for table in tables)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:12]
+
+
+def _read_metadata(metadata: str | None) -> tuple[str | None, int, int]:
+    try:
+        digest, started, clock = (metadata or "").split()
+        return digest, int(started), int(clock)
+    except ValueError:
+        return None, 0, 0

@@ -1,0 +1,165 @@
+"""From a record's bytes to its fields, and the schema that says what they stand for."""
+
+import io
+import uuid
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import orjson
+from confluent_kafka import Message
+
+from fundwatch.kafka.sources.registry import VARIABLE, Registry, UnavailableError
+from fundwatch.kafka.sources.schemas import Schema
+from fundwatch.model.errors import InputError
+
+Decoder: TypeAlias = Callable[[Message], tuple[Any, Schema]]
+"""Gives None for a tombstone. Raises `InputError`, or `UnavailableError` if it needs a registry."""
+
+MAX_RECORD_BYTES = 8 << 20
+
+_NO_SCHEMA = Schema()
+_CACHED_SCHEMAS = 256
+_FRAME_BYTES = {0: 5, 1: 17}
+"""By its first byte, the length of what a registry's serializer puts first: a number or a GUID."""
+_ID_HEADER = "__value_schema_id"
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
+
+
+def decoder(name: str, registry: Registry | None) -> Decoder:
+    """A decoder for one topic, whose format has this name. One thread must make all calls."""
+    return (_Avro if name == "avro" else _Json)(registry).decode
+
+
+def _schema_id(frame: bytes) -> int | str:
+    if not frame or len(frame) != _FRAME_BYTES.get(frame[0]):
+        raise InputError("the record does not start with a schema's id, as a registry's records do")
+    return str(uuid.UUID(bytes=frame[1:])) if frame[0] else int.from_bytes(frame[1:])
+
+
+def _too_large(raw: bytes) -> InputError:
+    return InputError(f"the record has {len(raw):,} bytes, over the limit of {MAX_RECORD_BYTES:,}")
+
+
+class _Json:
+    def __init__(self, registry: Registry | None) -> None:
+        self._registry = registry
+        self._registered = lru_cache(_CACHED_SCHEMAS)(self._look_up)
+        self._enclosed = lru_cache(_CACHED_SCHEMAS)(self._read_enclosed)
+        self._start, self._schema = b"", _NO_SCHEMA
+        """The latest envelope up to its payload, and the schema that this holds."""
+
+    def decode(self, record: Message) -> tuple[Any, Schema]:
+        raw, schema = record.value(), _NO_SCHEMA
+        if raw is None:
+            return None, schema
+        if len(raw) > MAX_RECORD_BYTES:
+            raise _too_large(raw)
+        # Most of an envelope is its schema, which is seldom another than the last one's.
+        if self._start and raw.startswith(self._start) and raw.endswith(b"}"):
+            try:
+                return orjson.loads(raw[len(self._start) : -1]), self._schema
+            except orjson.JSONDecodeError:
+                pass
+        if raw and raw[0] in _FRAME_BYTES:
+            length = _FRAME_BYTES[raw[0]]
+            identity, raw = _schema_id(raw[:length]), raw[length:]
+            schema = self._registered(identity) if self._registry else schema
+        try:
+            value = orjson.loads(raw)
+        except orjson.JSONDecodeError as error:
+            hint = ' (for Avro, set format = "avro")' * (raw is not record.value())
+            raise InputError(
+                f"not JSON{hint}: it goes wrong at character {error.pos + 1}"
+            ) from None
+        if type(value) is dict and len(value) == 2 and "schema" in value and "payload" in value:
+            return value["payload"], self._unwrap(raw, value["schema"])
+        return value, schema
+
+    def _unwrap(self, raw: bytes, enclosed: Any) -> Schema:
+        if type(enclosed) is not dict:
+            return _NO_SCHEMA
+        try:
+            text = orjson.dumps(enclosed)
+        except orjson.JSONEncodeError:
+            raise InputError("the envelope's schema is nested too deeply") from None
+        schema = self._enclosed(text)
+        if raw.startswith(start := b'{"schema":%b,"payload":' % text):
+            self._start, self._schema = start, schema
+        return schema
+
+    def _read_enclosed(self, text: bytes) -> Schema:
+        return _read(Schema.add_connect, text, "the envelope's schema is not one of Connect's")
+
+    def _look_up(self, identity: int | str) -> Schema:
+        assert self._registry is not None
+        kind, texts = self._registry.schema(identity)
+        if kind != "JSON":
+            raise _wrong_kind(identity, kind)
+        return _read(Schema.add_json_schema, texts[-1], f"schema {identity} is no JSON Schema")
+
+
+def _read(add: Callable[[Schema, Any], None], text: str | bytes, otherwise: str) -> Schema:
+    schema = Schema()
+    try:
+        add(schema, orjson.loads(text))
+    except InputError:
+        raise
+    except _MALFORMED:
+        raise InputError(otherwise) from None
+    return schema
+
+
+def _wrong_kind(identity: int | str, kind: str) -> InputError:
+    remedy = f'set format = "{kind.lower()}"' if kind in ("AVRO", "JSON") else "that is not read"
+    return InputError(f"schema {identity} is of the type {kind}: {remedy}")
+
+
+class _Avro:
+    """Each record is read by its writer's schema, so paths hold for as long as their fields do."""
+
+    def __init__(self, registry: Registry | None) -> None:
+        import fastavro
+
+        self._fastavro, self._registry = fastavro, registry
+        self._registered = lru_cache(_CACHED_SCHEMAS)(self._look_up)
+
+    def decode(self, record: Message) -> tuple[Any, Schema]:
+        if (raw := record.value()) is None:
+            return None, _NO_SCHEMA
+        if len(raw) > MAX_RECORD_BYTES:
+            raise _too_large(raw)
+        stream, headers = io.BytesIO(raw), record.headers()
+        frame = dict(headers).get(_ID_HEADER) if headers else None
+        if not isinstance(frame, bytes):
+            frame = stream.read(_FRAME_BYTES.get(raw[0], 0) if raw else 0)
+        parsed, schema = self._registered(frame)
+        try:
+            value = self._fastavro.schemaless_reader(stream, parsed, None)
+            if stream.tell() == len(raw):
+                return value, schema
+        except (*_MALFORMED, EOFError, ArithmeticError, MemoryError):
+            pass
+        raise InputError(f"the record is not Avro of its schema, {_schema_id(frame)}")
+
+    def _look_up(self, frame: bytes) -> tuple[Any, Schema]:
+        identity = _schema_id(frame)
+        if self._registry is None:
+            raise UnavailableError(f"Avro needs a schema registry: set {VARIABLE}")
+        kind, texts = self._registry.schema(identity)
+        if kind != "AVRO":
+            raise _wrong_kind(identity, kind)
+        named: dict[str, Any] = {}
+        try:
+            for text in texts:
+                parsed = self._fastavro.parse_schema(orjson.loads(text), named)
+        except Exception as error:  # fastavro's own have no common base
+            raise InputError(f"schema {identity} is not valid Avro: {str(error)[:200]}") from None
+        schema = Schema()
+        try:
+            schema.add_avro(parsed, named)
+        except InputError:
+            raise
+        except _MALFORMED:
+            raise InputError(f"schema {identity} has a logical type that is not valid") from None
+        return parsed, schema

@@ -13,7 +13,7 @@ def charts(record: plot.Record[VolatilitySettings]) -> list[plot.Chart]:
         plot.line(dates, volatility, "Volatility"),
         plot.alert_marks(alarms, dates, volatility),
     ]
-    limit = plot.Level(record.settings.limit, "Limit")
+    limit = plot.Level(record.column("threshold"), "Limit")
     layout = plot.time_layout(record, "Volatility a year", ".1%", levels=[limit], from_zero=True)
     caption = "Measured over the year to each date. It raises an alarm on crossing the red line."
     return [plot.Chart("Volatility against its limit", caption, traces, layout, wide=True)]

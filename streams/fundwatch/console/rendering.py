@@ -11,8 +11,11 @@ import orjson
 from markupsafe import Markup
 
 from fundwatch.console import wording
+from fundwatch.console.managers import STANDINGS
+from fundwatch.console.mandates import rate
 from fundwatch.delivery.wording import why_retracted
 from fundwatch.engine.status import SILENT_AFTER_DAYS
+from fundwatch.methods.briefing import SPANS
 from fundwatch.methods.registry import installed, usable
 from fundwatch.model.atomic import replacing
 from fundwatch.model.events import FIRST_DATE
@@ -32,6 +35,9 @@ _TEMPLATES.filters |= {
     function.__name__: function
     for function in (
         wording.counted,
+        wording.decimal,
+        wording.percent,
+        rate,
         wording.date,
         wording.label,
         listed,
@@ -45,6 +51,8 @@ _TEMPLATES.filters |= {
 }
 _TEMPLATES.globals |= {
     "wording": wording,
+    "SPANS": SPANS,
+    "STANDINGS": STANDINGS,
     "SILENT_AFTER_DAYS": SILENT_AFTER_DAYS,
     "FIRST_DATE": FIRST_DATE,
     "installed": installed,

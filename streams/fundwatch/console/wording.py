@@ -48,6 +48,19 @@ def number(value: float) -> str:
     return f"{value:.1f}" if value >= 0.1 else f"{value:.1g}"
 
 
+def decimal(value: float | None, style: str = ".2f", sign: str = "") -> str:
+    """A figure for a table, with a true minus sign. None gives a dash, and zero has no sign."""
+    if value is None:
+        return "–"
+    words = f"{value:{sign}z,{style}}"
+    return words.replace("-", "−") if words.strip("+0.%") else words.removeprefix("+")
+
+
+def percent(value: float | None, sign: str = "") -> str:
+    """As in "4.2%". With the `sign` "+", a positive value has that too."""
+    return decimal(value, ".1%", sign)
+
+
 def counted(amount: int, noun: str) -> str:
     """As in "1 monitor" and "1,200 monitors"."""
     return f"{amount:,} {noun}{'s' * (amount != 1)}"

@@ -1,5 +1,6 @@
 from . import plot
-from .description import Method, RuleStatus, Study, Suitability, Terms
+from .briefing import Briefing, RuleStatus, SpanReturns, Trailing
+from .description import Method, Study, Suitability, Terms
 from .monitor import Column, Finding, Job, Monitor, Payload, Results, Scored, data_quality, seed_of
 from .scenario import Scenario, market
 from .settings import (
@@ -17,6 +18,7 @@ __all__ = [
     "Aligned",
     "BasketSettings",
     "BenchmarkSettings",
+    "Briefing",
     "ChartLimit",
     "Column",
     "Finding",
@@ -33,6 +35,7 @@ __all__ = [
     "Scenario",
     "Scored",
     "Settings",
+    "SpanReturns",
     "Study",
     "StudyData",
     "StudyProgress",
@@ -40,6 +43,7 @@ __all__ = [
     "Suitability",
     "Table",
     "Terms",
+    "Trailing",
     "Watched",
     "data_quality",
     "market",

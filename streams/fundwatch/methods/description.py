@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency
 
 if TYPE_CHECKING:
+    from fundwatch.methods.briefing import Briefing
     from fundwatch.methods.monitor import Monitor
     from fundwatch.methods.plot import Chart, Record
     from fundwatch.methods.scenario import Scenario
@@ -97,33 +98,6 @@ class Study:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RuleStatus:
-    """Where a manager stands under a rule that the user wrote. A figure is None where unknown.
-
-    Args:
-        name: The user's.
-        wording: When it is breached, in a phrase.
-        state: It is "failing" while it has failed, but not yet often enough to be "breached".
-        standing: Its present values, or why it is "unread", in a phrase.
-        error_rates: The figures below, in a sentence or two.
-        share_in_breach: Of a good manager's time.
-        months_to_false_alarm: The mean time until a good manager is in breach.
-        months_at_zero_ir: The same for a manager with no skill.
-        months_at_negative_ir: The same at an information ratio of -0.5.
-    """
-
-    name: str
-    wording: str
-    state: Literal["met", "failing", "breached", "unread"]
-    standing: str
-    error_rates: str = ""
-    share_in_breach: float | None = None
-    months_to_false_alarm: float | None = None
-    months_at_zero_ir: float | None = None
-    months_at_negative_ir: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
 class Method:
     """All that fundwatch needs to know of a kind of monitor.
 
@@ -134,6 +108,8 @@ class Method:
             chart that explains an alarm comes first.
         scenario: Gives simulated returns with a change that the method finds. The demo shows
             them, and `fundwatch.testing` runs on them.
+        briefing: Its subclass of `Briefing`, which words it for a trustee. Without one the report
+            gives its alerts' messages, its monitor's `summary` and its first chart.
         suits: When `--benchmark` should choose it. With None it never does.
         main_keys: The settings that users most often change. A written config offers them.
         recommended: Settings that a new monitor should have, where the default is only kept so
@@ -144,8 +120,6 @@ class Method:
             it.
         advice: Looks at one monitor's settings and aligned returns, and gives a sentence if some
             setting would suit that data better, and otherwise None. `check` prints these.
-        rules: For a kind whose rules the user writes. From a monitor's settings, and the scalar
-            fields of its latest reading or None, it gives the table of rules on a manager's page.
         studies: Its `calibrate` and `backtest` commands.
         position: Where it stands among the methods, in the demo and in a written config.
     """
@@ -154,11 +128,11 @@ class Method:
     monitor: type[Monitor[Any, Any]] | str
     charts: Callable[[Record[Any]], list[Chart]] | str
     scenario: Callable[[], Scenario] | str
+    briefing: type[Briefing[Any]] | str | None = None
     suits: Suitability | None = None
     main_keys: tuple[str, ...] = ()
     recommended: Mapping[str, Any] = field(default_factory=dict)
     for_manager: Callable[[Terms], Mapping[str, Any] | str] | None = None
     advice: Callable[[Any, Aligned], str | None] | str | None = None
-    rules: Callable[[Any, Mapping[str, Any] | None], list[RuleStatus]] | str | None = None
     studies: tuple[Study, ...] = ()
     position: int = 100

@@ -254,12 +254,32 @@ def alert_marks(
 
 @dataclass(frozen=True)
 class Level:
-    """A horizontal line, named in the right margin."""
+    """A horizontal line, named in the right margin.
 
-    value: float
+    Its `value` is a number, or an array with one for each reading. Give a limit in the second way,
+    such as `record.column("threshold")`, and it steps where a dated change has moved it.
+    """
+
+    value: float | Floats
     label: str = ""
     color: str = RED
     dash: str = "dash"
+
+
+def _stretches(level: Level, dates: Dates) -> list[Part]:
+    """A level as shapes: one across the whole chart, or one for each value that it has had."""
+    values = np.atleast_1d(level.value)
+    starts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()]
+    spans: list[Part] = [{"xref": "paper", "x0": 0, "x1": 1}]
+    if len(starts) > 1:
+        ends = [*starts[1:], len(dates) - 1]
+        spans = [{"x0": dates[a], "x1": dates[b]} for a, b in zip(starts, ends, strict=True)]
+    style = {"type": "line", "line": {"color": level.color, "width": 1, "dash": level.dash}}
+    return [
+        style | span | {"y0": value, "y1": value}
+        for span, value in zip(spans, values[starts].tolist(), strict=True)
+        if np.isfinite(value)
+    ][-_MAX_MARKS:]
 
 
 def time_layout(
@@ -284,15 +304,10 @@ def time_layout(
         from_zero: Whether the vertical axis must include zero.
     """
     formats = {"monthly": "%B %Y", "quarterly": "Q%q %Y"}
-    across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1}
     shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     shade |= {"fillcolor": tint(RED, 0.07), "line": {"width": 0}}
-    shapes = [
-        across
-        | {"y0": level.value, "y1": level.value}
-        | {"line": {"color": level.color, "width": 1, "dash": level.dash}}
-        for level in levels
-    ]
+    drawn = [(level, _stretches(level, record.dates)) for level in levels]
+    shapes = [shape for _, stretches in drawn for shape in stretches]
     # Alarms that go back to the same day are one episode.
     ends = {alert["since"]: alert["date"] for alert in episodes if alert["since"]}
     shapes += [shade | {"x0": since, "x1": ends[since]} for since in list(ends)[-_MAX_MARKS:]]
@@ -304,7 +319,11 @@ def time_layout(
         },
         "yaxis": axis(y_title, y_format) | {"rangemode": "tozero" if from_zero else "normal"},
         "shapes": shapes,
-        "annotations": [margin_label(v.value, v.label, v.color) for v in levels if v.label],
+        "annotations": [
+            margin_label(stretches[-1]["y0"], level.label, level.color)
+            for level, stretches in drawn
+            if level.label and stretches
+        ],
         # Mostly the same, so that the dates of one chart lie above those of the next.
         "margin": {"r": 12 + 6 * max(longest, 12) if longest else 16},
         "hovermode": "x unified",

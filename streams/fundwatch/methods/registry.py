@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from fundwatch.methods.description import Method, RuleStatus
+from fundwatch.methods.description import Method
 from fundwatch.model.errors import FundwatchError, InputError
 from fundwatch.model.wording import suggestion
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from fundwatch.methods.monitor import Monitor
     from fundwatch.methods.plot import Chart, Record
     from fundwatch.methods.scenario import Scenario
-    from fundwatch.methods.settings import Settings
 
 GROUP = "fundwatch.methods"
 
@@ -53,11 +52,6 @@ class Installed:
 
     def charts(self, record: Record[Any]) -> list[Chart]:
         return self.load(self.description.charts)(record) if record.readings else []
-
-    def rules(self, settings: Settings, latest: Mapping[str, Any] | None) -> list[RuleStatus]:
-        """A monitor's standing under the rules that the user wrote, if its kind has such."""
-        rules = self.description.rules
-        return self.load(rules)(settings, latest) if rules else []
 
     def scenario(self) -> Scenario:
         return self.load(self.description.scenario)()

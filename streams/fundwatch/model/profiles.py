@@ -1,6 +1,7 @@
 """A summary of each series: its frequency, its periods, its mean and its volatility."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,14 @@ from fundwatch.model.series import Series
 
 _CASH_VOLATILITY = 0.012
 _CASH_RATIO = 2.5
+_TELLING_WORDS = re.compile(
+    r"cash|t?bills?|rfr?|riskfree|free|libor|euribor|sofr|sonia|estr|eonia|cpi|inflation"
+    r"|\d+(m|mo|y|yr)|factors?|mkt|mktrf|smb|hml|rmw|cma|mom|umd|wml|qmj|bab"
+)
+_NEUTRAL_WORDS = re.compile(
+    r"\d+|[a-z]|us|uk|usd|gbp|eur|tr|risk|rate|return|total|index|treasury|month|year|day"
+    r"|market|size|value|growth|momentum|quality|carry|low|vol|volatility|small|large"
+)
 
 
 @dataclass
@@ -66,13 +75,20 @@ class Profile:
 
     @property
     def is_cash_like(self) -> bool:
-        """Whether it hardly moves, or does little but earn a steady rate."""
-        if self.yearly is None:
-            return False
-        mean, volatility = self.yearly
-        return volatility < _CASH_VOLATILITY / 10 or (
-            volatility < _CASH_VOLATILITY and abs(mean) > _CASH_RATIO * volatility
-        )
+        return self.yearly is not None and is_like_cash(*self.yearly)
+
+
+def is_like_cash(mean: float, volatility: float) -> bool:
+    """Whether, by these yearly figures, a series hardly moves or only earns a steady rate."""
+    return volatility < _CASH_VOLATILITY / 10 or (
+        volatility < _CASH_VOLATILITY and abs(mean) > _CASH_RATIO * volatility
+    )
+
+
+def is_named_like_cash_or_factor(name: str) -> bool:
+    """True of "US 3m TR", "SMB" and "Size factor", but not of "Alder Cash Plus"."""
+    words = [w for w in re.findall(r"[^\W_]+", name.lower()) if not _NEUTRAL_WORDS.fullmatch(w)]
+    return bool(words) and all(map(_TELLING_WORDS.fullmatch, words))
 
 
 def profiles(series: Iterable[Series]) -> dict[str, Profile]:

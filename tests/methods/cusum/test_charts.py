@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fundwatch.methods.plot import RED
 from tests.support.charts import charts_of, demo_records
 
 
@@ -47,3 +48,18 @@ def test_any_threshold_is_drawn(limit):
     settings = type(record.settings)(**record.settings.model_dump(exclude_unset=True) | limit)
     layout = charts_of(replace(record, settings=settings))[0].layout
     assert layout["annotations"][-1]["text"].startswith("Alarm")
+
+
+def test_each_reading_is_drawn_with_the_threshold_of_its_own_date():
+    record = next(iter(demo_records("cusum").values()))
+    earlier = [reading | {"threshold": 9.0} for reading in record.readings[:30]]
+    chart = charts_of(replace(record, readings=[*earlier, *record.readings[30:]]))[0]
+    dates, now = record.dates, record.readings[-1]["threshold"]
+    limits = [
+        s for s in chart.layout["shapes"] if s["type"] == "line" and s["line"]["color"] == RED
+    ]
+    assert [(s["x0"], s["x1"], s["y0"]) for s in limits] == [
+        (dates[0], dates[30], 9.0),
+        (dates[30], dates[-1], now),
+    ]
+    assert "mean years" not in chart.caption

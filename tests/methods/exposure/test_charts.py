@@ -84,8 +84,12 @@ def test_the_page_says_where_the_filter_does_not_run_on_a_fit():
 def test_after_a_dated_change_each_date_has_its_own_limits_and_no_old_fit_is_shown():
     change = {"from": "2024-01-01", "model_break": "relative", "beta_band": [0.5, 1.5]}
     charts = charts_by_title(record_of(change=[change]))
-    assert sorted({*charts["Unexplained risk"].data[0]["y"]}) == [1.4491, 1.5811]
-    assert charts["Beta to M"].data[0]["y"][0] < charts["Beta to M"].data[0]["y"][-1] == 1.5
+    risk, beta = (
+        [shape["y0"] for shape in charts[title].layout["shapes"] if shape["type"] == "line"]
+        for title in ("Unexplained risk", "Beta to M")
+    )
+    assert risk == pytest.approx([1, 1.5811, 1.4491], abs=1e-4)
+    assert beta[-2] < beta[-1] == 1.5
     assert charts["The model"].caption.startswith("Fitted on 208 weeks")
     refitted = charts_by_title(record_of(change=[{"from": "2024-01-01", "training": 100}]))
     assert refitted["The model"].caption.startswith("No reading has the parameters in use")

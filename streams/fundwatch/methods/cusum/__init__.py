@@ -7,6 +7,7 @@ METHOD = Method(
     monitor=".monitor:CusumMonitor",
     charts=".charts:charts",
     scenario=".scenario:scenario",
+    briefing=".briefing:CusumBriefing",
     suits=Suitability(takes_cash=True, takes_new_funds=True),
     main_keys=("false_alarm_years", "good_ir", "bad_ir", "warn_years"),
     recommended={"prewhiten": True, "watch_list": True},

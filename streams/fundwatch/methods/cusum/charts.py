@@ -48,7 +48,7 @@ def charts(record: Record[CusumSettings]) -> list[Chart]:
     is_prewhitened = not np.isnan(record.column("prewhitened_return")).all()
     return [
         _page_plot(record),
-        *_watch_list(record),
+        *watch_list(record),
         _with_protractor(
             record,
             "Cumulative active return",
@@ -98,8 +98,10 @@ def charts(record: Record[CusumSettings]) -> list[Chart]:
 
 def _page_plot(record: Record[CusumSettings]) -> Chart:
     settings, statistic = record.settings, record.column("statistic")
-    alarms, limit = record.alerts_of(_RULE), record.readings[-1]["threshold"]
-    levels = _thresholds(settings, limit)
+    alarms, limits = record.alerts_of(_RULE), record.column("threshold")
+    limit = float(limits[-1])
+    # The years beside each line hold only for the present settings.
+    levels = _thresholds(settings, limit) if (limits == limit).all() else []
     caption = (
         "The evidence builds while the manager falls short and drains away otherwise. "
         "It raises an alarm at the red line; shading goes back to when the shortfall began."
@@ -109,14 +111,14 @@ def _page_plot(record: Record[CusumSettings]) -> Chart:
             " Beside each line are the mean years to reach it at information ratios of "
             f"{settings.good_ir:g} (a false alarm) and {settings.bad_ir:g}."
         )
-    lines = levels or [Level(limit, "Alarm")]
+    lines = levels or [Level(limits, "Alarm")]
     traces = [
         line(record.dates, statistic, "Evidence"),
         alert_marks(alarms, record.dates, statistic),
     ]
-    if warning := record.readings[-1].get("warning_threshold"):
+    if not np.isnan(warning := record.column("warning_threshold")).all():
         # It takes the place of a lower line whose label it would cover.
-        apart = [each for each in lines[:-1] if abs(each.value - warning) > limit / 16]
+        apart = [each for each in lines[:-1] if not abs(each.value - warning[-1]) < limit / 16]
         lines = [*apart, Level(warning, "Early warning", AMBER), lines[-1]]
     if warnings := record.alerts_of("early_warning"):
         traces.append(_warning_marks(record, warnings, statistic, "Early warning"))
@@ -133,7 +135,7 @@ def _warning_marks(
     return marks
 
 
-def _watch_list(record: Record[CusumSettings]) -> list[Chart]:
+def watch_list(record: Record[CusumSettings]) -> list[Chart]:
     """Its chart, if any reading has the probability."""
     settings, probability = record.settings, record.column("no_skill_probability")
     if np.isnan(probability).all():

@@ -7,6 +7,7 @@ METHOD = Method(
     monitor=".monitor:DivergenceMonitor",
     charts=".charts:charts",
     scenario=".scenario:scenario",
+    briefing=".briefing:DivergenceBriefing",
     # Each fund costs a job. These limits keep a first run to about half a minute of one core.
     suits=Suitability(
         most_series={"daily": 100, "weekly": 400, "monthly": 1_500, "quarterly": 1_500}

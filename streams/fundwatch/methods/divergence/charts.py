@@ -21,17 +21,10 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
     period = record.period
     since_peak = f"{period.capitalize()}s since the peak"
     return [
-        _fan(record),
+        fan(record),
         _probability(record),
         *_mixture(record),
-        _against_band(
-            record,
-            "Drawdown",
-            "The fall from the review's highest value.",
-            "Its limit depends on how long the fall has lasted.",
-            [-record.column(name) for name in ("drawdown", "drawdown_band", "drawdown_limit")],
-            plot.time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
-        ),
+        drawdown(record),
         _against_band(
             record,
             "Time under water",
@@ -46,6 +39,17 @@ def charts(record: Record[DivergenceSettings]) -> list[Chart]:
     ]
 
 
+def drawdown(record: Record[DivergenceSettings]) -> Chart:
+    return _against_band(
+        record,
+        "Drawdown",
+        "The fall from the review's highest value.",
+        "Its limit depends on how long the fall has lasted.",
+        [-record.column(name) for name in ("drawdown", "drawdown_band", "drawdown_limit")],
+        plot.time_layout(record, "Fall from the peak", ".1%", legend=True, from_zero=True),
+    )
+
+
 def _before_first(record: Record[DivergenceSettings]) -> str:
     """The end of the period before the first reading, where the first review starts from zero."""
     frequency = record.settings.frequency
@@ -53,7 +57,7 @@ def _before_first(record: Record[DivergenceSettings]) -> str:
     return iso(period_date(to_day(record.dates[0]) - longest, frequency))
 
 
-def _fan(record: Record[DivergenceSettings]) -> Chart:
+def fan(record: Record[DivergenceSettings]) -> Chart:
     """Each review is drawn on its own, so that no line joins the end of one to the next."""
     starts = np.flatnonzero(record.column("review_period")[1:] == 1) + 1
     edges = [0, *starts.tolist(), len(record.dates)]

@@ -7,6 +7,7 @@ METHOD = Method(
     monitor=".monitor:ExposureMonitor",
     charts=".charts:charts",
     scenario=".scenario:scenario",
+    briefing=".briefing:ExposureBriefing",
     # Each fund costs a job. These limits keep a first run to about half a minute of one core.
     suits=Suitability(
         most_series={"daily": 2_000, "weekly": 5_000, "monthly": 10_000, "quarterly": 10_000}

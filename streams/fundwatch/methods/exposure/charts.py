@@ -1,7 +1,7 @@
 """Beta with its band against OLS, alpha, how well the model fits, and the model itself."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch.methods.plot import (
     BLUE,
     GREY,
-    RED,
     TEAL,
     Chart,
     Level,
@@ -22,13 +21,11 @@ from fundwatch.methods.plot import (
     band,
     bars,
     line,
-    margin_label,
     numbers,
     text,
     time_layout,
     tint,
 )
-from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.exposure import Parameters, for_monitoring
 
 _ALPHA_AXIS = "Log return a year", ".1%"
@@ -69,27 +66,7 @@ def _alpha_moves(record: Record[ExposureSettings]) -> bool:
     return bool(known.c or known.e) if known else record.settings.model != "linear"
 
 
-def _time_chart(
-    record: Record[ExposureSettings],
-    data: list[Part],
-    limits: Mapping[str, Floats],
-    *y_axis: str,
-    guides: Sequence[Level] = (),
-    **options: Any,
-) -> tuple[list[Part], Part]:
-    """A chart's traces and layout, with each labelled limit in steps if a change has moved it."""
-    moved = {label: each for label, each in limits.items() if np.nanmax(each) > np.nanmin(each)}
-    levels = [Level(float(each[-1]), label) for label, each in limits.items() if label not in moved]
-    layout = time_layout(record, *y_axis, levels=[*guides, *levels], **options)
-    for label, each in moved.items():
-        steps = line(record.dates, each, "Limit", RED, width=1, dash="dash", steps=True)
-        data = [steps | {"showlegend": False}, *data]
-        layout["annotations"].append(margin_label(float(each[-1]), label, RED))
-        layout["margin"]["r"] = max(layout["margin"]["r"], 12 + 6 * max(len(label), 12))
-    return data, layout
-
-
-def _ols_name(record: Record[ExposureSettings]) -> str:
+def ols_name(record: Record[ExposureSettings]) -> str:
     return f"OLS over {record.settings.design.window} {record.period}s"
 
 
@@ -99,19 +76,20 @@ def _beta(record: Record[ExposureSettings]) -> Chart:
     low, high = record.column("beta_low"), record.column("beta_high")
     data = [
         *band(dates, beta - margin, beta + margin, "Margin of error"),
-        line(dates, record.column("ols_beta"), _ols_name(record), GREY, width=1.4),
+        line(dates, record.column("ols_beta"), ols_name(record), GREY, width=1.4),
         line(dates, beta, "Beta"),
         alert_marks(alarms, dates, beta),
     ]
     if record.settings.model == "thesis" and not record.settings.parameters:
         predicted = record.column("predicted_beta")
         data.insert(-2, line(dates, predicted, "The thesis's model", TEAL, width=1.2))
-    limits = {f"Low: {low[-1]:.2f}": low, f"High: {high[-1]:.2f}": high}
+    limits = [Level(low, f"Low: {low[-1]:.2f}"), Level(high, f"High: {high[-1]:.2f}")]
     return Chart(
         f"Beta to {record.series[1]}",
         "The filter follows the fund's market exposure as it moves; a rolling regression (OLS) "
         "lags. The alarm comes when beta and all of its margin of error lie outside the red lines.",
-        *_time_chart(record, data, limits, "Beta", episodes=alarms, legend=True),
+        data,
+        time_layout(record, "Beta", levels=limits, episodes=alarms, legend=True),
         wide=True,
     )
 
@@ -122,16 +100,17 @@ def _alpha(record: Record[ExposureSettings]) -> Chart:
     floor = record.column("alpha_floor")
     data = [
         *band(dates, alpha - margin, alpha + margin, "Margin of error"),
-        line(dates, record.column("ols_alpha"), _ols_name(record), GREY, width=1.4),
+        line(dates, record.column("ols_alpha"), ols_name(record), GREY, width=1.4),
         line(dates, alpha, "Realised over two years"),
         alert_marks(alarms, dates, alpha),
     ]
-    limits = {f"Floor: {floor[-1]:.1%}".replace("-", "−"): floor}
+    limits = [Level(floor, f"Floor: {floor[-1]:.1%}".replace("-", "−"))]
     return Chart(
         "Alpha",
         "What the fund earned beyond its market exposure over the two years to each date. The "
         "alarm comes when alpha and all of its margin of error lie below the floor.",
-        *_time_chart(record, data, limits, *_ALPHA_AXIS, episodes=alarms, legend=True),
+        data,
+        time_layout(record, *_ALPHA_AXIS, levels=limits, episodes=alarms, legend=True),
         wide=True,
     )
 
@@ -139,20 +118,17 @@ def _alpha(record: Record[ExposureSettings]) -> Chart:
 def _misfit(record: Record[ExposureSettings]) -> Chart:
     dates, alarms, design = record.dates, record.alerts_of("model_break"), record.settings.design
     size = np.sqrt(record.column("misfit"))
+    limit = np.sqrt(record.column("misfit_limit"))
+    levels = [Level(1, "Expected", GREY, "dot"), Level(limit, "Alarm")]
     allowance = f", allowing for {record.series[1]}'s turbulence"
     return Chart(
         "Unexplained risk",
         f"The size of the last {design.tuning.misfit_window} {record.period}s' surprises against "
         f"what the model expects{allowance * (design.model_break == 'relative')}. Above the red "
         "line, the fund runs a risk that the model does not know.",
-        *_time_chart(
-            record,
-            [line(dates, size, "Size of surprises"), alert_marks(alarms, dates, size)],
-            {"Alarm": np.sqrt(record.column("misfit_limit"))},
-            "Times the expected size",
-            guides=[Level(1, "Expected", GREY, "dot")],
-            episodes=alarms,
-            from_zero=True,
+        [line(dates, size, "Size of surprises"), alert_marks(alarms, dates, size)],
+        time_layout(
+            record, "Times the expected size", levels=levels, episodes=alarms, from_zero=True
         ),
         wide=True,
     )
@@ -165,7 +141,7 @@ def _predicted_alpha(record: Record[ExposureSettings]) -> Chart:
         f"The alpha that the model expected of each {record.period}, as a yearly rate. It moves "
         "with beta, and raises no alarm.",
         [
-            line(record.dates, record.column("ols_alpha"), _ols_name(record), GREY, width=1.4),
+            line(record.dates, record.column("ols_alpha"), ols_name(record), GREY, width=1.4),
             line(record.dates, record.column("predicted_alpha"), "Predicted", TEAL, width=1.2),
         ],
         time_layout(record, *_ALPHA_AXIS, levels=[Level(0, "Zero", GREY, "dot")], legend=True),

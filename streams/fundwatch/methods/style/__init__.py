@@ -7,6 +7,7 @@ METHOD = Method(
     monitor=".monitor:StyleMonitor",
     charts=".charts:charts",
     scenario=".scenario:scenario",
+    briefing=".briefing:StyleBriefing",
     main_keys=("model", "approved_until", "min_drift", "false_alarm_years"),
     for_manager=lambda terms: (
         {"train_on": "latest", "selection_alarm": not terms.passive}

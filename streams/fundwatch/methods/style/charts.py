@@ -1,5 +1,7 @@
 """The style monitor's charts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fundwatch.methods.plot import (
@@ -26,28 +28,27 @@ _MOST_LOADINGS = 400
 
 
 def charts(record: Record[StyleSettings]) -> list[Chart]:
-    return [
-        _loadings(record),
-        _returns(record),
-        _evidence(
-            record,
-            "style_drift",
-            "",
-            "Evidence of style drift",
-            "How surely the largest drift is big enough to matter. It raises one alarm at the red "
-            "line, and no other until it has fallen to a quarter of that.",
-            "Standard errors",
-        ),
-        _evidence(
-            record,
-            "poor_selection",
-            "selection_",
-            "Evidence of poor selection",
-            "The evidence builds while the manager adds too little to the style's return, and "
-            "drains away otherwise. It raises an alarm at the red line, and starts again.",
-            "Cusum statistic",
-        ),
-    ]
+    drift = _evidence(
+        record,
+        "style_drift",
+        "",
+        "Evidence of style drift",
+        "How surely the largest drift is big enough to matter. It raises one alarm at the red "
+        "line, and no other until it has fallen to a quarter of that.",
+        "Standard errors",
+    )
+    if np.isnan(record.column("selection_statistic")).all():
+        return [loadings(record), returns(record), replace(drift, wide=True)]
+    selection = _evidence(
+        record,
+        "poor_selection",
+        "selection_",
+        "Evidence of poor selection",
+        "The evidence builds while the manager adds too little to the style's return, and "
+        "drains away otherwise. It raises an alarm at the red line, and starts again.",
+        "Cusum statistic",
+    )
+    return [loadings(record), returns(record), drift, selection]
 
 
 def _of_factor(record: Record[StyleSettings], field: str, factor: str) -> Floats:
@@ -63,7 +64,7 @@ def _of_factor(record: Record[StyleSettings], field: str, factor: str) -> Floats
     )
 
 
-def _loadings(record: Record[StyleSettings]) -> Chart:
+def loadings(record: Record[StyleSettings]) -> Chart:
     fund, alarms = record.series[0], record.alerts_of("style_drift")
     rows = evenly(len(record.dates), _MOST_LOADINGS)
     dates = [record.dates[row] for row in rows]
@@ -94,7 +95,7 @@ def _loadings(record: Record[StyleSettings]) -> Chart:
     return Chart(title, caption, lines + marks, layout, wide=True)
 
 
-def _returns(record: Record[StyleSettings]) -> Chart:
+def returns(record: Record[StyleSettings]) -> Chart:
     dates, fund, settings = record.dates, record.series[0], record.settings
     style, selection = (np.cumsum(record.column(f"{x}_return")) for x in ("style", "selection"))
     alarms = record.alerts_of("poor_selection")
@@ -122,7 +123,7 @@ def _evidence(
         record.column(f"{prefix}statistic"),
         record.alerts_of(rule),
     )
-    levels = [Level(record.readings[-1][f"{prefix}threshold"], "Alarm")]
+    levels = [Level(record.column(f"{prefix}threshold"), "Alarm")]
     return Chart(
         title,
         caption,

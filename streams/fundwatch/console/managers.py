@@ -1,0 +1,291 @@
+"""The fleet by manager. The report, the workbook, the console and the API all show this view.
+
+It is made from a `Snapshot` alone, so it is the same on every transport.
+"""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+from fundwatch.console.checks import Reason
+from fundwatch.console.decisions import Decision
+from fundwatch.console.feeds import Feed
+from fundwatch.console.mandates import Mandate, definition, mandates_of
+from fundwatch.console.snapshot import FalseAlarms, Former, OnRecord, Snapshot
+from fundwatch.console.timeline import Event
+from fundwatch.console.wording import date
+from fundwatch.methods import RuleStatus, Trailing
+from fundwatch.model.actions import is_overdue, manager_of, standing_watch
+from fundwatch.model.events import Action
+from fundwatch.model.periods import iso
+
+Standing: TypeAlias = Literal["decide", "watch", "note", "late", "clear", "new", "stopped", "ended"]
+
+STANDINGS: dict[Standing, str] = {
+    "decide": "Needs a decision",
+    "watch": "On watch",
+    "note": "To note",
+    "late": "Data is late",
+    "clear": "No concerns",
+    "new": "Too early to judge",
+    "stopped": "Not monitored",
+    "ended": "Ended",
+}
+"""In the order of urgency. A manager has the first that applies."""
+
+TOGETHER_DAYS = 92
+LEAST_TOGETHER, LEAST_SHARE_TOGETHER = 3, 0.25
+"""So many managers, and this share of those checked, diverging in those days may be the market."""
+
+_LEVELS = ("decide", "watch", "note", "data")
+_URGENCY = {standing: place for place, standing in enumerate(STANDINGS)}
+
+
+@dataclass(frozen=True)
+class Together:
+    """Many managers who have left their track records at once, and in the same direction.
+
+    Args:
+        names: Theirs.
+        checked: How many managers could have.
+        fell: Whether they did worse than their records, rather than better.
+    """
+
+    names: Sequence[str]
+    checked: int
+    fell: bool
+
+    @property
+    def words(self) -> str:
+        return (
+            f"{len(self.names):,} of {self.checked:,} managers did far "
+            f"{'worse' if self.fell else 'better'} than their track records within the last three "
+            "months. When so many move together, the cause may be the market rather than the "
+            "managers. Judge each against its benchmark."
+        )
+
+
+class ManagerView:
+    """One manager. Every part is worked out when it is first asked for.
+
+    Attributes:
+        name: Unique in the fleet.
+        mandate: Its group, benchmark, fee and dates.
+        checks: Its monitors.
+    """
+
+    def __init__(self, mandate: Mandate, among: "Managers") -> None:
+        self.name, self.mandate, self.checks = mandate.name, mandate, mandate.checks
+        self._among, self._fleet = among, among.fleet
+
+    @cached_property
+    def standing(self) -> Standing:
+        for reason in self.reasons[:1]:
+            if reason.level != "data":
+                return reason.level
+        if self.checks and not any(check.is_running for check in self.checks):
+            return "stopped" if any(c.entry.status.stopped for c in self.checks) else "ended"
+        if self.late:
+            return "late"
+        scored = [check for check in self.checks if check.entry.is_scored]
+        # A table alone is no judgement, while other checks are still to begin.
+        is_judged = any(len(scored) == len(self.checks) or not c.briefing.has_table for c in scored)
+        return "clear" if is_judged else "new"
+
+    @cached_property
+    def reasons(self) -> list[Reason]:
+        """All that stands now, the most urgent first."""
+        found = [reason for check in self.checks for reason in check.reasons]
+        if self._put_on_watch:
+            found.insert(0, self._put_on_watch)
+        return sorted(found, key=lambda reason: _LEVELS.index(reason.level))
+
+    @cached_property
+    def watch(self) -> Action | None:
+        """The decision that keeps it on the watch list until `watch.review`, if there is one."""
+        actions = [action for record in self.records for action in record.actions]
+        return standing_watch(actions) if actions else None
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.watch is not None and is_overdue(self.watch, self._among.date)
+
+    @cached_property
+    def watch_reasons(self) -> list[Reason]:
+        """Why it is on the watch list, by a decision or by a check. It is not on it without one."""
+        return list(filter(None, [self._put_on_watch, *(check.concern for check in self.checks)]))
+
+    @cached_property
+    def _put_on_watch(self) -> Reason | None:
+        if (watch := self.watch) is None:
+            return None
+        when = date(watch.time_taken())
+        taken = f"It was put on watch on {when}{f' by {watch.by}' if watch.by else ''}"
+        if self.is_overdue:
+            words = f"{taken}, and its review was due on {date(watch.review)}."
+            return Reason("decide", "Review overdue", words)
+        return Reason("watch", "Under review", f"{taken}, for review by {date(watch.review)}.")
+
+    @cached_property
+    def late(self) -> list[Feed]:
+        """The series that it needs now, its own or a benchmark's, whose values are overdue."""
+        late, today = self._among.late_feeds, self._among.today
+        running = (check for check in self.checks if check.is_running) if late else ()
+        needed = {
+            part
+            for check in running
+            for name in check.entry.status.series
+            for part, span in self._fleet.config.derived.fed_parts(name).items()
+            if span.after < today <= span.through
+        }
+        return [late[name] for name in sorted(needed) if name in late]
+
+    @cached_property
+    def latest_day(self) -> int | None:
+        """The date of its trailing table or, without one, of its latest reading."""
+        checks = [check for check in self.checks if check.briefing.has_table][:1] or self.checks
+        days = (check.entry.status.latest_day for check in checks)
+        return max((day for day in days if day is not None), default=None)
+
+    @property
+    def trailing(self) -> Trailing | None:
+        return next(filter(None, (check.trailing for check in self.checks)), None)
+
+    @cached_property
+    def rules(self) -> list[RuleStatus]:
+        """The board's rules, with their error rates."""
+        return [rule for check in self.checks for rule in check.briefing.rules()]
+
+    @property
+    def benchmark_definition(self) -> str:
+        return definition(self._fleet.config, self.mandate.benchmark)
+
+    @cached_property
+    def changes(self) -> list[Event]:
+        return self.mandate.changes(self._fleet)
+
+    @property
+    def records(self) -> list[OnRecord]:
+        """Its monitors, and those that it once had."""
+        return [*(check.entry for check in self.checks), *self._among.former.get(self.name, ())]
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        """All that were taken on it, the latest first."""
+        found = (decision for record in self.records for decision in record.decisions)
+        return sorted(found, key=lambda decision: decision.action.time_taken(), reverse=True)
+
+    def subject_of(self, decision: Decision) -> str:
+        """What a decision was about: an alert's title and date, or else the check's topic."""
+        for check in self.checks:
+            if check.entry.name == decision.action.monitor:
+                alert = check.entry.alerts_by_id.get(decision.alert_id or "")
+                if alert is None:
+                    return check.topic
+                return f"{check.reason(alert).title}, {date(alert['date'])}"
+        return decision.action.monitor
+
+    def alerts_after(self, day: dt.date) -> list[Reason]:
+        """Its alarms and warnings that are dated later and not retracted, the latest first."""
+        after = day.isoformat()
+        found = (c.reason(a) for c in self.checks for a in c.entry.alarms if a["date"] > after)
+        return sorted(found, key=lambda reason: reason.date or day, reverse=True)
+
+
+class Managers:
+    """All managers of a fleet. Keep one for as long as its snapshot and the date stay the same.
+
+    Args:
+        fleet: The monitors.
+        today: The day against which data is judged late.
+        date: The date against which reviews are judged overdue. By default it is today's.
+
+    Attributes:
+        by_name: Each manager.
+        not_managers: The series that are monitored, but are cash, a factor or a benchmark.
+        former: The monitors that no longer exist, by their manager's name.
+    """
+
+    def __init__(self, fleet: Snapshot, today: int, date: dt.date | None = None) -> None:
+        self.fleet, self.today, self.date = fleet, today, date or dt.date.today()
+        mandates, self.not_managers = mandates_of(fleet)
+        self.by_name = {mandate.name: ManagerView(mandate, self) for mandate in mandates}
+        self.former: dict[str, list[Former]] = {}
+        for name, record in fleet.former.items():
+            self.former.setdefault(manager_of(name), []).append(record)
+
+    @cached_property
+    def by_group(self) -> list[ManagerView]:
+        """By group, and then by name. Those with no group come last."""
+
+        def place(manager: ManagerView) -> tuple[bool, str, str, str, str]:
+            group = manager.mandate.group or ""
+            return not group, group.casefold(), group, manager.name.casefold(), manager.name
+
+        return sorted(self.by_name.values(), key=place)
+
+    @cached_property
+    def ranked(self) -> list[ManagerView]:
+        """By the urgency of their standing, and then by how many reasons they have for it."""
+
+        def urgency(manager: ManagerView) -> tuple[int, int]:
+            count = sum(reason.level == manager.standing for reason in manager.reasons)
+            return _URGENCY[manager.standing], -count
+
+        return sorted(self.by_group, key=urgency)
+
+    @cached_property
+    def counts(self) -> Counter[Standing]:
+        return Counter(manager.standing for manager in self.by_name.values())
+
+    @cached_property
+    def to_decide(self) -> list[ManagerView]:
+        return [manager for manager in self.ranked if manager.standing == "decide"]
+
+    @cached_property
+    def watch_list(self) -> list[ManagerView]:
+        """Those with a review come first, by its date. Some may need a decision as well."""
+        listed = (manager for manager in self.ranked if manager.watch_reasons)
+        return sorted(listed, key=lambda m: (m.watch and m.watch.review) or dt.date.max)
+
+    @property
+    def overdue(self) -> list[ManagerView]:
+        return [manager for manager in self.watch_list if manager.is_overdue]
+
+    @cached_property
+    def late_feeds(self) -> Mapping[str, Feed]:
+        """The fleet's silent series, by name."""
+        return {feed.series: feed for feed in self.fleet.feeds if feed.is_silent(self.today)}
+
+    def of_monitor(self, monitor: str) -> ManagerView | None:
+        return self._by_monitor.get(monitor)
+
+    @cached_property
+    def _by_monitor(self) -> dict[str, ManagerView]:
+        return {c.entry.name: each for each in self.by_name.values() for c in each.checks}
+
+    @cached_property
+    def false_alarms(self) -> FalseAlarms:
+        """Those of the managers' monitors alone."""
+        entries = {name: self.fleet.entries[name] for name in self._by_monitor}
+        return replace(self.fleet, entries=entries).false_alarms
+
+    @cached_property
+    def together(self) -> Together | None:
+        """The managers who have lately diverged at once, if they are so many as to say so."""
+        start = iso((self.fleet.latest_day or 0) - TOGETHER_DAYS)
+        checked: set[str] = set()
+        moved: dict[bool, dict[str, None]] = {True: {}, False: {}}
+        for manager in self.by_group:
+            for check in manager.checks:
+                if (rules := check.briefing.market_rules) and check.is_running:
+                    checked.update([manager.name] * check.entry.is_scored)
+                    for alert in check.entry.alarms:
+                        if alert["rule"] in rules and alert["date"] > start:
+                            moved[alert["severity"] == "critical"][manager.name] = None
+        least = max(LEAST_TOGETHER, LEAST_SHARE_TOGETHER * len(checked))
+        found = (Together([*n], len(checked), fell) for fell, n in moved.items() if len(n) >= least)
+        return next(found, None)

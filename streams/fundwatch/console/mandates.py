@@ -1,0 +1,170 @@
+"""Which monitors belong to which manager, and on what terms each manager was hired."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from fundwatch.config import Config, Manager
+from fundwatch.console.checks import Check
+from fundwatch.console.snapshot import Snapshot
+from fundwatch.console.timeline import Event
+from fundwatch.console.wording import date
+from fundwatch.methods import BenchmarkSettings, FundSettings, Terms
+from fundwatch.model.periods import Frequency, can_feed
+from fundwatch.model.profiles import is_like_cash, is_named_like_cash_or_factor
+from fundwatch_kernels.wording import listed
+
+_MOST_PARTS = 6
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """Who a manager is.
+
+    Args:
+        name: Its name in the roster or, without one, that of its series.
+        checks: Its monitors, always in the same order of methods.
+        frequency: Of its returns.
+        benchmark: The present one, as the user named it.
+        listed: What the roster says of it, if it is on one.
+        terms: Of those in the roster, the ones that hold for its latest return.
+    """
+
+    name: str
+    checks: Sequence[Check]
+    frequency: Frequency
+    benchmark: str | None
+    listed: Manager | None = None
+    terms: Terms | None = None
+
+    @property
+    def group(self) -> str | None:
+        return self.terms.group if self.terms else None
+
+    @property
+    def fee(self) -> float | None:
+        """What is taken off its returns, a year."""
+        return self.terms.fee if self.terms else None
+
+    @property
+    def is_passive(self) -> bool:
+        return bool(self.terms and self.terms.passive)
+
+    @property
+    def hired(self) -> dt.date | None:
+        return self.listed.hired if self.listed else None
+
+    @property
+    def ended(self) -> dt.date | None:
+        return self.listed.ended if self.listed else None
+
+    def changes(self, fleet: Snapshot) -> list[Event]:
+        """The dated changes to its terms or, if it is on no roster, to its monitors."""
+        if self.listed is None:
+            timelines = (fleet.timeline(check.entry) for check in self.checks)
+            return sorted({event for timeline in timelines for event in timeline.changes})
+        return [
+            Event(new.start, " ".join(_differences(old, new)) or "The checks' settings change.")
+            for old, new in pairwise(self.listed.terms)
+            if new.start
+        ]
+
+
+def mandates_of(fleet: Snapshot) -> tuple[list[Mandate], list[str]]:
+    """The managers of a fleet, and the watched series that are cash, a factor or a benchmark.
+
+    The monitors of one fund's series are one manager. Those of a basket belong to none.
+    """
+    roster = fleet.config.managers
+    by_series = {terms.series: each.name for each in roster.values() for terms in each.terms}
+    by_name: dict[str, list[Check]] = {name: [] for name in roster}
+    references: set[str] = set()
+    for entry in fleet.entries.values():
+        if isinstance(entry.status.settings, FundSettings):
+            fund, *others = entry.status.series
+            references.update(others)
+            owner = roster.of_monitor(entry.name)
+            name = owner.name if owner else by_series.get(fund, fund)
+            by_name.setdefault(name, []).append(Check(entry))
+    references.update(*map(fleet.config.derived.fed_parts, references))
+    unlisted = (checks for name, checks in by_name.items() if name not in roster)
+    tabled = sum(any(check.briefing.has_table for check in checks) for checks in unlisted)
+    found, left_out = [], []
+    for name, checks in by_name.items():
+        checks.sort(key=lambda check: check.position)
+        if listing := roster.get(name):
+            days = (check.entry.status.latest_day for check in checks)
+            terms = listing.on(max((day for day in days if day is not None), default=None))
+            found.append(Mandate(name, checks, listing.frequency, terms.benchmark, listing, terms))
+        elif _is_no_manager(name, checks, references, 2 * tabled >= len(by_name)):
+            left_out.append(name)
+        else:
+            statuses = [check.entry.status for check in checks]
+            benchmarks = (
+                s.series[1] for s in statuses if isinstance(s.settings, BenchmarkSettings)
+            )
+            found.append(
+                Mandate(name, checks, statuses[0].settings.frequency, next(benchmarks, None))
+            )
+    return found, sorted(left_out)
+
+
+def _is_no_manager(
+    series: str, checks: Sequence[Check], references: set[str], tables_are_usual: bool
+) -> bool:
+    """A series that a `[[monitor]]` names alone is a manager, whatever it looks like."""
+    monitors = [check.entry.status for check in checks]
+    if any(status.name == status.settings.id for status in monitors):
+        return False
+    if series in references or is_named_like_cash_or_factor(series):
+        return True
+    if not any(check.briefing.has_table for check in checks):
+        # `--benchmark` sees the returns, and gives a table to each manager that can have one.
+        return tables_are_usual and can_feed(monitors[0].settings.frequency, "quarterly")
+    table = next(filter(None, (check.trailing for check in checks)), None)
+    if table is None or table.volatility is None or not {"1y", "all"} <= table.spans.keys():
+        return False
+    return is_like_cash(table.spans["all"].portfolio, table.volatility)
+
+
+def _differences(old: Terms, new: Terms) -> Iterator[str]:
+    if new.benchmark != old.benchmark:
+        yield f"The benchmark changes from {old.benchmark} to {new.benchmark}."
+    if new.fee != old.fee:
+        yield f"The fee taken off changes from {rate(old.fee or 0)} to {rate(new.fee or 0)}."
+    if new.series != old.series:
+        yield f"Returns come from {new.series}, in place of {old.series}."
+    if new.group != old.group:
+        yield f"It moves to {new.group}." if new.group else f"It leaves {old.group}."
+    if new.passive != old.passive:
+        yield f"The mandate becomes {'passive' if new.passive else 'active'}."
+    if new.factors != old.factors:
+        yield f"Its style is judged on {listed(new.factors) or 'no factor'}."
+    if new.rules != old.rules:
+        yield "The board's rules change."
+
+
+def rate(value: float) -> str:
+    """A fee, a weight or a margin as the user gave it, as in "0.65%"."""
+    return f"{100 * value:.4g}%"
+
+
+def definition(config: Config, series: str | None) -> str:
+    """What a derived series is made of, as in "60% A + 40% B". It is empty for one that is fed."""
+    if series is None or (table := config.derived.get(series)) is None:
+        return ""
+    parts = [f"{rate(weight)} {name}" for name, weight in (table.blend or {}).items()]
+    steps = [s.use + (f" from {date(s.start)}" if s.start else "") for s in table.splice or ()]
+    parts[_MOST_PARTS:] = [f"{len(parts) - _MOST_PARTS} more"] * (len(parts) > _MOST_PARTS)
+    words = table.base or " + ".join(parts) or listed(steps, _MOST_PARTS, ", then ")
+    if table.plus is not None:
+        margin = f"{'−' if table.plus < 0 else '+'} {rate(abs(table.plus))}"
+        words = f"{words} {margin}" if words else rate(table.plus)
+    remarks = [
+        table.lag and f"lagged by {table.lag}",
+        table.currency and f"converted by {table.currency}",
+        table.fee and f"less a fee of {rate(table.fee)}",
+    ]
+    words = ", ".join(str(part) for part in (words, *remarks) if part)
+    return "" if words == series else words

@@ -1,0 +1,73 @@
+"""What a trustee reads of the performance monitor."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+from fundwatch.methods import Briefing, RuleStatus, SpanReturns, Trailing
+from fundwatch.methods.performance import wording
+from fundwatch.methods.performance.charts import charts
+from fundwatch.methods.performance.settings import PerformanceSettings
+from fundwatch.methods.performance.standing import rule_field, standing, value_fields
+from fundwatch.methods.plot import Chart, Record
+from fundwatch.model.events import AlertDict
+from fundwatch_kernels.performance import SPANS
+from fundwatch_kernels.wording import listed
+
+_COLUMN = ("return", "benchmark", "tracking_error", "information_ratio")
+_OVERALL = ("volatility_all", "drawdown", "max_drawdown", "up_capture", "down_capture")
+
+
+class PerformanceBriefing(Briefing[PerformanceSettings]):
+    topic = "Performance"
+    titles: ClassVar = {"policy_breach": "Board's rule breached"}
+    has_table = True
+
+    def finding(self, alert: AlertDict) -> str:
+        titles = alert["details"]["rules"]
+        given = next((each for each in self.settings.rules if [each.title] == titles), None)
+        if given is None:
+            return f"It breached {_quoted(titles)}."
+        then = wording.standing(given.rule.conditions[:1], [alert["statistic"]])
+        return f"It breached {_quoted(titles)}, at {then}."
+
+    def concern(self) -> tuple[str, str] | None:
+        reading = self.reading
+        breached = {
+            place: given
+            for place, given in enumerate(self.settings.rules if reading["breaches"] else ())
+            if reading.get(rule_field(place)) == given.title
+            and reading[rule_field(place, "failed")] >= given.quarters
+        }
+        if not breached:
+            return None
+        place, first = next(iter(breached.items()))
+        values = [reading[field] for field in value_fields(place, first.rule)]
+        words = f"It is in breach of {_quoted([given.title for given in breached.values()])}"
+        if None not in values:
+            words += f", and stands at {wording.standing(first.rule.conditions, values)}"
+        return "policy_breach", f"{words}."
+
+    def trailing(self) -> Trailing:
+        reading = self.reading
+        columns = {span: [reading.get(f"{name}_{span}") for name in _COLUMN] for span in SPANS}
+        spans = {
+            span: SpanReturns(fund, benchmark, *risk)
+            for span, (fund, benchmark, *risk) in columns.items()
+            if fund is not None and benchmark is not None
+        }
+        return Trailing(spans, reading["since"], *(reading[name] for name in _OVERALL))
+
+    def rules(self) -> list[RuleStatus]:
+        return standing(self.settings, self.reading)
+
+    def charts(self, record: Record[PerformanceSettings]) -> list[Chart]:
+        """Growth, and the chart of a rule that is in breach or else the next in line."""
+        growth, *others = charts(replace(record, series=("Manager", "Benchmark")))
+        _, breach = self.concern() or ("", "")
+        others.sort(key=lambda chart: _quoted([chart.title]) not in breach)
+        caption = growth.caption.replace("with Manager", "with the manager")
+        return [replace(growth, caption=caption), *(c for c in others[:1] if len(others) > 1)]
+
+
+def _quoted(titles: list[str]) -> str:
+    return listed([f"“{title}”" for title in titles], 3)

@@ -1,15 +1,25 @@
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.forking import fork_commands
+
 # Tests run side by side on few cores, where BLAS threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# By default Python looks for cycles after every 700 new objects, which takes a tenth of a run.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """What has been imported stays, so the search for cycles can pass it over."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -20,3 +30,16 @@ def _no_options_from_the_environment():
             if name.startswith("FUNDWATCH_") and not name.startswith("FUNDWATCH_TEST_"):
                 patch.delenv(name)
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _forking(_no_options_from_the_environment):
+    with fork_commands() as forking:
+        yield forking
+
+
+@pytest.fixture(autouse=True)
+def _fresh_process(request, _forking):
+    _forking.enabled = not request.node.get_closest_marker("fresh_process")
+    yield
+    _forking.enabled = True

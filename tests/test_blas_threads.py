@@ -28,6 +28,7 @@ COMMAND = "-m fundwatch replay returns.csv --config config.toml --out . --no-rep
 
 
 @pytest.mark.parametrize("program", [COMMAND.split(), ["-c", LIBRARY]], ids=["command", "library"])
+@pytest.mark.fresh_process
 @pytest.mark.slow
 def test_readings_are_the_same_on_any_number_of_threads(tmp_path, program):
     rng = np.random.default_rng(0)

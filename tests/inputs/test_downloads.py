@@ -40,6 +40,7 @@ def test_bloombergs_title_names_the_series(read):
     assert (series.name, series.values.tolist()) == ("SPX Index", PRICES["SPY"].tolist())
 
 
+@pytest.mark.fresh_process
 def test_a_parquet_file_may_be_indexed_by_months(read, tmp_path):
     frame = pd.DataFrame({"A": [0.01, -0.02]}, pd.period_range("2024-01", periods=2, freq="M"))
     (series,) = read(frame.to_parquet(), "months.parquet").series

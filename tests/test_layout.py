@@ -1,6 +1,7 @@
 """Rules on imports that hold for every method, beside the layers that `lint-imports` checks."""
 
 import ast
+from functools import cache
 from importlib import import_module
 from inspect import getdoc, isclass, isfunction, signature
 
@@ -17,14 +18,21 @@ SOURCE = {
 }
 
 
+@cache
+def imports_of(path):
+    return [
+        (f"{node.module}." if isinstance(node, ast.ImportFrom) else "") + alias.name
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    ]
+
+
 def imports_outside(*packages):
     """Each module that is in none of these packages, with each full name that it imports."""
     for module, path in SOURCE.items():
         if not module.startswith(tuple(f"{package}." for package in packages)):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                    yield from ((module, start + alias.name) for alias in node.names)
+            yield from ((module, name) for name in imports_of(path))
 
 
 @each_kind

@@ -6,12 +6,29 @@
 
 import os
 import secrets
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from deploy.local_kafka.broker import missing_tools
 from fundwatch.kafka.connection import Connection
 from tests.support.kafka import new_login, running_broker
+
+_LONGEST = ("test_faults.py", "test_streaming.py", "test_config.py")
+"""These files start first, so that none of them is left to run alone at the end."""
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    """Start the broker before pytest starts its processes, so that they share it."""
+    if not os.environ.get("FUNDWATCH_TEST_BROKER") and not missing_tools():
+        stack = ExitStack()
+        config.add_cleanup(stack.close)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        running = stack.enter_context(running_broker(folder, secure=True))
+        os.environ["FUNDWATCH_TEST_BROKER"] = running.address
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -19,6 +36,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.is_relative_to(Path(__file__).parent):
             item.add_marker(pytest.mark.kafka)
+    items.sort(
+        key=lambda item: not (item.get_closest_marker("kafka") and item.path.name in _LONGEST)
+    )
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Single-node Apache Kafka on loopback, from Maven's jars and with no Docker.
+"""Apache Kafka on loopback, from Maven's jars and with no Docker.
 
 For development and tests. Run this file to have it in the foreground; it needs only Python,
 Java 17 and Maven.
@@ -16,6 +16,7 @@ import subprocess
 import sys
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,7 +26,13 @@ USER = "fundwatch"
 
 _POM = Path(__file__).with_name("pom.xml")
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fundwatch"
-_QUICK_START = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
+_QUICK_START = [
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-XX:-UsePerfData",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+]
 # Java insists on one. The key's protection is the folder's mode.
 _KEYSTORE_PASSWORD = "loopback"
 _SECURITY = "org.apache.kafka.common.security"
@@ -71,6 +78,10 @@ def _class_path() -> str:
     return str(jars / "*")
 
 
+def _new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 @dataclass
 class Broker:
     """It can be killed and started again, with its data and on its ports."""
@@ -84,11 +95,21 @@ class Broker:
     """Start soon and stay small, at some cost in throughput."""
     certificate_port: int | None = None
     """With `secure_port`, adds a listener for client certificates. It trusts only its own."""
+    quorum: Sequence[int] = ()
+    """In a cluster, every node's controller port, in the order of their ids."""
+    cluster_id: str = field(default_factory=_new_cluster_id)
+    """The nodes of a cluster share it."""
+    settings: dict[str, object] = field(default_factory=dict)
+    """Further settings of the broker."""
     process: subprocess.Popen[bytes] | None = field(default=None, init=False)
 
     @property
     def address(self) -> str:
         return f"{HOST}:{self.port}"
+
+    @property
+    def node(self) -> int:
+        return list(self.quorum or [self.controller_port]).index(self.controller_port) + 1
 
     @property
     def certificate(self) -> Path:
@@ -99,7 +120,7 @@ class Broker:
         return self.folder / "password"
 
     def start(self, seconds: float = 180) -> None:
-        """Returns once clients are served."""
+        """Returns once clients are served, which in a cluster takes a majority of its nodes."""
         if missing := missing_tools():
             raise BrokerError(missing)
         log = self.folder / "broker.log"
@@ -126,14 +147,15 @@ class Broker:
         if not self.password_file.exists():
             self.password_file.write_text(secrets.token_hex(16))
         properties = self.folder / "server.properties"
-        properties.write_text("".join(f"{k}={v}\n" for k, v in self._settings().items()))
+        settings = self._settings() | self.settings
+        properties.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         if self.secure_port is not None and not self.certificate.exists():
             self._make_certificate()
         if not (self.folder / "data" / "meta.properties").exists():
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            cluster = f"--cluster-id={self.cluster_id}"
             user = f"SCRAM-SHA-512=[name={USER},password={self.password_file.read_text()}]"
             tool = ["java", *_QUICK_START, "-cp", class_path, "kafka.tools.StorageTool"]
-            _run(*tool, "format", f"--cluster-id={cluster}", "-c", properties, "--add-scram", user)
+            _run(*tool, "format", cluster, "-c", properties, "--add-scram", user)
         flags = [*_QUICK_START, "-Xmx512m"] if self.quick else ["-Xmx1g"]
         return ["java", *flags, "-cp", class_path, "kafka.Kafka", str(properties)]
 
@@ -184,10 +206,11 @@ class Broker:
                 # Whoever comes by the plain listener is anonymous.
                 "super.users": f"User:ANONYMOUS;User:{USER}",
             }
+        voters = [f"{n}@{HOST}:{p}" for n, p in enumerate(self.quorum or [self.controller_port], 1)]
         return secure | {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{HOST}:{self.controller_port}",
+            "node.id": self.node,
+            "controller.quorum.voters": ",".join(voters),
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{listeners},CONTROLLER://{HOST}:{self.controller_port}",
             "advertised.listeners": listeners,
@@ -197,7 +220,9 @@ class Broker:
             "log.dirs": self.folder.resolve() / "data",
             "auto.create.topics.enable": "false",
             "offsets.topic.num.partitions": 1,
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": len(voters),
+            "default.replication.factor": len(voters),
+            "min.insync.replicas": len(voters) // 2 + 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
             "share.coordinator.state.topic.replication.factor": 1,

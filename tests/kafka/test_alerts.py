@@ -1,21 +1,25 @@
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import orjson
 import pytest
 from cloudevents.core.bindings.kafka import KafkaMessage, from_binary_event
 
+from fundwatch.delivery.feed import changes_status
 from fundwatch.kafka import topics
+from fundwatch.kafka.alert_feed import TopicFeed
 from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.publisher import Publisher
-from fundwatch.kafka.records import status_value
+from fundwatch.kafka.records import alert_record, status_value
 from fundwatch.model.events import parse_action
 from fundwatch.model.periods import iso
 from tests.support.alerts import TODAY, Running, alert, emit, receiving, returns
-from tests.support.cli import free_port, fundwatch
+from tests.support.cli import eventually, free_port, fundwatch
 from tests.support.data import ROOT
-from tests.support.kafka import records, running_broker, send, without_marks
+from tests.support.kafka import grow, records, running_broker, send, without_marks
 
 
 @pytest.fixture(autouse=True)
@@ -104,6 +108,33 @@ def test_a_group_goes_on_where_it_stopped(connection, on_kafka):
     assert news("all", "--all") == [("b", "retracted"), ("c", "raised")]
     emit(connection, alert("b", 3))
     assert news("g") == [("b", "raised")]
+
+
+def emit_to(connection, partition, *alerts):
+    producer = Producer(connection)
+    for each in alerts:
+        record = alert_record(connection.prefix, each)
+        producer.send(connection.name("alerts"), *record, partition=partition)
+    producer.flush()
+
+
+@pytest.mark.parametrize("group", [None, "g"])
+def test_a_running_feed_follows_an_alert_into_an_added_partition(connection, group):
+    def news(feed):
+        changes = eventually(lambda: feed.pending(0.1), "a change")
+        feed.done(changes)
+        return told(change.alert for change in changes)
+
+    emit_to(connection, 1, alert("a"), alert("b"))
+    with closing(TopicFeed(connection, group, changes_status, follow=True)) as feed:
+        assert news(feed) == [("a", "raised"), ("b", "raised")]
+        grow(connection, 6, topics.ALERTS)
+        emit_to(connection, 5, alert("b"), alert("a", 2, status="retracted"), alert("c"))
+        assert news(feed) == [("a", "retracted"), ("c", "raised")]
+    emit_to(connection, 0, alert("c", 2, status="retracted"), alert("a"))
+    with closing(TopicFeed(connection, group, changes_status, follow=False)) as feed:
+        restarted = [("c", "retracted")] if group else [("c", "retracted"), ("a", "retracted")]
+        assert set(news(feed)) == {*restarted} | (set() if group else {("b", "raised")})
 
 
 def test_a_recomputed_alert_is_skipped_across_restarts(connection, on_kafka, monkeypatch):

@@ -15,7 +15,7 @@ from fundwatch.kafka.records import status_value
 from fundwatch.model.errors import FundwatchError, InputError
 from fundwatch.model.periods import to_day
 from tests.support.cli import eventually, free_port
-from tests.support.kafka import read_readings, records, running_broker, send
+from tests.support.kafka import grow, read_readings, records, running_broker, send
 
 
 def opened(options):
@@ -111,6 +111,14 @@ def test_a_reader_goes_on_from_where_it_stopped(connection):
         for value in (b"1", b"2"):
             send(connection, topics.RETURNS, [value])
             assert [message.value() for message in following.to_end()] == [value]
+
+        for count, read in [(5, following.to_end), (6, lambda: following.poll(0.1))]:
+            grow(connection, count, topics.RETURNS)
+            producer = Producer(connection)
+            producer.send(connection.name("returns"), None, b"new", partition=count - 1)
+            producer.flush()
+            (found,) = eventually(read, "an added partition's record")
+            assert found.partition() == count - 1
 
 
 def test_a_topic_can_be_read_while_its_partitions_are_still_being_made(connection):

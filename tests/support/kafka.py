@@ -2,15 +2,20 @@
 
 import secrets
 import ssl
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import orjson
+from confluent_kafka import KafkaException, TopicPartition
 from confluent_kafka.admin import (
     AclBinding,
     AclOperation,
     AclPermissionType,
+    AlterConfigOpType,
+    ConfigEntry,
     ConfigResource,
+    NewPartitions,
+    NewTopic,
     ResourcePatternType,
     ResourceType,
     ScramCredentialInfo,
@@ -19,9 +24,9 @@ from confluent_kafka.admin import (
 )
 
 from deploy.local_kafka.broker import Broker, missing_tools
+from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader, documents, is_revised, supersedes
-from fundwatch.kafka.topics import READINGS
 from tests.support.cli import eventually, free_port
 from tests.support.missing import cannot_run
 
@@ -43,6 +48,54 @@ def running_broker(folder, quick=True, secure=False):
         broker.kill()
 
 
+def answered(answers):
+    for answer in answers.values():
+        answer.result()
+
+
+def create(connection, topic, partitions=4, **config):
+    """As an administrator would: with these settings, and otherwise the broker's."""
+    admin = connection.admin()
+    new = NewTopic(connection.name(topic.suffix), partitions, -1, config=config)
+    answered(admin.create_topics([new]))
+    assert topics.awaited_count(connection, admin, topic, 60)
+
+
+def set_config(connection, topic, **config):
+    admin, op = connection.admin(), AlterConfigOpType.SET
+    entries = [ConfigEntry(key, value, incremental_operation=op) for key, value in config.items()]
+    place = ResourceType.TOPIC, connection.name(topic.suffix)
+    answered(admin.incremental_alter_configs([ConfigResource(*place, incremental_configs=entries)]))
+
+    def is_known():
+        (found,) = admin.describe_configs([ConfigResource(*place)]).values()
+        return all(found.result()[key].value == value for key, value in config.items())
+
+    eventually(is_known, "the settings")
+
+
+def grow(connection, count, *wanted):
+    """Give topics this many partitions, in one request."""
+    admin = connection.admin()
+    asked = [NewPartitions(connection.name(topic.suffix), count) for topic in wanted]
+
+    def grown():
+        if all(topics.partition_count(connection, admin, topic) == count for topic in wanted):
+            return True
+        with suppress(KafkaException):
+            answered(admin.create_partitions(asked, request_timeout=3))
+        return False
+
+    eventually(grown, "partitions")
+
+
+def expire(connection, topic):
+    """Delete all of a topic's records, as its retention would."""
+    admin, ends = connection.admin(), topics.Partitions(connection, [topic]).offsets("end")
+    places = [TopicPartition(at.topic, at.partition, end) for at, end in ends.items()]
+    answered(admin.delete_records(places))
+
+
 def send(connection, topic, values, key=None):
     """Send bytes as they are, and anything else as JSON."""
     producer = Producer(connection)
@@ -60,7 +113,7 @@ def records(connection, topic):
 def read_readings(connection):
     """The readings that stand, by monitor and date."""
     latest = {}
-    for reading in documents(connection, READINGS):
+    for reading in documents(connection, topics.READINGS):
         if is_revised(reading, "monitor", "date"):
             key = reading["monitor"], reading["date"]
             if supersedes(reading, latest.get(key)):
@@ -79,7 +132,7 @@ class Login:
     environment: dict
 
 
-def new_login(connection, folder, topics, groups=""):
+def new_login(connection, folder, on_topics, groups=""):
     """A user of the secure listener, with rights under the prefix such as "Read Write:actions"."""
     admin = connection.admin()
     (config,) = admin.describe_configs([ConfigResource(ResourceType.BROKER, "1")]).values()
@@ -100,7 +153,7 @@ def new_login(connection, folder, topics, groups=""):
             AclOperation[operation.upper()],
             AclPermissionType.ALLOW,
         )
-        for resource, operations in ((ResourceType.TOPIC, topics), (ResourceType.GROUP, groups))
+        for resource, operations in ((ResourceType.TOPIC, on_topics), (ResourceType.GROUP, groups))
         for operation, _, suffix in (right.partition(":") for right in operations.split())
     ]
     for answer in admin.create_acls(rights).values() if rights else ():

@@ -14,6 +14,7 @@ from fundwatch.cli.main import main
 from fundwatch.engine import history, rows
 from fundwatch.kafka.worker import (
     agent,
+    broker_watch,
     faust_internals,
     jobs,
     router,
@@ -44,6 +45,10 @@ def _set(owner, name, value):
 
 def quick_trims():
     _set(trimmer, "_TRIM_SECONDS", 1.0)
+
+
+def quick_audits():
+    _set(broker_watch, "_AUDIT_SECONDS", 0.2)
 
 
 def aimed_freezes():

@@ -8,7 +8,7 @@ import orjson
 from confluent_kafka import Message
 
 from fundwatch.config import Config
-from fundwatch.kafka.alert_feed import _Partition
+from fundwatch.kafka.alert_feed import Changes
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.batch import BatchBuilder
@@ -193,10 +193,11 @@ class Shards:
 
     def news(self, is_news, since):
         """What a feed delivers of the alerts' records from the offset `since` on."""
-        partition = _Partition(since, 0)
+        changes = Changes(is_news, 0)
+        changes.committed[0] = since
         for record in self.topics["alerts"]:
-            partition.add(record, is_news)
-        return [partition.change(identity).alert for identity in partition.pending]
+            changes.add(record)
+        return [change.alert for change in changes.pending()]
 
     def gauge(self, name, **labels):
         return self.metrics.registry.get_sample_value(f"fundwatch_{name}", labels)

@@ -16,6 +16,7 @@ from fundwatch.cli.commands import (
     publish,
     replay,
     serve,
+    topics,
     withdraw,
     worker,
 )
@@ -28,7 +29,7 @@ _COMMANDS = {
     "On files": (demo, check, replay),
     "Investigate": (serve, alerts, ack),
     "Move and mend data": (publish, withdraw, export),
-    "On Kafka": (worker,),
+    "On Kafka": (worker, topics),
 }
 
 app = new_group(

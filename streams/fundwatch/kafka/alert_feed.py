@@ -1,15 +1,18 @@
 """Changes to alerts, from the alerts topic.
 
-A group keeps nothing but its offsets. Each partition is read from its beginning: the records before
-the committed offset show what the group has been given, and so which later records are repeats,
+A group keeps nothing but its offsets. The topic is read from its beginning: the records before
+the committed offsets show what the group has been given, and so which later records are repeats,
 stale revisions or real changes.
+
+When partitions are added, keys move, and an alert's retraction can be in another partition than the
+alert. So one member of a group reads all partitions, while any others stand by.
 """
 
+import heapq
 import time
-from collections import OrderedDict
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
@@ -22,58 +25,98 @@ from fundwatch.kafka.records import RECOMPUTED_HEADER
 from fundwatch.model.events import AlertDict
 
 
-class _Pending(NamedTuple):
+class _Record(NamedTuple):
+    alert: AlertDict
+    partition: int
     offset: int
+    is_given: bool
+    """Whether it lies before the group's offset."""
+    is_recomputed: bool
+
+
+class _Pending(NamedTuple):
     revision: int
     known: AlertDict | None
     """The alert before its first change that is still pending."""
 
 
-@dataclass
-class _Partition:
-    """What one partition has shown so far. Its dictionaries are keyed by the alert's id."""
+class Changes:
+    """Finds the changes to deliver in the records of the alerts topic.
 
-    committed: int
-    group_began: int
-    """When the group first read it, in seconds since 1970. Each commit's metadata keeps it."""
-    position: int = 0
-    at_end: bool = False
-    latest: dict[str, AlertDict] = field(default_factory=dict)
-    first_sent: dict[str, float] = field(default_factory=dict)
-    pending: OrderedDict[str, _Pending] = field(default_factory=OrderedDict)
-    """The changes that have yet to be delivered, in the log's order."""
+    Args:
+        is_wanted: Decides from an alert's old and new form whether to deliver the change.
+        group_began: When the group first read the topic, in seconds since 1970.
+    """
 
-    def add(self, message: Message, is_wanted: IsNews) -> None:
-        offset = message.offset() or 0
-        self.position = offset + 1
-        alert = document(message)
-        if alert is None or not is_alert(alert):
-            return
-        identity, old = alert["id"], self.latest.get(alert["id"])
-        if not supersedes(alert, old):
-            return
-        known, before = self.pending[identity].known if identity in self.pending else old, old
-        if RECOMPUTED_HEADER in (message.headers() or ()):
-            alert, before = marked_for(known, alert | {RECOMPUTED: True}), known
-        self.latest[identity] = alert
-        self.first_sent.setdefault(identity, message.timestamp()[1] / 1000)
-        if offset < self.committed:
-            return
-        if is_wanted(before, alert):
-            # Only the last change is delivered, and the offset stays before it until then.
-            self.pending.pop(identity, None)
-            self.pending[identity] = _Pending(offset, alert["revision"], known)
-        elif old and (alert["status"] == "retracted") != (old["status"] == "retracted"):
-            # The change that was pending has been undone by one that the receiver does not take.
-            self.pending.pop(identity, None)
+    def __init__(self, is_wanted: IsNews, group_began: int) -> None:
+        self._is_wanted, self.group_began = is_wanted, group_began
+        self.committed: dict[int, int] = {}
+        """The group's offset in each partition."""
+        self.positions: dict[int, int] = {}
+        """The offset of the next record, in each partition that has had one."""
+        self._unsorted: dict[str, list[_Record]] = defaultdict(list)
+        self._latest: dict[str, AlertDict] = {}
+        self._first_sent: dict[str, float] = {}
+        self._pending: dict[str, _Pending] = {}
+        self._held: dict[int, list[tuple[int, str, int]]] = defaultdict(list)
+        """For each partition, a heap of the offsets of the records that a pending change covers,
+        each with the alert's id and that change's revision."""
 
-    def change(self, identity: str) -> Change:
-        known_since = max(self.first_sent[identity], self.group_began)
-        return Change(self.latest[identity], self.pending[identity].revision, known_since)
+    def add(self, message: Message) -> None:
+        """Take a record. Those of one partition must come in its order."""
+        partition, offset = message.partition() or 0, message.offset() or 0
+        self.positions[partition] = offset + 1
+        if (alert := document(message)) is not None and is_alert(alert):
+            is_given = offset < self.committed.get(partition, 0)
+            is_recomputed = RECOMPUTED_HEADER in (message.headers() or ())
+            record = _Record(alert, partition, offset, is_given, is_recomputed)
+            self._unsorted[alert["id"]].append(record)
+            sent = message.timestamp()[1] / 1000
+            self._first_sent[alert["id"]] = min(sent, self._first_sent.get(alert["id"], sent))
 
-    def delivered_up_to(self) -> int:
-        oldest = next(iter(self.pending.values()), None)
-        return max(self.committed, self.position if oldest is None else oldest.offset)
+    def pending(self, limit: int | None = None) -> list[Change]:
+        """The changes yet to be delivered. Ask only when every partition is read to its end."""
+        unsorted, self._unsorted = self._unsorted.values(), defaultdict(list)
+        for records in sorted(unsorted, key=lambda each: (each[-1].partition, each[-1].offset)):
+            for record in sorted(records, key=lambda r: (not r.is_given, r.alert["revision"])):
+                self._apply(record)
+        return [
+            Change(self._latest[name], due.revision, max(self._first_sent[name], self.group_began))
+            for name, due in islice(self._pending.items(), limit)
+        ]
+
+    def _apply(self, record: _Record) -> None:
+        alert, identity = record.alert, record.alert["id"]
+        if supersedes(alert, old := self._latest.get(identity)):
+            known = self._pending[identity].known if identity in self._pending else old
+            before = old
+            if record.is_recomputed:
+                alert, before = marked_for(known, alert | {RECOMPUTED: True}), known
+            self._latest[identity] = alert
+            if not record.is_given and self._is_wanted(before, alert):
+                # Only the last change is delivered.
+                self._pending.pop(identity, None)
+                self._pending[identity] = _Pending(alert["revision"], known)
+            elif old and (alert["status"] == "retracted") != (old["status"] == "retracted"):
+                # The pending change has been undone by one that the receiver does not take.
+                self._pending.pop(identity, None)
+        if due := self._pending.get(identity):
+            # Even a repeat holds its partition's offset: once before it, it would pass for given.
+            heapq.heappush(self._held[record.partition], (record.offset, identity, due.revision))
+
+    def done(self, changes: Sequence[Change]) -> dict[int, int]:
+        """Take some pending changes for delivered, and return the offsets that thereby advance."""
+        for change in changes:
+            if self._latest.get(identity := change.alert["id"]) is change.alert:
+                self._pending.pop(identity, None)
+        advanced = {}
+        for partition, position in self.positions.items() if not self._unsorted else ():
+            held = self._held[partition]
+            while held and self._pending.get(held[0][1], (None,))[0] != held[0][2]:
+                heapq.heappop(held)
+            if (offset := held[0][0] if held else position) > self.committed.get(partition, 0):
+                advanced[partition] = self.committed[partition] = offset
+        return advanced
 
 
 class TopicFeed:
@@ -92,9 +135,15 @@ class TopicFeed:
         self._connection, self._is_wanted, self._follow = connection, is_wanted, follow
         self._group = group and f"alerts.{group}"
         self._topic = connection.name(topics.ALERTS.suffix)
-        self._partitions: dict[int, _Partition] | None = None
+        if follow:
+            topics.ensure(connection, [topics.ALERTS])
+        self._partitions = topics.Partitions(connection, [topics.ALERTS])
+        self._changes: Changes | None = None
+        """None while the group has yet to say whether this member is the one that reads."""
+        self._is_reading = False
+        self._behind: set[int] = set()
+        """The partitions that have yet to be read to their ends, where a retraction may wait."""
         self._last_record_at = time.monotonic()
-        count = topics.require(connection, connection.admin(), topics.ALERTS, create=follow)
         self._consumer = connection.consumer(
             self._group or "reader", {"enable.partition.eof": True}
         )
@@ -103,52 +152,49 @@ class TopicFeed:
                 [self._topic], on_assign=self._assigned, on_revoke=self._revoked
             )
         else:
-            self._assigned(self._consumer, [TopicPartition(self._topic, n) for n in range(count)])
+            self._assigned(self._consumer, self._partitions.known)
 
     @property
     def drained(self) -> bool:
-        partitions = self._caught_up()
-        return partitions is not None and not any(part.pending for part in partitions)
+        changes = self._caught_up()
+        return changes is not None and not changes.pending(1)
 
     def pending(self, seconds: float, limit: int | None = None) -> list[Change]:
-        self._read(0 if any(part.pending for part in self._caught_up() or ()) else seconds)
-        if (partitions := self._caught_up()) is None:
-            timeout = self._connection.timeout + self._connection.session_timeout
-            if not self._follow and time.monotonic() - self._last_record_at > timeout:
-                raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
-            return []
-        changes = chain.from_iterable(map(part.change, part.pending) for part in partitions)
-        return list(islice(changes, limit))
+        self._read(0 if (changes := self._caught_up()) and changes.pending(1) else seconds)
+        if changes := self._caught_up():
+            return changes.pending(limit)
+        timeout = self._connection.timeout + self._connection.session_timeout
+        if not self._follow and time.monotonic() - self._last_record_at > timeout:
+            raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
+        return []
 
     def done(self, changes: Sequence[Change]) -> None:
-        for number, part in (self._partitions or {}).items():
-            for change in changes:
-                if part.latest.get(change.alert["id"]) is change.alert:
-                    del part.pending[change.alert["id"]]
-            if part.delivered_up_to() > part.committed:
-                self._commit(number, part)
+        if self._changes is not None:
+            self._commit(self._changes.done(changes), self._changes.group_began)
 
     def close(self) -> None:
         self._consumer.close()
 
-    def _caught_up(self) -> list[_Partition] | None:
-        """The partitions, once all are read to their ends. Until then a retraction may follow."""
-        if self._partitions is None or not all(p.at_end for p in self._partitions.values()):
-            return None
-        return list(self._partitions.values())
+    def _caught_up(self) -> Changes | None:
+        return None if self._behind else self._changes
 
     def _read(self, seconds: float) -> None:
         for message in poll_batch(self._consumer, seconds):
-            part = (self._partitions or {}).get(message.partition() or 0)
             error = message.error()
             if error is not None and error.code() != KafkaError._PARTITION_EOF:
                 self._raise_if_permanent(error)
-            elif part is not None:
+            elif self._changes is not None and self._is_reading:
                 self._last_record_at = time.monotonic()
                 if error is None:
-                    part.add(message, self._is_wanted)
+                    self._changes.add(message)
                 else:
-                    part.at_end = True
+                    self._behind.discard(message.partition() or 0)
+        if (
+            self._changes is not None
+            and self._is_reading
+            and self._partitions.added(self._consumer)
+        ):
+            self._read_all(self._changes)
 
     def _raise_if_permanent(self, error: KafkaError) -> None:
         if error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
@@ -158,25 +204,38 @@ class TopicFeed:
             raise self._connection.failure(error, f"join the group {group}")
 
     def _assigned(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
-        if self._group and assigned:
+        self._changes = Changes(self._is_wanted, int(time.time()))
+        self._is_reading, self._behind = any(at.partition == 0 for at in assigned), set()
+        if self._is_reading:
+            self._partitions.added(consumer, at_once=True)
+            self._read_all(self._changes)
+        else:
+            consumer.assign([])
+
+    def _read_all(self, changes: Changes) -> None:
+        """Go on where the reading is, and in the partitions that are new to it, from the start."""
+        known = self._partitions.known
+        new = [at for at in known if at.partition not in changes.committed]
+        if self._group:
             with self._connection.explaining("find the group's offsets"):
-                assigned = consumer.committed(assigned, self._connection.timeout)
-        self._partitions = {}
-        for at in assigned:
-            began = at.metadata or ""
-            part = self._partitions[at.partition] = _Partition(
-                max(at.offset, 0), int(began) if began.isdecimal() else int(time.time())
-            )
-            if not began:
-                self._commit(at.partition, part)
-        consumer.assign([TopicPartition(p.topic, p.partition, OFFSET_BEGINNING) for p in assigned])
+                new = self._consumer.committed(new, self._connection.timeout)
+        changes.committed |= {at.partition: max(at.offset, 0) for at in new}
+        # Each commit's metadata keeps when the group began.
+        began = [int(at.metadata or 0) for at in new if (at.metadata or "").isdecimal()]
+        changes.group_began = min([changes.group_began, *began])
+        unmarked = {at.partition: max(at.offset, 0) for at in new if not at.metadata}
+        self._commit(unmarked, changes.group_began)
+        self._behind = {at.partition for at in known}
+        starts = {
+            number: changes.positions.get(number, OFFSET_BEGINNING) for number in self._behind
+        }
+        self._consumer.assign([TopicPartition(self._topic, *start) for start in starts.items()])
 
     def _revoked(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
-        self._partitions, self._last_record_at = None, time.monotonic()
+        self._changes, self._last_record_at = None, time.monotonic()
 
-    def _commit(self, number: int, part: _Partition) -> None:
+    def _commit(self, offsets: dict[int, int], group_began: int) -> None:
         """Commit without waiting. A commit that fails costs a repeat, never a loss."""
-        part.committed = part.delivered_up_to()
-        if self._group:
-            at = TopicPartition(self._topic, number, part.committed, str(part.group_began))
-            self._consumer.commit(offsets=[at], asynchronous=True)
+        if self._group and offsets:
+            places = [TopicPartition(self._topic, *at, str(group_began)) for at in offsets.items()]
+            self._consumer.commit(offsets=places, asynchronous=True)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from confluent_kafka import Consumer, KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
@@ -14,6 +14,8 @@ from fundwatch.kafka import client_settings
 from fundwatch.kafka.security import Security
 from fundwatch.model.environment import checked_name, whole_number
 from fundwatch.model.errors import FundwatchError, InputError
+
+_T = TypeVar("_T")
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})", re.ASCII)
 _DENIED = {
@@ -29,8 +31,26 @@ _UNANSWERED = {
     KafkaError._TIMED_OUT_QUEUE,
     KafkaError._MSG_TIMED_OUT,
 }
+NOT_READY = {
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._UNKNOWN_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.REPLICA_NOT_AVAILABLE,
+    KafkaError.FENCED_LEADER_EPOCH,
+    KafkaError.UNKNOWN_LEADER_EPOCH,
+    KafkaError.NOT_CONTROLLER,
+    KafkaError.REQUEST_TIMED_OUT,
+}
+"""What a broker answers while a topic is being created, or a leader is changing."""
 # Long enough to try each address of a name, such as both of `localhost`.
 _REFUSED_SECONDS = 1.5
+
+
+def is_temporary(error: KafkaError) -> bool:
+    """Whether the same request may well succeed in a moment, or at another broker."""
+    return error.code() in _UNANSWERED or error.code() in NOT_READY
 
 
 def _detail(error: KafkaError) -> str:
@@ -62,6 +82,7 @@ class Connection:
     """Called, at most once a minute, with a failure after which the clients are trying again."""
     _quiet_until: float = field(default=0.0, init=False, repr=False, compare=False)
     _last_error: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
+    _all_down: bool = field(default=False, init=False, repr=False, compare=False)
 
     @classmethod
     def open(cls, broker: str, prefix: str, report: Callable[[str], None] | None = None) -> Self:
@@ -151,19 +172,56 @@ class Connection:
         return Consumer(self.settings(settings) | (overrides or {}))
 
     def check(self) -> None:
-        """Raise `FundwatchError` unless the broker answers and lets us in."""
-        self._last_error = None
+        """Raise `FundwatchError` unless some broker answers and lets us in."""
+        self._last_error, self._all_down = None, False
         admin, started = self.admin(), time.monotonic()
-        answer = admin.describe_cluster(request_timeout=self.timeout)
-        while not answer.done():
-            admin.poll(0.005)
+
+        def ask(seconds: float) -> None:
             if (error := self._last_error) is not None and (
-                error.code() not in _UNANSWERED or time.monotonic() - started > _REFUSED_SECONDS
+                error.code() not in _UNANSWERED
+                or (self._all_down and time.monotonic() - started > _REFUSED_SECONDS)
             ):
                 raise self.failure(error, "connect")
-        with self.explaining("connect"):
-            answer.result()
+            self.probe(admin, seconds)
+
+        self.persist(admin, "connect", ask, patience=0.25)
         self._last_error = None
+
+    def probe(self, admin: AdminClient, seconds: float) -> None:
+        """Raise `KafkaException` unless some broker answers within `seconds`.
+
+        Any broker describes a topic, if only as unknown or forbidden. The answer also names a
+        live broker as the controller. Most other admin requests go to the one that was named
+        last, and wait for it even if it is down.
+        """
+        admin.list_topics(self.name("returns"), timeout=seconds)
+
+    def persist(
+        self, admin: AdminClient, doing: str, request: Callable[[float], _T], patience: float = 2
+    ) -> _T:
+        """Repeat a request for up to `timeout` seconds, while a broker is down or a leader changes.
+
+        Args:
+            admin: The client that makes it.
+            doing: What it is for, as `failure` takes it.
+            request: Makes it and waits for the answer, for at most the seconds that it is given.
+            patience: Those seconds at first. They double each time that they run out.
+        """
+        deadline = time.monotonic() + self.timeout
+        while True:
+            began = time.monotonic()
+            try:
+                return request(max(min(patience, deadline - began), 0.1))
+            except KafkaException as exception:
+                error = exception.args[0]
+            finally:
+                admin.poll(0)
+            if not is_temporary(error) or time.monotonic() > deadline:
+                is_silent = error.code() in _UNANSWERED
+                raise self.failure(KafkaError(KafkaError._TIMED_OUT) if is_silent else error, doing)
+            if time.monotonic() - began > patience / 2:
+                patience *= 2
+            time.sleep(0.05)
 
     @contextmanager
     def explaining(self, doing: str) -> Iterator[None]:
@@ -210,9 +268,11 @@ class Connection:
     def _on_error(self, error: KafkaError) -> None:
         """Keep the cause of a failure for when a client, which retries by itself, gives up."""
         if error.code() == KafkaError._ALL_BROKERS_DOWN:
-            self._last_error = self._last_error or error
-            return
-        self._last_error = error
+            self._last_error, self._all_down = self._last_error or error, True
+        else:
+            self._last_error = error
+            if error.code() in _UNANSWERED:
+                return  # one broker of several being down is not worth a word
         if self.report and time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + 60
             self.report(f"{self.failure(error, 'go on')}; trying again")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 import orjson
-from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
@@ -44,6 +44,9 @@ def raise_if_permanent(connection: Connection, error: KafkaError, doing: str) ->
 class Reader:
     """Reads every partition of some topics from the beginning. Use it in a `with`.
 
+    That includes the partitions that are added meanwhile. A key then moves, so its records can
+    come in any order.
+
     Args:
         connection: The broker.
         wanted: The topics, which must exist.
@@ -51,9 +54,8 @@ class Reader:
 
     def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
         self._connection = connection
-        self._admin = admin = connection.admin()
-        self._partitions = topics.partitions(connection, admin, wanted)
-        self._starts = topics.offsets(connection, admin, self._partitions, "first")
+        self._partitions = topics.Partitions(connection, wanted)
+        self._starts, self._is_new = self._partitions.offsets("first"), True
         self._consumer = connection.consumer("reader")
         # Left to look up the beginning itself, the client would idle for half a second.
         self._consumer.assign(
@@ -71,6 +73,7 @@ class Reader:
 
     def poll(self, seconds: float) -> list[Message]:
         """The next records, or none after `seconds`. A broker that is away is no error."""
+        self._follow()
         records = []
         for message in poll_batch(self._consumer, seconds):
             if (error := message.error()) is None:
@@ -82,8 +85,9 @@ class Reader:
 
     def to_end(self) -> Iterator[Message]:
         """The records not yet read, at least up to where the topics end now."""
-        ends = topics.offsets(self._connection, self._admin, self._partitions, "end")
-        behind = [at for at in self._partitions if ends[at] > self._starts[at]]
+        self._follow(at_once=not self._is_new)
+        ends, self._is_new = self._partitions.offsets("end"), False
+        behind = [at for at, end in ends.items() if end > self._starts.get(at, 0)]
         last_record_at = time.monotonic()
         while behind := [at for at in self._consumer.position(behind) if at.offset < ends[at]]:
             if records := self.poll(0.2):
@@ -91,6 +95,12 @@ class Reader:
                 last_record_at = time.monotonic()
             elif time.monotonic() - last_record_at > self._connection.timeout:
                 raise self._connection.failure(KafkaError(KafkaError._TIMED_OUT), "read")
+
+    def _follow(self, at_once: bool = False) -> None:
+        if added := self._partitions.added(self._consumer, at_once):
+            self._consumer.incremental_assign(
+                [TopicPartition(at.topic, at.partition, OFFSET_BEGINNING) for at in added]
+            )
 
 
 def documents(connection: Connection, topic: Topic) -> Iterator[dict[str, Any]]:

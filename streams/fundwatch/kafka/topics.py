@@ -1,19 +1,26 @@
 """The topics: their names, what they keep, and their creation."""
 
 import time
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicPartition
+from confluent_kafka import Consumer, IsolationLevel, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec  # type: ignore[attr-defined]
 
-from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.connection import NOT_READY, Connection, is_temporary
 from fundwatch.model.errors import FundwatchError
 
 # Compaction could keep a stale revision, so what users read is never compacted.
 FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+_ESSENTIAL = ("cleanup.policy", "retention.ms")
+"""A topic is created without any other setting that the broker refuses."""
+_REFUSALS = {KafkaError.INVALID_CONFIG, KafkaError.POLICY_VIOLATION, KafkaError.INVALID_REQUEST}
+_SPREAD_SECONDS = 1.0
+"""How long a broker may take to learn of a topic that another already knows."""
+_GROWTH_SECONDS = 3.0
 
 
 def kept_for(days: int) -> dict[str, str]:
@@ -30,61 +37,102 @@ class Topic:
     config: Mapping[str, str]
     partitions: int | None = None
     """The partition count, which is by default the connection's."""
+    if_expired: Literal["unsafe", "warning", "ok"] = "unsafe"
+    """What it is if the topic's records can expire."""
+    is_trimmed: bool = False
+    """Whether its oldest records go by design, once nothing needs them."""
+    paired_with: str = ""
+    """The suffix of a topic that must have as many partitions."""
 
 
 RETURNS = Topic("returns", FOR_EVER)
 ACTIONS = Topic("actions", FOR_EVER)
-READINGS = Topic("readings", FOR_EVER)
+READINGS = Topic("readings", FOR_EVER, if_expired="warning")
 ALERTS = Topic("alerts", FOR_EVER)
-REJECTED = Topic("rejected", kept_for(30))
-STATUS = Topic("status", COMPACTED)
+REJECTED = Topic("rejected", kept_for(30), if_expired="ok")
+STATUS = Topic("status", COMPACTED, if_expired="warning")
 ALL = (RETURNS, ACTIONS, READINGS, ALERTS, REJECTED, STATUS)
-
-NOT_READY = {
-    KafkaError.UNKNOWN_TOPIC_OR_PART,
-    KafkaError.LEADER_NOT_AVAILABLE,
-    KafkaError.NOT_LEADER_FOR_PARTITION,
-    KafkaError.OFFSET_NOT_AVAILABLE,
-}
-"""What a broker answers while a topic is being created, or a partition's leader is changing."""
 
 
 def partition_count(connection: Connection, admin: AdminClient, topic: Topic) -> int:
     """How many partitions a topic has, or 0 if it does not exist or is still being created."""
+    return len(replicas(connection, admin, topic))
+
+
+def replicas(connection: Connection, admin: AdminClient, topic: Topic) -> list[int]:
+    """How many copies each partition of a topic has. One that does not exist has no partitions."""
     name = connection.name(topic.suffix)
-    with connection.explaining(f"use the topic {name}"):
-        try:
-            found = admin.list_topics(name, timeout=connection.timeout).topics[name]
-        finally:
-            admin.poll(0)
-        if found.error is None:
-            return len(found.partitions)
-        if found.error.code() in NOT_READY:
-            return 0
-        raise KafkaException(found.error)
+
+    def ask(seconds: float) -> list[int]:
+        found = admin.list_topics(name, timeout=seconds).topics[name]
+        if found.error is not None and found.error.code() not in NOT_READY:
+            raise KafkaException(found.error)
+        return [len(partition.replicas) for partition in found.partitions.values()]
+
+    return connection.persist(admin, f"use the topic {name}", ask)
 
 
-def require(connection: Connection, admin: AdminClient, topic: Topic, create: bool = False) -> int:
-    """The partition count of a topic. A missing one is an error, unless `create` is set."""
-    if count := partition_count(connection, admin, topic):
+def awaited_count(
+    connection: Connection, admin: AdminClient, topic: Topic, seconds: float = _SPREAD_SECONDS
+) -> int:
+    """As `partition_count`, but it takes a topic for missing only after `seconds`."""
+    deadline = time.monotonic() + seconds
+    while not (count := partition_count(connection, admin, topic)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return count
+
+
+def require(connection: Connection, admin: AdminClient, topic: Topic) -> int:
+    """The partition count of a topic. A missing one is an error."""
+    if count := awaited_count(connection, admin, topic):
         return count
-    if create:
-        return ensure(connection, [topic])[topic.suffix]
     raise FundwatchError(
         f"Kafka at {connection.broker} has no topic {connection.name(topic.suffix)}:"
         " check --prefix, or start a worker first"
     )
 
 
-def partitions(
-    connection: Connection, admin: AdminClient, wanted: Iterable[Topic]
-) -> list[TopicPartition]:
-    """Every partition of some topics, which must exist."""
-    return [
-        TopicPartition(connection.name(topic.suffix), number)
-        for topic in wanted
-        for number in range(require(connection, admin, topic))
-    ]
+class Partitions:
+    """The partitions of some topics, to which an administrator may add at any time.
+
+    Args:
+        connection: The broker.
+        wanted: The topics, which must exist.
+    """
+
+    def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
+        self._connection, self._admin = connection, connection.admin()
+        self._counts = {
+            connection.name(topic.suffix): require(connection, self._admin, topic)
+            for topic in wanted
+        }
+        self._checked_at = time.monotonic()
+
+    @property
+    def known(self) -> list[TopicPartition]:
+        """Those that there were at first, and those that `added` has given."""
+        return [TopicPartition(name, n) for name, k in self._counts.items() for n in range(k)]
+
+    def added(self, consumer: Consumer, at_once: bool = False) -> list[TopicPartition]:
+        """Those that have come since the last call. A broker that is away is no error.
+
+        Args:
+            consumer: The client that is to read them, which must itself have heard of them.
+            at_once: Ask now. Otherwise it asks only every few seconds.
+        """
+        found: list[TopicPartition] = []
+        if at_once or time.monotonic() - self._checked_at > _GROWTH_SECONDS:
+            with suppress(KafkaException):
+                for name, before in self._counts.items():
+                    count = len(consumer.list_topics(name, timeout=2).topics[name].partitions)
+                    found += (TopicPartition(name, number) for number in range(before, count))
+                    self._counts[name] = max(before, count)
+            self._checked_at = time.monotonic()
+        return found
+
+    def offsets(self, which: Literal["first", "end"]) -> dict[TopicPartition, int]:
+        """For each known partition the offset of its first record, or the one after its last."""
+        return offsets(self._connection, self._admin, self.known, which)
 
 
 def offsets(
@@ -95,57 +143,89 @@ def offsets(
 ) -> dict[TopicPartition, int]:
     """For each partition the offset of its first record, or the one after its last."""
     spec: Any = OffsetSpec.earliest if which == "first" else OffsetSpec.latest
-    request, timeout, started = dict.fromkeys(places, spec()), connection.timeout, time.monotonic()
-    while True:
-        try:
-            answers = admin.list_offsets(
-                request, request_timeout=timeout, isolation_level=IsolationLevel.READ_COMMITTED
-            )
-            return {at: answer.result().offset for at, answer in answers.items()}
-        except KafkaException as exception:
-            error = exception.args[0]
-        admin.poll(0.05)
-        if error.code() not in NOT_READY or time.monotonic() - started > timeout:
-            raise connection.failure(error, "find where the topics end")
+    request, failed = dict.fromkeys(places, spec()), False
+
+    def ask(seconds: float) -> dict[TopicPartition, int]:
+        nonlocal failed
+        # Otherwise the client would go on asking the leaders that it knew.
+        for name in {at.topic for at in request} if failed else ():
+            admin.list_topics(name, timeout=seconds)
+        failed = True
+        answers = admin.list_offsets(
+            request, request_timeout=seconds, isolation_level=IsolationLevel.READ_COMMITTED
+        )
+        return {at: answer.result().offset for at, answer in answers.items()}
+
+    return connection.persist(admin, "find where the topics end", ask)
 
 
-def ensure(connection: Connection, topics: Iterable[Topic] = ALL) -> dict[str, int]:
+def ensure(
+    connection: Connection, topics: Iterable[Topic] = ALL, say: Callable[[str], None] | None = None
+) -> dict[str, int]:
     """Create the missing topics, and return each topic's partition count by its suffix.
 
     A topic that exists is left as it is, so it needs no right to create.
+
+    Args:
+        connection: The broker.
+        topics: Those that must exist.
+        say: Told of each optional setting that the broker refused. By default, the connection's
+            `report`.
     """
     admin = connection.admin()
     wanted = {topic.suffix: topic for topic in topics}
     counts = {name: partition_count(connection, admin, topic) for name, topic in wanted.items()}
-    missing = [wanted[suffix] for suffix, count in counts.items() if not count]
+    missing = [
+        replace(topic, partitions=counts.get(topic.paired_with) or topic.partitions)
+        for topic in wanted.values()
+        if not counts[topic.suffix]
+    ]
     if missing:
-        _create(connection, admin, missing)
-    deadline = time.monotonic() + connection.timeout
+        _create(connection, admin, missing, say or connection.report or (lambda _: None))
     for topic in missing:
-        while not (count := partition_count(connection, admin, topic)):
-            if time.monotonic() > deadline:
-                name = connection.name(topic.suffix)
-                raise FundwatchError(f"the topic {name} was created but has not appeared")
-            time.sleep(0.05)
-        counts[topic.suffix] = count
+        counts[topic.suffix] = awaited_count(connection, admin, topic, connection.timeout)
+        if not counts[topic.suffix]:
+            name = connection.name(topic.suffix)
+            raise FundwatchError(f"the topic {name} was created but has not appeared")
     return counts
 
 
-def _create(connection: Connection, admin: AdminClient, topics: list[Topic]) -> None:
-    requests = [
-        NewTopic(
-            connection.name(topic.suffix),
-            topic.partitions or connection.partitions,
-            connection.replication,
-            config=dict(topic.config),
-        )
-        for topic in topics
-    ]
-    for name, answer in admin.create_topics(requests, request_timeout=connection.timeout).items():
-        try:
-            answer.result()
-        except KafkaException as exception:
+def _create(
+    connection: Connection, admin: AdminClient, topics: list[Topic], say: Callable[[str], None]
+) -> None:
+    left = {connection.name(topic.suffix): topic for topic in topics}
+    configs = {name: dict(topic.config) for name, topic in left.items()}
+    reasons: dict[str, str] = {}
+
+    def attempt(seconds: float) -> None:
+        connection.probe(admin, seconds)
+        requests = [
+            NewTopic(
+                name,
+                topic.partitions or connection.partitions,
+                connection.replication,
+                config=configs[name],
+            )
+            for name, topic in left.items()
+        ]
+        for name, answer in admin.create_topics(requests, request_timeout=seconds).items():
+            error: KafkaError | None = failed.args[0] if (failed := answer.exception()) else None
             # Another process may have been quicker.
-            if exception.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                admin.poll(0)
-                raise connection.failure(exception.args[0], f"create the topic {name}") from None
+            if error is None or error.code() == KafkaError.TOPIC_ALREADY_EXISTS:
+                if refused := sorted(left.pop(name).config.keys() - configs[name].keys()):
+                    say(
+                        f"warning: {name} was created without {', '.join(refused)},"
+                        f" which Kafka refused: {reasons[name]}"
+                    )
+                continue
+            if is_temporary(error):
+                raise KafkaException(error)
+            optional = [key for key in configs[name] if key not in _ESSENTIAL]
+            if error.code() not in _REFUSALS or not optional:
+                raise connection.failure(error, f"create the topic {name}")
+            reasons[name] = error.str()
+            for key in [key for key in optional if key in error.str()] or optional:
+                del configs[name][key]
+
+    while left:
+        connection.persist(admin, "create topics", attempt, patience=5)

@@ -1,17 +1,16 @@
 import secrets
 
 import pytest
-from confluent_kafka.admin import NewPartitions
 
 from fundwatch.config import Config
 from fundwatch.kafka import topics
-from fundwatch.kafka.reader import documents
+from fundwatch.kafka.reader import documents, read_alerts
 from fundwatch.kafka.worker import config_topic, internal
 from fundwatch.model.errors import InputError
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
-from tests.support.kafka import records, send
-from tests.support.workers import agree, offsets, settle
+from tests.support.kafka import grow, records, send
+from tests.support.workers import agree, offsets, settle, write_config
 
 SINGLE = funds.CUSUM | {"id": "single", "portfolio": "FUND-1"}
 
@@ -96,14 +95,6 @@ def test_of_two_configs_the_newer_holds_until_it_is_rolled_back(connection, work
     assert restarted.metric("config_stale") == 0
 
 
-def grow(connection, count, *wanted):
-    asked = [NewPartitions(connection.name(topic.suffix), count) for topic in wanted]
-    admin = connection.admin()
-    for answer in admin.create_partitions(asked).values():
-        answer.result()
-    eventually(lambda: all(len(offsets(connection, t)) == count for t in wanted), "partitions")
-
-
 def test_added_partitions_are_noticed_and_change_no_result(connection, workers, on_kafka, tmp_path):
     config, expected = funds.set_up(tmp_path, funds.CUSUM)
     funds.publish(connection, funds.EVENTS[:300])
@@ -133,8 +124,9 @@ def delete(connection, *wanted):
 
 def test_the_state_can_be_rebuilt_on_more_shards(connection, workers, on_kafka, tmp_path):
     wrong = [event | {"return": event["return"] + 1e-6} for event in funds.EVENTS[-8:]]
-    config, expected = funds.set_up(tmp_path, funds.CUSUM)
-    funds.publish(connection, funds.EVENTS + wrong)
+    _, expected = funds.set_up(tmp_path, funds.CUSUM)
+    config = write_config(tmp_path / "old.toml", funds.CUSUM, SINGLE)
+    funds.publish(connection, funds.EVENTS + wrong + funds.BAD_MONTH)
     worker = workers.start(config)
     settle(connection)
     worker.stop()
@@ -144,10 +136,17 @@ def test_the_state_can_be_rebuilt_on_more_shards(connection, workers, on_kafka, 
     assert f"{connection.name('state')} has been deleted" in refused.err
 
     delete(connection, internal.CONFIG, internal.ROUTED, internal.JOBS)
-    funds.publish(connection, funds.EVENTS[-10:])
+    # Meanwhile a monitor is removed, and the cause of an alert is withdrawn.
+    config = write_config(config, funds.CUSUM)
+    funds.publish(connection, funds.EVENTS[-10:] + [e | {"return": None} for e in funds.BAD_MONTH])
     worker = workers.start(config, environment={"FUNDWATCH_PARTITIONS": "7"}).ready()
     agree(connection, expected)
     assert worker.metric("shards_owned") == 7
+    assert {alert.get("reason") for alert in read_alerts(connection)} == {
+        None,
+        "correction",
+        "settings",
+    }
 
 
 def test_a_config_too_large_for_a_record_is_refused():

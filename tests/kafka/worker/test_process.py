@@ -29,13 +29,16 @@ def test_sigterm_drains_so_that_the_next_worker_repeats_nothing(connection, work
     eventually(lambda: offsets(connection, internal.ROUTED, first=True) == ends, "a trim")
 
 
-def test_without_the_right_to_trim_it_warns_once_and_goes_on(connection, workers, log_in, tmp_path):
+def test_without_optional_rights_it_warns_once_and_goes_on(connection, workers, log_in, tmp_path):
     config, expected = funds.set_up(tmp_path, funds.CUSUM)
     funds.publish(connection)
-    worker = workers.start(config, *log_in("Read Write Create", "Read"), patches=["quick_trims"])
+    worker = workers.start(
+        config, *log_in("Read Write Create", "Read"), patches=["quick_trims", "quick_audits"]
+    )
     eventually(lambda: "will only grow" in worker.said(), "the warning")
     agree(connection, expected)
     assert worker.said().count(f"the right to delete from {connection.name('routed')}") == 1
+    assert worker.said().count("the right to read the topics' settings") == 1
 
 
 def test_healthz_fails_while_the_engine_is_stuck(connection, workers, tmp_path):

@@ -18,6 +18,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from fundwatch.config import Config
 from fundwatch.kafka import topics
+from fundwatch.kafka.audit import Audit
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader
@@ -87,13 +88,19 @@ class ConfigTopic:
         connection: The broker.
         config: The config that this worker was started with.
         max_series: Its `--max-series`, which counts as part of the config.
+        audit: Checks the topics' settings, before anything is written.
         say: Prints a line for the operator.
     """
 
     current: ConfigVersion
 
     def __init__(
-        self, connection: Connection, config: Config, max_series: int, say: Callable[[str], None]
+        self,
+        connection: Connection,
+        config: Config,
+        max_series: int,
+        audit: Audit,
+        say: Callable[[str], None],
     ) -> None:
         self._connection, self._say, self._max_series = connection, say, max_series
         self._compressed = compress_config(config)
@@ -104,15 +111,18 @@ class ConfigTopic:
         self._seen: set[str] = set()
         """The digest of each config that has ever been in force."""
         self._changed_at = 0.0
+        self._partition = 0
+        """Offsets order the versions, so all go to one partition, however many the topic has."""
 
-        topics.ensure(connection, [internal.CONFIG])
+        topics.ensure(connection, [internal.CONFIG], say)
         self._reader = Reader(connection, [internal.CONFIG])
         self._read(self._reader.to_end())
         if self._seen:
             self._refuse_lost_topics()
-        counts = topics.ensure(connection, [*topics.ALL, *internal.ALL])
+        counts = topics.ensure(connection, [*topics.ALL, *internal.ALL], say)
         shards = self.current.shards if self._seen else counts[internal.ROUTED.suffix]
         self._check_counts(counts[internal.ROUTED.suffix], counts[internal.STATE.suffix], shards)
+        audit.enforce((*topics.ALL, *internal.ALL))
         if not self._seen:
             rebuild.pass_on_output(connection, shards, say)
         if self._digest not in self._seen or (self.stale and not self._live_clients()):
@@ -163,14 +173,26 @@ class ConfigTopic:
 
     def _refuse_lost_topics(self) -> None:
         for topic in (internal.ROUTED, internal.STATE):
-            if not topics.partition_count(self._connection, self._admin, topic):
+            if not topics.awaited_count(self._connection, self._admin, topic):
                 name = self._connection.name(topic.suffix)
                 raise FundwatchError(f"the topic {name} has been deleted. {internal.REBUILD}")
+        for topic in (topics.RETURNS, topics.ACTIONS):
+            if not topics.partition_count(self._connection, self._admin, topic):
+                self._say(
+                    f"warning: the topic {self._connection.name(topic.suffix)} has been deleted."
+                    " Publish its events again, or a new config or a rebuild will lack them"
+                )
 
     def _read(self, messages: Iterable[Message]) -> None:
         latest = before = self.current if self._seen else None
         for message in messages:
-            epoch = message.offset() or 0
+            epoch, partition = message.offset() or 0, message.partition() or 0
+            if latest is not None and partition != self._partition:
+                raise FundwatchError(
+                    f"{message.topic()} has configs in several partitions, so their order is"
+                    f" unknown. {internal.REBUILD}"
+                )
+            self._partition = partition
             fields = internal.unpack(message.value(), f"record {epoch} of {message.topic()}")
             version = ConfigVersion(epoch, *fields)
             self._seen.add(version.digest)
@@ -188,7 +210,7 @@ class ConfigTopic:
     def _publish(self) -> None:
         connection = self._connection
         returns, actions, shards = (
-            topics.partition_count(connection, self._admin, topic)
+            topics.require(connection, self._admin, topic)
             for topic in (topics.RETURNS, topics.ACTIONS, internal.ROUTED)
         )
         origin = time.time_ns() // 1000
@@ -198,7 +220,7 @@ class ConfigTopic:
         if self._seen:
             self._say(f"Config {self._digest} replaces {self.current.digest} for all workers.")
         producer = Producer(connection)
-        producer.send(connection.name(internal.CONFIG.suffix), None, record)
+        producer.send(connection.name(internal.CONFIG.suffix), None, record, None, self._partition)
         producer.flush()
         self._read(self._reader.to_end())
         self._may_roll_back = False

@@ -21,9 +21,8 @@ def refuse_unless_accepted(
         read: Routers have read the records before this offset, if under other configs.
         first: The offset of its first record, which is past `needed`.
     """
-    connection, admin = context.connection, context.connection.admin()
-    places = topics.partitions(connection, admin, (topics.RETURNS, topics.ACTIONS))
-    gone = sum(topics.offsets(connection, admin, places, "first").values())
+    sources = topics.Partitions(context.connection, (topics.RETURNS, topics.ACTIONS))
+    gone = sum(sources.offsets("first").values())
     start, cause = max(needed, read), "before a worker read them"
     if start >= first:
         start, cause = needed, "and this config or a rebuild needs to read them again"

@@ -29,6 +29,8 @@ def new_app(connection: Connection, client_id: str) -> App:
         connection.name("monitor"),
         source=connection.name(internal.ROUTED.suffix),
         **connection.faust_settings(),
+        # Faust would prefer some 80 variables, such as BROKER_URL and WEB_PORT, to these arguments.
+        env={},
         broker_client_id=client_id,
         broker_session_timeout=session,
         broker_heartbeat_interval=min(session / 3, 1),
@@ -69,10 +71,17 @@ async def retried(request: Callable[..., Awaitable[_T]], *arguments: Any) -> _T:
         await asyncio.sleep(0.25)
 
 
-def explained(connection: Connection, error: Exception) -> FundwatchError:
-    """An error of aiokafka's, in the words used for the other clients'."""
+def explained(connection: Connection, error: Exception, doing: str = "") -> FundwatchError:
+    """An error of aiokafka's, in the words used for the other clients'.
+
+    Args:
+        connection: The broker.
+        error: The error.
+        doing: What was being tried. By default, all that the role `monitor` does.
+    """
     routed, state = (connection.name(topic.suffix) for topic in (internal.ROUTED, internal.STATE))
-    doing = f"read {routed}, and read and write {state}, in the group {connection.name('monitor')}"
+    group = connection.name("monitor")
+    doing = doing or f"read {routed}, and read and write {state}, in the group {group}"
     if isinstance(error, errors.KafkaConnectionError | errors.KafkaTimeoutError | TimeoutError):
         code = KafkaError._TRANSPORT
     else:

@@ -70,6 +70,10 @@ class App(faust.App):
     def _new_transport(self) -> Any:
         return _Transport(self.conf.broker_consumer, self)
 
+    def _init_fixups(self) -> list[Any]:
+        """Have none. Faust would set up Django wherever `DJANGO_SETTINGS_MODULE` is set."""
+        return []
+
     def _create_directories(self) -> None:
         """Create none: nothing is kept on disk, and the working folder may be read-only."""
 

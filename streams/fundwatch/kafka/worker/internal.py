@@ -26,16 +26,26 @@ RECORD_BYTES = 512_000
 REBUILD = "To build the state again from the returns, see Rebuilding in docs/guarantees.md"
 """Ends a message about lost state."""
 
-# aiokafka reads `ROUTED` and `STATE`, and has no codec for librdkafka's compression.
+# `ROUTED` and `STATE` hold mostly floats, which compression would hardly shrink.
 _UNCOMPRESSED = {"compression.type": "uncompressed"}
 ROUTED_PRODUCER = {"compression.type": "none", "linger.ms": 0}
 """The settings of a producer that writes to `ROUTED`."""
 
 CONFIG = Topic("config", FOR_EVER, partitions=1)
 # Routed records must not expire with age. A shard's owner deletes those that a checkpoint covers.
-ROUTED = Topic("routed", FOR_EVER | _UNCOMPRESSED | {"segment.bytes": str(64 << 20)})
-STATE = Topic("state", COMPACTED | _UNCOMPRESSED | {"min.cleanable.dirty.ratio": "0.25"})
-JOBS = Topic("jobs", kept_for(1))
+ROUTED = Topic(
+    "routed",
+    FOR_EVER | _UNCOMPRESSED | {"segment.bytes": str(64 << 20)},
+    is_trimmed=True,
+    paired_with="state",
+)
+STATE = Topic(
+    "state",
+    COMPACTED | _UNCOMPRESSED | {"min.cleanable.dirty.ratio": "0.25"},
+    is_trimmed=True,
+    paired_with="routed",
+)
+JOBS = Topic("jobs", kept_for(1), if_expired="ok")
 ALL = (CONFIG, ROUTED, STATE, JOBS)
 
 PARTITION_BITS = 14

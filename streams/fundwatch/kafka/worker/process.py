@@ -1,5 +1,6 @@
 """One worker: its roles, each in a thread, and the main thread that watches over them."""
 
+import os
 import sys
 import threading
 import time
@@ -8,10 +9,12 @@ from concurrent.futures import Future
 
 from fundwatch.config import Config
 from fundwatch.kafka import topics
+from fundwatch.kafka.audit import Audit
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.sources import copier
 from fundwatch.kafka.sources.registry import Registry
 from fundwatch.kafka.worker import health, internal
+from fundwatch.kafka.worker.broker_watch import BrokerWatch
 from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.jobs import PeriodicWorker
@@ -21,10 +24,6 @@ from fundwatch.model.errors import FundwatchError
 
 DRAIN_SECONDS = 25
 """The time that the roles get to stop, within the 30 seconds that orchestrators commonly allow."""
-_PROBE_SECONDS = 1.0
-_PROBE_TIMEOUT = 3.0
-_STEADY_ANSWERS = 5
-"""After so many answered probes in a row, the broker is taken to have finished starting."""
 
 
 class Worker:
@@ -57,9 +56,8 @@ class Worker:
         self._roles = roles
         self._configs: ConfigTopic | None = None
         self._registry: Registry | None = None
-        self._admin = connection.admin()
-        self._probe: Future[object] | None = None
-        self._probed, self._answers = 0.0, 0
+        self._audit = Audit(connection, say)
+        self._watch = BrokerWatch(self._context)
 
     def listen(self, host: str, ports: Sequence[int]) -> int:
         """Serve `/healthz` and `/metrics` on the first free one of `ports`, and return it."""
@@ -67,7 +65,7 @@ class Worker:
         return health.serve(host, ports, context.health, context.metrics.registry).server_port
 
     def prepare(self, config: Config, max_series: int) -> None:
-        """Create the topics, and settle which config is in force. The role `jobs` needs none.
+        """Create and check the topics, and settle which config is in force. `jobs` needs none.
 
         Args:
             config: The config that this worker was started with.
@@ -79,9 +77,12 @@ class Worker:
         if "sources" in self._roles:
             self._registry = copier.registry_for(config.sources)
         if set(self._roles) == {"jobs"}:
-            topics.ensure(context.connection, [internal.JOBS])
+            topics.ensure(context.connection, [internal.JOBS], context.say)
+            self._audit.enforce([internal.JOBS])
         else:
-            self._configs = ConfigTopic(context.connection, config, max_series, context.say)
+            self._configs = ConfigTopic(
+                context.connection, config, max_series, self._audit, context.say
+            )
 
     def run(self, on_ready: Callable[[], None]) -> None:
         """Run the roles until `stopping` is set, or raise the first failure.
@@ -95,9 +96,13 @@ class Worker:
         # An event passes through five threads, and each may have to wait this long for its turn.
         sys.setswitchinterval(0.001)
         running = [_start(name, role) for name, role in self._build_roles().items()]
+        watching = [
+            _start("broker", self._watch.probe),
+            _start("audit", lambda: self._watch.repeat(self._audit)),
+        ]
         while not context.stopping.is_set():
-            self._follow_config_and_broker()
-            _raise_any_failure(running)
+            self._follow_config()
+            _raise_any_failure(running + watching)
             if not ready and (ready := context.health.is_ok()):
                 on_ready()
         deadline = time.monotonic() + DRAIN_SECONDS
@@ -115,6 +120,9 @@ class Worker:
         if configs and "router" in self._roles:
             roles["router"] = Router(context, configs).run
         if configs and "monitor" in self._roles:
+            # Faust reads these as it is imported. They are meant for some other program.
+            for name in [name for name in os.environ if name.startswith(("FAUST_", "F_"))]:
+                del os.environ[name]
             # Faust takes half a second to import, and the other roles do without it.
             from fundwatch.kafka.worker.agent import MonitorAgent
 
@@ -125,34 +133,18 @@ class Worker:
             roles["sources"] = copier.Copier(context, configs, self._registry).run
         return roles
 
-    def _follow_config_and_broker(self) -> None:
+    def _follow_config(self) -> None:
         context, configs = self._context, self._configs
         if configs is None:
             time.sleep(0.05)
-        else:
-            configs.poll(0.05)
-            context.metrics.shards.set(configs.current.shards)
-            context.metrics.epoch.set(configs.current.epoch)
-            context.metrics.stale.set(configs.stale)
+            return
+        configs.poll(0.05)
+        context.metrics.shards.set(configs.current.shards)
+        context.metrics.epoch.set(configs.current.epoch)
+        context.metrics.stale.set(configs.stale)
         # librdkafka has crashed when asked about groups while their broker was starting.
-        if self._probe_broker() and configs and self._answers >= _STEADY_ANSWERS:
+        if self._watch.has_just_answered_steadily():
             configs.roll_back_if_due()
-
-    def _probe_broker(self) -> bool:
-        """Whether the broker has just answered a probe. No client reports that it is away."""
-        self._admin.poll(0)
-        if self._probe is None:
-            if time.monotonic() - self._probed > _PROBE_SECONDS:
-                self._probe = self._admin.describe_cluster(request_timeout=_PROBE_TIMEOUT)
-                self._probed = time.monotonic()
-            return False
-        if not self._probe.done():
-            return False
-        answered, self._probe = self._probe.exception() is None, None
-        self._answers = self._answers + 1 if answered else 0
-        if answered:
-            self._context.health.heartbeat("broker")
-        return answered
 
 
 def _start(name: str, role: Callable[[], None]) -> Future[None]:

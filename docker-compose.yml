@@ -91,7 +91,7 @@ services:
   # No port is published, so that `--scale worker=N` works.
   worker:
     <<: *fundwatch
-    command: [worker, --role, router, --role, monitor]
+    command: [worker, --role, router, --role, monitor, --role, sources]
 
   # The periodic worker: calibrations and fits, away from the stream.
   jobs:

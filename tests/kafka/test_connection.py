@@ -50,6 +50,16 @@ def test_more_replicas_than_brokers_is_named(connection):
         topics.ensure(connection, [topics.RETURNS])
 
 
+def test_a_service_that_takes_no_compression_gets_none_or_the_way_out_is_named():
+    ours = {"compression.type": "lz4"}
+    # Neither makes a client.
+    hubs, other = Connection("a.servicebus.invalid:9093", "p"), Connection("127.0.0.1:1", "p")
+    assert "compression.type" not in hubs.settings(ours)
+    assert other.settings(ours)["compression.type"] == "lz4"
+    refusal = confluent_kafka.KafkaError(confluent_kafka.KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT)
+    assert "compression.type=none" in str(other.failure(refusal, "write"))
+
+
 def test_a_full_queue_holds_the_sender_back_and_keys_go_where_java_sends_them(connection):
     topics.ensure(connection, [topics.RETURNS])
     producer = Producer(connection, {"queue.buffering.max.messages": 50})

@@ -47,7 +47,9 @@ def inspect(connection: Connection, admin: AdminClient, wanted: Sequence[Topic])
     A topic's partitions, cleanup and retention always have a finding, and the other settings only
     if they are amiss.
     """
-    copies = {topic.suffix: topics.replicas(connection, admin, topic) for topic in wanted}
+    copies = {
+        t.suffix: topics.replicas(connection, admin, connection.name(t.suffix)) for t in wanted
+    }
     present = [topic for topic in wanted if copies[topic.suffix]]
     configs = _configs(connection, admin, present) if present else {}
     kept = [topic for topic in present if topic.if_expired == "unsafe" and not topic.is_trimmed]

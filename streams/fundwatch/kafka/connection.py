@@ -18,6 +18,12 @@ from fundwatch.model.errors import FundwatchError, InputError
 _T = TypeVar("_T")
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})", re.ASCII)
+_EVENT_HUBS = re.compile(r"\.servicebus\.[\w.]+:", re.IGNORECASE)
+"""Azure's service takes no compressed records in its standard tier, and cannot be asked."""
+_NOT_COMPRESSED = {
+    KafkaError.UNSUPPORTED_COMPRESSION_TYPE,
+    KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT,
+}
 _DENIED = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
@@ -134,7 +140,10 @@ class Connection:
             "log_level": 0,
             "error_cb": self._on_error,
         }
-        return common | (defaults or {}) | self.further_settings
+        settings = common | (defaults or {})
+        if _EVENT_HUBS.search(self.broker):
+            settings.pop("compression.type", None)
+        return settings | self.further_settings
 
     def faust_settings(self) -> dict[str, Any]:
         """Keywords for `faust.App`, by which its aiokafka clients reach the same broker."""
@@ -263,6 +272,8 @@ class Connection:
                     " (see FUNDWATCH_SECURITY_PROTOCOL and FUNDWATCH_SASL_USERNAME)"
                 )
             return FundwatchError(f"cannot reach {where}: {detail}")
+        if code in _NOT_COMPRESSED:
+            detail += f". If it takes no lz4, set {client_settings.VARIABLE}=compression.type=none"
         return FundwatchError(f"{where}: cannot {doing}: {detail}")
 
     def _on_error(self, error: KafkaError) -> None:

@@ -56,12 +56,11 @@ ALL = (RETURNS, ACTIONS, READINGS, ALERTS, REJECTED, STATUS)
 
 def partition_count(connection: Connection, admin: AdminClient, topic: Topic) -> int:
     """How many partitions a topic has, or 0 if it does not exist or is still being created."""
-    return len(replicas(connection, admin, topic))
+    return len(replicas(connection, admin, connection.name(topic.suffix)))
 
 
-def replicas(connection: Connection, admin: AdminClient, topic: Topic) -> list[int]:
-    """How many copies each partition of a topic has. One that does not exist has no partitions."""
-    name = connection.name(topic.suffix)
+def replicas(connection: Connection, admin: AdminClient, name: str) -> list[int]:
+    """How many copies each partition has, of the topic with this full name, if it exists."""
 
     def ask(seconds: float) -> list[int]:
         found = admin.list_topics(name, timeout=seconds).topics[name]

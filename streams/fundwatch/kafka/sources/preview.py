@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, Message, TopicPartition
 
 from fundwatch.config.sources import SourceTable
 from fundwatch.engine.rows import Rows
@@ -90,14 +90,10 @@ def _records(connection: Connection, found: Preview) -> Iterator[Message]:
     """The committed records that the topic holds now. It notes in `found` if there is none such."""
     name, admin = found.topic, connection.admin()
     doing = f"read the topic {name}"
-    with connection.explaining(doing):
-        topic = admin.list_topics(name, timeout=connection.timeout).topics[name]
-        if topic.error is not None and topic.error.code() not in topics.NOT_READY:
-            raise KafkaException(topic.error)
-    if not topic.partitions:
+    if not (count := len(topics.replicas(connection, admin, name))):
         found.exists = False
         return
-    places = [TopicPartition(name, number) for number in topic.partitions]
+    places = [TopicPartition(name, number) for number in range(count)]
     first, end = (topics.offsets(connection, admin, places, which) for which in ("first", "end"))
     behind = [at for at in places if first[at] < end[at]]
     with closing(connection.consumer("reader")) as consumer:

@@ -78,9 +78,9 @@ def test_results_equal_the_command_s(lagging, tmp_path):
 
 def test_a_benchmark_alone_gives_a_ranked_fleet_and_a_report(lagging, tmp_path):
     result = fundwatch.replay(lagging, benchmark="Index")
-    assert result.fleet["monitor"].tolist() == ["cusum/Bad", "cusum/Good"]
-    assert result.fleet["alerts"].tolist() == [len(result.alerts), 0]
-    assert result.fleet["scored_to"].tolist() == [pd.Timestamp("2023-12-31")] * 2
+    assert result.fleet["monitor"].tolist()[:3] == ["cusum/Bad", "cusum/Good", "performance/Bad"]
+    assert result.fleet["alerts"].tolist() == [len(result.alerts), 0, 0, 0]
+    assert result.fleet["scored_to"].tolist() == [pd.Timestamp("2023-12-31")] * 4
     assert "Skipped exposure" in repr(result)
     result.write_report(tmp_path / "report.html")
     assert "cusum/Bad" in (tmp_path / "report.html").read_text()

@@ -56,7 +56,7 @@ def test_the_written_config_gives_the_results_of_the_automatic_one(tmp_path):
     fundwatch("replay", "funds.csv", "--benchmark", "Index", "--out", "a", "--no-report")
     fundwatch("replay", "funds.csv", "--config", "auto.toml", "--out", "b", "--no-report")
     readings = read_lines(tmp_path / "a" / "readings.jsonl")
-    assert len(readings) == (23 - 12) + (22 - 12)
+    assert len(readings) == (23 - 12) + (22 - 12) + 23 + 22  # two Cusums and two tables
     assert readings == read_lines(tmp_path / "b" / "readings.jsonl")
 
 

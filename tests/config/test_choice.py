@@ -38,6 +38,7 @@ def watched(data):
 def test_long_daily_series_get_every_method():
     tables, remarks = watched([series(name, "daily", 600) for name in ("A", "Index", "B")])
     kinds = ("cusum", "exposure", "divergence", "weights", "covariance")
+    assert tables.pop("performance") == ("monthly", ["A", "B"])
     assert tables == dict.fromkeys(kinds, ("daily", ["A", "B"]))
     assert "Skipped" not in remarks
 
@@ -50,6 +51,7 @@ def test_short_and_cash_like_series_get_only_a_cusum():
         "cusum": ("monthly", ["Old", "Young", "New", "Cash"]),
         "exposure": ("monthly", ["Old"]),
         "divergence": ("monthly", ["Old"]),
+        "performance": ("monthly", ["Old", "Young", "New"]),
     }
     assert "No cusum reading yet for 'New': it needs 13 months" in remarks
     assert "divergence for 'Young', 'New': it needs 61 months, and there are at most 60" in remarks
@@ -61,9 +63,10 @@ def test_short_and_cash_like_series_get_only_a_cusum():
 def test_each_fund_meets_the_benchmark_at_a_frequency_that_both_can_give():
     funds = [series("D", "daily", 300), series("W", "weekly", 100), series("M", "monthly", 30)]
     tables, _ = watched([series("Index", "daily", 900), *funds])
+    assert tables.pop("performance") == ("monthly", ["D", "M"])
     assert tables == {f"cusum-{fund.frequency}": (fund.frequency, [fund.name]) for fund in funds}
     tables, remarks = watched([series("Index", "monthly", 50), *funds])
-    assert tables == {"cusum": ("monthly", ["D", "M"])}
+    assert tables == dict.fromkeys(["cusum", "performance"], ("monthly", ["D", "M"]))
     assert "for 'W': weeks do not add up to months" in remarks
 
 
@@ -84,14 +87,14 @@ def test_a_large_fleet_gets_no_heavy_method():
     count = installed("divergence").description.suits.most_at("daily") + 1
     data = [series(f"F{n}", "daily", 600) for n in range(count)]
     tables, remarks = watched([*data, series("Index", "daily", 600)])
-    assert list(tables) == ["cusum", "exposure"]
+    assert list(tables) == ["cusum", "exposure", "performance"]
     assert "would make a first run slow" in remarks
     assert "too many to take for one portfolio" in remarks
 
 
 def test_there_is_no_beta_to_cash():
     tables, remarks = watched([series("Index", "monthly", 90, 0.001), series("A", "monthly", 90)])
-    assert list(tables) == ["cusum", "divergence"]
+    assert list(tables) == ["cusum", "divergence", "performance"]
     assert "the benchmark is like cash" in remarks
 
 

@@ -7,7 +7,7 @@ import orjson
 
 from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Choice
-from fundwatch.config.writing import config_text
+from fundwatch.config.writing import config_text, text_of
 from fundwatch.embedded import Embedded
 from fundwatch.inputs import Dataset, ReadOptions, read_files
 from fundwatch.model.atomic import replacing
@@ -44,10 +44,20 @@ def read_actions(path: Path) -> list[Action]:
 
 def write_choice(choice: Choice, path: Path) -> None:
     """Save chosen monitors as a commented config."""
-    heading = "Made by `fundwatch check` from the data. Edit it, and pass it as --config."
+    origin = "a roster" if choice.managers else "the data"
+    heading = [f"Made by `fundwatch check` from {origin}. Edit it, and pass it as --config.", ""]
+    heading += choice.remarks
+    text = (
+        text_of(heading, choice.config) if choice.managers else config_text(heading, choice.tables)
+    )
+    write_new(path, text.encode())
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """Write a file that the user has named."""
     try:
         with replacing(path) as file:
-            file.write(config_text([heading, "", *choice.remarks], choice.tables).encode())
+            file.write(content)
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', 'not a file name')}") from None
 

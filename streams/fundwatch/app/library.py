@@ -11,10 +11,10 @@ import orjson
 import scipy.linalg  # noqa: F401  (a limit reaches only the copies of BLAS that are loaded)
 from threadpoolctl import threadpool_limits
 
-from fundwatch.app.replay import prepare, score
+from fundwatch.app.replay import Monitors, prepare, score
 from fundwatch.config import Config
 from fundwatch.embedded import Embedded
-from fundwatch.inputs import Dataset, Frame, ReadOptions, read_files
+from fundwatch.inputs import Dataset, Frame, ReadOptions, read_files, read_roster
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Alert
 from fundwatch.model.options import FiscalYear, Units, Values, for_library
@@ -51,7 +51,7 @@ class Replay:
     """What `replay` found. Each frame is made when it is first used.
 
     Attributes:
-        notices: How the data was read and, with `benchmark`, what ran and what was skipped.
+        notices: How the data was read, and what was chosen or left out.
     """
 
     def __init__(self, fleet: Embedded, sources: list[str], notices: list[str]) -> None:
@@ -116,6 +116,7 @@ def replay(
     config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     *,
     benchmark: str | None = None,
+    roster: "pd.DataFrame | FilePath | None" = None,
     units: Units | None = None,
     values: Values | None = None,
     dayfirst: bool | None = None,
@@ -135,9 +136,11 @@ def replay(
             (date, series, return); a pandas series; the path of a file; or a list of these, in
             which the later value for a period stands. NaN is a missing value.
         config: The path of a TOML config, one `[[monitor]]` table as a dict, a list of them, or
-            the whole document as `{"monitor": [...]}`.
+            the whole document, as `{"monitor": [...]}` or `{"manager": [...]}`.
         benchmark: In place of `config`: watch every other series against this one, with every
             method that the data supports.
+        roster: In place of `config`: a frame, or the path of a CSV file or a workbook, with a row
+            for each manager and the columns Manager, Benchmark and any others of a roster.
         units: "decimal", "percent" or "bp". Like the next six, it is needed only where the data
             is ambiguous.
         values: "returns", "prices", "log", "cumulative", or "rate" for an annual yield.
@@ -166,9 +169,9 @@ def replay(
         >>> replay(frame, benchmark="Market").alerts["rule"].iloc[0]
         'underperformance'
     """
-    if (config is None) == (benchmark is None):
-        raise InputError("give either config or benchmark")
-    monitors = str(benchmark) if config is None else _config(config)
+    if sum(given is not None for given in (config, benchmark, roster)) != 1:
+        raise InputError("give either config or benchmark or roster")
+    monitors: Monitors = str(benchmark) if config is None else _config(config)
     fleet = Embedded()
     try:
         options = ReadOptions.checked(
@@ -184,6 +187,9 @@ def replay(
             ignore=ignore,
             rename=rename,
         )
+        if roster is not None:
+            is_frame = isinstance(roster, pd.DataFrame)
+            monitors = read_roster(Frame(roster, "roster") if is_frame else Path(roster), options)
         prepared = prepare(fleet, partial(read_data, data), options, monitors)
     except InputError as error:
         error.args = tuple(map(for_library, error.args))

@@ -1,13 +1,16 @@
 """The dated change that would do what an edit of the config does, and leave the record alone."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import Any
 
 from fundwatch.config import Config
+from fundwatch.config.managers.tables import overridden
 from fundwatch.config.writing import table_of, toml_value
 from fundwatch.embedded import Embedded
 from fundwatch.engine.engine import Engine
 from fundwatch.methods import Settings
+from fundwatch.methods.registry import kinds
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import period_date, to_date
 
@@ -17,8 +20,7 @@ def remedy(name: str, old: Config, new: Config, fleet: Embedded) -> list[str]:
     before, after = old.settings_of(name), new.settings_of(name)
     table = before or after
     assert table is not None
-    last = to_date(_last_period(old if before else new, table, fleet.engine))
-    last = max([last, *(change.start - dt.timedelta(1) for change in table.change)])
+    last = _last_day(old if before else new, table, fleet.engine)
     first = last + dt.timedelta(1)
     if before is None:
         return ["To report only from now on, give it:", f"  start = {first}"]
@@ -50,6 +52,86 @@ def remedy(name: str, old: Config, new: Config, fleet: Embedded) -> list[str]:
         "  [[monitor.change]]",
         *(f"  {key} = {toml_value(value)}" for key, value in changes[-1].items()),
     ]
+
+
+def manager_remedy(
+    name: str, old: Config, new: Config, fleet: Embedded, *, in_roster: bool
+) -> list[str]:
+    """The same for a manager, in the terms of a roster or of a config."""
+
+    def lines(keys: Mapping[str, Any]) -> list[str]:
+        if in_roster:
+            return [f"  {k.replace('_', ' ').capitalize()}: {_cell(v)}" for k, v in keys.items()]
+        return [f"  {key} = {toml_value(value)}" for key, value in keys.items()]
+
+    config = old if name in old.managers else new
+    manager, tables = config.managers[name], config.managers.monitors
+    last = max(_last_day(config, tables[each], fleet.engine) for each in manager.monitors.values())
+    first = max(filter(None, [last + dt.timedelta(1), manager.on(None).start]))
+    other = new if config is old else old
+    if name not in other.managers:
+        renamed = (m for m in other.managers.values() if m.name not in config.managers)
+        if twin := next((m for m in renamed if m.terms[0].series == manager.terms[0].series), None):
+            former = name if config is old else twin.name
+            return [f"Alerts and decisions go by a manager's name. To keep them, keep {former!r}."]
+        if config is new:
+            return ["To report only from now on, give it:", *lines({"hired": first})]
+        return ["To keep its record, leave the manager in, and give it:", *lines({"ended": last})]
+    before, after = old.managers.keys_of(name), new.managers.keys_of(name)
+    keys = _new_terms(before[-1], after[-1])
+    if fixed := [key for key in ("hired", "ended", "frequency") if key in keys]:
+        return [f"{fixed[0]} holds for the whole record. To keep that, leave it as it was."]
+    if before == after:
+        return [
+            "To keep the record, leave its [[series]] as they were. Define the new one under "
+            f"another name, and change to that from {first}."
+        ]
+    if before[0] == after[0] or not keys:
+        return [
+            "To keep the record, leave its earlier terms as they were, and date a new change from "
+            f"{first} or later."
+        ]
+    if None in keys.values():
+        return [
+            "A change cannot take a key away. To keep the record, give the key another value in a "
+            f"change from {first}."
+        ]
+    if in_roster:
+        lead = ["To keep the record, leave its row as it was, and add a row with:"]
+        return [*lead, *lines({"manager": name, "from": first, **keys})]
+    lead = ["To keep the record, leave its keys as they were, and add under them:"]
+    return [*lead, "  [[manager.change]]", *lines({"from": first, **keys})]
+
+
+def _new_terms(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
+    """A manager's keys that differ. One that is dropped, and cannot be written so, has None."""
+    blank: dict[str, Any] = {"fee": 0, "passive": False, "factors": (), "rules": ()}
+    keys = {key: after.get(key, blank.get(key)) for key in {**before, **after} if key != "start"}
+    keys = {key: value for key, value in keys.items() if value != before.get(key, blank.get(key))}
+    for kind in keys.keys() & kinds():
+        given = keys[kind] or {}
+        if keys[kind] is not False and overridden(kind, before.get(kind) or {}, given) != given:
+            keys[kind] = None
+        elif keys[kind] is None:
+            keys[kind] = {}
+    return keys
+
+
+def _cell(value: Any) -> str:
+    """As a roster has it."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{100 * value:.10g}%"
+    if isinstance(value, tuple) and all(isinstance(each, str) for each in value):
+        return "; ".join(value) or "none"
+    return str(value) if isinstance(value, str | dt.date) else toml_value(value)
+
+
+def _last_day(config: Config, table: Settings, engine: Engine) -> dt.date:
+    """The day after which a change to the table leaves all that it has reported alone."""
+    last = to_date(_last_period(config, table, engine))
+    return max([last, *(change.start - dt.timedelta(1) for change in table.change)])
 
 
 def _last_period(config: Config, table: Settings, engine: Engine) -> int:

@@ -4,19 +4,23 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from fundwatch.app.notices import advice, held_up
 from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Config, choose_monitors, verify
 from fundwatch.embedded import Embedded
 from fundwatch.engine import edits
-from fundwatch.inputs import Dataset, ReadOptions, replacement_notices
+from fundwatch.inputs import Dataset, ReadOptions, Roster, choose_managers, replacement_notices
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action
 from fundwatch.model.series import Series
 
 _MOST_ADVICE = 10
+
+Monitors: TypeAlias = Config | Roster | str | None
+"""What a user says to monitor: a config, a roster, a benchmark's name, or nothing."""
 
 
 @dataclass
@@ -31,7 +35,7 @@ def prepare(
     fleet: Embedded,
     read: Callable[[ReadOptions], Dataset],
     options: ReadOptions,
-    monitors: Config | str | None,
+    monitors: Monitors,
     reporter: Reporter = SILENT,
     *,
     more_to_come: bool = False,
@@ -42,8 +46,8 @@ def prepare(
         fleet: New, or holding the state of earlier runs.
         read: Reads the data. It is given `options`, with how earlier runs' files were written.
         options: What the user says of the data.
-        monitors: A config; or a benchmark's name, to choose monitors from the data; or None, for
-            the stored config.
+        monitors: A config; a roster; a benchmark's name, to choose monitors from the data; or
+            None, for the stored config.
         reporter: Is told each notice as it arises.
         more_to_come: Whether a series that the config names may arrive in a later run.
     """
@@ -70,12 +74,17 @@ def prepare(
         choice = choose_monitors(series, monitors)
         note([*choice.remarks, *advice(choice.config, series, _MOST_ADVICE)])
         monitors = choice.config
+    elif isinstance(monitors, Roster):
+        choice = choose_managers(monitors, [*fleet.series(), *dataset.series], more_to_come)
+        note(choice.remarks)
+        monitors = choice.config
     config = monitors or fleet.engine.config
     if not config.monitors:
-        raise InputError("there is nothing to monitor: give a benchmark or a config with monitors")
+        raise InputError("there is nothing to monitor: give a benchmark, a roster or a config")
     feeds = [*earlier, *dataset.feeds()]
     withdrawn = [name for name, each in fleet.engine.histories().items() if each.is_withdrawn]
     note(verify(config, feeds, more_to_come=more_to_come, withdrawn=withdrawn))
+    note(config.managers.notices())
     return Prepared(config, dataset.series, notices)
 
 
@@ -90,7 +99,7 @@ def score(
 
     Returns notices on what an edited config did, and on monitors that are not being scored.
     """
-    edited = edits.edited(fleet.engine.config, config)
+    edited = edits.edited(old := fleet.engine.config, config)
     before = fleet.alerts() if edited else []
     with reporter.progress("Scoring") as done:
         fleet.engine.configure(config)
@@ -108,7 +117,7 @@ def score(
         notices = [
             f"{effect.sentence('retracted', 'raised')} A retracted alert keeps its notes, and "
             "one that is raised in the past is not delivered as news."
-            for effect in edits.effects(edited, before, after)
+            for effect in edits.by_manager(edits.effects(edited, before, after), old, config)
         ]
     for name in sorted({action.monitor for action in actions} - set(fleet.engine.monitors())):
         notices.append(f"An action is for {name!r}, which is no monitor, so it has no effect yet.")
@@ -119,7 +128,7 @@ def score(
 
 
 @contextmanager
-def _calibrating_meanwhile(fleet: Embedded, monitors: Config | str | None) -> Iterator[None]:
+def _calibrating_meanwhile(fleet: Embedded, monitors: Monitors) -> Iterator[None]:
     """Use a second core to find thresholds. A failure there recurs when the monitor starts."""
     pool = ThreadPoolExecutor(1)
     try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fundwatch.cli.series_table import print_series, series_values
 from fundwatch.cli.terminal import print_first_rows, print_json, print_lines
-from fundwatch.config import Config
+from fundwatch.config import Config, Manager
 from fundwatch.delivery.feed import without_marks
 from fundwatch.engine.edits import Effect
 from fundwatch.inputs import Dataset
@@ -26,11 +26,36 @@ def print_config(config: Config, verdict: str, most: int | None, json: bool) -> 
         return
     rows = (
         (one.id, one.kind, one.frequency, ", ".join(one.entries()), ", ".join(one.references()))
-        for one in config.monitors
+        for one in config.own_monitors
     )
-    header = "Monitor", "Kind", "Frequency", "Watches", "Against"
-    print_first_rows(header, rows, len(config.monitors), most)
+    print_managers(list(config.managers.values()), most)
+    if count := len(config.own_monitors):
+        print_first_rows(("Monitor", "Kind", "Frequency", "Watches", "Against"), rows, count, most)
     print_lines(f"{verdict} Give files too, to see which series each monitor gets.")
+
+
+def print_managers(managers: Sequence[Manager], most: int | None) -> None:
+    """A row for each manager, and one for each of its changes."""
+    rows = [
+        (
+            f"  from {terms.start}" if terms.start else manager.name,
+            terms.series,
+            terms.benchmark,
+            f"{100 * terms.fee:.4g}%" if terms.fee else "-",
+            *(("",) * 3 if terms.start else _for_all_time(manager)),
+        )
+        for manager in managers
+        for terms in manager.terms
+    ]
+    header = "Manager", "Series", "Benchmark", "Fee", "Judged", "Frequency", "Monitors"
+    if rows:
+        print_first_rows(header, rows, len(rows), most)
+
+
+def _for_all_time(manager: Manager) -> tuple[str, str, str]:
+    dates = (("from", manager.hired), ("to", manager.ended))
+    span = " ".join(f"{word} {date}" for word, date in dates if date)
+    return span or "throughout", manager.frequency, ", ".join(manager.monitors)
 
 
 def print_monitors(

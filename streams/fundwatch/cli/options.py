@@ -11,6 +11,9 @@ from fundwatch.model.errors import InputError
 
 if TYPE_CHECKING:
     from fundwatch.app.deployment import Deployment, Writable
+    from fundwatch.app.replay import Monitors
+    from fundwatch.config import Config
+    from fundwatch.inputs import ReadOptions
 
 # Headings in the help.
 MONITORS, WHERE, OUTPUT, SERVER = "What to monitor", "Where the fleet is", "Output", "Server"
@@ -43,11 +46,20 @@ def option(flag: str, heading: str, help: str, *, variable: bool = True, **more:
     )
 
 
-_CONFIG = option("--config FILE", MONITORS, "The monitors, as a TOML file.")
 _BROKER = option("--broker HOST:PORT", WHERE, "The Kafka broker.")
 
-Config = Annotated[Path, _CONFIG]
-OptionalConfig = Annotated[Path | None, _CONFIG]
+OptionalConfig = Annotated[
+    Path | None, option("--config FILE", MONITORS, "The managers and monitors, as a TOML file.")
+]
+Roster = Annotated[
+    Path | None,
+    option(
+        "--roster FILE",
+        MONITORS,
+        "In place of --config: a CSV file or workbook with a row for each manager, under the "
+        "headings Manager, Benchmark and any of Series, Group, Hired, Fee, Rules and more.",
+    ),
+]
 Benchmark = Annotated[
     str | None,
     option(
@@ -125,12 +137,33 @@ def writable_fleet(context: typer.Context, prefix: str) -> "Writable":
     return AtConsole(context.params["url"])
 
 
-def config_or_benchmark(
-    context: typer.Context, config: Path | None, benchmark: str | None
-) -> tuple[Path | None, str | None]:
-    """The same two, of which at most one is left."""
-    if config is None or benchmark is None:
-        return config, benchmark
-    return (
-        (config, None) if one_of(context, "config", "benchmark") == "config" else (None, benchmark)
-    )
+def monitors_option(context: typer.Context) -> str | None:
+    """Which of `config`, `roster` and `benchmark` says what to monitor, if one does."""
+    names = [name for name in ("config", "roster", "benchmark") if name in context.params]
+    given = [name for name in names if context.params[name] is not None]
+    return one_of(context, *given) if given else None
+
+
+def monitors(context: typer.Context, read_options: "ReadOptions | None" = None) -> "Monitors":
+    """What that option gives."""
+    if (name := monitors_option(context)) == "config":
+        from fundwatch.config import Config
+
+        return Config.load(Path(context.params[name]))
+    if name == "roster":
+        from fundwatch.inputs import read_roster
+
+        return read_roster(Path(context.params[name]), read_options)
+    return context.params.get("benchmark")
+
+
+def config_without_files(context: typer.Context, state: Path | None = None) -> "Config | None":
+    """The config that `--config` or `--roster` gives to a command that reads no files."""
+    from fundwatch.config import Config
+
+    if (given := monitors(context)) is None or isinstance(given, Config):
+        return given
+    assert not isinstance(given, str)
+    from fundwatch.app import rosters
+
+    return rosters.config_without_files(given, state, TERMINAL)

@@ -1,7 +1,7 @@
 """Makes a command from each `Study` that an installed method describes."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from inspect import Parameter
 from pathlib import Path
 from types import NoneType, UnionType
@@ -88,7 +88,7 @@ def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
 def _function(method: Installed, study: Study) -> Callable[..., None]:
     """The study as a function with the signature from which Typer makes its command."""
     from fundwatch.app.studies import LoadedStudy
-    from fundwatch.config import Config
+    from fundwatch.inputs import choose_managers, read_roster
     from fundwatch.methods import Flag
     from fundwatch.methods.study import parsed
 
@@ -104,6 +104,7 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         figures: Path | None,
         files: Any = None,
         config: Path | None = None,
+        roster: Path | None = None,
         read_options: "ReadOptions | None" = None,
         **values: Any,
     ) -> None:
@@ -114,10 +115,14 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
             if getattr(context.get_parameter_source(key), "name", None) != "DEFAULT"
         }
         place = context.command_path.partition(" ")[2]
-        document = Config.load(config) if config else None
-        if document and read_options:
-            read_options = read_options.with_files(document.files)
-        read = partial(_read, files, read_options) if files and read_options else None
+        document, read = None, None
+        if (config or roster) and not (files and options.monitors_option(context) == "roster"):
+            document = options.config_without_files(context)
+        if files and read_options:
+            read_options = read_options.with_files(document.files if document else ())
+            read = cache(partial(_read, files, read_options))
+            if roster and not document:
+                document = choose_managers(read_roster(roster, read_options), read()).config
         result = loaded.run(place, given, read, TERMINAL, document)
         _print(result, json)
         if figures:
@@ -135,6 +140,7 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         parameters.append(_parameter("files", *files))
     if loaded.takes_config:
         parameters.append(_parameter("config", options.OptionalConfig, None))
+        parameters.append(_parameter("roster", options.Roster, None))
     for key, field in model.model_fields.items():
         group = "The method's settings" if key in keys else "The study"
         parameters.append(_flag(key, field, flags[key], types[key], group))

@@ -31,10 +31,17 @@ class Choice:
     """`[[monitor]]` tables."""
     remarks: list[str] = field(default_factory=list)
     """What runs, and what was skipped and why."""
+    managers: list[dict[str, Any]] = field(default_factory=list)
+    """`[[manager]]` tables."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+    """The `[managers]` table."""
+    series: list[dict[str, Any]] = field(default_factory=list)
+    """`[[series]]` tables."""
 
     @cached_property
     def config(self) -> Config:
-        return Config.from_dict({"monitor": self.tables})
+        managers = {"manager": self.managers, "managers": self.defaults}
+        return Config.from_dict({"monitor": self.tables, "series": self.series, **managers})
 
 
 def choose_monitors(series: Sequence[Series], benchmark: str) -> Choice:
@@ -60,6 +67,7 @@ class _Candidate:
         self.kind, self.suits, self._monitor = method.kind, suits, method.monitor
         possible = self._monitor.settings_type.frequencies
         self.frequencies = [each for each in suits.frequencies if each in possible]
+        self.watches_cash = suits.takes_cash and not suits.managers_only
         self.is_basket = issubclass(self._monitor.settings_type, BasketSettings)
         self.has_benchmark = issubclass(self._monitor.settings_type, BenchmarkSettings)
 
@@ -83,7 +91,7 @@ class _Chooser:
     def consider(self, methods: list[_Candidate]) -> None:
         paired = self._paired(listed([method.kind for method in methods if method.has_benchmark]))
         if cash := [fund for fund in self._funds if fund.is_cash_like]:
-            kinds = listed([method.kind for method in methods if method.suits.takes_cash])
+            kinds = listed([method.kind for method in methods if method.watches_cash])
             self._skip(f"all but {kinds}", cash, "like cash, it has hardly any risk to measure")
         for method in methods:
             if method.is_basket:
@@ -118,6 +126,7 @@ class _Chooser:
     def _one_by_one(self, method: _Candidate, groups: _Groups) -> None:
         chosen: _Groups = {}
         suits = method.suits
+        groups = self._of_managers(method, groups) if suits.managers_only else groups
         for frequency, funds in groups.items():
             funds = [fund for fund in funds if suits.takes_cash or not fund.is_cash_like]
             if funds and frequency not in method.frequencies:
@@ -140,6 +149,21 @@ class _Chooser:
             elif funds:
                 chosen[frequency] = funds
         self._add(method, chosen)
+
+    def _of_managers(self, method: _Candidate, groups: _Groups) -> _Groups:
+        """The funds that may be managers, by the finest frequency at which the method can work."""
+        found: _Groups = {}
+        others = []
+        for own, funds in groups.items():
+            frequency = next((each for each in method.frequencies if can_feed(own, each)), own)
+            for fund in funds:
+                if fund.may_be_a_manager:
+                    found.setdefault(frequency, []).append(fund)
+                elif not fund.is_cash_like:
+                    others.append(fund)
+        if others:
+            self._skip(method.kind, others, "by its name it is cash or a factor, and no manager")
+        return found
 
     def _too_short(
         self, method: _Candidate, frequency: Frequency, funds: list[Profile]

@@ -4,17 +4,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fundwatch.config import Config
-from fundwatch.model.events import AlertDict
+from fundwatch.model.events import AlertDict, alert_order
 
 
 @dataclass(frozen=True)
 class Effect:
-    """What becomes of the alerts of one `[[monitor]]` table."""
+    """What becomes of the alerts of one `[[monitor]]` table, or of one manager."""
 
     id: str
+    """The table's id, or the manager's name."""
     retracted: list[AlertDict]
     """As they stood before."""
     raised: list[AlertDict]
+    is_manager: bool = False
 
     def sentence(self, retract: str, raise_: str) -> str:
         """With these forms of the two verbs."""
@@ -54,3 +56,16 @@ def effects(ids: set[str], before: Iterable[AlertDict], after: Iterable[AlertDic
         elif effect and alert["id"] not in old:
             effect.raised.append(alert)
     return [effect for effect in found.values() if effect.retracted or effect.raised]
+
+
+def by_manager(found: Iterable[Effect], old: Config, new: Config) -> list[Effect]:
+    """The same effects, with those on one manager's monitors as one."""
+    own, managers = list[Effect](), dict[str, Effect]()
+    for effect in found:
+        if manager := new.managers.of_monitor(effect.id) or old.managers.of_monitor(effect.id):
+            merged = managers.setdefault(manager.name, Effect(manager.name, [], [], True))
+            merged.retracted[:] = sorted([*merged.retracted, *effect.retracted], key=alert_order)
+            merged.raised[:] = sorted([*merged.raised, *effect.raised], key=alert_order)
+        else:
+            own.append(effect)
+    return [*own, *(managers[name] for name in sorted(managers))]

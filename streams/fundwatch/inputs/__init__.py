@@ -7,6 +7,7 @@
 3. `meaning` decides what each column holds, and gives a `Dataset` of checked series.
 
 `merging` then decides which series of one name, in several files or sheets, are one history.
+`roster` reads a table of managers, which has no returns and so needs only the first pass.
 All three passes use `cells`, which knows how a number, a date or a heading may be written. Code
 outside this package imports only the names below. None imports pandas until a frame is read.
 """
@@ -17,6 +18,7 @@ from fundwatch.inputs.formats.source import is_stray
 from fundwatch.inputs.merging import replacement_notices
 from fundwatch.inputs.options import ReadOptions
 from fundwatch.inputs.reader import Frame, read_files
+from fundwatch.inputs.roster import Roster, choose_managers, read_roster
 
 __all__ = [
     "AmbiguityError",
@@ -25,7 +27,10 @@ __all__ = [
     "Place",
     "ReadError",
     "ReadOptions",
+    "Roster",
+    "choose_managers",
     "is_stray",
     "read_files",
+    "read_roster",
     "replacement_notices",
 ]

@@ -32,12 +32,15 @@ class Suitability:
             number, or one for each frequency.
         takes_cash: Whether it can judge a fund, or use a benchmark, that has hardly any risk.
         takes_new_funds: Whether to start it on funds with too few periods for a first reading.
+        managers_only: Whether to leave out cash and factors, and to compound the returns of a
+            manager that are too frequent for it.
     """
 
     frequencies: tuple[Frequency, ...] = tuple(PERIODS_PER_YEAR)
     most_series: int | Mapping[Frequency, int] | None = None
     takes_cash: bool = False
     takes_new_funds: bool = False
+    managers_only: bool = False
 
     def most_at(self, frequency: Frequency) -> int | None:
         most = self.most_series

@@ -55,6 +55,11 @@ class Profile:
     def is_price(self) -> bool:
         return self._standing[2]
 
+    @property
+    def may_be_a_manager(self) -> bool:
+        """Whether it is neither cash nor a factor, going by its name and its returns."""
+        return not (is_named_like_cash_or_factor(self.name) or self.is_cash_like)
+
     def periods(self, frequency: Frequency) -> Days:
         """The dates of the periods for which it has a return."""
         if frequency == self.frequency:

@@ -18,10 +18,10 @@ def quoted_list(names: Iterable[str], most: int = 4) -> str:
     return listed([quoted(name) for name in names], most, ", ")
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], likeness: float = 0.4) -> str:
     """A sentence to append to an error, naming what was probably meant; empty if nothing is."""
     by_lower = {candidate.lower(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.4)
+    nearest = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=likeness)
     return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
 
 

@@ -25,6 +25,7 @@ def check(
     read_options: "ReadOptions",
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
+    roster: options.Roster = None,
     benchmark: options.Benchmark = None,
     # Not from variables, which would turn every check of a file into one of a fleet.
     state: Annotated[
@@ -41,7 +42,16 @@ def check(
         option(
             "--write-config FILE",
             OUTPUT,
-            "Save the monitors chosen for --benchmark as a commented config.",
+            "Save a --roster, or the monitors chosen for --benchmark, as a config.",
+            variable=False,
+        ),
+    ] = None,
+    write_roster: Annotated[
+        Path | None,
+        option(
+            "--write-roster FILE",
+            OUTPUT,
+            "Save a roster to fill in, as CSV, with a row for each series.",
             variable=False,
         ),
     ] = None,
@@ -51,60 +61,72 @@ def check(
     ] = False,
     json: options.Json = False,
 ) -> None:
-    """Say how files and a config are read, and which series each monitor gets.
+    """Say how files and a config or roster are read, and which series each monitor gets.
 
     With --state or --broker it says which alerts the config would retract or raise there, and the
     dated change that would keep them. With --broker it also shows what each [[source]] would give.
     It changes nothing.
     """
+    from fundwatch.app import rosters
     from fundwatch.app.checking import check_edit, check_files
     from fundwatch.app.files import read_returns, write_choice
     from fundwatch.cli import check_output
     from fundwatch.config import Config
+    from fundwatch.inputs import Roster
 
-    config, benchmark = options.config_or_benchmark(context, config, benchmark)
-    paths, most = files or [], None if every else _ROWS
-    if write_config and benchmark is None:
-        raise InputError("--write-config needs --benchmark NAME, from which the set-up is made")
-    if (state or broker) and not config:
-        raise InputError("--state and --broker need --config, the edited config to try there")
-    if not paths and not config:
-        raise InputError("give the files to check" + ", a --config, or both" * (benchmark is None))
-    if write_config and write_config.resolve() in [path.resolve() for path in paths]:
+    said, paths, most = options.monitors_option(context), files or [], None if every else _ROWS
+    if write_config and said not in ("roster", "benchmark"):
+        raise InputError("--write-config needs --benchmark NAME or --roster FILE to make it from")
+    if (state or broker) and said not in ("config", "roster"):
+        raise InputError("--state and --broker need --config or --roster, the edit to try there")
+    if (state or broker) and (write_config or write_roster):
+        raise InputError("with --state or --broker it only tries an edit, and writes no file")
+    if not paths and (write_config or write_roster or said not in ("config", "roster")):
+        raise InputError("give the files to check" + ", a --config, or both" * (said is None))
+    inputs = [path.resolve() for path in (*paths, roster) if path]
+    if write_config and write_config.resolve() in inputs:
         raise InputError(f"--write-config would overwrite the input {write_config}")
 
-    given = Config.load(config) if config else None
-    if given and (state or broker):
+    if not (paths or state or broker):
+        given = options.config_without_files(context)
+        assert given is not None
+        check_output.print_config(given, f"{context.params[said or '']} is valid.", most, json)
+        return
+    monitors = options.monitors(context, read_options)
+    if (state or broker) and isinstance(monitors, Config | Roster):
         edits, more, has_fleet = [], {}, True
-        if broker and given.sources and not state:
+        if isinstance(monitors, Config) and monitors.sources and broker and not state:
             from fundwatch.app.previewing import preview_sources
             from fundwatch.cli.source_output import preview_values, print_previews
 
-            previews = preview_sources(given, broker, prefix, TERMINAL, whole=every)
+            previews = preview_sources(monitors, broker, prefix, TERMINAL, whole=every)
             more, has_fleet = preview_values(previews), previews.has_fleet
             if not json:
                 print_previews(previews, most)
         if has_fleet:
             with options.stored_fleet(context, prefix).copy() as copy:
-                edits = check_edit(copy, given, paths, read_options, TERMINAL)
+                edits = check_edit(copy, monitors, paths, read_options, TERMINAL)
         if has_fleet or json:
             check_output.print_edits(edits, most, json, more)
         return
-    read_options = read_options.with_files(given.files if given else ())
-    if given and not paths:
-        check_output.print_config(given, f"{config} is valid.", most, json)
-        return
 
+    read_options = read_options.with_files(monitors.files if isinstance(monitors, Config) else ())
     dataset = read_returns(paths, read_options, TERMINAL, tell=False)
     if not json:  # first, since it helps to understand any error below
         check_output.print_dataset(dataset, most)
-    checked = check_files(dataset, benchmark if given is None else given, most)
+    checked = check_files(dataset, monitors, most)
     remarks = list(checked.remarks)
     if write_config and checked.choice:
         write_choice(checked.choice, write_config)
         remarks.append(f"Wrote {write_config}")
+    if write_roster:
+        rosters.write_template(dataset.series, benchmark, write_roster)
+        remarks.append(
+            f"Wrote {write_roster}. Fill it in, and delete the rows that are no manager."
+        )
     if json:
         print_json(check_output.values(dataset, remarks))
     else:
+        check_output.print_managers(checked.managers, most)
         check_output.print_monitors(checked.members, most)
         print_lines(*remarks)

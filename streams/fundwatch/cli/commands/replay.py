@@ -14,7 +14,7 @@ from fundwatch.model.errors import InputError
 if TYPE_CHECKING:
     from fundwatch.inputs import ReadOptions
 
-EXAMPLE = 'fundwatch replay returns.csv --benchmark "MSCI World" --out out'
+EXAMPLE = "fundwatch replay returns.xlsx --roster managers.xlsx --out out"
 
 
 @reading.with_read_options
@@ -23,6 +23,7 @@ def replay(
     read_options: "ReadOptions",
     files: reading.OptionalFiles = None,
     config: options.OptionalConfig = None,
+    roster: options.Roster = None,
     benchmark: options.Benchmark = None,
     actions: Annotated[
         Path | None, option("--actions FILE", MONITORS, "Actions to apply, as JSON lines.")
@@ -43,15 +44,13 @@ def replay(
     from fundwatch.app.files import make_folder, read_actions, read_returns, write_results
     from fundwatch.app.replay import prepare, score
     from fundwatch.cli.summary import print_summary
-    from fundwatch.config import Config
     from fundwatch.embedded import Embedded
 
-    config, benchmark = options.config_or_benchmark(context, config, benchmark)
-    if not (config or benchmark or state):
-        raise InputError("say what to monitor: --benchmark NAME, or --config FILE")
+    if not (config or roster or benchmark or state):
+        raise InputError("say what to monitor: --roster FILE, --benchmark NAME, or --config FILE")
     if not (files or state):
         raise InputError("name the files to replay")
-    monitors = Config.load(config) if config else benchmark or None
+    monitors = options.monitors(context, read_options) or None
     taken, paths = read_actions(actions) if actions else [], files or []
     with Embedded(state) as fleet:
         prepared = prepare(

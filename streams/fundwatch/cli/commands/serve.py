@@ -12,6 +12,7 @@ EXAMPLE = "fundwatch serve --config fundwatch.toml --state state"
 def serve(
     context: typer.Context,
     config: options.OptionalConfig = None,
+    roster: options.Roster = None,
     state: options.State = None,
     broker: options.OptionalBroker = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
@@ -25,16 +26,15 @@ def serve(
     An address that other machines can reach needs a token, from FUNDWATCH_TOKEN.
     """
     from fundwatch.app import serving
-    from fundwatch.config import Config
     from fundwatch.console.access import Endpoint
 
     where = options.one_of(context, "broker", "state")
-    given = Config.load(config) if config else None
+    given = options.config_without_files(context, state if where == "state" else None)
     endpoint = Endpoint.open(host, port)
     with endpoint.listener:
         if where == "state" and state is not None:
             serving.serve_folder(state, given, endpoint, TERMINAL)
         elif given is None:
-            raise InputError("--broker needs --config, the same as the workers'")
+            raise InputError("--broker needs --config or --roster, the same as the workers'")
         else:
             serving.serve_topics(broker or "", prefix, given, endpoint, TERMINAL)

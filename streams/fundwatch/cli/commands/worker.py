@@ -9,11 +9,13 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated, NoReturn
 
+import typer
+
 from fundwatch.cli import options
 from fundwatch.cli.options import SERVER, option
 from fundwatch.cli.process import collect_garbage_rarely
 from fundwatch.cli.terminal import report_failure, say
-from fundwatch.model.errors import FundwatchError
+from fundwatch.model.errors import FundwatchError, InputError
 
 EXAMPLE = "fundwatch worker --config fundwatch.toml --broker 127.0.0.1:9092"
 DEFAULT_PORT = 8601
@@ -73,8 +75,10 @@ Verbose = Annotated[bool, option("--verbose", _WORK, "Show Faust's own log.")]
 
 
 def worker(
-    config: options.Config,
+    context: typer.Context,
     broker: options.Broker,
+    config: options.OptionalConfig = None,
+    roster: options.Roster = None,
     prefix: options.Prefix = options.DEFAULT_PREFIX,
     role: Roles = None,
     host: options.Host = options.LOOPBACK,
@@ -92,11 +96,12 @@ def worker(
         for number in (signal.SIGTERM, signal.SIGINT)
     }
     try:
-        from fundwatch.config import Config
         from fundwatch.kafka.connection import Connection
         from fundwatch.kafka.worker.process import Worker
 
-        monitors, connection = Config.load(config), Connection.open(broker, prefix)
+        if (monitors := options.config_without_files(context)) is None:
+            raise InputError("say what to monitor: --config FILE, or --roster FILE")
+        connection = Connection.open(broker, prefix)
         usual = [each for each in Role if each != Role.SOURCES or monitors.sources]
         roles = [each.value for each in Role if each in (role or usual)]
         running = Worker(

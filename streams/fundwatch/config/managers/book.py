@@ -114,6 +114,11 @@ class Book(Mapping[str, Manager]):
     def _by_monitor(self) -> dict[str, Manager]:
         return {name: each for each in self.values() for name in each.monitors.values()}
 
+    def keys_of(self, name: str) -> list[Mapping[str, Any]]:
+        """A manager's keys with the defaults: at first, and then after each change."""
+        table = next(each for each in self.tables if each.name == name)
+        return [version.keys for version in _versions(table, self.defaults)]
+
     def notices(self) -> list[str]:
         """Which kinds were left out, for whom, and why."""
         return [

@@ -25,6 +25,13 @@ class _LeftOut(NamedTuple):
     """None where no user would expect the kind."""
 
 
+def needs_a_market(kind: str) -> bool:
+    """Whether a kind has a benchmark, and cannot use one that has hardly any risk."""
+    method = installed(kind)
+    suits, keys = method.description.suits, method.monitor.settings_type.model_fields
+    return suits is not None and not suits.takes_cash and "benchmark" in keys
+
+
 class MonitorOfManager:
     """Making one defines no series yet.
 
@@ -43,7 +50,7 @@ class MonitorOfManager:
     ) -> None:
         self._method, self._is_recommended, self._derived = installed(kind), is_recommended, derived
         self._model = self._method.monitor.settings_type
-        own = versions[0].keys.get(kind, {}).get("frequency")
+        own = (versions[0].keys.get(kind) or {}).get("frequency")
         self._frequency = self._fitting(own or versions[0].terms.frequency)
         # Of changes that begin with the same period, the last has the keys of all.
         self._versions = list({self._edge(each): each for each in versions}.values())
@@ -71,22 +78,20 @@ class MonitorOfManager:
         terms, kind, description = version.terms, self._method.kind, self._method.description
         listed, given = version.keys.get("monitors"), version.keys.get(kind)
         is_wanted = self._is_recommended or given is not None
-        if not (is_wanted if listed is None else kind in listed):
+        if given is False or not (is_wanted if listed is None else kind in listed):
             return _LeftOut(None)
         advised = description.for_manager(terms) if description.for_manager else {}
         if isinstance(advised, str):
             return _LeftOut(advised if listed else None)
         if self._frequency not in self._model.frequencies:
             return _LeftOut(f"it cannot work on {self._frequency} returns")
-        minds_cash = description.suits and not description.suits.takes_cash
-        has_benchmark = "benchmark" in self._model.model_fields and "benchmark" not in (given or {})
-        if minds_cash and has_benchmark and self._is_against_cash(terms):
+        if needs_a_market(kind) and "benchmark" not in (given or ()) and self._is_cash(terms):
             return _LeftOut("the benchmark is cash or a fixed rate, with hardly any risk")
         shared = {"risk_free": terms.risk_free, "factors": terms.factors, "rules": terms.rules}
         keys = {k: value for k, value in shared.items() if value and k in self._model.model_fields}
         return overridden(kind, {**keys, **description.recommended, **advised}, given or {})
 
-    def _is_against_cash(self, terms: Terms) -> bool:
+    def _is_cash(self, terms: Terms) -> bool:
         return self._derived.fed_parts(terms.benchmark).keys() <= {terms.risk_free}
 
     def table(self, manager: str, series: ManagerSeries) -> dict[str, Any] | None:

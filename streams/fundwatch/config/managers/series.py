@@ -16,8 +16,17 @@ from fundwatch.methods import Terms
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_NAME_LENGTH
 from fundwatch.model.patterns import is_pattern
-from fundwatch.model.periods import Frequency, can_feed, last_period_before, spoken, to_day
+from fundwatch.model.periods import (
+    PERIODS_PER_YEAR,
+    Frequency,
+    can_feed,
+    last_period_before,
+    spoken,
+    to_day,
+)
 
+_WEEKDAYS = 365.25 * 5 / 7
+"""A daily hurdle earns on every weekday, and not only on the 252 trading days of a year."""
 _LOOK_ALIKES = str.maketrans("*?", "\N{ASTERISK OPERATOR}\N{FULLWIDTH QUESTION MARK}")
 
 
@@ -91,6 +100,8 @@ class ManagerSeries:
             step["use"] = self.fitted(step["use"], frequency)
         if table.blend:
             keys["blend"] = {self.fitted(part, frequency): w for part, w in table.blend.items()}
+        if frequency == "daily" and table.plus and not table.parts():
+            keys["plus"] = (1 + table.plus) ** (PERIODS_PER_YEAR["daily"] / _WEEKDAYS) - 1
         return self._add(f"{name} ({frequency})", frequency, **keys)
 
     def _net(self, name: str, terms: Terms, frequency: Frequency) -> str:

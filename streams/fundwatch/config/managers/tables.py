@@ -25,7 +25,7 @@ _Names: TypeAlias = Annotated[
 
 
 class ManagerKeys(Table):
-    """The `[managers]` table. Any other key is a kind, with a table of that kind's settings."""
+    """The `[managers]` table. Any other key is a kind, with its settings or with `false`."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -69,10 +69,10 @@ class ManagerKeys(Table):
             if kind not in kinds():
                 known = (field.alias or key for key, field in type(self).model_fields.items())
                 raise ValueError(f"unknown key {kind!r}.{suggestion(kind, [*known, *kinds()])}")
-            if not isinstance(table, Mapping):
-                raise ValueError(f"{kind} takes a table of settings, as in {kind} = {{ key = 1 }}")
+            if table is not False and not isinstance(table, Mapping):
+                raise ValueError(f"{kind} takes false, or its settings as in {{ key = 1 }}")
             keys = _settings_type(kind, kind).model_fields
-            for key in table:
+            for key in table or ():
                 if key in _FROM_THE_MANAGER:
                     raise ValueError(f"{kind}: {key} comes from the manager, so leave it out")
                 if key not in keys:
@@ -82,9 +82,10 @@ class ManagerKeys(Table):
     def over(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
         """The `earlier` keys, overridden by those that it gives. A kind's go one by one."""
         extra = self.model_extra or {}
-        keys = {**earlier, **{key: getattr(self, key) for key in self.model_fields_set - {*extra}}}
+        given = (key for key in type(self).model_fields if key in self.model_fields_set)
+        keys = {**earlier, **{key: getattr(self, key) for key in given if key != "change"}}
         for kind, table in extra.items():
-            keys[kind] = overridden(kind, earlier.get(kind, {}), table)
+            keys[kind] = table is not False and overridden(kind, earlier.get(kind) or {}, table)
         return keys
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fundwatch.methods import Method, Study, Terms
+from fundwatch.methods import Method, Study, Suitability, Terms
 
 _PASSIVE = {
     "name": "Passive tracking error",
@@ -26,6 +26,8 @@ METHOD = Method(
     charts=".charts:charts",
     scenario=".scenario:scenario",
     briefing=".briefing:PerformanceBriefing",
+    # Beyond so many funds a table for each is of no use to a board, and only costs time.
+    suits=Suitability(most_series=2_000, takes_cash=True, takes_new_funds=True, managers_only=True),
     main_keys=("rules",),
     for_manager=_for_manager,
     studies=(

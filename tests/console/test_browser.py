@@ -110,6 +110,7 @@ def test_the_report_works_offline(tab, tmp_path):
     fundwatch("demo", "--once", "--out", tmp_path)
     url = (tmp_path / "report.html").as_uri()
     tab.page.goto(url)
+    tab.page.get_by_text("Open alerts", exact=True).click()
     tab.page.locator("#open tbody a").first.click()
     expect(tab.page.locator(".monitor:target .plot.drawn").first).to_be_in_viewport()
     assert tab.errors == []

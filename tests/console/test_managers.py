@@ -80,7 +80,7 @@ def test_a_breach_that_was_answered_keeps_the_manager_on_watch():
         act(fleet, "acknowledge", alert)
     (manager,) = view(fleet).watch_list
     assert manager.standing == "watch"
-    assert manager.watch_reasons[0].words.startswith("It is in breach of “Behind twice”, and")
+    assert manager.watch_reasons[0].words.startswith("It fails “Behind twice”, at")
     assert [rule.state for rule in manager.rules] == ["failing", "breached"]
 
 
@@ -90,7 +90,7 @@ def test_a_review_falls_due_whatever_the_statistics_say_until_it_is_cleared():
     assert standings(fleet) == {"Good": "watch"}
     after = view(fleet, TODAY + dt.timedelta(1))
     assert after.overdue == after.to_decide == after.watch_list != []
-    assert "by The board, and its review was due on 1 Feb 2025" in after.overdue[0].reasons[0].words
+    assert "Its review was due on 1 Feb 2025." in after.overdue[0].reasons[0].words
     act(fleet, "clear", "performance/Good")
     assert standings(fleet, TODAY + dt.timedelta(1)) == {"Good": "clear"}
 

@@ -60,11 +60,15 @@ def test_a_decision_taken_before_any_reading_is_in_effect_from_the_start(written
 
 def test_a_large_fleet_charts_its_alarms_first_and_says_what_is_left_out(written, monkeypatch):
     monkeypatch.setattr(report, "MAX_CHARTED", 3)
+    monkeypatch.setattr(report, "MAX_PAGED", 4)
     monkeypatch.setattr(report, "MAX_ROWS", 20)
     page = written(fleet_of(fleet_events(["Y", "Z"], [f"A{number}" for number in range(98)])))
-    assert re.findall(r"<h3>(\S+)", page) == ["m/Y", "m/Z", "m/A0"]
+    assert sorted(re.findall(r"<h3>(\S+)", page)) == ["m/A0", "m/Y", "m/Z"]
+    assert re.findall(r"<h2>(\w+)</h2></div>", page) == ["A0", "A1", "Y", "Z"]
     for left_out in ("3 of 100 scored monitors", "20 of 100 monitors", "20 of 101 series"):
         assert left_out in page
+    assert "20 of 100 managers" in page
+    assert "The 4 most urgent managers have pages" in page
 
 
 def test_names_stay_text(written):

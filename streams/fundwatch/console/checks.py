@@ -70,6 +70,8 @@ class Check:
         """A sentence on its latest reading, or on why it has none."""
         if self.entry.status.stopped:
             return "This check has been stopped."
+        if self.entry.status.waiting:
+            return "It is being calculated."
         if not self.entry.is_scored:
             return "There are too few returns for this check so far."
         return self.briefing.state() if self.entry.status.latest else ""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fundwatch.console.wording import date
 from fundwatch.delivery.wording import action_taken
 from fundwatch.model.actions import in_force
 from fundwatch.model.events import Action
@@ -25,7 +26,8 @@ class Decision:
     @property
     def words(self) -> str:
         undone = self.undoes.action if self.undoes else None
-        return action_taken(self.action.action, undone, self.action.review)
+        review = self.action.review
+        return action_taken(self.action.action, undone, date(review) if review else None)
 
     @property
     def alert_id(self) -> str | None:

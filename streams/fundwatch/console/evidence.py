@@ -1,6 +1,6 @@
 """A monitor's charts, and its alarms against chance, for its page and for the report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,7 +9,7 @@ import orjson
 
 from fundwatch.console.snapshot import Entry
 from fundwatch.console.timeline import DAYS_A_YEAR, Timeline
-from fundwatch.methods.plot import GREY, Chart, Record
+from fundwatch.methods.plot import GREY, Chart, Record, tint
 from fundwatch.methods.registry import installed
 from fundwatch.methods.settings import BasketSettings
 from fundwatch.model.periods import iso, to_day
@@ -38,8 +38,17 @@ class Evidence:
     spans_a_change: bool = False
 
     @classmethod
-    def of(cls, entry: Entry, timeline: Timeline, lines: Iterable[bytes]) -> Self:
-        """The evidence of the monitor whose readings are `lines` of JSON."""
+    def of(
+        cls,
+        entry: Entry,
+        timeline: Timeline,
+        lines: Iterable[bytes],
+        draw: Callable[[Record[Any]], list[Chart]] | None = None,
+    ) -> Self:
+        """The evidence of the monitor whose readings are `lines` of JSON.
+
+        `draw` gives the charts. By default they are all that the method has.
+        """
         if not (readings := [orjson.loads(line) for line in lines]):
             return cls(entry, timeline)
         first, last = to_day(readings[0]["date"]), to_day(readings[-1]["date"])
@@ -47,7 +56,7 @@ class Evidence:
             entry, timeline, (last - first) / DAYS_A_YEAR, timeline.false_alarms(first, last)
         )
         status = entry.status
-        draw = installed(status.settings.kind).charts
+        draw = draw or installed(status.settings.kind).charts
         whole = Record(status.settings, status.series, readings, entry.standing)
         if first > status.phase_after:
             return replace(found, charts=draw(whole))
@@ -59,7 +68,8 @@ class Evidence:
                 charts = [_with_changes(chart, dates) for chart in draw(whole)]
                 return replace(found, charts=charts, spans_a_change=bool(dates))
         present = _after(whole, iso(status.phase_after))
-        return replace(found, charts=draw(present), left_out=len(readings) - len(present.readings))
+        charts = draw(present) if present.readings else []
+        return replace(found, charts=charts, left_out=len(readings) - len(present.readings))
 
 
 def _after(record: Record[Any], date: str) -> Record[Any]:
@@ -75,6 +85,6 @@ def _with_changes(chart: Chart, dates: Sequence[str]) -> Chart:
     if chart.layout.get("xaxis", {}).get("type") != "date":
         return chart
     line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1}
-    line |= {"line": {"color": GREY, "width": 1, "dash": "dashdot"}}
+    line |= {"name": "A change", "line": {"color": tint(GREY, 0.6), "width": 1, "dash": "dashdot"}}
     shapes = [*chart.layout.get("shapes", ()), *(line | {"x0": d, "x1": d} for d in dates)]
     return replace(chart, layout=chart.layout | {"shapes": shapes})

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 from fundwatch.console.checks import Reason
 from fundwatch.console.decisions import Decision
@@ -17,9 +17,10 @@ from fundwatch.console.mandates import Mandate, definition, mandates_of
 from fundwatch.console.snapshot import FalseAlarms, Former, OnRecord, Snapshot
 from fundwatch.console.timeline import Event
 from fundwatch.console.wording import date
+from fundwatch.engine.engine import Engine
 from fundwatch.methods import RuleStatus, Trailing
 from fundwatch.model.actions import is_overdue, manager_of, standing_watch
-from fundwatch.model.events import Action
+from fundwatch.model.events import Action, AlertDict
 from fundwatch.model.periods import iso
 
 Standing: TypeAlias = Literal["decide", "watch", "note", "late", "clear", "new", "stopped", "ended"]
@@ -123,11 +124,13 @@ class ManagerView:
         if (watch := self.watch) is None:
             return None
         when = date(watch.time_taken())
-        taken = f"It was put on watch on {when}{f' by {watch.by}' if watch.by else ''}"
+        taken = f"It was put on watch on {when}{f' by {watch.by}' if watch.by else ''}."
         if self.is_overdue:
-            words = f"{taken}, and its review was due on {date(watch.review)}."
+            words = f"Its review was due on {date(watch.review)}. {taken}"
             return Reason("decide", "Review overdue", words)
-        return Reason("watch", "Under review", f"{taken}, for review by {date(watch.review)}.")
+        return Reason(
+            "watch", "Under review", f"Its review is due by {date(watch.review)}. {taken}"
+        )
 
     @cached_property
     def late(self) -> list[Feed]:
@@ -142,6 +145,17 @@ class ManagerView:
             if span.after < today <= span.through
         }
         return [late[name] for name in sorted(needed) if name in late]
+
+    @property
+    def has_doubtful_data(self) -> bool:
+        return any(reason.level == "data" for reason in self.reasons)
+
+    @property
+    def earlier_alerts(self) -> list[Reason]:
+        """Its alarms and warnings that are not among `reasons`, the latest first."""
+        told = {reason.alert["id"] for reason in self.reasons if reason.alert}
+        found = (c.reason(a) for c in self.checks for a in c.entry.alarms if a["id"] not in told)
+        return sorted(found, key=lambda reason: reason.date or dt.date.min, reverse=True)
 
     @cached_property
     def latest_day(self) -> int | None:
@@ -188,12 +202,6 @@ class ManagerView:
                 return f"{check.reason(alert).title}, {date(alert['date'])}"
         return decision.action.monitor
 
-    def alerts_after(self, day: dt.date) -> list[Reason]:
-        """Its alarms and warnings that are dated later and not retracted, the latest first."""
-        after = day.isoformat()
-        found = (c.reason(a) for c in self.checks for a in c.entry.alarms if a["date"] > after)
-        return sorted(found, key=lambda reason: reason.date or day, reverse=True)
-
 
 class Managers:
     """All managers of a fleet. Keep one for as long as its snapshot and the date stay the same.
@@ -216,6 +224,12 @@ class Managers:
         self.former: dict[str, list[Former]] = {}
         for name, record in fleet.former.items():
             self.former.setdefault(manager_of(name), []).append(record)
+
+    @classmethod
+    def of_report(cls, engine: Engine) -> Self:
+        """Its files may be old, so a series is late only if it ends well before the others."""
+        fleet = Snapshot.from_engine(engine)
+        return cls(fleet, fleet.latest_day or 0)
 
     @cached_property
     def by_group(self) -> list[ManagerView]:
@@ -260,12 +274,23 @@ class Managers:
         """The fleet's silent series, by name."""
         return {feed.series: feed for feed in self.fleet.feeds if feed.is_silent(self.today)}
 
+    @cached_property
+    def latest_day(self) -> int | None:
+        """The date of the latest return that was judged or, if none was, that has arrived."""
+        days = (manager.latest_day for manager in self.by_name.values())
+        return max((day for day in days if day is not None), default=self.fleet.latest_day)
+
     def of_monitor(self, monitor: str) -> ManagerView | None:
         return self._by_monitor.get(monitor)
 
     @cached_property
     def _by_monitor(self) -> dict[str, ManagerView]:
         return {c.entry.name: each for each in self.by_name.values() for c in each.checks}
+
+    @property
+    def other_open_alerts(self) -> list[AlertDict]:
+        """Those of baskets, and of the series that are no managers."""
+        return [a for a in self.fleet.open_alerts if a["monitor"] not in self._by_monitor]
 
     @cached_property
     def false_alarms(self) -> FalseAlarms:

@@ -9,7 +9,7 @@ from fundwatch.config import Config, Manager
 from fundwatch.console.checks import Check
 from fundwatch.console.snapshot import Snapshot
 from fundwatch.console.timeline import Event
-from fundwatch.console.wording import date
+from fundwatch.console.wording import date, rate
 from fundwatch.methods import BenchmarkSettings, FundSettings, Terms
 from fundwatch.model.periods import Frequency, can_feed
 from fundwatch.model.profiles import is_like_cash, is_named_like_cash_or_factor
@@ -143,11 +143,6 @@ def _differences(old: Terms, new: Terms) -> Iterator[str]:
         yield f"Its style is judged on {listed(new.factors) or 'no factor'}."
     if new.rules != old.rules:
         yield "The board's rules change."
-
-
-def rate(value: float) -> str:
-    """A fee, a weight or a margin as the user gave it, as in "0.65%"."""
-    return f"{100 * value:.4g}%"
 
 
 def definition(config: Config, series: str | None) -> str:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,11 @@ import orjson
 from markupsafe import Markup
 
 from fundwatch.console import wording
+from fundwatch.console.drawing import GRID
 from fundwatch.console.managers import STANDINGS
-from fundwatch.console.mandates import rate
 from fundwatch.delivery.wording import why_retracted
 from fundwatch.engine.status import SILENT_AFTER_DAYS
-from fundwatch.methods.briefing import SPANS
+from fundwatch.methods.briefing import RULE_STATES, SPANS
 from fundwatch.methods.registry import installed, usable
 from fundwatch.model.atomic import replacing
 from fundwatch.model.events import FIRST_DATE
@@ -37,7 +38,8 @@ _TEMPLATES.filters |= {
         wording.counted,
         wording.decimal,
         wording.percent,
-        rate,
+        wording.period,
+        wording.rate,
         wording.date,
         wording.label,
         listed,
@@ -51,6 +53,8 @@ _TEMPLATES.filters |= {
 }
 _TEMPLATES.globals |= {
     "wording": wording,
+    "GRID": GRID,
+    "RULE_STATES": RULE_STATES,
     "SPANS": SPANS,
     "STANDINGS": STANDINGS,
     "SILENT_AFTER_DAYS": SILENT_AFTER_DAYS,
@@ -75,13 +79,23 @@ def render(template: str, /, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(values)
 
 
-def write_standalone(path: Path, template: str, /, *, has_charts: bool, **values: Any) -> None:
-    """Write a page that extends `_standalone.html`, with the scripts that its charts need."""
+def write_standalone(
+    path: Path, template: str, /, *, has_charts: bool, styles: Sequence[str] = (), **values: Any
+) -> None:
+    """Write a page that extends `_standalone.html`.
+
+    Args:
+        path: The file to write or replace.
+        template: Is rendered with `values`.
+        has_charts: Whether it needs the scripts that draw a `.plot`.
+        styles: The style sheets that it needs after console.css.
+    """
+    sheets = [(STATIC / name).read_text("utf-8") for name in ("console.css", *styles)]
     files = (plotly_script(), STATIC / "charts.js") if has_charts else ()
     scripts = [file.read_text("utf-8") for file in files]
     page = render(
         template,
-        style=Markup((STATIC / "console.css").read_text("utf-8")),
+        style=Markup("".join(sheets)),
         scripts=[Markup(script) for script in scripts],
         script_sources=" ".join(map(_script_hash, scripts)) or "'none'",
         **values,

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from fundwatch.methods.settings import Change, Settings
-from fundwatch.model.periods import to_date
+from fundwatch.model.periods import spoken, to_date, to_day
 
 MONITOR_STATES = {
     "alarm": "Alarm",
@@ -36,6 +36,11 @@ def date(value: int | str | dt.date | None) -> str:
     return f"{when.day} {calendar.month_abbr[when.month]} {when.year}"
 
 
+def period(value: str, frequency: str) -> str:
+    """The month or the quarter of an ISO date, as in "Jan 2024" or "Q1 2024"."""
+    return spoken(to_day(value), "quarterly") if frequency == "quarterly" else date(value)[-8:]
+
+
 def moment(value: dt.datetime) -> str:
     """A time in UTC, written as in "31 Jan 2024, 09:30 UTC"."""
     return f"{date(value)}, {value:%H:%M} UTC"
@@ -59,6 +64,11 @@ def decimal(value: float | None, style: str = ".2f", sign: str = "") -> str:
 def percent(value: float | None, sign: str = "") -> str:
     """As in "4.2%". With the `sign` "+", a positive value has that too."""
     return decimal(value, ".1%", sign)
+
+
+def rate(value: float) -> str:
+    """A fee, a weight or a margin as the user gave it, as in "0.65%"."""
+    return f"{100 * value:.4g}%"
 
 
 def counted(amount: int, noun: str) -> str:

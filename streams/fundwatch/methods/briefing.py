@@ -23,6 +23,7 @@ SPANS = {
     "all": "Since start",
 }
 """The columns of a trailing table, and their headings."""
+RULE_STATES = {"met": "Met", "failing": "Failing", "breached": "In breach", "unread": "Not read"}
 
 
 @dataclass(frozen=True)

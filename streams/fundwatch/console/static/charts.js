@@ -6,6 +6,10 @@
 
   function draw(plot) {
     if (!plot.dataset.figure) return;
+    if (!window.Plotly) {
+      const text = document.getElementById("plotly-source").text;
+      document.head.append(Object.assign(document.createElement("script"), { text }));
+    }
     const { data, layout } = JSON.parse(plot.dataset.figure);
     delete plot.dataset.figure;
     Plotly.newPlot(plot, data, layout, config).then(() => plot.classList.add("drawn"));
@@ -17,5 +21,18 @@
   );
   const plots = document.querySelectorAll(".plot");
   plots.forEach((plot) => observer.observe(plot));
-  addEventListener("beforeprint", () => plots.forEach(draw));
+  addEventListener("beforeprint", () =>
+    plots.forEach((plot) => plot.closest("details:not([open])") || draw(plot)),
+  );
+
+  // Not every browser opens the <details> that a link leads into.
+  function reveal() {
+    const target = document.getElementById(location.hash.slice(1));
+    const details = target?.closest("details:not([open])");
+    if (!details) return;
+    details.open = true;
+    target.scrollIntoView();
+  }
+  addEventListener("hashchange", reveal);
+  reveal();
 })();

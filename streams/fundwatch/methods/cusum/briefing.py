@@ -9,6 +9,7 @@ from fundwatch.methods.cusum.monitor import CusumMonitor
 from fundwatch.methods.cusum.settings import CusumSettings
 from fundwatch.methods.plot import Chart, Level, Record, alert_marks, line, time_layout
 from fundwatch.model.events import AlertDict
+from fundwatch_kernels.cusum import ENTER_WATCH
 from fundwatch_kernels.wording import performance_against
 
 
@@ -32,22 +33,23 @@ class CusumBriefing(Briefing[CusumSettings]):
 
     def state(self) -> str:
         share = CusumMonitor.pressure(self.reading) or 0
-        words = f"The evidence of underperformance is {share:.0%} of the way to an alarm."
+        words = f"The evidence against it is {share:.0%} of the way to an alarm."
         if share >= 1:
-            words = "The evidence of underperformance is at the level of an alarm."
+            words = "The evidence against it is at the level of an alarm."
         elif share < 0.005:
-            words = "No evidence of underperformance has built up lately."
-        return (
-            words if self.reading.get("no_skill_probability") is None else f"{words} {self._odds}"
-        )
+            words = "No evidence against it has built up lately."
+        if self.reading.get("no_skill_probability") is None:
+            return words
+        limit = "" if self.reading["on_watch"] else f"; {ENTER_WATCH:.0%} would put it on watch"
+        return f"{words} {self._odds}{limit}."
 
     def concern(self) -> tuple[str, str] | None:
-        return ("watch_list", self._odds) if self.reading.get("on_watch") else None
+        return ("watch_list", f"{self._odds}.") if self.reading.get("on_watch") else None
 
     @property
     def _odds(self) -> str:
         probability = self.reading["no_skill_probability"]
-        return f"The chance that it no longer adds value is put at {probability:.0%}."
+        return f"The chance that it no longer adds value is put at {probability:.0%}"
 
     def charts(self, record: Record[CusumSettings]) -> list[Chart]:
         dates, alarms = record.dates, record.alerts_of("underperformance")

@@ -35,8 +35,8 @@ class DivergenceBriefing(Briefing[DivergenceSettings]):
         reading = self.reading
         return (
             f"It returned {reading['cumulative_return']:z.1%} in the last "
-            f"{self._periods(reading['review_period']).removeprefix('one ')}, where its approved "
-            f"track record points to {reading['median']:z.1%}."
+            f"{self._periods(reading['review_period']).removeprefix('one ')}, where its record "
+            f"points to {reading['median']:z.1%}."
         )
 
     def _periods(self, count: float) -> str:

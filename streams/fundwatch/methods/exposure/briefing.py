@@ -58,8 +58,8 @@ class ExposureBriefing(Briefing[ExposureSettings]):
     def state(self) -> str:
         beta, low, high = (self.reading[key] for key in ("beta", "beta_low", "beta_high"))
         return (
-            f"It moves {beta:z.2f}% when its benchmark moves 1%; the expected range is "
-            f"{low:z.2f}% to {high:z.2f}%."
+            f"It moves {beta:z.2f}% when its benchmark moves 1%; {low:z.2f}% to {high:z.2f}% "
+            "is expected."
         )
 
     def charts(self, record: Record[ExposureSettings]) -> list[Chart]:

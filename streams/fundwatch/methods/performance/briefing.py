@@ -13,6 +13,7 @@ from fundwatch.model.events import AlertDict
 from fundwatch_kernels.performance import SPANS
 from fundwatch_kernels.wording import listed
 
+_GROWTH = "The value of 100 invested with the manager, and in its benchmark."
 _COLUMN = ("return", "benchmark", "tracking_error", "information_ratio")
 _OVERALL = ("volatility_all", "drawdown", "max_drawdown", "up_capture", "down_capture")
 
@@ -26,9 +27,9 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
         titles = alert["details"]["rules"]
         given = next((each for each in self.settings.rules if [each.title] == titles), None)
         if given is None:
-            return f"It breached {_quoted(titles)}."
+            return f"It failed {_quoted(titles)}."
         then = wording.standing(given.rule.conditions[:1], [alert["statistic"]])
-        return f"It breached {_quoted(titles)}, at {then}."
+        return f"It failed {_quoted(titles)}, at {then}."
 
     def concern(self) -> tuple[str, str] | None:
         reading = self.reading
@@ -42,9 +43,9 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
             return None
         place, first = next(iter(breached.items()))
         values = [reading[field] for field in value_fields(place, first.rule)]
-        words = f"It is in breach of {_quoted([given.title for given in breached.values()])}"
+        words = f"It fails {_quoted([given.title for given in breached.values()])}"
         if None not in values:
-            words += f", and stands at {wording.standing(first.rule.conditions, values)}"
+            words += f", at {wording.standing(first.rule.conditions, values)}"
         return "policy_breach", f"{words}."
 
     def trailing(self) -> Trailing:
@@ -65,7 +66,7 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
         growth, *others = charts(replace(record, series=("Manager", "Benchmark")))
         _, breach = self.concern() or ("", "")
         others.sort(key=lambda chart: _quoted([chart.title]) not in breach)
-        caption = growth.caption.replace("with Manager", "with the manager")
+        caption = " ".join([_GROWTH, *growth.caption.split(". ", 1)[1:]])
         return [replace(growth, caption=caption), *(c for c in others[:1] if len(others) > 1)]
 
 

@@ -171,7 +171,7 @@ def replay(
     """
     if sum(given is not None for given in (config, benchmark, roster)) != 1:
         raise InputError("give either config or benchmark or roster")
-    monitors: Monitors = str(benchmark) if config is None else _config(config)
+    monitors: Monitors = str(benchmark) if config is None else as_config(config)
     fleet = Embedded()
     try:
         options = ReadOptions.checked(
@@ -200,7 +200,7 @@ def replay(
     return Replay(fleet, sources, list(map(for_library, notices)))
 
 
-def _config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Config:
+def as_config(config: FilePath | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Config:
     if isinstance(config, str | os.PathLike):
         return Config.load(Path(config))
     if isinstance(config, Mapping):

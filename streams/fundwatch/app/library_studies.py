@@ -5,7 +5,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from fundwatch.app.library import Data, read_data
+from fundwatch.app.library import Data, as_config, read_data
 from fundwatch.app.studies import LoadedStudy
 from fundwatch.inputs import ReadOptions
 from fundwatch.methods import StudyResult
@@ -18,7 +18,7 @@ def study(name: str, data: "Data | Sequence[Data] | None" = None, /, **options: 
     Args:
         name: Such as "rank", "calibrate cusum" or "backtest weights".
         data: For a study that takes files: frames or paths, as `replay` takes them.
-        options: The command's flags, with underscores for dashes.
+        options: The command's flags, with underscores for dashes. `config` is as in `replay`.
 
     Returns:
         Its `values` are what `--json` prints, and its `parts` are the tables.
@@ -31,9 +31,12 @@ def study(name: str, data: "Data | Sequence[Data] | None" = None, /, **options: 
         29
     """
 
-    def read() -> Sequence[Series]:
-        return read_data(data, ReadOptions()).series
-
     loaded = LoadedStudy.named(name)
+    given = options.pop("config", None) if loaded.takes_config else None
+    config = None if given is None else as_config(given)
+
+    def read() -> Sequence[Series]:
+        return read_data(data, ReadOptions().with_files(config.files if config else ())).series
+
     with threadpool_limits(1, "blas"):  # as in the command: fits round differently on several
-        return loaded.run(name, options, None if data is None else read)
+        return loaded.run(name, options, None if data is None else read, config=config)

@@ -1,5 +1,6 @@
 """The trailing table that a board reads, and the watch rules of its investment policy."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fundwatch.methods import Method, Study, Suitability, Terms
@@ -14,10 +15,17 @@ _PASSIVE = {
 
 def _for_manager(terms: Terms) -> dict[str, Any]:
     """A passive manager gets a rule on tracking error, unless the board has written one."""
-    conditions = (each for rule in terms.rules for each in rule.get("all") or [rule])
-    if terms.passive and all(each.get("measure") != "tracking_error" for each in conditions):
-        return {"rules": [*terms.rules, _PASSIVE]}
-    return {}
+    is_covered = any(map(_is_on_tracking_error, terms.rules))
+    return {"rules": [*terms.rules, _PASSIVE]} if terms.passive and not is_covered else {}
+
+
+def _is_on_tracking_error(rule: object) -> bool:
+    """The rule has not been checked yet, so it may hold anything."""
+    if isinstance(rule, list | tuple):
+        return any(map(_is_on_tracking_error, rule))
+    return isinstance(rule, Mapping) and (
+        rule.get("measure") == "tracking_error" or _is_on_tracking_error(rule.get("all"))
+    )
 
 
 METHOD = Method(

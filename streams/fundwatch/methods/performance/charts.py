@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
 from fundwatch.methods.performance import wording
 from fundwatch.methods.performance.settings import BoardRule, PerformanceSettings
-from fundwatch.methods.performance.standing import rule_field, value_fields
+from fundwatch.methods.performance.standing import condition_fields, rule_field
 from fundwatch.methods.plot import (
     BLUE,
     GREY,
     PALETTE,
     RED,
     Chart,
-    Level,
     Part,
     Record,
     alert_marks,
@@ -25,8 +25,8 @@ from fundwatch.methods.plot import (
 )
 from fundwatch.model.events import AlertDict
 from fundwatch.model.periods import iso, period_date, to_day
-from fundwatch_kernels.arrays import Bools, Floats
-from fundwatch_kernels.performance import Condition, Measure
+from fundwatch_kernels.arrays import Bools
+from fundwatch_kernels.performance import Measure
 
 _Record = Record[PerformanceSettings]
 _AXES: dict[Measure, tuple[str, str]] = {
@@ -60,7 +60,10 @@ def _growth(record: _Record) -> Chart:
         for whose in ("portfolio", "benchmark")
     )
     alerts = record.alerts_of("policy_breach")
-    traces = [line(dates, index, benchmark, GREY), line(dates, own, fund, BLUE, width=2.2)]
+    traces = [
+        line(dates, index, benchmark, GREY, width=1.2),
+        line(dates, own, fund, BLUE, width=2.2),
+    ]
     caption = f"What 100 has become with {fund}, and with its benchmark."
     if alerts:
         traces.append(alert_marks(alerts, dates, own, "Rule breached"))
@@ -90,57 +93,53 @@ def _rolling_excess(record: _Record) -> list[Chart]:
 
 def _of_rule(record: _Record, given: BoardRule) -> list[Chart]:
     """A chart for each measure that the rule has, with a line for each span."""
-    # A dated change may have moved the rule in the list, so each reading is searched by its name.
-    rule, places = given.rule, [_place_in(reading, given.title) for reading in record.readings]
-    fields = [
-        None if at is None else [rule_field(at, "failed"), *value_fields(at, rule)] for at in places
-    ]
-    failed, *columns = np.array(
-        [
-            [reading.get(name) for name in names] if names else [None] * (len(rule.conditions) + 1)
-            for reading, names in zip(record.readings, fields, strict=True)
-        ],
-        dtype=np.float64,
-    ).T
-    by_measure: dict[Measure, list[tuple[Condition, Floats]]] = {}
-    for condition, values in zip(rule.conditions, columns, strict=True):
-        if np.isfinite(values).any():
-            by_measure.setdefault(condition.measure, []).append((condition, values))
+    rule, dates = given.rule, record.dates
+    history = [_as_read(reading, given.title) for reading in record.readings]
+    failed = np.array([quarters for quarters, _ in history])
+    breaches = _spells(dates, failed >= rule.quarters)
     alerts = [a for a in record.alerts_of("policy_breach") if given.title in a["details"]["rules"]]
-    breaches = _spells(record.dates, failed >= rule.quarters)
     caption = f"The rule: {wording.lowered(wording.rule(rule))}. " if given.name else ""
     caption += "The dashed line is the limit, and the shading shows when the rule was in breach."
-    return [
-        Chart(given.title, caption, *_measured(record, measure, lines, alerts, breaches))
-        for measure, lines in by_measure.items()
-    ]
+    found = []
+    for measure in dict.fromkeys(each.measure for each in rule.conditions):
+        subjects = (wording.subject(each) for each in rule.conditions if each.measure == measure)
+        sign = -1 if measure == "drawdown" else 1  # a fall is drawn downwards
+        lines: list[Part] = []
+        limits: list[Part] = []
+        marks: list[Part] = []
+        for subject, color in zip(dict.fromkeys(subjects), PALETTE, strict=False):
+            read = [conditions.get(subject, (None, None)) for _, conditions in history]
+            values, limit = sign * np.array(read, dtype=np.float64).T
+            if np.isfinite(values).any():
+                name = subject.capitalize()
+                lines.append(line(dates, values, name, color))
+                dashed = line(dates, limit, "Limit", RED, width=1, dash="dash", steps=True)
+                if all(dashed["y"] != other["y"] for other in limits):
+                    limits.append(dashed | {"showlegend": False})
+                marks = marks or [alert_marks(alerts, dates, values, "Breach begins")]
+        if lines:
+            layout = time_layout(
+                record, *_AXES[measure], episodes=breaches, legend=True, from_zero=True
+            )
+            found.append(Chart(given.title, caption, lines + limits + marks, layout))
+    return found
 
 
-def _measured(
-    record: _Record,
-    measure: Measure,
-    lines: list[tuple[Condition, Floats]],
-    alerts: list[AlertDict],
-    breaches: list[AlertDict],
-) -> tuple[list[Part], Part]:
-    sign = -1 if measure == "drawdown" else 1  # a fall is drawn downwards
-    traces = [
-        line(record.dates, sign * values, wording.subject(condition).capitalize(), color)
-        for (condition, values), color in zip(lines, PALETTE, strict=False)
-    ]
-    traces.append(alert_marks(alerts, record.dates, sign * lines[0][1], "Breach begins"))
-    levels = list(dict.fromkeys(Level(sign * each.limit, "Limit", RED) for each, _ in lines))
-    layout = time_layout(
-        record, *_AXES[measure], levels=levels, episodes=breaches, legend=True, from_zero=True
-    )
-    return traces, layout
+def _as_read(reading: Mapping[str, Any], title: str) -> tuple[int, dict[str, tuple[Any, Any]]]:
+    """A rule's failed quarters, and each of its measures' value and limit.
 
-
-def _place_in(reading: Mapping[str, Any], title: str) -> int | None:
-    place = 0
-    while (name := reading.get(rule_field(place))) not in (None, title):
-        place += 1
-    return None if name is None else place
+    A dated change may have moved the rule in the list, or altered it, so it is found by its name.
+    """
+    for place in takewhile(lambda at: rule_field(at) in reading, count()):
+        if reading[rule_field(place)] == title:
+            fields = takewhile(
+                lambda names: names[0] in reading, (condition_fields(place, at) for at in count())
+            )
+            measures = {
+                reading[what]: (reading[now], reading[limit]) for what, now, limit in fields
+            }
+            return reading[rule_field(place, "failed")], measures
+    return 0, {}
 
 
 def _spells(dates: list[str], is_in_breach: Bools) -> list[AlertDict]:

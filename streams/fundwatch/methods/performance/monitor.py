@@ -9,7 +9,7 @@ import numpy as np
 from fundwatch.methods import Column, Finding, Monitor, Results, Scored
 from fundwatch.methods.performance import alerts, wording
 from fundwatch.methods.performance.settings import PerformanceSettings
-from fundwatch.methods.performance.standing import rates_for, rule_field, value_fields
+from fundwatch.methods.performance.standing import condition_fields, rates_for, rule_field
 from fundwatch.methods.stale import STALE_AFTER, run_lengths
 from fundwatch.model.periods import Days, iso, last_period_before, to_day
 from fundwatch_kernels import performance
@@ -87,11 +87,14 @@ class PerformanceMonitor(Monitor[PerformanceSettings, PerformanceState]):
         if settings.rules:
             columns["breach_progress"] = np.minimum((path.failed / needed).max(axis=1), 1)
         for place, given in enumerate(settings.rules):
-            fields, failed = value_fields(place, given.rule), path.failed[:, place]
-            values, first = path.values[:, first : first + len(fields)], first + len(fields)
+            conditions, failed = given.rule.conditions, path.failed[:, place]
+            values, first = path.values[:, first : first + len(conditions)], first + len(conditions)
             columns[rule_field(place)] = [given.title] * len(days)
             columns[rule_field(place, "failed")] = failed
-            columns |= zip(fields, values.T, strict=True)
+            for at, condition in enumerate(conditions):
+                what, value, limit = condition_fields(place, at)
+                columns[what] = [wording.subject(condition)] * len(days)
+                columns[value], columns[limit] = values[:, at], np.full(len(days), condition.limit)
             for t in np.flatnonzero(ends_quarter & (failed == given.quarters)).tolist():
                 step, day = performance.Step(*path.steps[t].item()), int(days[t])
                 found = values[t].tolist()

@@ -16,9 +16,15 @@ def rule_field(place: int, what: str = "") -> str:
     return f"rule_{place + 1}_{what}" if what else f"rule_{place + 1}"
 
 
+def condition_fields(place: int, at: int) -> tuple[str, str, str]:
+    """Those of what one of its conditions measures, of the value, and of the limit."""
+    what, value, limit = (rule_field(place, f"{x}_{at + 1}") for x in ("measure", "value", "limit"))
+    return what, value, limit
+
+
 def value_fields(place: int, rule: performance.Rule) -> list[str]:
     """Those of the values of its conditions."""
-    return [rule_field(place, f"value_{n}") for n in range(1, len(rule.conditions) + 1)]
+    return [condition_fields(place, at)[1] for at in range(len(rule.conditions))]
 
 
 def rates_for(
@@ -53,7 +59,7 @@ def _status(
     state: Literal["met", "failing", "breached", "unread"]
     state = "breached" if failed >= rule.quarters else "failing" if failed else "met"
     if None in values:
-        state, words = state if failed else "unread", _why_unread(rule, latest)
+        state, words = state if failed else "unread", _why_unread(settings, rule, latest)
     else:
         words = wording.standing(rule.conditions, values)
         words = words[0].upper() + words[1:]
@@ -77,13 +83,15 @@ def _status(
     )
 
 
-def _why_unread(rule: performance.Rule, latest: Mapping[str, Any]) -> str:
-    if latest.get("missing"):
+def _why_unread(
+    settings: PerformanceSettings, rule: performance.Rule, latest: Mapping[str, Any]
+) -> str:
+    years, missing = rule.longest_span or 1, latest.get("missing", 0)
+    if latest.get("periods", 0) + missing < years * settings.periods_per_year:
+        return f"Not read yet, as it needs {wording.span(years).removeprefix('over ')} of returns"
+    if missing:
         return "Not read, as returns are missing within its span"
-    if latest.get("tracking_error_1y") is not None and not latest.get("information_ratio_1y"):
-        return "Not read, as the fund does not differ from its benchmark"
-    length = wording.span(rule.longest_span or 1).removeprefix("over ")
-    return f"Not read yet, as it needs {length} of returns"
+    return "Not read, as the fund does not differ from its benchmark"
 
 
 def _finite(value: float | None) -> float | None:

@@ -183,27 +183,28 @@ def _table(rows: Sequence[_Row]) -> ResultTable:
         delays = (rates.months_at_zero_ir, rates.months_at_negative_ir) * rule.judges_skill
         return {
             "rule": row.given.title,
-            "monitors": listed(row.monitors, 2),
+            "monitors": listed([name.split("/", 1)[-1] for name in row.monitors], 2),
             "tracking error": f"{100 * risk.tracking_error:g}%" * rule.needs_tracking_error,
             "volatility": f"{100 * risk.volatility:g}%" * rule.needs_volatility,
             "time in breach": f"{rates.share_in_breach:.1%}",
-            "months to a false alarm": _months(rates.months_to_false_alarm),
+            "false alarm": _months(rates.months_to_false_alarm),
             "delay at IR 0 / -0.5": _months(*delays),
-            "a Cusum at that rate": _months(*row.cusum),
+            "a Cusum's": _months(*row.cusum),
         }
 
     table = [cells(row) for row in rows]
     header = [heading for heading in table[0] if any(line[heading] for line in table)]
     body = [[line[heading] for heading in header] for line in table]
-    return ResultTable("The rules' error rates, on simulated managers", header, body)
+    return ResultTable("The rules' error rates in months, on simulated managers", header, body)
 
 
 def _notes(rows: Sequence[_Row]) -> Iterator[str]:
     yield (
         "Time in breach and false alarms are those of a good manager, whose information ratio (IR) "
         f"is {GOOD_IR:g}. Delays are the months until the breach, for a manager whose IR falls to "
-        "0 or to -0.5. All are means, counted from a quarter in good standing after "
-        f"{LEAD_YEARS} good years, on returns that are independent and normal."
+        "0 or to -0.5; the Cusum's are at the same rate of false alarms. All are means, counted "
+        f"from a quarter in good standing after {LEAD_YEARS} good years, on returns that are "
+        "independent and normal."
     )
     if growing := list(dict.fromkeys(r.given.title for r in rows if not r.given.rule.is_steady)):
         yield (

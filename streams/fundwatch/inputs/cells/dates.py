@@ -20,6 +20,7 @@ _FIRST_KNOWN_YEAR = 1600
 MONTHS = {name: month for month, names in enumerate(MONTH_NAMES, 1) for name in words_of(names)}
 MONTHS |= {f"{name}ta": month for name, month in MONTHS.items() if name.endswith("kuu")}  # Finnish
 
+_ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _TIME = re.compile(
     r"(?:t|,? +|:)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)? ?"
     r"(?P<half>[ap]m)? ?(?P<zone>[a-z]{1,4})? ?(?:(?P<ahead>[-+]\d\d)(?::?(?P<more>\d\d))?)?$"
@@ -72,6 +73,8 @@ def is_date(text: str) -> bool:
 @lru_cache(maxsize=1 << 14)
 def parse_date(text: str) -> WrittenDate | None:
     """The date in a cell, or None if it holds none."""
+    if usual := _ISO.fullmatch(text):
+        return _unambiguous(*usual.groups())
     text = folded(text[:200]).strip().replace("–", "-")
     if not 4 <= len(text) <= 60:
         return None

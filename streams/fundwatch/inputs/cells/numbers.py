@@ -151,8 +151,7 @@ def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
     if mark == ",":
         # A point may group thousands here, so such cells are spoiled for Arrow and left to Python.
         texts = pc.replace_substring(pc.replace_substring(texts, ".", "_"), ",", ".")
-    # Arrow's pool can give freed blocks back to the system, which the C heap would keep.
-    values = np.frombuffer(pa.allocate_buffer(8 * len(cells)), np.float64)
+    values = _room_for(len(cells))
     values.fill(np.nan)
     shifted = percent_signs | percent
     for wanted, suffix in ((ends_in_digit & ~shifted, ""), (ends_in_digit & shifted, "e-2")):
@@ -172,6 +171,32 @@ def parse_numbers(cells: Texts, mark: str, percent: bool) -> Numbers:
     markers = tuple(text.strip() for text in compress(spellings, says_missing) if text.strip(" -"))
     missing = np.array(says_missing)[codes]
     return Numbers(values, percent_signs, rest[np.isnan(values[rest]) & ~missing], markers)
+
+
+def parse_in_place(
+    cells: Texts, positions: Indices, mark: str, percent: bool
+) -> tuple[Numbers, int]:
+    """What `parse_numbers` gives for the cells at `positions`, and the bytes in the longest.
+
+    This is for a large table. It gathers only those cells that compiled code cannot read.
+    """
+    from fundwatch.inputs.cells.compiled import plain_numbers
+
+    data, values = np.frombuffer(cells.buffers()[2] or b"", np.uint8), _room_for(len(positions))
+    others, longest = plain_numbers(
+        data, offsets_of(cells), positions, ord(mark), 2 * percent, values
+    )
+    percent_signs = np.zeros(len(positions), bool)
+    if not len(others):
+        return Numbers(values, percent_signs, others), longest
+    rest = parse_numbers(take(cells, positions[others]), mark, percent)
+    values[others], percent_signs[others] = rest.values, rest.percent_signs
+    return Numbers(values, percent_signs, others[rest.unreadable], rest.markers), longest
+
+
+def _room_for(count: int) -> Floats:
+    """Arrow's pool can give freed blocks back to the system, which the C heap would keep."""
+    return np.frombuffer(pa.allocate_buffer(8 * count), np.float64)
 
 
 def _cast(texts: Texts, wanted: Bools, suffix: str, out: Floats) -> None:

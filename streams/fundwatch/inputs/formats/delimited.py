@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fundwatch.inputs import limits
-from fundwatch.inputs.cells.arrays import texts_between
+from fundwatch.inputs.cells.arrays import Indices, texts_between
 from fundwatch.inputs.cells.dates import is_date
 from fundwatch.inputs.cells.numbers import is_number
 from fundwatch.inputs.errors import Place, ReadError
@@ -16,6 +16,7 @@ from fundwatch.inputs.formats.source import Source
 from fundwatch.inputs.formats.table import Block, Table
 
 _LINE_FEED, _QUOTE = ord("\n"), ord('"')
+_LARGE_BYTES = 16 << 20
 
 
 def delimited_table(source: Source, start: bytes) -> Table:
@@ -25,17 +26,17 @@ def delimited_table(source: Source, start: bytes) -> Table:
         source: The file.
         start: The first chunk of its text, which shows the separator.
     """
-    separator = _separator(start)
+    separator, is_large = _separator(start), source.size >= _LARGE_BYTES
     notes: list[str] = []
 
     def blocks() -> Iterator[Block]:
         line = 1
         for chunk in _whole_records(text.chunks(source, notes, source.progress)):
-            block = _split_plainly(chunk, separator, line)
+            block = _split_plainly(chunk, separator, line, is_large)
             yield block or _split_by_csv_module(chunk, separator, line)
             line += len(block.lines) if block else chunk.count(b"\n")
 
-    return Table(source.name, source.default_name, blocks, separator, notes)
+    return Table(source.name, source.default_name, blocks, separator, notes, is_large)
 
 
 def _separator(start: bytes) -> str:
@@ -65,7 +66,7 @@ def _whole_records(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield held
 
 
-def _split_plainly(chunk: bytes, separator: str, line: int) -> Block | None:
+def _split_plainly(chunk: bytes, separator: str, line: int, is_large: bool) -> Block | None:
     """Cut at every separator, without copying a cell. None where quotes make that wrong.
 
     Arrow's and pandas' readers pay for each column of each block, which dominates in a file of
@@ -74,25 +75,34 @@ def _split_plainly(chunk: bytes, separator: str, line: int) -> Block | None:
     if separator == " ":
         return None
     data = np.frombuffer(chunk, np.uint8)
-    is_end = data == ord(separator)
-    is_end |= data == _LINE_FEED
-    ends = np.flatnonzero(is_end)
-    # Cells alternate with what lies between them, and an empty cell closes the block.
-    offsets = np.empty(2 * len(ends) + 2, np.int32)
-    offsets[0], offsets[-1] = 0, len(chunk)
-    offsets[1:-1:2] = ends
-    np.add(ends, 1, out=offsets[2::2], casting="unsafe")
+    if is_large:
+        from fundwatch.inputs.cells import compiled
+    offsets, last = (compiled.cut if is_large else _cut)(data, ord(separator))
     if b'"' in chunk:
-        begins = offsets[:-2:2]
+        begins, ends = offsets[:-2:2], offsets[1:-1:2]
         is_quoted = (data[begins] == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - begins > 1)
         if 2 * np.count_nonzero(is_quoted) != np.count_nonzero(data == _QUOTE):
             return None
         begins += is_quoted
-        offsets[1:-1:2] -= is_quoted
-    last = np.flatnonzero(data.take(ends) == _LINE_FEED).astype(np.int32)
+        ends -= is_quoted
     widths = np.diff(last, prepend=np.int32(-1))
     lines = np.arange(line, line + len(last), dtype=np.int32)
     return Block(texts_between(chunk, offsets), 2 * (last + 1 - widths), widths, lines, stride=2)
+
+
+def _cut(data: Indices, separator: int) -> tuple[Indices, Indices]:
+    """The offsets of the cells in some lines, and the number of each line's last cell.
+
+    Cells alternate with what lies between them, and an empty cell closes the block.
+    """
+    is_end = data == separator
+    is_end |= data == _LINE_FEED
+    ends = np.flatnonzero(is_end)
+    offsets = np.empty(2 * len(ends) + 2, np.int32)
+    offsets[0], offsets[-1] = 0, len(data)
+    offsets[1:-1:2] = ends
+    np.add(ends, 1, out=offsets[2::2], casting="unsafe")
+    return offsets, np.flatnonzero(data.take(ends) == _LINE_FEED).astype(np.int32)
 
 
 def _split_by_csv_module(chunk: bytes, separator: str, line: int) -> Block:

@@ -48,13 +48,17 @@ class Block:
 
     def take(self, rows: Indices, columns: Sequence[int] | Indices) -> Texts:
         """The cells in some columns of some rows, row by row. `rows` must ascend."""
+        return take(self.cells, self.positions(rows, columns))
+
+    def positions(self, rows: Indices, columns: Sequence[int] | Indices) -> Indices:
+        """Where those lie in `cells`, with a row for each of `rows`."""
         consecutive = len(rows) and rows[-1] - rows[0] == len(rows) - 1
         some = slice(rows[0], rows[-1] + 1) if consecutive else rows
         wanted, widths = np.asarray(columns, np.int32), self.widths[some]
-        positions = np.add(self.starts[some, None], wanted * self.stride, dtype=np.int32)
+        positions: Indices = np.add(self.starts[some, None], wanted * self.stride, dtype=np.int32)
         if positions.size and widths.min() <= wanted.max():
             positions[wanted >= widths[:, None]] = len(self.cells) - 1
-        return take(self.cells, positions)
+        return positions
 
     def between(self, start: int, stop: int) -> Self:
         """The same rows with only the columns from `start` up to `stop`."""
@@ -87,6 +91,7 @@ class Table:
         blocks: Gives the rows, starting again from the top on each call.
         separator: What stands between the cells of a text file.
         notes: What was inferred about the format. It is complete once all blocks have been read.
+        is_large: Whether it is worth loading compiled code to read it.
     """
 
     source: str
@@ -94,6 +99,7 @@ class Table:
     blocks: Callable[[], Iterator[Block]]
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+    is_large: bool = False
 
 
 def blocks_of(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from numpy.typing import NDArray
 from fundwatch.inputs import limits
 from fundwatch.inputs.cells.arrays import Indices, Texts, texts_of, view
 from fundwatch_kernels.arrays import Bools, Floats
+from fundwatch_kernels.cores import one_ahead
 
 NAME_SEPARATOR = "\x1f"
 """What stands between the cells of a row's name columns in its label."""
+_GROUP_CELLS, _LEAST_COLUMNS = 1 << 20, 16
 
 
 class Labels:
@@ -79,18 +82,20 @@ class Body:
         """Take the values out as a group for each field."""
         dates = np.concatenate([part.dates for part in self.parts])
 
-        def transposed(blocks: list[NDArray[Any]]) -> NDArray[Any]:
-            whole = np.empty((blocks[0].shape[1], len(dates)), blocks[0].dtype)
-            end = len(dates)
-            while blocks:
-                block = blocks.pop()
-                whole[:, end - len(block) : end] = block.T
-                end -= len(block)
-            return whole
+        def transposed(source: list[NDArray[Any]]) -> Iterator[NDArray[Any]]:
+            """A few columns at a time, which is faster, and lets their memory be freed apart."""
+            blocks, source[:] = source[:], []
+            width, step = blocks[0].shape[1], max(_LEAST_COLUMNS, _GROUP_CELLS // len(dates))
+            for first in range(0, width, step):
+                group = np.empty((min(step, width - first), len(dates)), blocks[0].dtype)
+                np.concatenate([block[:, first : first + step] for block in blocks], out=group.T)
+                yield group
 
-        signs = transposed(self.percent_signs) if any(map(np.any, self.percent_signs)) else None
-        for position, values in enumerate(transposed(self.values)):
-            yield Group(dates, values, None if signs is None else signs[position], self._lines)
+        has_signs = any(map(np.any, self.percent_signs))
+        signs = chain.from_iterable(transposed(self.percent_signs)) if has_signs else repeat(None)
+        # A second core turns the next columns while this one looks at the last.
+        for values in chain.from_iterable(one_ahead(transposed(self.values))):
+            yield Group(dates, values, next(signs), self._lines)
 
     def by_name(self, default: str = "") -> Iterator[tuple[str, Group]]:
         """Take the values out as each name's rows, by a counting sort of one part at a time.

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from fundwatch.inputs import limits
-from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, texts_of
+from fundwatch.inputs.cells.arrays import Indices, Texts, offsets_of, take, texts_of
 from fundwatch.inputs.cells.dates import FIRST_DAY, parse_date
-from fundwatch.inputs.cells.numbers import Numbers, decimal_mark, parse_numbers
+from fundwatch.inputs.cells.numbers import Numbers, decimal_mark, parse_in_place, parse_numbers
 from fundwatch.inputs.cells.words import heading_of
 from fundwatch.inputs.errors import LimitError, Line, Place, ReadError
 from fundwatch.inputs.formats.table import BLOCK_CELLS, Block
@@ -74,14 +74,7 @@ class _Scanner:
         self.is_key += (layout.is_key(text.strip()) for text in labels.texts[len(self.is_key) :])
         is_data = np.ones(len(rows), bool) if all(self.is_key) else np.array(self.is_key)[keys]
 
-        cells = block.take(rows, self.columns)
-        self._check_lengths(block.lines[rows], is_data, cells)
-        if not self.decimal_mark and is_data.any():
-            first_values = block.take(rows[is_data], self.columns)
-            self.decimal_mark = decimal_mark(first_values, layout.table.separator)
-            if self.decimal_mark == ",":
-                body.notes["decimal mark"] = "decimal commas"
-        numbers = parse_numbers(cells, self.decimal_mark or ".", self.as_percent)
+        numbers = self._numbers(block, rows, is_data)
         values = numbers.values.reshape(len(rows), -1)
         if not layout.date_columns:  # Any text can be a name, so a row also needs a number.
             is_data &= ~np.isnan(values).all(axis=1)
@@ -90,7 +83,7 @@ class _Scanner:
         is_data[end:] = False
         self._leave_out_unwanted(is_data, dates, names)
         self._check_widths(block, rows, is_data)
-        self._record_unreadable(block.lines[rows], is_data, cells, numbers.unreadable)
+        self._record_unreadable(block, rows, is_data, numbers.unreadable)
         self._blank_missing_codes(numbers)
         if numbers.markers and "markers" not in body.notes:
             in_data = block.take(rows[is_data], self.columns)
@@ -109,6 +102,26 @@ class _Scanner:
             body.values.append(values[kept])
             body.percent_signs.append(signs if signs.any() else np.broadcast_to(False, signs.shape))
         return end == len(rows)
+
+    def _numbers(self, block: Block, rows: Indices, is_data: Bools) -> Numbers:
+        """The values of all the rows, once the lengths of their cells are checked."""
+        body, table = self.body, self.layout.table
+        positions = block.positions(rows, self.columns).ravel()
+        if table.is_large and self.decimal_mark and is_data.all():
+            mark, percent = self.decimal_mark, self.as_percent
+            numbers, longest = parse_in_place(block.cells, positions, mark, percent)
+            if longest <= limits.MAX_CELL_BYTES:
+                body.longest_cell = max(body.longest_cell, longest)
+                return numbers
+        cells = take(block.cells, positions)
+        self._check_lengths(block.lines[rows], is_data, cells)
+        if not self.decimal_mark and is_data.any():
+            self.decimal_mark = decimal_mark(
+                block.take(rows[is_data], self.columns), table.separator
+            )
+            if self.decimal_mark == ",":
+                body.notes["decimal mark"] = "decimal commas"
+        return parse_numbers(cells, self.decimal_mark or ".", self.as_percent)
 
     def _check_lengths(self, lines: Indices, is_data: Bools, cells: Texts) -> None:
         lengths = np.diff(offsets_of(cells)).reshape(len(lines), -1)
@@ -153,18 +166,21 @@ class _Scanner:
                 self.body.notes.setdefault("short rows", note)
 
     def _record_unreadable(
-        self, lines: Indices, is_data: Bools, cells: Texts, positions: Indices
+        self, block: Block, rows: Indices, is_data: Bools, positions: Indices
     ) -> None:
         width = len(self.columns)
         positions = positions[is_data[positions // width]]
         for position in positions[np.unique(positions % width, return_index=True)[1]].tolist():
             row, field = divmod(position, width)
-            self.body.unreadable.setdefault(field, (int(lines[row]), cells[position].as_py()))
+            if field not in self.body.unreadable:
+                cell = block.take(rows[row : row + 1], self.columns[field : field + 1])[0]
+                self.body.unreadable[field] = int(block.lines[rows[row]]), cell.as_py()
 
     def _blank_missing_codes(self, numbers: Numbers) -> None:
         for code in _MISSING_CODES:
             value = float(f"{code}e-2" if self.as_percent else code)
-            if (absent := (numbers.values == value) & ~numbers.percent_signs).any():
+            absent = numbers.values == value
+            if absent.any() and (absent := absent & ~numbers.percent_signs).any():
                 numbers.values[absent] = np.nan
                 self.body.notes["missing codes"] = f"{code} read as missing"
 

@@ -1,5 +1,6 @@
 """A series' values in the order of time, one for each period, and each one possible."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from fundwatch.model.wording import quoted
 from fundwatch_kernels.arrays import Floats
 from fundwatch_kernels.wording import listed
 
+_RETURN_RANGE = math.nextafter(-1, 0), MAX_RETURN
+
 
 def checked_rows(
     column: Column, timeline: Timeline, is_price: bool, is_level: bool
@@ -29,7 +32,7 @@ def checked_rows(
         is_level: Whether each says where things stand on its day, as a price or a rate does.
     """
     values, days, notes = column.values[timeline.cells], timeline.days, []
-    low, high = PRICE_RANGE if is_price else (np.nextafter(-1, 0), MAX_RETURN)
+    low, high = PRICE_RANGE if is_price else _RETURN_RANGE
     if not low <= values.min() <= values.max() <= high:
         cell = int(((column.values < low) | (column.values > high)).argmax())
         raise _impossible(column, cell, is_price)

@@ -85,7 +85,8 @@ class Sample:
     def __post_init__(self) -> None:
         self.count = len(self.values)
         some = self.values[:: 1 + self.count // _ENOUGH]
-        some = some[some != 0] if some.any() else self.values[self.values != 0]
+        if (filled := np.count_nonzero(some)) < len(some):
+            some = some[some != 0] if filled else self.values[self.values != 0]
         self.typical = median(np.abs(some))
         self.positive = np.count_nonzero(some > 0) / len(some) if len(some) else 0.0
         self.size = self.typical / _DECIMAL_UP_TO[self.frequency or "monthly"]
@@ -113,8 +114,8 @@ class Sample:
         if self.count < 3:
             return False
         # Cash that was below zero for years has both signs, but seldom changes between them.
-        opening = self.values[:_ENOUGH]
-        slow = self.count >= FEW and np.count_nonzero(np.diff(opening > 0)) < len(opening) / 10
+        signs = self.values[:_ENOUGH] > 0
+        slow = self.count >= FEW and np.count_nonzero(signs[1:] != signs[:-1]) < len(signs) / 10
         return (slow or self.positive in (0, 1)) and self.roughness < 0.5
 
     @cached_property

@@ -58,6 +58,7 @@ class TableDates:
         self._table, self._options = table, options
         self._firsts: dict[tuple[bytes, bytes], Column] = {}
         self._alike: dict[Column, Column] = {}
+        self._last_dates: tuple[Indices | None, bytes] = None, b""
         is_used = np.zeros(len(table.date_texts), bool)
         for column in dict.fromkeys(map(self._first_alike, table.columns)):
             is_used[column.dates[~np.isnan(column.values)]] = True
@@ -78,7 +79,9 @@ class TableDates:
     def _first_alike(self, column: Column) -> Column:
         """The first column that has values on just the same dates."""
         if column not in self._alike:
-            key = column.dates.tobytes(), np.packbits(np.isnan(column.values)).tobytes()
+            if column.dates is not self._last_dates[0]:  # a wide table's columns share the array
+                self._last_dates = column.dates, column.dates.tobytes()
+            key = self._last_dates[1], np.packbits(np.isnan(column.values)).tobytes()
             self._alike[column] = self._firsts.setdefault(key, column)
         return self._alike[column]
 

@@ -21,7 +21,7 @@ from fundwatch.cli.commands import (
     worker,
 )
 from fundwatch.cli.help import described, new_group
-from fundwatch.cli.process import use_one_blas_thread
+from fundwatch.cli.process import skip_last_collection, use_one_blas_thread
 from fundwatch.cli.terminal import prepare_streams, report_failure
 from fundwatch.model.errors import FundwatchError
 
@@ -66,6 +66,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
     use_one_blas_thread()
+    skip_last_collection()
     try:
         app(arguments, prog_name="fundwatch")
     except BrokenPipeError:

@@ -1,5 +1,6 @@
 """Settings of the whole process. The command makes them, and the library leaves them alone."""
 
+import atexit
 import gc
 import os
 
@@ -14,6 +15,16 @@ def use_one_blas_thread() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's own copy, which is loaded later
 
 
-def collect_garbage_rarely() -> None:
-    """A batch makes many objects and no cycles, and each full collection visits every monitor."""
-    gc.set_threshold(_GC_ALLOCATIONS)
+def collect_garbage_rarely(allocations: int = _GC_ALLOCATIONS) -> None:
+    """A batch makes many objects and no cycles, and each full collection visits every monitor.
+
+    Args:
+        allocations: How many more objects there must be, before any collection.
+    """
+    gc.set_threshold(allocations)
+
+
+def skip_last_collection() -> None:
+    """Leave it to the system to free the memory at the end: Python takes up to a second."""
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)

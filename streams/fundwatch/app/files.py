@@ -1,6 +1,6 @@
 """The files that the commands read and write."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import orjson
@@ -9,10 +9,13 @@ from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Choice
 from fundwatch.config.writing import config_text, text_of
 from fundwatch.embedded import Embedded
+from fundwatch.engine.engine import Engine
 from fundwatch.inputs import Dataset, ReadOptions, read_files
 from fundwatch.model.atomic import replacing
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_EVENT_BYTES, Action, parse_action
+from fundwatch.model.options import ReadingsFormat
+from fundwatch_kernels.arrays import Progress
 
 
 def read_returns(
@@ -75,6 +78,7 @@ def write_results(
     reporter: Reporter = SILENT,
     *,
     readings: bool = True,
+    readings_format: ReadingsFormat = "jsonl",
     report: bool = True,
     simulated: bool = False,
     sources: Sequence[str] = (),
@@ -87,6 +91,7 @@ def write_results(
         notices: For the report: how the data was read, and what was skipped.
         reporter: Shows progress.
         readings: Whether to write them.
+        readings_format: Their file's.
         report: Whether to write it.
         simulated: Whether the report should say that the data is simulated.
         sources: The names of the files that were read, for the report.
@@ -95,18 +100,34 @@ def write_results(
     with replacing(written[-1]) as file:
         file.writelines(orjson.dumps(alert) + b"\n" for alert in fleet.alerts())
     if readings:
-        written.append(out / "readings.jsonl")
-        names = sorted(fleet.engine.monitors())
-        with replacing(written[-1]) as file, reporter.progress("Writing readings") as done:
-            for count, name in enumerate(names, 1):
-                file.write(b"\n".join([*fleet.engine.readings(name), b""]))
-                done(count / len(names))
+        written.append(out / f"readings.{readings_format}")
+        with reporter.progress("Writing readings") as done:
+            _write_readings(fleet.engine, written[-1], done)
     if report:
         from fundwatch.console.report import write_report
 
         written.append(out / "report.html")
         write_report(fleet, written[-1], notices, simulated=simulated, sources=sources)
-    for path in (out / "readings.jsonl", out / "report.html"):
+    for path in (out / "readings.jsonl", out / "readings.parquet", out / "report.html"):
         if path not in written and path.exists():
             reporter.say(f"{path} is from an earlier run.")
     return written
+
+
+def _write_readings(engine: Engine, path: Path, done: Progress) -> None:
+    """One monitor at a time, so that a large fleet's readings are never all in memory."""
+
+    def names() -> Iterator[str]:
+        monitors = sorted(engine.monitors())
+        for count, name in enumerate(monitors, 1):
+            yield name
+            done(count / len(monitors))
+
+    if path.suffix == ".parquet":
+        from fundwatch.app.parquet import write_parquet
+
+        kinds = ((name, engine.status(name).settings.kind) for name in names())
+        write_parquet(path, ((n, kind, part) for n, kind in kinds for part in engine.scored(n)))
+        return
+    with replacing(path) as file:
+        file.writelines(b"\n".join([*engine.readings(name), b""]) for name in names())

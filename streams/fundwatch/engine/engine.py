@@ -19,7 +19,7 @@ from fundwatch.engine.rows import Batch
 from fundwatch.engine.run import NONE, Recomputation, Run
 from fundwatch.engine.status import FeedStatus, MonitorStatus, feed_statuses, lagging
 from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
-from fundwatch.methods.monitor import Job
+from fundwatch.methods.monitor import Job, Scored
 from fundwatch.model import codec
 from fundwatch.model.actions import is_stopped
 from fundwatch.model.events import Action, AlertDict, Reason, is_open
@@ -292,11 +292,15 @@ class Engine:
         return self._actions.get(name, [])
 
     def readings(self, name: str) -> list[bytes]:
-        """A monitor's readings as JSON. Computing them again is cheaper than storing them."""
+        """A monitor's readings as JSON."""
+        kind = self._runs[name].schedule.table.kind
+        return [line for scored in self.scored(name) for line in reading_lines(name, kind, scored)]
+
+    def scored(self, name: str) -> list[Scored]:
+        """A monitor's readings as columns. Computing them again is cheaper than storing them."""
         run = self._runs[name]
-        update = Run(run.schedule, run.phases, self.history, run.actions).advance(self._results)
-        kind = run.schedule.table.kind
-        return [line for scored in update.scored for line in reading_lines(name, kind, scored)]
+        again = Run(run.schedule, run.phases, self.history, run.actions)
+        return again.advance(self._results).scored
 
     def _last_common_day(self, phases: Sequence[Phase]) -> int:
         return min(self.history(series).last_day for series in phases[-1].series)

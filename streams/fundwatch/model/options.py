@@ -8,6 +8,7 @@ from typing import Literal, Self, TypeAlias, TypeVar
 Units: TypeAlias = Literal["decimal", "percent", "bp"]
 Values: TypeAlias = Literal["returns", "prices", "log", "cumulative", "rate"]
 FiscalYear: TypeAlias = Literal["end", "start", "calendar"]
+ReadingsFormat: TypeAlias = Literal["jsonl", "parquet"]
 
 _Part = TypeVar("_Part")
 

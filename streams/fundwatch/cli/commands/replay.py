@@ -10,11 +10,14 @@ from fundwatch.cli.options import MONITORS, OUTPUT, option
 from fundwatch.cli.process import collect_garbage_rarely
 from fundwatch.cli.terminal import TERMINAL
 from fundwatch.model.errors import InputError
+from fundwatch.model.options import ReadingsFormat
 
 if TYPE_CHECKING:
     from fundwatch.inputs import ReadOptions
 
 EXAMPLE = "fundwatch replay returns.xlsx --roster managers.xlsx --out out"
+_GC_ALLOCATIONS = 2_000_000
+"""More than the imports and 10,000 monitors make."""
 
 
 @reading.with_read_options
@@ -33,6 +36,10 @@ def replay(
     readings: Annotated[
         bool, option("--readings/--no-readings", OUTPUT, "Write readings.jsonl.")
     ] = True,
+    readings_format: Annotated[
+        ReadingsFormat,
+        option("--readings-format", OUTPUT, "With parquet, write readings.parquet instead."),
+    ] = "jsonl",
     report: Annotated[bool, option("--report/--no-report", OUTPUT, "Write report.html.")] = True,
     fail_on_alert: options.FailOnAlert = False,
 ) -> None:
@@ -40,7 +47,7 @@ def replay(
 
     With --state it continues from the last run, so the files need hold only what is new.
     """
-    collect_garbage_rarely()
+    collect_garbage_rarely(_GC_ALLOCATIONS)
     from fundwatch.app.files import make_folder, read_actions, read_returns, write_results
     from fundwatch.app.replay import prepare, score
     from fundwatch.cli.summary import print_summary
@@ -70,6 +77,7 @@ def replay(
             notices,
             TERMINAL,
             readings=readings,
+            readings_format=readings_format,
             report=report,
             sources=[path.name for path in paths],
         )

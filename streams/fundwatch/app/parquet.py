@@ -34,7 +34,8 @@ def write_parquet(path: Path, readings: Iterable[tuple[str, str, Scored]]) -> No
         readings: Each monitor's name and kind, with some of its readings.
     """
     with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as folder:
-        parts, schema = [], _LEADING
+        parts: list[Path] = []
+        schema = _LEADING
         for schema, groups in groupby(_row_groups(readings), key=lambda group: group.schema):
             parts.append(_write(Path(folder, str(len(parts))), schema, groups))
         if len(parts) != 1:

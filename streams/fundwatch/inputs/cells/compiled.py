@@ -79,13 +79,13 @@ def plain_numbers(
     for place in range(len(positions)):
         cell = np.uint64(positions[place])
         start, end = np.uint64(offsets[cell]), np.uint64(offsets[cell + _ONE])
-        values[place], longest = np.nan, max(longest, np.int64(end - start))
+        values[place], longest = np.nan, max(longest, int(np.int64(end - start)))
         if start == end:
             continue
         is_negative = data[start] == _MINUS
         start += np.uint64(is_negative)
         count, at = _digits(data, start, end, np.uint64(0))
-        whole, decimals = np.int64(at - start), 0
+        whole, decimals = np.int64(at - start), np.int64(0)
         if whole and at + _ONE < end and data[at] == mark:
             count, after = _digits(data, at + _ONE, end, count)
             decimals, at = np.int64(after - at - _ONE), after

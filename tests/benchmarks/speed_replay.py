@@ -96,8 +96,19 @@ def main():
         )
         whole = np.minimum(replay(folder, file), replay(folder, file))
         detail = f"{whole[0]:.1f} s against {pandas:.1f} s, {funds:,} daily funds over ten years"
-        report("replay ÷ pandas.read_csv", whole[0] / pandas, at_most=4, detail=detail)
-        report("replay's peak memory, GiB", whole[1] / 1024, at_most=2)
+        report("replay ÷ pandas.read_csv", whole[0] / pandas, at_most=2.5, detail=detail)
+        report("replay's peak memory, GiB", whole[1] / 1024, at_most=1)
+
+        tenth = in_its_own_process(folder / "tenth.csv", funds // 10, 2520)
+        without = replay(folder, tenth)
+        for name in ("jsonl", "parquet"):
+            seconds, memory = (
+                replay(folder, tenth, "--readings", "--readings-format", name) - without
+            )
+            size = (folder / f"readings.{name}").stat().st_size >> 20
+            detail = f"{seconds:.1f} s, {memory:.0f} MiB more memory, a file of {size:,} MiB"
+            what = f"writing a tenth of the readings as {name} ÷ the replay without"
+            report(what, seconds / without[0], detail=detail)
 
         for what, shape in (("monitors", (funds // 10, 2520)), ("history", (funds, 252))):
             growth = whole / replay(folder, in_its_own_process(folder / "tenth.csv", *shape))

@@ -63,7 +63,7 @@ class ErrorRates:
     """
 
     risk: Risk
-    """As simulated: rounded by up to 7%, and the default where the rule does not depend on it."""
+    """As simulated: rounded by up to 7%, and a usual one where the rule does not need it."""
     share_in_breach: float
     """Of a good manager's quarters."""
     breaches_per_year: float
@@ -84,7 +84,7 @@ def error_rates(rule: Rule, periods_per_year: int = 12, risk: Risk | None = None
     Args:
         rule: The board's.
         periods_per_year: 12 or 4.
-        risk: The manager's. It matters only if the rule `needs_tracking_error`.
+        risk: The manager's. It matters if the rule `needs_tracking_error` or `needs_volatility`.
 
     >>> from fundwatch_kernels.performance import Condition
     >>> behind = Rule((Condition(measure="excess_return", years=3, below=0),))
@@ -92,10 +92,9 @@ def error_rates(rule: Rule, periods_per_year: int = 12, risk: Risk | None = None
     0.19
     """
     given = risk or Risk()
-    risk = Risk(
-        _rounded(given.tracking_error) if rule.needs_tracking_error else Risk.tracking_error,
-        _rounded(given.volatility) if rule.needs_volatility else Risk.volatility,
-    )
+    volatility = _rounded(given.volatility) if rule.needs_volatility else Risk.volatility
+    usual = Risk.tracking_error * (volatility / Risk.volatility)
+    risk = Risk(_rounded(given.tracking_error) if rule.needs_tracking_error else usual, volatility)
     if all(condition.measure == "excess_return" for condition in rule.conditions):
         periods_per_year = 4  # the months within a quarter then make no difference
     return _error_rates(Design(periods_per_year=periods_per_year, rules=(rule,)), risk)

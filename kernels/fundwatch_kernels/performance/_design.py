@@ -101,7 +101,10 @@ class Rule:
     @property
     def needs_tracking_error(self) -> bool:
         """Whether its error rates depend on the manager's tracking error."""
-        return any(each.limit and each.measure != "information_ratio" for each in self.conditions)
+        sizes = [
+            c.limit for c in self.conditions if c.measure in ("excess_return", "tracking_error")
+        ]
+        return any(sizes) or (self.needs_volatility and self.judges_skill)
 
     @property
     def judges_skill(self) -> bool:

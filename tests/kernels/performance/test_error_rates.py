@@ -61,6 +61,8 @@ def test_managers_share_a_simulation():
     assert error_rates(rule, 12, Risk(0.02, 0.3)) is error_rates(rule, 4, Risk(0.09, 0.1))
     rule = Rule((behind(3, -0.02),))
     assert error_rates(rule, 12, Risk(0.098, 0.3)) is error_rates(rule, 12, Risk(0.103, 0.1))
+    rule = Rule((Condition(measure="drawdown", above=0.2),))
+    assert error_rates(rule, 4, Risk(0.02, 0.15)) is error_rates(rule, 4, Risk(0.09, 0.148))
 
 
 def test_rules_that_are_never_or_always_breached_or_never_steady():

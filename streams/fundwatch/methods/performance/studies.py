@@ -113,12 +113,12 @@ def _cases(
         rules = options.rules or settings.rules
         has_rules |= bool(rules)
         needs_error = any(each.rule.needs_tracking_error for each in rules)
-        own_error, own_volatility = _own_risk(settings, series, data if needs_error else None)
+        needs_volatility = any(each.rule.needs_volatility for each in rules)
+        measured = data if needs_error or needs_volatility else None
+        own_error, own_volatility = _own_risk(settings, series, measured)
         error = options.tracking_error or settings.tracking_error or own_error
         volatility = options.volatility or own_volatility
-        if (needs_error and error is None) or (
-            volatility is None and any(each.rule.needs_volatility for each in rules)
-        ):
+        if (needs_error and error is None) or (needs_volatility and volatility is None):
             assumed.append(name)
         risk = Risk(
             Risk.tracking_error if error is None else error,

@@ -142,3 +142,16 @@ fundwatch.replay
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert ran.stderr.endswith("needs pandas: pip install pandas\n"), ran.stderr
+
+
+def test_the_report_and_the_workbook_take_since_in_any_form(tmp_path):
+    months = pd.date_range("2020-01-31", periods=24, freq="ME")
+    frame = pd.DataFrame({"A": [0.02, -0.01] * 12, "B": [0.01, -0.02] * 12}, months)
+    result = fundwatch.replay(frame, benchmark="B")
+    for since in ("2021-06-30", pd.Timestamp("2021-06-30"), months[17].date()):
+        result.write_report(tmp_path / "report.html", since=since)
+        assert "New since 30 Jun 2021" in (tmp_path / "report.html").read_text("utf-8")
+    result.write_workbook(tmp_path / "report.xlsx")
+    assert list(pd.read_excel(tmp_path / "report.xlsx", engine="openpyxl")["Manager"]) == ["A"]
+    with pytest.raises(fundwatch.InputError, match="since must be a date"):
+        result.write_workbook(tmp_path / "report.xlsx", since="June")

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fundwatch.console import checks
 from fundwatch.console.checks import Check
+from fundwatch.console.drawing import drawing_of
 from fundwatch.console.managers import Managers
+from fundwatch.console.pack import printed_charts
 from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.methods import Briefing
-from fundwatch.methods.registry import kinds
+from fundwatch.methods.registry import installed, kinds
 from fundwatch.model.actions import take_action
 from fundwatch.model.periods import to_day
 from tests.support.books import (
@@ -80,7 +83,7 @@ def test_a_breach_that_was_answered_keeps_the_manager_on_watch():
         act(fleet, "acknowledge", alert)
     (manager,) = view(fleet).watch_list
     assert manager.standing == "watch"
-    assert manager.watch_reasons[0].words.startswith("It fails “Behind twice”, at")
+    assert manager.watch_reasons[0].words.startswith("It fails the rule “Behind twice”, at")
     assert [rule.state for rule in manager.rules] == ["failing", "breached"]
 
 
@@ -170,15 +173,31 @@ def checks_of(kind):
         yield Check(Entry(status, record.alerts, ())), record
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("kind", kinds())
-def test_every_kind_has_words_for_its_alerts_and_a_chart(kind):
+@pytest.mark.parametrize("kind", [kind for kind in kinds() if installed(kind).description.briefing])
+def test_a_briefing_is_short_and_plain_and_its_charts_can_be_printed(kind):
     for check, record in checks_of(kind):
-        assert check.state.endswith(".")
-        assert 1 <= len(check.briefing.charts(record)) <= 2
-        for alert in check.entry.alarms:
-            words = check.reason(alert).words
-            assert words.endswith(".")
-            if type(check.briefing) is not Briefing:
-                assert len(words) < 170
-                assert not any(term in words for term in ("Cusum", "beta", "alpha", "statistic"))
+        assert all(map(drawing_of, check.briefing.charts(record)))
+        for words in (check.state, *(check.reason(a).words for a in check.entry.alarms)):
+            assert len(words) < 220
+            assert not any(term in words for term in ("Cusum", "beta", "alpha", "statistic"))
+
+
+def test_a_method_without_a_briefing_is_told_in_its_own_words(monkeypatch):
+    monkeypatch.setattr(checks, "briefing_class", lambda kind: Briefing)
+    fleet = scored({"monitor": [plain("cusum", "A")]}, [monthly("A", falling_behind())])
+    managers = view(fleet)
+    (manager,) = managers.to_decide
+    (reason,), (check,) = manager.reasons, manager.checks
+    assert (reason.title, reason.words) == ("Underperformance", fleet.alerts()[-1]["message"])
+    assert (check.topic, check.state) == ("Cusum", f"{check.entry.summary}.")
+    (drawing,) = printed_charts(manager, managers.fleet, fleet.engine.readings)
+    assert drawing.chart.title == "Evidence of underperformance"
+
+
+def test_an_alarm_that_has_grown_old_leaves_a_note_while_its_cause_lasts():
+    returns = falling_behind(months=12)
+    table = plain("cusum", "A", reset="manual", open_days=30)
+    (manager,) = view(scored({"monitor": [table]}, [monthly("A", returns)])).ranked
+    assert manager.standing == "note"
+    assert manager.reasons[0].title == "Value added: still beyond its limit"
+    assert [reason.title for reason in manager.earlier_alerts] == ["Underperformance"]

@@ -1,5 +1,6 @@
 """The files that the commands read and write."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -82,6 +83,7 @@ def write_results(
     report: bool = True,
     simulated: bool = False,
     sources: Sequence[str] = (),
+    since: dt.date | None = None,
 ) -> list[Path]:
     """Write the alerts, the readings and the report, and return their paths.
 
@@ -92,9 +94,10 @@ def write_results(
         reporter: Shows progress.
         readings: Whether to write them.
         readings_format: Their file's.
-        report: Whether to write it.
+        report: Whether to write it, and its workbook if there are managers or a trailing table.
         simulated: Whether the report should say that the data is simulated.
         sources: The names of the files that were read, for the report.
+        since: The report calls new what is dated later.
     """
     written = [out / "alerts.jsonl"]
     with replacing(written[-1]) as file:
@@ -105,10 +108,24 @@ def write_results(
             _write_readings(fleet.engine, written[-1], done)
     if report:
         from fundwatch.console.report import write_report
+        from fundwatch.console.workbook import has_tables, write_workbook
 
-        written.append(out / "report.html")
-        write_report(fleet, written[-1], notices, simulated=simulated, sources=sources)
-    for path in (out / "readings.jsonl", out / "readings.parquet", out / "report.html"):
+        with reporter.progress("Writing the report") as done:
+            written.append(path := out / "report.html")
+            write_report(
+                fleet,
+                path,
+                notices,
+                simulated=simulated,
+                sources=sources,
+                since=since,
+                progress=done,
+            )
+            if has_tables(fleet.engine.config):
+                written.append(path := out / "report.xlsx")
+                write_workbook(fleet, path, simulated=simulated, since=since)
+    for name in ("readings.jsonl", "readings.parquet", "report.html", "report.xlsx"):
+        path = out / name
         if path not in written and path.exists():
             reporter.say(f"{path} is from an earlier run.")
     return written

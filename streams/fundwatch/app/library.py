@@ -1,5 +1,6 @@
 """The monitors in a notebook: frames in, frames out."""
 
+import datetime as dt
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -96,11 +97,28 @@ class Replay:
         rows = list(map(orjson.loads, lines))
         return _frame(rows, None if rows else ("monitor", "kind", "date"), "date")
 
-    def write_report(self, path: FilePath) -> None:
-        """Write the self-contained HTML report that `fundwatch replay` writes."""
+    def write_report(self, path: FilePath, *, since: dt.date | str | None = None) -> None:
+        """Write the self-contained HTML report that `fundwatch replay` writes.
+
+        Args:
+            path: The file to write or replace.
+            since: What is dated later is new. By default, three months before the latest return.
+        """
         from fundwatch.console.report import write_report
 
-        write_report(self._fleet, Path(path), self.notices, sources=self._sources)
+        day = _date(since)
+        write_report(self._fleet, Path(path), self.notices, sources=self._sources, since=day)
+
+    def write_workbook(self, path: FilePath, *, since: dt.date | str | None = None) -> None:
+        """Write the report's tables as an Excel workbook.
+
+        Args:
+            path: The file to write or replace.
+            since: As for `write_report`.
+        """
+        from fundwatch.console.workbook import write_workbook
+
+        write_workbook(self._fleet, Path(path), since=_date(since))
 
     def __repr__(self) -> str:
         fleet = self.fleet
@@ -221,6 +239,14 @@ def read_data(data: "Data | Sequence[Data]", options: ReadOptions) -> Dataset:
         else:
             raise TypeError(f"expected a pandas frame or series, or a path, not {type(item)}")
     return read_files(sources, options)
+
+
+def _date(since: dt.date | str | None) -> dt.date | None:
+    """A datetime, such as pandas' Timestamp, gives its day."""
+    try:
+        return None if since is None else dt.datetime.fromisoformat(str(since)).date()
+    except ValueError:
+        raise InputError(f"since must be a date such as 2024-09-30, not {since!r}") from None
 
 
 def _frame(rows: Sequence[Any], columns: Sequence[str] | None, *dates: str) -> pd.DataFrame:

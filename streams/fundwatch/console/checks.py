@@ -85,10 +85,9 @@ class Check:
         if alert["rule"] == "data_quality":
             return Reason("data", "Doubtful data", alert["message"], alert)
         level: Level = "decide" if alert["severity"] == "critical" else "note"
-        return Reason(level, self._title(alert["rule"]), self.briefing.finding(alert), alert)
-
-    def _title(self, rule: str) -> str:
-        return self.briefing.titles.get(rule) or label(rule)
+        return Reason(
+            level, self.briefing.title(alert["rule"], alert), self.briefing.finding(alert), alert
+        )
 
     @cached_property
     def _concern(self) -> tuple[str, str] | None:
@@ -100,15 +99,20 @@ class Check:
         if self._concern is None:
             return None
         rule, words = self._concern
-        return Reason("watch", self._title(rule), words)
+        return Reason("watch", self.briefing.title(rule), words)
 
     @cached_property
     def reasons(self) -> list[Reason]:
-        """The latest open alert of each rule, and `concern`. No rule is given twice."""
+        """The latest open alert of each rule, and `concern`. No rule is given twice.
+
+        An alert that was answered, or has grown old, leaves a note for as long as its cause lasts.
+        """
         opened = self.entry.status.open_alerts if self.is_running else ()
         found = {alert["rule"]: self.reason(alert) for alert in opened}
         if self._concern and (concern := self.concern):
             rule = self._concern[0]
             if rule not in found or found[rule].level != "decide":
                 found[rule] = concern
+        if self.is_running and self.entry.is_over_threshold and not found.keys() - {"data_quality"}:
+            found[""] = Reason("note", f"{self.topic}: still beyond its limit", self.state)
         return list(found.values())

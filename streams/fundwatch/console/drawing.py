@@ -77,7 +77,11 @@ class Drawing:
         self.chart, self._scale = chart, scale
         self.marks: list[Spot] = []
         self.legend: dict[str, Shape | Spot] = {}
-        shapes = chart.layout.get("shapes", ())
+        shapes = [
+            shape
+            for shape in chart.layout.get("shapes", ())
+            if shape.get("xref") == "paper" or _day(shape["x1"]) >= scale.first
+        ]
         self.shapes = [self._of_layout(shape) for shape in shapes]
         below: list[_Point] = []
         for trace in chart.data:
@@ -163,8 +167,10 @@ def _levels(chart: Chart) -> list[Part]:
 
 def _scale_of(chart: Chart) -> _Scale:
     axis = chart.layout.get("yaxis", {})
-    days = [_day(day) for trace in chart.data for day in trace["x"]]
-    values = [value for trace in chart.data for value in trace["y"] if _is_number(value)]
+    points = (point for trace in chart.data for point in zip(trace["x"], trace["y"], strict=True))
+    days, values = zip(
+        *((_day(day), value) for day, value in points if _is_number(value)), strict=True
+    )
     low, high = min(values), max(values)
     needed = [shape["y0"] for shape in _levels(chart)]
     if axis.get("rangemode") == "tozero" or any(t.get("type") == "bar" for t in chart.data):
@@ -235,6 +241,6 @@ def _dates(scale: _Scale) -> list[tuple[str, str]]:
         return [(str(middle), date(middle))]
     steps = (12 * m * 10**power for power in count() for m in (1, 2, 5))
     step = next((s for s in (1, 3, 6) if last - first < 4 * s), 0)
-    step = step or next(s for s in steps if last - first < _MOST_TICKS * s)
+    step = step or next(s for s in steps if last - first < (_MOST_TICKS + 1) * s)
     days = (dt.date(m // 12, m % 12 + 1, 1) for m in range(first, last + 1) if m % step == 0)
     return [(str(day), str(day.year) if step >= 12 else date(day)[2:]) for day in days]

@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
+from fundwatch.config import Config
 from fundwatch.console.managers import STANDINGS, Managers, ManagerView
 from fundwatch.console.news import last_quarter, news_of
 from fundwatch.console.sheets import Column, Row, Sheet, write_sheets
 from fundwatch.console.wording import date, label
 from fundwatch.embedded import Embedded
 from fundwatch.methods import Trailing
-from fundwatch.methods.briefing import RULE_STATES, SPANS
+from fundwatch.methods.briefing import RULE_STATES, SPANS, briefing_class
 from fundwatch.model.periods import to_date
 
 _WHO = (Column("Manager", 28), Column("Group", 18))
+
+
+def has_tables(config: Config) -> bool:
+    """Whether a config gives the workbook something to show: managers, or a trailing table."""
+    return bool(config.managers) or any(briefing_class(t.kind).has_table for t in config.monitors)
 
 
 def write_workbook(
@@ -245,7 +251,7 @@ def _about(managers: Managers, since: dt.date, simulated: bool) -> Sheet:
         ("Expected by chance", rates.expected_per_year if rates.monitors else None),
         ("Checks with no known rate", rates.monitors_without_rate or None),
         ("This may be the market", together.words if together else None),
-        ("Not taken for managers", ", ".join(managers.not_managers) or None),
+        ("Monitored, but no managers", ", ".join(managers.not_managers) or None),
         ("Returns", "They are after any fee shown. Spans of over a year are annualised."),
         ("Excess", "The manager's return less the benchmark's."),
         ("A good manager", "One with an information ratio of 0.5. One with no skill has 0."),

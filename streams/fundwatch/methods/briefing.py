@@ -110,8 +110,8 @@ class Briefing(Generic[S]):
         has_table: Whether it gives `trailing`. Such a method comes first on a manager's page.
         settings: The monitor's present ones.
         series: The names of its series.
-        reading: The scalar fields of its latest reading. While it is empty, only `finding` and
-            `rules` are called.
+        reading: The scalar fields of its latest reading. While it is empty, only `title`,
+            `finding` and `rules` are called.
     """
 
     topic: ClassVar[str] = ""
@@ -123,6 +123,11 @@ class Briefing(Generic[S]):
         self.settings = settings
         self.series = series
         self.reading = reading
+
+    def title(self, rule: str, alert: AlertDict | None = None) -> str:
+        """The heading of an alert of this rule or, without one, of a `concern`."""
+        words = self.titles.get(rule) or rule.replace("_", " ")
+        return words[:1].upper() + words[1:]
 
     def finding(self, alert: AlertDict) -> str:
         """What an alert found, in one sentence. It is never asked of `data_quality`."""

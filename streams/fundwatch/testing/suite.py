@@ -15,6 +15,7 @@ from plotly.graph_objects import Figure
 from fundwatch.app import simulated
 from fundwatch.config import Config
 from fundwatch.config.writing import config_text
+from fundwatch.methods.briefing import briefing_class
 from fundwatch.methods.monitor import MAX_JOB_BYTES
 from fundwatch.methods.plot import Record
 from fundwatch.methods.registry import installed, monitor_class
@@ -165,6 +166,17 @@ class MethodSuite:
         readings = self._expected.record.readings[:count]
         assert self._figures(readings=readings, alerts=[]) != b"[]"
         assert monitor_class(self.kind).summary(readings[-1])
+
+    @pytest.mark.parametrize("count", [1, None])
+    def test_its_briefing_words_its_alerts_and_its_readings(self, count: int | None) -> None:
+        record = self._expected.record
+        readings = record.readings[:count]
+        briefing = briefing_class(self.kind)(record.settings, record.series, readings[-1])
+        alerts = [alert for alert in record.alerts if alert["rule"] != "data_quality"]
+        sentences = [briefing.state(), *map(briefing.finding, alerts)]
+        assert [words for words in sentences if not words.endswith(".")] == []
+        assert (briefing.trailing() is not None) == briefing.has_table
+        assert 1 <= len(briefing.charts(replace(record, readings=readings))) <= 2
 
     def test_a_name_is_never_markup_in_its_charts(self) -> None:
         record = self._expected.record

@@ -40,7 +40,19 @@ def replay(
         ReadingsFormat,
         option("--readings-format", OUTPUT, "With parquet, write readings.parquet instead."),
     ] = "jsonl",
-    report: Annotated[bool, option("--report/--no-report", OUTPUT, "Write report.html.")] = True,
+    report: Annotated[
+        bool,
+        option("--report/--no-report", OUTPUT, "Write report.html and, for managers, report.xlsx."),
+    ] = True,
+    since: Annotated[
+        str | None,
+        option(
+            "--since DATE",
+            OUTPUT,
+            "The report calls new what is dated after this day, such as the board's last meeting. "
+            "By default, three months before the latest return.",
+        ),
+    ] = None,
     fail_on_alert: options.FailOnAlert = False,
 ) -> None:
     """Run files through the monitors, and write alerts, readings and a report.
@@ -57,6 +69,7 @@ def replay(
         raise InputError("say what to monitor: --roster FILE, --benchmark NAME, or --config FILE")
     if not (files or state):
         raise InputError("name the files to replay")
+    new_since = options.date_of("--since", since)
     monitors = options.monitors(context, read_options) or None
     taken, paths = read_actions(actions) if actions else [], files or []
     with Embedded(state) as fleet:
@@ -80,6 +93,7 @@ def replay(
             readings_format=readings_format,
             report=report,
             sources=[path.name for path in paths],
+            since=new_since,
         )
         if print_summary(fleet, written) and fail_on_alert:
             raise typer.Exit(options.EXIT_ALERT_OPEN)

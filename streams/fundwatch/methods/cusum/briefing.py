@@ -1,5 +1,6 @@
 """What a trustee reads of the cusum monitor."""
 
+import math
 from dataclasses import replace
 from typing import ClassVar
 
@@ -23,7 +24,7 @@ class CusumBriefing(Briefing[CusumSettings]):
 
     def finding(self, alert: AlertDict) -> str:
         if alert["rule"] == "watch_list":
-            return f"The chance that it no longer adds value rose to {alert['statistic']:.0%}."
+            return f"The chance that it no longer adds value passed {alert['threshold']:.0%}."
         annual = alert["details"]["annual_active_return"]
         how = performance_against("its benchmark", annual, self.years_since(alert))
         verdict = "too little for an alarm yet"
@@ -48,7 +49,8 @@ class CusumBriefing(Briefing[CusumSettings]):
 
     @property
     def _odds(self) -> str:
-        probability = self.reading["no_skill_probability"]
+        # Rounded down, so that one just short of the watch list does not show as at its level.
+        probability = math.floor(100 * self.reading["no_skill_probability"]) / 100
         return f"The chance that it no longer adds value is put at {probability:.0%}"
 
     def charts(self, record: Record[CusumSettings]) -> list[Chart]:

@@ -13,8 +13,13 @@ from fundwatch.model.periods import PERIOD_NAME
 
 class DivergenceBriefing(Briefing[DivergenceSettings]):
     topic = "Track record"
-    titles: ClassVar = {"divergence": "Unlike its track record", "drawdown": "Unusual loss"}
+    titles: ClassVar = {"drawdown": "Unusual loss"}
     market_rules = ("divergence", "drawdown")
+
+    def title(self, rule: str, alert: AlertDict | None = None) -> str:
+        if rule == "divergence" and alert:
+            return f"Far {alert['details']['direction']} its track record"
+        return super().title(rule)
 
     def finding(self, alert: AlertDict) -> str:
         details = alert["details"]
@@ -22,13 +27,14 @@ class DivergenceBriefing(Briefing[DivergenceSettings]):
             how = "deeper" if details["cause"] == "fall" else "longer"
             return (
                 f"It fell {details['drawdown']:.1%} from its peak in "
-                f"{self._periods(details['periods_under_water'])}, a {how} fall than its approved "
+                f"{self._periods(details['periods_under_water'])}, a {how} fall than its "
                 "track record allows for."
             )
+        less = "less" if details["direction"] == "below" else "more"
         return (
             f"It returned {details['cumulative_return']:z.1%} in "
-            f"{self._periods(details['review_period'])}, far {details['direction']} what its "
-            "approved track record points to."
+            f"{self._periods(details['review_period'])}, much "
+            f"{less} than its past returns point to."
         )
 
     def state(self) -> str:
@@ -44,14 +50,22 @@ class DivergenceBriefing(Briefing[DivergenceSettings]):
         return f"one {period}" if count == 1 else f"{count:.0f} {period}s"
 
     def charts(self, record: Record[DivergenceSettings]) -> list[Chart]:
-        if [alert["rule"] for alert in record.alerts_of(*self.titles)][-1:] == ["drawdown"]:
+        record = replace(record, series=("Manager",))
+        if [alert["rule"] for alert in record.alerts_of(*self.market_rules)][-1:] == ["drawdown"]:
             caption = (
-                "The grey area is usual for the approved track record. A fall beyond the red "
+                "The grey area is usual for its track record. A fall beyond the red "
                 "limit, or one that lasts too long, raises an alarm."
             )
-            return [replace(drawdown(record), title="Fall from the peak", caption=caption)]
+            return [_plain(replace(drawdown(record), title="Fall from the peak", caption=caption))]
         caption = (
-            "The grey fan is where a manager who keeps to the approved record would be. Leaving "
+            "The grey fan is where a manager who keeps to its record would be. Leaving "
             "the red limits raises an alert. Each fan starts again from zero."
         )
-        return [replace(fan(record), caption=caption)]
+        return [_plain(replace(fan(record), caption=caption))]
+
+
+def _plain(chart: Chart) -> Chart:
+    """With one band, under a plain name."""
+    kept = (trace for trace in chart.data if trace["name"] not in ("50% of paths", "Median"))
+    data = [trace | {"name": "Usual"} if "% of paths" in trace["name"] else trace for trace in kept]
+    return replace(chart, data=data)

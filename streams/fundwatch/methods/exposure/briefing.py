@@ -56,11 +56,20 @@ class ExposureBriefing(Briefing[ExposureSettings]):
         )
 
     def state(self) -> str:
-        beta, low, high = (self.reading[key] for key in ("beta", "beta_low", "beta_high"))
-        return (
+        reading = self.reading
+        beta, low, high = (reading[key] for key in ("beta", "beta_low", "beta_high"))
+        words = (
             f"It moves {beta:z.2f}% when its benchmark moves 1%; {low:z.2f}% to {high:z.2f}% "
             "is expected."
         )
+        alpha, misfit = reading["realised_alpha"], reading["misfit"]
+        if alpha is not None and alpha + reading["alpha_margin"] < reading["alpha_floor"]:
+            words += (
+                f" Its return beyond that risk is {alpha:.1%} a year, which is below its floor."
+            )
+        if misfit is not None and misfit > reading["misfit_limit"]:
+            words += f" Its other moves are {misfit**0.5:.1f} times as large as expected."
+        return words
 
     def charts(self, record: Record[ExposureSettings]) -> list[Chart]:
         rules = [alert["rule"] for alert in record.alerts_of(*_CHARTS)]

@@ -27,9 +27,9 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
         titles = alert["details"]["rules"]
         given = next((each for each in self.settings.rules if [each.title] == titles), None)
         if given is None:
-            return f"It failed {_quoted(titles)}."
+            return f"It failed {_the_rules(titles)}."
         then = wording.standing(given.rule.conditions[:1], [alert["statistic"]])
-        return f"It failed {_quoted(titles)}, at {then}."
+        return f"It failed {_the_rules(titles)}, at {then}."
 
     def concern(self) -> tuple[str, str] | None:
         reading = self.reading
@@ -43,7 +43,7 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
             return None
         place, first = next(iter(breached.items()))
         values = [reading[field] for field in value_fields(place, first.rule)]
-        words = f"It fails {_quoted([given.title for given in breached.values()])}"
+        words = f"It fails {_the_rules([given.title for given in breached.values()])}"
         if None not in values:
             words += f", at {wording.standing(first.rule.conditions, values)}"
         return "policy_breach", f"{words}."
@@ -65,10 +65,10 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
         """Growth, and the chart of a rule that is in breach or else the next in line."""
         growth, *others = charts(replace(record, series=("Manager", "Benchmark")))
         _, breach = self.concern() or ("", "")
-        others.sort(key=lambda chart: _quoted([chart.title]) not in breach)
+        others.sort(key=lambda chart: f"“{chart.title}”" not in breach)
         caption = " ".join([_GROWTH, *growth.caption.split(". ", 1)[1:]])
         return [replace(growth, caption=caption), *(c for c in others[:1] if len(others) > 1)]
 
 
-def _quoted(titles: list[str]) -> str:
-    return listed([f"“{title}”" for title in titles], 3)
+def _the_rules(titles: list[str]) -> str:
+    return f"the rule{'s' * (len(titles) > 1)} {listed([f'“{title}”' for title in titles], 3)}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from fundwatch.inputs.cells.arrays import Indices
 from fundwatch_kernels.arrays import Floats
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import kernel
 
 _MOST_DIGITS = 15
 """A count of this many digits is exact in a double, as is each power of ten that divides it. So
@@ -44,19 +44,6 @@ def cut(data: Indices, separator: int) -> tuple[Indices, Indices]:
     return offsets, last
 
 
-@inlined
-def _digits(
-    data: Indices, at: np.uint64, end: np.uint64, count: np.uint64
-) -> tuple[np.uint64, ...]:
-    """Append to `count` the digits that start at `at`. Also gives the place after them."""
-    while at < end:
-        digit = np.uint64(data[at]) - _DIGIT_0
-        if digit >= _TEN:
-            break
-        count, at = _TEN * count + digit, at + _ONE
-    return count, at
-
-
 @kernel
 def plain_numbers(
     data: Indices, offsets: Indices, positions: Indices, mark: int, shift: int, values: Floats
@@ -84,12 +71,18 @@ def plain_numbers(
             continue
         is_negative = data[start] == _MINUS
         start += np.uint64(is_negative)
-        count, at = _digits(data, start, end, np.uint64(0))
-        whole, decimals = np.int64(at - start), np.int64(0)
-        if whole and at + _ONE < end and data[at] == mark:
-            count, after = _digits(data, at + _ONE, end, count)
-            decimals, at = np.int64(after - at - _ONE), after
-        if at == end and 0 < whole + decimals <= _MOST_DIGITS:
+        at, point, count = start, end, np.uint64(0)
+        while at < end:
+            digit = np.uint64(data[at]) - _DIGIT_0
+            if digit < _TEN:
+                count = _TEN * count + digit
+            elif data[at] == mark and point == end:
+                point = at
+            else:
+                break
+            at += _ONE
+        whole, decimals = np.int64(point - start), np.int64(end - point) - (point < end)
+        if at == end and whole and (decimals or point == end) and whole + decimals <= _MOST_DIGITS:
             values[place] = (1 - 2 * is_negative) * (np.int64(count) / _POWERS[decimals + shift])
         else:
             others[found] = place

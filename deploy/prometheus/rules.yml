@@ -73,15 +73,22 @@ groups:
         annotations:
           summary: "Events on the {{ $labels.topic }} topic were rejected in the last 15 minutes."
 
-      # The router counts events, and the monitors count batches of them.
+      # The router and the sources count events, and the monitors count batches of them.
       - alert: FundwatchLagging
         expr: |
-          sum by (role) (fundwatch_lag_records{role="router"}) > 10000
+          sum by (role) (fundwatch_lag_records{role=~"router|sources"}) > 10000
           or sum by (role) (fundwatch_lag_records{role="monitor"}) > 100
         for: 10m
         labels: {team: operations, severity: warning}
         annotations:
           summary: "The {{ $labels.role }} role is {{ $value | humanize }} records behind."
+
+      - alert: FundwatchSourceWaiting
+        expr: max by (topic, cause) (fundwatch_source_waiting) == 1
+        for: 5m
+        labels: {team: operations, severity: warning}
+        annotations:
+          summary: "The source {{ $labels.topic }} is not being read: it waits for the {{ $labels.cause }}."
 
       - alert: FundwatchJobsStuck
         expr: |

@@ -118,6 +118,19 @@ tests:
       - {alertname: FundwatchEventsRejected, eval_time: 31m, exp_alerts: *rejected}
       - {alertname: FundwatchEventsRejected, eval_time: 50m}
 
+  - name: a source whose schema registry is down for long, and one whose topic comes soon
+    interval: 1m
+    input_series:
+      - {series: 'fundwatch_source_waiting{instance="a", topic="db.nav", cause="registry"}', values: 1x9 0x5}
+      - {series: 'fundwatch_source_waiting{instance="a", topic="prices", cause="topic"}', values: 1x2 0x12}
+    alert_rule_test:
+      - alertname: FundwatchSourceWaiting
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {team: operations, severity: warning, topic: db.nav, cause: registry}
+            exp_annotations: {summary: "The source db.nav is not being read: it waits for the registry."}
+      - {alertname: FundwatchSourceWaiting, eval_time: 11m}
+
   - name: lag that lasts, and not a burst
     interval: 1m
     input_series:

@@ -29,9 +29,11 @@ from tests.support.workers import Workers, write_config
 
 MONTHS, DAYS = 120, 200
 PAGES = {
-    "fleet page": ("/", {}),
-    "search": ("/", {"q": "fund 0004"}),
-    "sorted by name": ("/", {"sort": "-monitor"}),
+    "managers page": ("/", {}),
+    "manager page": ("/manager", {"name": "FUND-00001"}),
+    "monitors page": ("/monitors", {}),
+    "search": ("/monitors", {"q": "fund 0004"}),
+    "sorted by name": ("/monitors", {"sort": "-monitor"}),
     "alert history": ("/alerts", {}),
     "monitor page": ("/monitor", {"monitor": "m/FUND-00001"}),
 }
@@ -127,7 +129,7 @@ def pages():
         few_seconds, few_size = found[50][what]
         detail = f"{1000 * seconds:,.0f} ms against {1000 * few_seconds:,.0f} ms"
         report(f"{what}, time with 10,000 monitors over 50", seconds / few_seconds, detail=detail)
-        if what in ("fleet page", "report"):
+        if what in ("managers page", "monitors page", "report"):
             report(f"{what}, bytes", size / few_size, at_most=2, detail=f"{size / 1000:,.0f} kB")
     seen, expected = rates["seen_in_last_year"], rates["expected_per_year"]
     report("false alarms seen over expected", seen / expected, detail=f"{seen} to {expected:.0f}")

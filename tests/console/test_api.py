@@ -103,8 +103,10 @@ def test_search_sort_and_pages(console):
     assert names(console, sort="monitor", size=50, page=3)[:2] == ["m/Fund 100", "m/Fund 101"]
     assert names(console, sort="-monitor")[1] == "m/Fund 119"
     assert names(console, kind="weights") == []
-    assert console.get("/").text.count('<th scope="row">') == 50
-    assert "101 to 121 of 121" in console.get("/", page=3).text
+    assert console.get("/monitors").text.count('<th scope="row">') == 50
+    assert "101 to 121 of 121" in console.get("/monitors", page=3).text
+    assert "m/Zeta Growth" in console.get("/", state="alarm").text, "a link of the release"
+    assert 'href="/managers?page=2"' in console.get("/").text
     assert "first page" in console.get("/", page=4).text
     assert len(table(console.get("/api/monitors", format="csv"))) == 121
 

@@ -64,18 +64,45 @@ def test_from_the_demos_alert_to_a_note_that_outlasts_a_restart(tab, tmp_path):
 def test_the_fleet_is_live_and_names_stay_text(tab, console):
     page = tab.page
     page.goto(console.url)
-    expect(page.locator("#list")).to_contain_text("No monitor yet")
+    expect(page.locator("#list")).to_contain_text("No manager yet")
     console.post("/api/observations", fleet_events(AWKWARD_NAMES))
+    expect(page.locator("#list tbody th")).to_have_text(sorted(AWKWARD_NAMES, key=str.casefold))
+    page.get_by_role("link", name="Monitors").click()
     expect(page.locator("tbody th")).to_have_text(sorted(f"m/{name}" for name in AWKWARD_NAMES))
     for name in AWKWARD_NAMES[::2]:
         page.goto(console.url)
-        page.get_by_role("link", name=f"m/{name}", exact=True).click()
+        page.locator("#decide").get_by_role("link", name=name, exact=True).click()
+        expect(page.locator("h1")).to_have_text(f"{name} Needs a decision")
+        page.get_by_role("link", name="Value added").click()
         expect(page.locator("h1")).to_have_text(f"m/{name} Alarm")
         page.locator(".plot").last.scroll_into_view_if_needed()
         expect(page.locator(".plot .ytitle").last).to_have_text(f"Return of {name}")
     page.locator("#decisions").get_by_role("button", name="Stop monitoring").click()
     expect(page.locator("h1")).to_contain_text("Stopped")
     assert tab.errors == []
+
+
+@pytest.mark.slow
+def test_a_trustee_on_a_phone_puts_a_manager_on_watch_and_clears_them(tab, console):
+    page, size = tab.page, tab.page.viewport_size
+    console.post("/api/observations", fleet_events(["A"]))
+    page.set_viewport_size({"width": 375, "height": 720})
+    page.goto(f"{console.url}manager?name=A")
+    form = page.locator("#latest form")
+    form.get_by_role("button", name="Put on watch").click()
+    expect(form.locator(".failure")).to_contain_text("choose the date")
+    form.get_by_label("Review by").fill("2130-06-30")
+    form.get_by_label("Note").fill(NOTE)
+    form.get_by_role("button", name="Put on watch").click()
+    expect(page.locator("h1")).to_have_text("A On watch")
+    page.get_by_role("link", name="Managers").click()
+    expect(page.locator("#watch")).to_contain_text(f"Review by 30 Jun 2130. {NOTE}")
+    assert page.locator("main").evaluate("main => main.scrollWidth") <= 375
+    page.goto(f"{console.url}monitor?monitor=m/A")
+    page.locator("#decisions").get_by_role("button", name="Clear the manager").click()
+    expect(page.locator("#decisions")).to_contain_text("Cleared from the watch list")
+    page.set_viewport_size(size)
+    assert (console.rows("managers", state="watch"), tab.errors) == ([], [])
 
 
 @pytest.mark.slow

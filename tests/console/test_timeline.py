@@ -155,7 +155,7 @@ def test_an_ended_and_a_stopped_monitor_are_named_and_expect_no_feed(shown):
         assert "No period after 31 Dec 2019 is scored" in words
     assert all("until monitoring is resumed" in words for words in places("m/F2"))
     assert "Not being scored: 2 monitors stopped, 1 monitor ended." in words_of(
-        console.get("/").text
+        console.get("/monitors").text
     )
 
 
@@ -173,7 +173,7 @@ def test_a_basket_names_the_member_that_it_waits_for(shown, has_alert):
     console, places = shown(BASKET | {"open_days": 90 * has_alert}, posted(series))
     (found,) = console.rows("monitors", state="waiting")
     assert (found["waits_for"], found["state"] == "waiting") == (["F3"], not has_alert)
-    fleet = words_of(console.get("/").text)
+    fleet = words_of(console.get("/monitors").text)
     assert "Waits for F3" in fleet
     assert "1 basket waiting for a member" in fleet
     assert all("Waiting for F3." in words for words in places("b"))
@@ -183,7 +183,7 @@ def test_a_series_that_cannot_join_is_named_at_once_and_until_it_is_withdrawn(sh
     console, places = shown(BASKET, posted(returns()))
     console.post(EVENTS, posted({"F<typo>": np.array([0.01])}))
     assert console.rows("monitors", q="typo")[0]["outsiders"] == ["F<typo>"]
-    for words in (words_of(console.get("/").text), *places("b")):
+    for words in (words_of(console.get("/monitors").text), *places("b")):
         assert "Cannot join yet: F<typo>" in words
     console.post(
         EVENTS,

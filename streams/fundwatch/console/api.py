@@ -19,8 +19,9 @@ from fundwatch.console.csv_export import as_csv
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.feeds import Feed
 from fundwatch.console.listing import Page, Query
+from fundwatch.console.managers import STANDINGS
 from fundwatch.console.metrics import CONTENT_TYPE, exposition
-from fundwatch.console.snapshot import Entry, Former, Snapshot
+from fundwatch.console.snapshot import Entry, Former, OnRecord, Snapshot
 from fundwatch.console.source import Source
 from fundwatch.console.wording import MONITOR_STATES
 from fundwatch.model.actions import NEED_A_MONITOR, take_action
@@ -50,7 +51,9 @@ routes = web.RouteTableDef()
 _T = TypeVar("_T")
 
 
-class _Decision(BaseModel):
+class AskedDecision(BaseModel):
+    """The body of a request for a decision."""
+
     model_config = ConfigDict(extra="forbid")
 
     action: Verb
@@ -59,8 +62,14 @@ class _Decision(BaseModel):
     revokes: Time | None = None
     review: Date | None = None
 
+    def taken(self, record: OnRecord, about: AlertDict | str) -> Action:
+        """The action that it is now, on an alert of the monitor `record` or on its name."""
+        latest_day = record.status.latest_day if isinstance(record, Entry) else None
+        fields = self.model_dump(include={"note", "by", "revokes", "review"})
+        return take_action(self.action, about, latest_day, record.actions, **fields)
 
-class _MonitorDecision(_Decision):
+
+class _MonitorDecision(AskedDecision):
     monitor: str
 
 
@@ -137,7 +146,7 @@ async def _summary(request: web.Request) -> web.Response:
 @routes.get("/api/monitors")
 async def _monitors(request: web.Request) -> web.Response:
     fleet = await request.app[SOURCE].loaded()
-    return await _list(request, fleet, listing.monitors, partial(_monitor_row, fleet))
+    return await list_response(request, fleet, listing.monitors, partial(_monitor_row, fleet))
 
 
 @routes.get("/api/readings")
@@ -145,32 +154,36 @@ async def _readings(request: web.Request) -> web.Response:
     fleet = await request.app[SOURCE].loaded(readings=True)
     entry = find_entry(request, request.query.get("monitor", ""))
     lines = await request.app[SOURCE].readings(entry.name)
-    return await _list(request, fleet, lambda *_: lines, orjson.loads)
+    return await list_response(request, fleet, lambda *_: lines, orjson.loads)
 
 
 @routes.get("/api/alerts")
 async def _alerts(request: web.Request) -> web.Response:
     fleet = await request.app[SOURCE].loaded()
-    return await _list(request, fleet, listing.alerts, partial(_alert_row, fleet))
+    return await list_response(request, fleet, listing.alerts, partial(_alert_row, fleet))
 
 
 @routes.get("/api/actions")
 async def _actions(request: web.Request) -> web.Response:
-    return await _list(request, await request.app[SOURCE].loaded(), listing.actions, _model_row)
+    return await list_response(
+        request, await request.app[SOURCE].loaded(), listing.actions, _model_row
+    )
 
 
 @routes.get("/api/feeds")
 async def _feeds(request: web.Request) -> web.Response:
     fleet = await request.app[SOURCE].loaded()
-    return await _list(request, fleet, listing.feeds, partial(_feed_row, fleet.today()))
+    return await list_response(request, fleet, listing.feeds, partial(_feed_row, fleet.today()))
 
 
 @routes.get("/api/rejected")
 async def _rejected(request: web.Request) -> web.Response:
-    return await _list(request, await request.app[SOURCE].loaded(), listing.rejections, _model_row)
+    return await list_response(
+        request, await request.app[SOURCE].loaded(), listing.rejections, _model_row
+    )
 
 
-async def _list(
+async def list_response(
     request: web.Request,
     fleet: Snapshot,
     select: Callable[[Snapshot, Query], Sequence[_T]],
@@ -197,7 +210,13 @@ async def _list(
 
 
 def _summary_of(fleet: Snapshot) -> dict[str, Any]:
+    managers = listing.managers_of(fleet)
     return {
+        "managers": len(managers.by_name),
+        "standings": dict.fromkeys(STANDINGS, 0) | managers.counts,
+        "watch_list": len(managers.watch_list),
+        "reviews_overdue": len(managers.overdue),
+        "diverging_together": managers.together and asdict(managers.together),
         "monitors": len(fleet.entries),
         "states": dict.fromkeys(MONITOR_STATES, 0) | fleet.states,
         "open_alerts": len(fleet.open_alerts),
@@ -254,21 +273,22 @@ def _model_row(model: BaseModel) -> dict[str, Any]:
 
 @routes.post("/api/alerts/{id}/actions")
 async def _act_on_alert(request: web.Request) -> web.Response:
-    decision = await _read_decision(request, _Decision)
+    decision = await read_decision(request, AskedDecision)
     record, alert = find_alert(request, request.match_info["id"])
     return await _act(request, record, decision, alert)
 
 
 @routes.post("/api/actions")
 async def _act_on_monitor(request: web.Request) -> web.Response:
-    decision = await _read_decision(request, _MonitorDecision)
+    decision = await read_decision(request, _MonitorDecision)
     if decision.action == "acknowledge":
         raise InputError("acknowledge an alert at /api/alerts/ID/actions")
     former = request.app[SOURCE].snapshot.former.get(decision.monitor)
     return await _act(request, former or find_entry(request, decision.monitor), decision, None)
 
 
-async def _read_decision(request: web.Request, model: type[_M]) -> _M:
+async def read_decision(request: web.Request, model: type[_M]) -> _M:
+    """The request's body as a `model`. Raises 503 while the console is not up to date."""
     # An action is dated by the monitor's latest reading, which an outdated snapshot may lack.
     if trouble := request.app[SOURCE].snapshot.trouble:
         raise web.HTTPServiceUnavailable(text=trouble)
@@ -286,22 +306,11 @@ async def _read_object(request: web.Request, model: type[_M], what: str) -> _M:
 
 
 async def _act(
-    request: web.Request, entry: Entry | Former, decision: _Decision, alert: AlertDict | None
+    request: web.Request, entry: Entry | Former, decision: AskedDecision, alert: AlertDict | None
 ) -> web.Response:
     if isinstance(entry, Former) and decision.action in NEED_A_MONITOR:
         raise InputError(f"cannot {decision.action} {entry.name!r}: there is no such monitor now")
-    about = alert or entry.name
-    latest_day = entry.status.latest_day if isinstance(entry, Entry) else None
-    action = take_action(
-        decision.action,
-        about,
-        latest_day,
-        entry.actions,
-        note=decision.note,
-        by=decision.by,
-        revokes=decision.revokes,
-        review=decision.review,
-    )
+    action = decision.taken(entry, alert or entry.name)
     await request.app[SOURCE].act(action)
     return json_response(_model_row(action))
 

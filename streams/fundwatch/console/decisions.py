@@ -1,6 +1,6 @@
 """A monitor's actions as its history shows them: which were undone, and what undid them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from fundwatch.console.wording import date
@@ -52,3 +52,13 @@ def decisions_of(actions: Sequence[Action]) -> list[Decision]:
         else Decision(action, action not in standing, None)
         for action in sorted(actions, key=Action.time_taken)
     ]
+
+
+def as_taken(decisions: Iterable[Decision]) -> list[list[Decision]]:
+    """In the same order, with those together that one decision on a manager consists of."""
+    found: dict[object, list[Decision]] = {}
+    for made in decisions:
+        action = made.action
+        same = action.at or action, action.action, action.note, action.by, made.is_undone
+        found.setdefault(same, []).append(made)
+    return list(found.values())

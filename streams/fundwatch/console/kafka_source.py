@@ -28,6 +28,8 @@ _REFRESH_SECONDS = 0.5
 _BROKER_CHECK_SECONDS = 10
 _READ_BACK_SECONDS = 3
 _SMALL_TOPICS = (topics.STATUS, topics.ALERTS, topics.ACTIONS, topics.REJECTED)
+# The client would otherwise hold 100,000 records that we have yet to come to.
+_READ_AHEAD = {"queued.min.messages": 2 * _BATCH, "queued.max.messages.kbytes": 8 << 10}
 _LOADING = "the console is still reading the topics' history"
 
 
@@ -35,7 +37,7 @@ class _Follower:
     """Reads some topics in batches, so that requests and a shutdown need not wait for their end."""
 
     def __init__(self, connection: Connection, wanted: Iterable[topics.Topic]) -> None:
-        self.reader = Reader(connection, wanted)
+        self.reader = Reader(connection, wanted, _READ_AHEAD)
         self.has_caught_up = False
         self._history: Iterator[Message] | None = None
 
@@ -106,18 +108,24 @@ class KafkaSource(Source):
     async def readings(self, monitor: str) -> list[bytes]:
         return await self._on_thread(self._mirror.readings, monitor)
 
-    async def act(self, action: Action) -> None:
-        """Publish `action`, and wait briefly to read it back, so that the next page shows it."""
+    async def act(self, *actions: Action) -> None:
+        """Publish `actions`, and wait briefly for their effect, so that the next page shows it."""
         # A repeated action does no harm, and someone is waiting, so a quick answer matters most.
         quick = {"enable.idempotence": False, "message.timeout.ms": self._connection.timeout * 1000}
         producer = Producer(self._connection, quick)
-        await asyncio.to_thread(send_action, self._connection, producer, action)
+        for action in actions:
+            await asyncio.to_thread(send_action, self._connection, producer, action)
         with suppress(TimeoutError):
             async with asyncio.timeout(_READ_BACK_SECONDS):
-                while (
-                    not (found := self.snapshot.find(action.monitor)) or action not in found.actions
-                ):
+                while not all(map(self._shows, actions)):
                     await asyncio.sleep(_POLL_SECONDS)
+
+    def _shows(self, action: Action) -> bool:
+        """Whether the action is back from its topic, and a worker has noted it on its alert."""
+        if (found := self.snapshot.find(action.monitor)) is None or action not in found.actions:
+            return False
+        alert = found.alerts_by_id.get(action.alert_id or "")
+        return alert is None or action.as_json() in alert.get("actions", ())
 
     def close(self) -> None:
         super().close()

@@ -3,16 +3,20 @@
 Each function takes a snapshot and a query, and returns every item that matches, in order.
 """
 
+import datetime as dt
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, Literal, Self, TypeVar
 from urllib.parse import urlencode
 
 from pydantic import BaseModel, Field
 
 from fundwatch.config.validation import validated
+from fundwatch.config.watches import subjects
 from fundwatch.console.feeds import Feed
+from fundwatch.console.managers import STANDINGS, Managers, ManagerView
 from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.wording import ALERT_STATES, FEED_STATES, MONITOR_STATES
 from fundwatch.methods.registry import kinds
@@ -20,6 +24,11 @@ from fundwatch.model.errors import InputError
 from fundwatch.model.events import Action, AlertDict, Rejection
 
 MAX_PAGE_SIZE = 1_000
+MANAGER_STATES = {
+    **{str(standing): words for standing, words in STANDINGS.items()},
+    "watch": "On the watch list",
+    "overdue": "Review overdue",
+}
 
 _T = TypeVar("_T")
 _SORT_KEYS: dict[str, Callable[[Entry], Any]] = {
@@ -29,6 +38,7 @@ _SORT_KEYS: dict[str, Callable[[Entry], Any]] = {
     "alerts": lambda entry: len(entry.standing),
     "scored_to": lambda entry: entry.status.latest_day or -math.inf,
 }
+_MANAGER_KEYS = ("manager", "group")
 
 
 class Query(BaseModel):
@@ -37,10 +47,11 @@ class Query(BaseModel):
     Args:
         q: Words that an item must all contain, in any case.
         monitor: Only this monitor's items.
+        manager: Only this manager, or its monitors' items.
         alert: Only the actions on the alert with this id.
         kind: Only this method's items.
         state: Only items in this state. Each list has its own states.
-        sort: The order of the list of monitors. A leading "-" reverses it.
+        sort: The order of the list of monitors or of managers. A leading "-" reverses it.
         page: Counted from 1.
         size: The number of items on a page.
         format: With "csv" the API gives the whole list.
@@ -48,6 +59,7 @@ class Query(BaseModel):
 
     q: str = Field("", max_length=500)
     monitor: str = ""
+    manager: str = ""
     alert: str = ""
     kind: str = ""
     state: str = ""
@@ -61,8 +73,15 @@ class Query(BaseModel):
         """Read the `parameters` of a URL, or raise `InputError`. Empty ones count as absent."""
         query = validated(cls, {k: v for k, v in parameters.items() if v}, "the query")
         _check_choice("kind", query.kind, kinds())
-        _check_choice("sort", query.sort.removeprefix("-"), ("attention", *_SORT_KEYS))
+        _check_choice(
+            "sort", query.sort.removeprefix("-"), ("attention", *_SORT_KEYS, *_MANAGER_KEYS)
+        )
         return query
+
+    @property
+    def narrows(self) -> bool:
+        """Whether it asks for anything but the start of the whole list."""
+        return bool(self.model_dump(exclude_defaults=True))
 
     def link(self, **changes: object) -> str:
         """The query string with `changes`. Unless they give a page, it leads to the first."""
@@ -103,16 +122,63 @@ def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
         raise InputError(f"the query: {name} must be one of {', '.join(choices)}")
 
 
+def managers_of(fleet: Snapshot) -> Managers:
+    """The fleet by manager, which is worked out once for a snapshot and a date."""
+    return _managers_on(fleet, dt.date.today())
+
+
+@lru_cache(maxsize=1)
+def _managers_on(fleet: Snapshot, date: dt.date) -> Managers:
+    return Managers(fleet, fleet.today(), date)
+
+
+def late(among: Managers) -> list[ManagerView]:
+    """The managers who wait for a series, whatever else stands against them."""
+    return [manager for manager in among.ranked if manager.late] if among.late_feeds else []
+
+
+def managers(fleet: Snapshot, query: Query) -> list[ManagerView]:
+    """Managers, the most urgent first unless the query sorts them otherwise.
+
+    The states "watch" and "late" also find a manager whose standing is a more urgent one.
+    """
+    order, among = query.sort.removeprefix("-"), managers_of(fleet)
+    _check_choice("state", query.state, MANAGER_STATES)
+    _check_choice("sort", order, ("attention", *_MANAGER_KEYS))
+    found = among.by_group if order == "group" else among.ranked
+    if order == "manager":
+        found = sorted(found, key=lambda manager: manager.name.casefold())
+    if query.state:
+        lists = {"watch": among.watch_list, "overdue": among.overdue, "late": late(among)}
+        chosen = set(lists.get(query.state, [m for m in found if m.standing == query.state]))
+        found = [manager for manager in found if manager in chosen]
+    found = query.search(
+        (manager for manager in found if query.manager in ("", manager.name)),
+        lambda each: f"{each.name} {each.mandate.group or ''} {each.mandate.benchmark or ''}",
+    )
+    return found[::-1] if query.sort.startswith("-") else found
+
+
+def _picks_monitor(fleet: Snapshot, query: Query) -> Callable[[str], bool]:
+    """Whether the query's `monitor` and `manager` let the items of a monitor through."""
+    subject = subjects(fleet.config) if query.manager else None
+    return lambda name: (
+        query.monitor in ("", name) and (subject is None or subject(name) == query.manager)
+    )
+
+
 def monitors(fleet: Snapshot, query: Query) -> list[Entry]:
     """Monitors, by need of attention unless the query sorts them otherwise.
 
     The state "waiting" also finds a basket that waits for a member while it has an open alert.
     """
     _check_choice("state", query.state, MONITOR_STATES)
+    _check_choice("sort", query.sort.removeprefix("-"), ("attention", *_SORT_KEYS))
+    is_picked = _picks_monitor(fleet, query)
     chosen = (
         entry
         for entry in fleet.ranked
-        if query.monitor in ("", entry.name)
+        if is_picked(entry.name)
         and query.kind in ("", entry.status.settings.kind)
         and (query.state in ("", entry.state) or (query.state == "waiting" and entry.waits_for))
     )
@@ -131,12 +197,13 @@ def alerts(fleet: Snapshot, query: Query) -> list[AlertDict]:
     With the state "open" they are in the order of `Snapshot.open_alerts`.
     """
     _check_choice("state", query.state, ALERT_STATES)
+    is_picked = _picks_monitor(fleet, query)
     statuses = ("raised", "acknowledged") if query.state in ("", "open") else (query.state,)
     chosen = (
         alert
         for alert in (fleet.open_alerts if query.state == "open" else fleet.alerts)
         if alert["status"] in statuses
-        and query.monitor in ("", alert["monitor"])
+        and is_picked(alert["monitor"])
         and query.kind in ("", alert["kind"])
     )
     return query.search(chosen, lambda a: f"{a['id']} {a['monitor']} {a['message']}")
@@ -144,7 +211,8 @@ def alerts(fleet: Snapshot, query: Query) -> list[AlertDict]:
 
 def actions(fleet: Snapshot, query: Query) -> list[Action]:
     """Decisions, newest first."""
-    chosen = (e for e in fleet.records if query.monitor in ("", e.name))
+    is_picked = _picks_monitor(fleet, query)
+    chosen = (record for record in fleet.records if record.actions and is_picked(record.name))
     found = (d.action for e in chosen for d in e.decisions if query.alert in ("", d.alert_id))
     taken = sorted(found, key=Action.order, reverse=True)
     return query.search(taken, lambda a: f"{a.monitor} {a.note or ''} {a.by or ''}")

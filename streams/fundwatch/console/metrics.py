@@ -8,7 +8,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from fundwatch.console.snapshot import Snapshot
-from fundwatch.engine.gauges import fleet_gauges
+from fundwatch.engine.gauges import fleet_gauges, unlabelled
 from fundwatch.model.environment import whole_number
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -26,6 +26,9 @@ def exposition(fleet: Snapshot, most: int) -> bytes:
     class Gauges(Collector):
         def collect(self) -> Iterator[GaugeMetricFamily]:
             monitors = [entry.status for entry in fleet.entries.values()]
-            return fleet_gauges(monitors, fleet.feed_statuses, fleet.watches, most)
+            yield from fleet_gauges(monitors, fleet.feed_statuses, fleet.watches, most)
+            # The rules take an alarm to have ended only while every shard has an owner.
+            yield unlabelled("shards", "Without Kafka the fleet is one shard.", 1)
+            yield unlabelled("shards_owned", "The shards of this process.", 1)
 
     return generate_latest(Gauges())

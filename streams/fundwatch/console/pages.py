@@ -9,13 +9,19 @@ from typing import Any
 from urllib.parse import urlencode
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
+from fundwatch.config.watches import subjects
 from fundwatch.console import listing
-from fundwatch.console.api import SOURCE, find_alert, find_entry
+from fundwatch.console.api import SOURCE, find_alert, find_entry, not_found
+from fundwatch.console.api_managers import open_alarms
+from fundwatch.console.decisions import as_taken
 from fundwatch.console.evidence import Evidence
-from fundwatch.console.listing import Page, Query
+from fundwatch.console.listing import Page, Query, managers_of
+from fundwatch.console.pack import printed_charts
 from fundwatch.console.rendering import render
 from fundwatch.console.snapshot import Entry, OnRecord, Snapshot
+from fundwatch.model.actions import NEED_A_MONITOR, is_overdue
 from fundwatch.model.events import AlertDict
 
 routes = web.RouteTableDef()
@@ -25,23 +31,61 @@ _PROCESS_ID = secrets.token_hex(4)
 _HISTORY_PAGE_SIZE = 10
 
 
-def _add_list_page(
+def _list_page(
     path: str, template: str, select: Callable[[Snapshot, Query], Sequence[Any]]
-) -> None:
-    @routes.get(path)
+) -> Handler:
     async def handle(request: web.Request) -> web.Response:
         fleet = request.app[SOURCE].snapshot
 
         def content(query: Query) -> dict[str, Any]:
-            return {"page": Page.of(select(fleet, query), query)}
+            values = {"page": Page.of(select(fleet, query), query), "path": path}
+            return values | ({"managers": managers_of(fleet)} if path == "/managers" else {})
 
         return await _page(request, template, fleet, _checked_etag(request, fleet.version), content)
 
+    routes.get(path)(handle)
+    return handle
 
-_add_list_page("/", "fleet.html", listing.monitors)
-_add_list_page("/alerts", "alerts.html", listing.alerts)
-_add_list_page("/feeds", "feeds.html", listing.feeds)
-_add_list_page("/rejected", "rejected.html", listing.rejections)
+
+_managers = _list_page("/managers", "managers.html", listing.managers)
+_monitors = _list_page("/monitors", "fleet.html", listing.monitors)
+_list_page("/alerts", "alerts.html", listing.alerts)
+_list_page("/feeds", "feeds.html", listing.feeds)
+_list_page("/rejected", "rejected.html", listing.rejections)
+
+
+@routes.get("/")
+async def _home(request: web.Request) -> web.StreamResponse:
+    """The managers. With a query, as in a saved link, or with only baskets, it is the monitors."""
+    tables = request.app[SOURCE].snapshot.config.schedules.values()
+    has_only_baskets = bool(tables) and all(schedule.is_basket for schedule in tables)
+    return await (_monitors if request.query or has_only_baskets else _managers)(request)
+
+
+@routes.get("/manager")
+async def _manager(request: web.Request) -> web.Response:
+    source, name = request.app[SOURCE], request.query.get("name", "")
+    managers = await asyncio.to_thread(managers_of, source.snapshot)
+    fleet = managers.fleet
+    if (manager := managers.by_name.get(name)) is None:
+        # A basket can be watched too, and a manager can leave the config while on watch.
+        if watch := fleet.watches.get(name):
+            raise web.HTTPSeeOther(_monitor_url(watch.monitor))
+        if name in managers.not_managers:
+            raise web.HTTPSeeOther(f"/monitors?{urlencode({'manager': name})}")
+        raise not_found(request, f"no manager is called {name!r}")
+    entries = [check.entry for check in manager.checks]
+    version = max((entry.version for entry in entries), default=fleet.version)
+    etag = _checked_etag(request, f"{version}-{len(entries)}-{bool(fleet.trouble)}")
+    scored = [entry.name for entry in entries if entry.is_scored and not fleet.loading]
+    readings = {monitor: await source.readings(monitor) for monitor in scored}
+
+    def content(query: Query) -> dict[str, Any]:
+        drawings = [] if fleet.loading else printed_charts(manager, fleet, readings.__getitem__)
+        values = {"managers": managers, "manager": manager, "drawings": drawings}
+        return values | {"alarms": open_alarms(manager), "decisions": as_taken(manager.decisions)}
+
+    return await _page(request, "manager.html", fleet, etag, content)
 
 
 @routes.get("/monitor")
@@ -95,8 +139,10 @@ async def _page(
     def respond() -> web.Response:
         query = Query.parse(request.query)
         shared = {"fleet": fleet, "query": query, "today": fleet.today(), "etag": etag}
-        shared |= {"path": request.path, "link": _monitor_url}
-        return html_response(template, 200, **shared, **content(query))
+        shared |= {"path": request.path, "link": _monitor_url, "manager_link": _manager_url}
+        shared |= {"listing": listing, "subject_of": subjects(fleet.config)}
+        shared |= {"is_overdue": is_overdue, "NEED_A_MONITOR": NEED_A_MONITOR}
+        return html_response(template, 200, **shared | content(query))
 
     response = await asyncio.to_thread(respond)
     response.headers["ETag"] = etag
@@ -110,6 +156,10 @@ def _checked_etag(request: web.Request, version: object) -> str:
     if request.headers.get("If-None-Match", "").removeprefix("W/") == etag:
         raise web.HTTPNotModified
     return etag
+
+
+def _manager_url(name: str) -> str:
+    return f"/manager?{urlencode({'name': name})}"
 
 
 def _monitor_url(name: str) -> str:

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlencode
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from fundwatch.console import access, api, metrics, pages
+from fundwatch.console import access, api, api_managers, metrics, pages
 from fundwatch.console.rendering import STATIC, plotly_script
 from fundwatch.console.source import Source
 from fundwatch.model.errors import FundwatchError, InputError
@@ -28,7 +28,8 @@ def application(source: Source, token: str | None = None) -> web.Application:
     app = web.Application(middlewares=[_explain_errors, _check_access])
     app[api.SOURCE], app[_TOKEN] = source, token
     app[api.METRICS_CAP] = metrics.cap()
-    app.add_routes([*api.routes, *pages.routes, web.get("/static/{name}", _static)])
+    app.add_routes([*api.routes, *api_managers.routes, *pages.routes])
+    app.add_routes([web.get("/static/{name}", _static)])
     if token is not None:
         app.add_routes([web.get("/login", _login), web.post("/login", _login)])
     app.on_response_prepare.append(_add_headers)

@@ -43,8 +43,8 @@ class Source(ABC):
         """The readings of the monitor of this name, each as JSON, oldest first."""
 
     @abstractmethod
-    async def act(self, action: Action) -> None:
-        """Record `action`, and return once it is stored durably."""
+    async def act(self, *actions: Action) -> None:
+        """Record `actions`, and return once they are stored durably."""
 
     def close(self) -> None:
         """Wait for the work that has started, and drop the rest."""

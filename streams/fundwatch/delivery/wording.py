@@ -1,7 +1,5 @@
 """How messages and pages word what has happened to an alert."""
 
-import datetime as dt
-
 from fundwatch.model.events import AlertDict
 
 ACTIONS_TAKEN = {
@@ -28,7 +26,7 @@ _REASONS = {
 }
 
 
-def action_taken(verb: str, undoes: str | None = None, review: dt.date | str | None = None) -> str:
+def action_taken(verb: str, undoes: str | None = None, review: str | None = None) -> str:
     """A few words on an action, such as "Chart reset" or "Stop undone".
 
     Args:

@@ -50,13 +50,19 @@ class Reader:
     Args:
         connection: The broker.
         wanted: The topics, which must exist.
+        overrides: Further librdkafka settings.
     """
 
-    def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        wanted: Iterable[Topic],
+        overrides: dict[str, Any] | None = None,
+    ) -> None:
         self._connection = connection
         self._partitions = topics.Partitions(connection, wanted)
         self._starts, self._is_new = self._partitions.offsets("first"), True
-        self._consumer = connection.consumer("reader")
+        self._consumer = connection.consumer("reader", overrides)
         # Left to look up the beginning itself, the client would idle for half a second.
         self._consumer.assign(
             [TopicPartition(at.topic, at.partition, start) for at, start in self._starts.items()]

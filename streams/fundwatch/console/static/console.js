@@ -62,6 +62,10 @@ async function decide(event) {
   event.preventDefault();
   const form = event.target;
   const fields = { ...Object.fromEntries(new FormData(form)), action: event.submitter.value };
+  if (fields.action !== "watch") delete fields.review;
+  else if (!fields.review) return refuse(form, "choose the date of the review");
+  // Only the alerts that the reader has seen are answered.
+  if (form.dataset.alerts) fields.alerts = JSON.parse(form.dataset.alerts);
   const buttons = form.querySelectorAll("button");
   buttons.forEach((button) => (button.disabled = true));
   let failure = "the console cannot be reached";
@@ -80,15 +84,21 @@ async function decide(event) {
   } catch {
     // The note stays in the form, to be sent again.
   }
-  form.querySelector(".failure").textContent = `Not recorded: ${failure}.`;
+  refuse(form, failure);
   buttons.forEach((button) => (button.disabled = false));
+}
+
+function refuse(form, reason) {
+  form.querySelector(".failure").textContent = `Not recorded: ${reason}.`;
 }
 
 for (const form of document.querySelectorAll("form.decide")) {
   form.addEventListener("submit", decide);
   form.elements.by.value = sessionStorage.getItem("by") ?? "";
   // Enter would press the form's first button, which may be a reset.
-  form.elements.by.addEventListener("keydown", (key) => key.key === "Enter" && key.preventDefault());
+  for (const input of form.querySelectorAll("input")) {
+    input.addEventListener("keydown", (key) => key.key === "Enter" && key.preventDefault());
+  }
 }
 for (const select of document.querySelectorAll("form[role=search] select")) {
   select.addEventListener("change", () => select.form.submit());

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from fundwatch.console.embedded_source import EmbeddedSource
+from fundwatch.console.managers import Managers
+from fundwatch.console.snapshot import Snapshot
 from tests.support import books
 from tests.support.console import served, words_of
 
@@ -116,6 +118,26 @@ def test_a_decision_that_cannot_be_taken_is_refused_with_its_cause(console):
     ]:
         assert cause in console.post(DECIDE, {"manager": "Alder"} | fields, status=status).text
     assert console.rows("actions") == []
+
+
+def test_only_a_manager_that_has_changed_is_worked_out_again():
+    series = [books.monthly(name, books.ahead()) for name in "AB"]
+    with books.book("AB", series, ["cusum"]) as fleet:
+        snapshot = Snapshot.from_engine(fleet.engine)
+        first = Managers(snapshot, books.END)
+        assert first.counts == {"clear": 2}
+        fleet.load([books.monthly("B", books.falling_behind())])
+        snapshot = snapshot.updated(fleet.engine, ["cusum/B"])
+        second = Managers(snapshot, books.END, earlier=first)
+        assert second.by_name["A"] is first.by_name["A"]
+        assert second.counts == {"clear": 1, "decide": 1}
+        assert Managers(snapshot, books.END + 99, earlier=second).counts == {"late": 1, "decide": 1}
+
+
+def test_a_manager_whose_first_fit_is_pending_is_calculating():
+    with books.book("A", [], ["cusum", "exposure"]) as fleet:
+        fleet.load([books.monthly("A", books.ahead())])
+        assert Managers(Snapshot.from_engine(fleet.engine), books.END).counts == {"calculating": 1}
 
 
 def test_it_says_when_many_managers_diverge_together():

@@ -7,7 +7,6 @@ import datetime as dt
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Generic, Literal, Self, TypeVar
 from urllib.parse import urlencode
 
@@ -39,6 +38,7 @@ _SORT_KEYS: dict[str, Callable[[Entry], Any]] = {
     "scored_to": lambda entry: entry.status.latest_day or -math.inf,
 }
 _MANAGER_KEYS = ("manager", "group")
+_latest_managers: Managers | None = None
 
 
 class Query(BaseModel):
@@ -123,13 +123,12 @@ def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
 
 
 def managers_of(fleet: Snapshot) -> Managers:
-    """The fleet by manager, which is worked out once for a snapshot and a date."""
-    return _managers_on(fleet, dt.date.today())
-
-
-@lru_cache(maxsize=1)
-def _managers_on(fleet: Snapshot, date: dt.date) -> Managers:
-    return Managers(fleet, fleet.today(), date)
+    """The fleet by manager. Only what has changed since the last call is worked out again."""
+    global _latest_managers
+    found = _latest_managers
+    if not (found and found.fleet is fleet and found.date == dt.date.today()):
+        found = _latest_managers = Managers(fleet, fleet.today(), earlier=found)
+    return found
 
 
 def late(among: Managers) -> list[ManagerView]:

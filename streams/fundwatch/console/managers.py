@@ -13,7 +13,7 @@ from typing import Literal, Self, TypeAlias
 from fundwatch.console.checks import Reason
 from fundwatch.console.decisions import Decision
 from fundwatch.console.feeds import Feed
-from fundwatch.console.mandates import Mandate, definition, mandates_of
+from fundwatch.console.mandates import Funds, Mandate, definition
 from fundwatch.console.snapshot import FalseAlarms, Former, OnRecord, Snapshot
 from fundwatch.console.timeline import Event
 from fundwatch.console.wording import date
@@ -23,13 +23,16 @@ from fundwatch.model.actions import is_overdue, manager_of, standing_watch
 from fundwatch.model.events import Action, AlertDict
 from fundwatch.model.periods import iso
 
-Standing: TypeAlias = Literal["decide", "watch", "note", "late", "clear", "new", "stopped", "ended"]
+Standing: TypeAlias = Literal[
+    "decide", "watch", "note", "late", "calculating", "clear", "new", "stopped", "ended"
+]
 
 STANDINGS: dict[Standing, str] = {
     "decide": "Needs a decision",
     "watch": "On watch",
     "note": "To note",
     "late": "Data is late",
+    "calculating": "Calculating",
     "clear": "No concerns",
     "new": "Too early to judge",
     "stopped": "Not monitored",
@@ -80,7 +83,23 @@ class ManagerView:
 
     def __init__(self, mandate: Mandate, among: "Managers") -> None:
         self.name, self.mandate, self.checks = mandate.name, mandate, mandate.checks
+        self.join(among)
+
+    def join(self, among: "Managers") -> None:
+        """Belong to these from now on. Nothing that bears on it may differ there."""
         self._among, self._fleet = among, among.fleet
+
+    @cached_property
+    def place(self) -> tuple[bool, str, str, str, str]:
+        """Its sort key in `Managers.by_group`."""
+        group = self.mandate.group or ""
+        return not group, group.casefold(), group, self.name.casefold(), self.name
+
+    @cached_property
+    def urgency(self) -> tuple[int, int]:
+        """Its sort key in `Managers.ranked`."""
+        count = sum(reason.level == self.standing for reason in self.reasons)
+        return _URGENCY[self.standing], -count
 
     @cached_property
     def standing(self) -> Standing:
@@ -92,6 +111,8 @@ class ManagerView:
         if self.late:
             return "late"
         scored = [check for check in self.checks if check.entry.is_scored]
+        if any(c.entry.status.waiting for c in self.checks if c not in scored):
+            return "calculating"
         # A table alone is no judgement, while other checks are still to begin.
         is_judged = any(len(scored) == len(self.checks) or not c.briefing.has_table for c in scored)
         return "clear" if is_judged else "new"
@@ -210,6 +231,7 @@ class Managers:
         fleet: The monitors.
         today: The day against which data is judged late.
         date: The date against which reviews are judged overdue. By default it is today's.
+        earlier: Those of an earlier snapshot. What was worked out for an unchanged manager is kept.
 
     Attributes:
         by_name: Each manager.
@@ -217,13 +239,34 @@ class Managers:
         former: The monitors that no longer exist, by their manager's name.
     """
 
-    def __init__(self, fleet: Snapshot, today: int, date: dt.date | None = None) -> None:
+    def __init__(
+        self,
+        fleet: Snapshot,
+        today: int,
+        date: dt.date | None = None,
+        earlier: "Managers | None" = None,
+    ) -> None:
         self.fleet, self.today, self.date = fleet, today, date or dt.date.today()
-        mandates, self.not_managers = mandates_of(fleet)
-        self.by_name = {mandate.name: ManagerView(mandate, self) for mandate in mandates}
+        self._funds = funds = Funds(fleet)
+        if earlier and earlier._shared_basis() != self._shared_basis():
+            earlier = None
+        known, before = (earlier.by_name, earlier._funds.monitors) if earlier else ({}, {})
+        self.by_name: dict[str, ManagerView] = {}
+        for name, entries in funds.monitors.items():
+            if name in known and before[name] == entries:
+                self.by_name[name] = known[name]
+                known[name].join(self)
+            elif mandate := funds.mandate(name):
+                self.by_name[name] = ManagerView(mandate, self)
+        self.not_managers = sorted(funds.monitors.keys() - self.by_name.keys())
         self.former: dict[str, list[Former]] = {}
         for name, record in fleet.former.items():
             self.former.setdefault(manager_of(name), []).append(record)
+
+    def _shared_basis(self) -> tuple[object, ...]:
+        """All that bears on a manager besides its own monitors."""
+        late = {name: feed.status for name, feed in self.late_feeds.items()}
+        return self.fleet.config, self.fleet.former, self.today, self.date, self._funds.signs, late
 
     @classmethod
     def of_report(cls, engine: Engine) -> Self:
@@ -234,22 +277,12 @@ class Managers:
     @cached_property
     def by_group(self) -> list[ManagerView]:
         """By group, and then by name. Those with no group come last."""
-
-        def place(manager: ManagerView) -> tuple[bool, str, str, str, str]:
-            group = manager.mandate.group or ""
-            return not group, group.casefold(), group, manager.name.casefold(), manager.name
-
-        return sorted(self.by_name.values(), key=place)
+        return sorted(self.by_name.values(), key=lambda manager: manager.place)
 
     @cached_property
     def ranked(self) -> list[ManagerView]:
         """By the urgency of their standing, and then by how many reasons they have for it."""
-
-        def urgency(manager: ManagerView) -> tuple[int, int]:
-            count = sum(reason.level == manager.standing for reason in manager.reasons)
-            return _URGENCY[manager.standing], -count
-
-        return sorted(self.by_group, key=urgency)
+        return sorted(self.by_group, key=lambda manager: manager.urgency)
 
     @cached_property
     def counts(self) -> Counter[Standing]:

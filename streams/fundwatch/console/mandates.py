@@ -3,14 +3,16 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 from fundwatch.config import Config, Manager
 from fundwatch.console.checks import Check
-from fundwatch.console.snapshot import Snapshot
+from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.timeline import Event
 from fundwatch.console.wording import date, rate
 from fundwatch.methods import BenchmarkSettings, FundSettings, Terms
+from fundwatch.methods.briefing import briefing_class
 from fundwatch.model.periods import Frequency, can_feed
 from fundwatch.model.profiles import is_like_cash, is_named_like_cash_or_factor
 from fundwatch_kernels.wording import listed
@@ -71,43 +73,45 @@ class Mandate:
         ]
 
 
-def mandates_of(fleet: Snapshot) -> tuple[list[Mandate], list[str]]:
-    """The managers of a fleet, and the watched series that are cash, a factor or a benchmark.
+class Funds:
+    """A fleet's monitors by fund: those of one series, or of one `[[manager]]`. Baskets have none.
 
-    The monitors of one fund's series are one manager. Those of a basket belong to none.
+    Attributes:
+        monitors: By the name that each fund would have as a manager.
+        signs: What the fleet as a whole says about which funds are managers.
     """
-    roster = fleet.config.managers
-    by_series = {terms.series: each.name for each in roster.values() for terms in each.terms}
-    by_name: dict[str, list[Check]] = {name: [] for name in roster}
-    references: set[str] = set()
-    for entry in fleet.entries.values():
-        if isinstance(entry.status.settings, FundSettings):
-            fund, *others = entry.status.series
-            references.update(others)
-            owner = roster.of_monitor(entry.name)
-            name = owner.name if owner else by_series.get(fund, fund)
-            by_name.setdefault(name, []).append(Check(entry))
-    references.update(*map(fleet.config.derived.fed_parts, references))
-    unlisted = (checks for name, checks in by_name.items() if name not in roster)
-    tabled = sum(any(check.briefing.has_table for check in checks) for checks in unlisted)
-    found, left_out = [], []
-    for name, checks in by_name.items():
-        checks.sort(key=lambda check: check.position)
-        if listing := roster.get(name):
-            days = (check.entry.status.latest_day for check in checks)
+
+    def __init__(self, fleet: Snapshot) -> None:
+        self._roster = roster = fleet.config.managers
+        by_series = {terms.series: each.name for each in roster.values() for terms in each.terms}
+        self.monitors: dict[str, list[Entry]] = {name: [] for name in roster}
+        references: set[str] = set()
+        tabled: set[str] = set()
+        is_of_a_fund = cache(lambda settings_type: issubclass(settings_type, FundSettings))
+        for monitor, entry in fleet.entries.items():
+            settings, series = entry.status.settings, entry.status.series
+            if is_of_a_fund(type(settings)):
+                references.update(series[1:])
+                owner = roster.of_monitor(monitor)
+                name = owner.name if owner else by_series.get(series[0], series[0])
+                self.monitors.setdefault(name, []).append(entry)
+                if briefing_class(settings.kind).has_table and name not in roster:
+                    tabled.add(name)
+        references.update(*map(fleet.config.derived.fed_parts, references))
+        self.signs = references, 2 * len(tabled) >= len(self.monitors)
+
+    def mandate(self, name: str) -> Mandate | None:
+        """That of the fund of this name, or None if it is cash, a factor or a benchmark."""
+        checks = sorted(map(Check, self.monitors[name]), key=lambda check: check.position)
+        statuses = [check.entry.status for check in checks]
+        if listing := self._roster.get(name):
+            days = (status.latest_day for status in statuses)
             terms = listing.on(max((day for day in days if day is not None), default=None))
-            found.append(Mandate(name, checks, listing.frequency, terms.benchmark, listing, terms))
-        elif _is_no_manager(name, checks, references, 2 * tabled >= len(by_name)):
-            left_out.append(name)
-        else:
-            statuses = [check.entry.status for check in checks]
-            benchmarks = (
-                s.series[1] for s in statuses if isinstance(s.settings, BenchmarkSettings)
-            )
-            found.append(
-                Mandate(name, checks, statuses[0].settings.frequency, next(benchmarks, None))
-            )
-    return found, sorted(left_out)
+            return Mandate(name, checks, listing.frequency, terms.benchmark, listing, terms)
+        if _is_no_manager(name, checks, *self.signs):
+            return None
+        benchmarks = (s.series[1] for s in statuses if isinstance(s.settings, BenchmarkSettings))
+        return Mandate(name, checks, statuses[0].settings.frequency, next(benchmarks, None))
 
 
 def _is_no_manager(

@@ -202,7 +202,7 @@ class FalseAlarms:
     monitors_without_rate: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Snapshot:
     """The whole fleet.
 

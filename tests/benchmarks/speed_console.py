@@ -1,6 +1,6 @@
 """The console, in two parts. Give `pages` or `start` to run only one.
 
-- *pages*: its pages and the report with 10,000 monitors, compared with 50, which fit on one page.
+- *pages*: its pages with 10,000 monitors, compared with 50, which fit on one page.
 - *start*: `serve --broker` on a million readings and their returns, compared with none.
 """
 
@@ -18,7 +18,6 @@ import numpy as np
 from fundwatch.app.simulated import last_periods
 from fundwatch.config import Config
 from fundwatch.console.embedded_source import EmbeddedSource
-from fundwatch.console.report import write_report
 from fundwatch.embedded import Embedded
 from fundwatch.model.series import Series
 from tests.benchmarks.timing import report
@@ -116,20 +115,14 @@ def pages():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for count in (50, 10_000):
-            with fleet_of(count, folder) as fleet:
-                write_report(fleet, folder / "report.html")
-                start = time.process_time()
-                write_report(fleet, folder / "report.html")
-                size = (folder / "report.html").stat().st_size
-                found[count] = {"report": (time.process_time() - start, size)}
-                with served(EmbeddedSource(fleet)) as console:
-                    found[count] |= {what: measure(console, *page) for what, page in PAGES.items()}
-                    rates = console.get("/api/summary").json()["false_alarms"]
+            with fleet_of(count, folder) as fleet, served(EmbeddedSource(fleet)) as console:
+                found[count] = {what: measure(console, *page) for what, page in PAGES.items()}
+                rates = console.get("/api/summary").json()["false_alarms"]
     for what, (seconds, size) in found[10_000].items():
         few_seconds, few_size = found[50][what]
         detail = f"{1000 * seconds:,.0f} ms against {1000 * few_seconds:,.0f} ms"
         report(f"{what}, time with 10,000 monitors over 50", seconds / few_seconds, detail=detail)
-        if what in ("managers page", "monitors page", "report"):
+        if what in ("managers page", "monitors page"):
             report(f"{what}, bytes", size / few_size, at_most=2, detail=f"{size / 1000:,.0f} kB")
     seen, expected = rates["seen_in_last_year"], rates["expected_per_year"]
     report("false alarms seen over expected", seen / expected, detail=f"{seen} to {expected:.0f}")

@@ -121,5 +121,5 @@ def _metrics(state):
     return {
         family.name: {"type": family.type, "labels": dict.fromkeys(family.samples[0].labels, True)}
         for family in metrics.registry.collect()
-        if family.name.startswith("fundwatch_")
+        if family.name.startswith("fundwatch_") and family.samples
     }

@@ -34,3 +34,11 @@ def record_type(layout: type) -> np.dtype[np.void]:
 def zeroed(record: np.dtype[np.void]) -> Floats:
     """The flat array of one record, with every field zero."""
     return np.zeros(record.itemsize // np.dtype(np.float64).itemsize)
+
+
+def check_bounds(bounds: Ints, parts: int, rows: int) -> None:
+    """Raise `ValueError` unless `bounds` cuts so many rows into so many consecutive parts."""
+    if len(bounds) != parts + 1 or bounds[0] or bounds[-1] != rows or (np.diff(bounds) < 0).any():
+        raise ValueError(
+            "bounds must rise from 0 to the number of rows, with a step for each state"
+        )

@@ -13,7 +13,7 @@ from fundwatch.embedded.sqlite import SqliteStore
 
 def write(self, writes, sound=SqliteStore.write):
     sound(self, writes)
-    if "series/LAST" in writes:
+    if any(b"LAST" in (value or b"") for value in writes.values()):
         raise OSError("no space left")
 
 SqliteStore.write = write

@@ -99,7 +99,7 @@ def test_no_order_batching_repeat_correction_or_restart_changes_the_results(seed
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_output_and_store_do_not_depend_on_when_checkpoints_fall(seed):
+def test_output_and_stored_series_do_not_depend_on_when_checkpoints_fall(seed):
     """The Kafka worker's fence rests on this."""
     rng = random.Random(seed)
     events = [each for name in ("F1", "B") for each in feed(rng, name)]
@@ -110,8 +110,12 @@ def test_output_and_store_do_not_depend_on_when_checkpoints_fall(seed):
         always.send(events[start : start + 5]).restart()
         assert sorted(rarely.sent_readings) == sorted(always.sent_readings)
         assert len(rarely.sent_alerts) == len(always.sent_alerts)
-    rarely.checkpoint()
-    assert rarely.store.values == always.store.values
+    for name in ("F1", "B"):
+        stored = [
+            each.restart().engine.history(name).all_rows().tobytes() for each in (rarely, always)
+        ]
+        assert stored[0] == stored[1]
+    assert rarely.results() == always.results()
 
 
 def steady(days):

@@ -8,7 +8,6 @@ import pytest
 from fundwatch.app.simulated import last_periods
 from fundwatch.engine import alignment, rows
 from fundwatch.engine.history import History
-from fundwatch.engine.store import MemoryStore
 from fundwatch.model.periods import BEFORE_ALL, to_day
 from fundwatch.model.series import Series
 from fundwatch.testing.harness import Harness, config_of, event
@@ -37,7 +36,7 @@ def blemished(rng, name, days):
             events[at] = event(name, days[at] + 1, 0.03, "daily")
         case 7:
             events[at] = event(name, days[at], -0.0, "daily")
-    history = History(MemoryStore(), name)
+    history = History(name)
     for part in rows.batch_of(events, 0).values():
         history.merge(part)
     return history

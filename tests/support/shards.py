@@ -37,10 +37,10 @@ class Topics(defaultdict):
     def __init__(self):
         super().__init__(list)
 
-    def send(self, topic, key, value, headers=None):
+    def send(self, topic, key, value, headers=None, partition=0):
         assert len(value) < KAFKAS_LIMIT
         records = self[topic.rpartition(".")[2]]
-        place = {"topic": topic, "partition": 0, "offset": len(records)}
+        place = {"topic": topic, "partition": partition, "offset": len(records)}
         key, timestamp = key.encode() if isinstance(key, str) else key, (1, now() // 1000)
         records.append(Message(**place, key=key, value=value, headers=headers, timestamp=timestamp))
 
@@ -150,14 +150,17 @@ class Shards:
     def _route(self, records):
         builder = BatchBuilder()
         builder.add_records(records, lambda index, reason: self.said.append(reason))
-        batch = builder.by_series()
-        for number in range(len(self.logs)):
-            own = {s: rows for s, rows in batch.items() if number in self._routes.shards(s)}
+        for number, own in self._routes.by_shard(builder.by_series()):
             for record in internal.pack_rows(own, self.max_series):
                 self.apply(number, record)
 
     def run_jobs(self):
-        while self._answered < len(self.topics["jobs"]):
+        """Answer the requests for jobs, and pass on the shards' own turns."""
+        while self._answered < len(self.topics["jobs"]) or self.topics["routed"]:
+            if self.topics["routed"]:
+                turn = self.topics["routed"].pop(0)
+                self.apply(turn.partition(), turn.value())
+                continue
             raw = self.topics["jobs"][self._answered].value()
             self._answered += 1
             request = internal.JobRequest(*internal.unpack(raw, "a request"))

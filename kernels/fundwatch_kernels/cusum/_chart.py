@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels.arrays import Bools, Floats, Ints, Records, zeroed
+from fundwatch_kernels.arrays import Bools, Floats, Ints, Records, check_bounds, zeroed
 from fundwatch_kernels.cusum._calibration import calibrate, ratio_spread
 from fundwatch_kernels.cusum._design import MIN_TRACKING_ERROR, Design
-from fundwatch_kernels.cusum._extended import EXTENSIONS, extensions_of, run_extended
+from fundwatch_kernels.cusum._extended import (
+    EXTENSIONS,
+    extensions_of,
+    run_extended,
+    run_many_extended,
+)
 from fundwatch_kernels.cusum._prewhitening import initial_filter
-from fundwatch_kernels.cusum._recursion import STATE, Event, run
+from fundwatch_kernels.cusum._recursion import STATE, Event, run, run_many
 
 _PLAIN_SIZE = len(zeroed(STATE))
 
@@ -80,6 +85,34 @@ def advance(
     """
     recursion = run_extended if design.is_extended else run
     return recursion(design.parameters, state, returns, labels, threshold, latch)
+
+
+def advance_many(
+    design: Design,
+    states: Floats,
+    returns: Floats,
+    labels: Ints,
+    bounds: Ints,
+    thresholds: Floats,
+    *,
+    latch: bool = False,
+) -> Records:
+    """Do what `advance` does for each of many charts, in one call.
+
+    Args:
+        design: The settings of all the charts.
+        states: A row for each chart. It is changed in place.
+        returns: The rows of one chart after those of another.
+        labels: A number for each row.
+        bounds: Chart i has the rows from `bounds[i]` to before `bounds[i + 1]`.
+        thresholds: One for each chart.
+        latch: As for `advance`.
+    """
+    check_bounds(bounds, len(states), len(returns))
+    if len(thresholds) != len(states):
+        raise ValueError("each state needs a threshold")
+    recursion = run_many_extended if design.is_extended else run_many
+    return recursion(design.parameters, states, returns, labels, bounds, thresholds, latch)
 
 
 def reset(state: Floats) -> None:

@@ -187,3 +187,23 @@ def run_extended(
             step.entered_watch = update_watch(step.information_ratio, design, watch)
             step.no_skill_probability, step.on_watch = watch.probability, watch.listed
     return steps
+
+
+@kernel
+def run_many_extended(
+    parameters: Floats,
+    memories: Floats,
+    returns: Floats,
+    labels: Ints,
+    bounds: Ints,
+    thresholds: Floats,
+    latch: bool,
+) -> Records:
+    """`run_extended` for each chart, on its own rows."""
+    steps = np.empty(len(returns) * _STEP_FIELDS).view(_STEP)
+    for m in range(len(memories)):
+        start, stop = bounds[m], bounds[m + 1]
+        own = returns[start:stop], labels[start:stop]
+        for t, step in enumerate(run_extended(parameters, memories[m], *own, thresholds[m], latch)):
+            steps[start + t] = step
+    return steps

@@ -212,3 +212,23 @@ def run(
         if state.statistic > threshold and not state.latched:
             raise_alarm(latch, design, state, step)
     return steps
+
+
+@kernel
+def run_many(
+    parameters: Floats,
+    memories: Floats,
+    returns: Floats,
+    labels: Ints,
+    bounds: Ints,
+    thresholds: Floats,
+    latch: bool,
+) -> Records:
+    """`run` for each chart, on its own rows."""
+    steps = np.empty(len(returns) * _STEP_FIELDS).view(STEP)
+    for m in range(len(memories)):
+        start, stop = bounds[m], bounds[m + 1]
+        own = returns[start:stop], labels[start:stop]
+        for t, step in enumerate(run(parameters, memories[m], *own, thresholds[m], latch)):
+            steps[start + t] = step
+    return steps

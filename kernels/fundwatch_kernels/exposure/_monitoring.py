@@ -6,11 +6,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels.arrays import Floats, Records
+from fundwatch_kernels.arrays import Floats, Ints, Records, check_bounds
 from fundwatch_kernels.exposure._design import TUNING, Design
 from fundwatch_kernels.exposure._filter import Parameters, track
 from fundwatch_kernels.exposure._fit import Fit
-from fundwatch_kernels.exposure._recursion import HEADER, HEADER_SIZE, MAX_SQUARED_Z, run
+from fundwatch_kernels.exposure._recursion import HEADER, HEADER_SIZE, MAX_SQUARED_Z, run, run_many
 
 _WEEKLY_PERSISTENCE = 0.995
 _FLAT_TUNING = {
@@ -104,6 +104,25 @@ def advance(
     steps = run(tuning, year, window, floor, relative, state.memory, excess, gaps)
     state.recent = excess[-window:].copy()  # a view would keep the whole history alive
     return steps
+
+
+def advance_many(design: Design, states: State, returns: Floats, bounds: Ints) -> Records:
+    """Do what `advance` does for each of many funds that miss no period, in one call.
+
+    Args:
+        design: The settings of all the funds.
+        states: Their arrays, stacked along a new first axis, each with a full window in `recent`.
+            They are changed in place.
+        returns: The rows of one fund after those of another.
+        bounds: Fund i has the rows from `bounds[i]` to before `bounds[i + 1]`.
+    """
+    check_bounds(bounds, len(states.memory), len(returns))
+    shape = len(states.memory), design.window, 2
+    if returns.shape[1:] != (2,) or states.recent.shape != shape or not states.recent.flags.carray:
+        raise ValueError("returns need the shape (n, 2), and each fund a full, contiguous window")
+    year, relative = design.periods_per_year, design.model_break == "relative"
+    tuning, floor = _FLAT_TUNING[design.model_break, year], design.alpha_floor
+    return run_many(tuning, year, floor, relative, states.memory, states.recent, returns, bounds)
 
 
 def reset(state: State) -> None:

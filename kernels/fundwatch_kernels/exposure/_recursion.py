@@ -297,3 +297,33 @@ def run(
         _judge_misfit(state, tuning, year, relative, step)
     evidence.x, evidence.p = x, p
     return steps
+
+
+@kernel
+def run_many(
+    constants: Floats,
+    year: int,
+    alpha_floor: float,
+    relative: bool,
+    memories: Floats,
+    windows: Floats,
+    returns: Floats,
+    bounds: Ints,
+) -> Records:
+    """`run` for each fund, on its full window and its own rows, which then enter the window."""
+    steps, window = np.empty(len(returns) * _STEP_FIELDS).view(_STEP), windows.shape[1]
+    for m in range(len(memories)):
+        start, count = bounds[m], bounds[m + 1] - bounds[m]
+        excess, missed = np.empty((window + count, 2)), np.zeros(count, np.int64)
+        both, old, new = excess.ravel(), windows[m].ravel(), returns[start : start + count].ravel()
+        for i in range(len(old)):
+            both[i] = old[i]
+        for i in range(len(new)):
+            both[len(old) + i] = new[i]
+        own = run(constants, year, window, alpha_floor, relative, memories[m], excess, missed)
+        for t in range(count):
+            steps[start + t] = own[t]
+        kept = both[len(new) :]
+        for i in range(len(old)):
+            old[i] = kept[i]
+    return steps

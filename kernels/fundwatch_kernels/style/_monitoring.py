@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fundwatch_kernels.arrays import Floats, Ints, Records, zeroed
+from fundwatch_kernels.arrays import Floats, Ints, Records, check_bounds, zeroed
 from fundwatch_kernels.style._approval import Approved, checked
 from fundwatch_kernels.style._design import Design
-from fundwatch_kernels.style._recursion import DIRECTION, STATUS, run
+from fundwatch_kernels.style._recursion import DIRECTION, STATUS, run, run_many
 
 
 class State(NamedTuple):
@@ -90,13 +90,36 @@ def advance(design: Design, state: State, returns: ArrayLike, labels: Ints) -> P
     >>> steps[steps["alarm"] == 1][["factor", "since"]].tolist()
     [(1.0, 71.0)]
     """
+    given = _checked(design, state.sensitivities.shape, returns, labels)
+    return Path(*run((0,) * design.factors, design._parameters, *given, *state))
+
+
+def advance_many(
+    design: Design, states: State, returns: ArrayLike, labels: Ints, bounds: Ints
+) -> Path:
+    """Do what `advance` does for each of many funds, in one call.
+
+    Args:
+        design: The settings of all the funds.
+        states: Their arrays, stacked along a new first axis. They are changed in place.
+        returns: The rows of one fund after those of another.
+        labels: A number for each row.
+        bounds: Fund i has the rows from `bounds[i]` to before `bounds[i + 1]`.
+    """
+    given = _checked(design, states.sensitivities.shape[1:], returns, labels)
+    check_bounds(bounds, min(map(len, states)), len(labels))
+    return Path(*run_many((0,) * design.factors, design._parameters, *given, bounds, *states))
+
+
+def _checked(
+    design: Design, sensitivities: tuple[int, ...], returns: ArrayLike, labels: Ints
+) -> tuple[Floats, Ints]:
     table = checked(design, returns)
     if len(labels) != len(table):
         raise ValueError("returns need a row for each label")
-    if state.sensitivities.shape != (len(design.directions), design.factors + 1):
+    if sensitivities != (len(design.directions), design.factors + 1):
         raise ValueError("the state was made under another design")
-    labels = np.asarray(labels, dtype=np.int64)
-    return Path(*run((0,) * design.factors, design._parameters, table, labels, *state))
+    return table, np.asarray(labels, dtype=np.int64)
 
 
 def reset(state: State) -> None:

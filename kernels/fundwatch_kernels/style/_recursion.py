@@ -303,3 +303,45 @@ def run(
                 direction.rise.evidence = direction.fall.evidence = 0
         step.in_episode = status.in_episode
     return steps, path
+
+
+@kernel
+def run_many(
+    factors: tuple[int, ...],
+    parameters: Floats,
+    returns: Floats,
+    labels: Ints,
+    bounds: Ints,
+    status: Floats,
+    approved: Floats,
+    approved_root: Floats,
+    coefficients: Floats,
+    covariance: Floats,
+    loadings: Floats,
+    directions: Floats,
+    sensitivities: Floats,
+) -> tuple[Records, Floats]:
+    """`run` for each fund, on its own rows. The arrays of `State` have an entry for each fund."""
+    steps = np.empty(len(returns) * _STEP_FIELDS).view(STEP)
+    path = np.empty((len(returns), len(factors)))
+    for m in range(len(status)):
+        start, stop = bounds[m], bounds[m + 1]
+        own_steps, own_path = run(
+            factors,
+            parameters,
+            returns[start:stop],
+            labels[start:stop],
+            status[m],
+            approved[m],
+            approved_root[m],
+            coefficients[m],
+            covariance[m],
+            loadings[m],
+            directions[m],
+            sensitivities[m],
+        )
+        for t in range(stop - start):
+            steps[start + t] = own_steps[t]
+            for i in range(len(factors)):
+                path[start + t, i] = own_path[t, i]
+    return steps, path

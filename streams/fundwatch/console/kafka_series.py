@@ -91,8 +91,8 @@ class SeriesMirror:
 
     def update(self) -> set[str]:
         """Apply the records taken so far. Return the monitors whose status they may change."""
-        batch, self._arrived, self._unmerged = self._arrived.by_series(), BatchBuilder(), 0
-        batch = {series: rows for series, rows in batch.items() if self._is_read(series)}
+        arrived, self._arrived, self._unmerged = self._arrived.by_series(), BatchBuilder(), 0
+        batch = {series: rows for series, rows in arrived.items() if self._is_read(series)}
         changes, came_or_went = self._histories.merge(batch)
         changed = set()
         for name, schedule, phases in self._membership.affected(changes, came_or_went):
@@ -107,8 +107,7 @@ class SeriesMirror:
             if self.monitors[name].schedule.is_basket or len(self.monitors[name].phases) > 1:
                 changed.add(name)
         writes: Writes = {}
-        for series in batch:
-            self._histories.stored(series).blocks.save(writes)
+        self._histories.save(writes)
         self._store.write(writes)
         earlier, self._changed = self._changed, set()
         return earlier | changed

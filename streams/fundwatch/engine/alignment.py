@@ -7,7 +7,7 @@ import numpy as np
 
 from fundwatch.engine import resampling
 from fundwatch.engine.calendar import bounds, weekdays_between
-from fundwatch.engine.history import History
+from fundwatch.engine.history import LAST_DAY, History, had_provisional
 from fundwatch.engine.resampling import (
     DATE,
     RETURN,
@@ -19,7 +19,9 @@ from fundwatch.engine.resampling import (
     look_back,
     parts_of,
 )
-from fundwatch.engine.rows import DAILY, QUARTERLY, TAGS, VALUE, Rows
+from fundwatch.engine.rows import DAILY, QUARTERLY, TAGS, VALUE, WIDTH, Rows
+from fundwatch.engine.tables import Tables
+from fundwatch.methods.monitor import Periods
 from fundwatch.model.events import MAX_RETURN
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, MAX_GAP, NO_DAYS, Days, Frequency
 from fundwatch_kernels.arrays import Bools, Floats, Ints
@@ -41,6 +43,13 @@ class Aligned(NamedTuple):
 
     def scored(self) -> Bools:
         return self.notes[:, PROBLEM] < NO_RETURN
+
+    def settled_before(self, day: int) -> "Aligned":
+        """The periods that no data from this day on bears on."""
+        count = self.notes[:, DEPENDS_THROUGH].searchsorted(day)
+        return Aligned(
+            self.days[:count], self.returns[:count], self.notes[:count], self.has_problems
+        )
 
 
 @kernel
@@ -186,6 +195,110 @@ def align(histories: Sequence[History], frequency: Frequency, after: int) -> Ali
         own = [by_day(rows, size, after, until) for rows, size in usable]
     aligned = Aligned(*_join(np.concatenate(own), len(own), after, tag))
     return aligned if len(aligned.days) else None
+
+
+class AlignedMany(NamedTuple):
+    periods: Periods
+    """None for a monitor that is not regular."""
+    depends_through: Ints
+    """That of each monitor's last period."""
+    regular: Bools
+    """Whether a monitor's periods have no problem, and its series' newest rows were enough."""
+
+
+def align_many(
+    tables: Tables, series: Ints, frequency: Frequency, after: Ints, settled_before: Ints
+) -> AlignedMany:
+    """What `align` and `Aligned.settled_before` give, for many monitors. Quarters are not taken.
+
+    Args:
+        tables: The histories' rows.
+        series: A row for each monitor, with the numbers of its histories.
+        frequency: The monitors'.
+        after: The last period of each.
+        settled_before: A day for each.
+    """
+    held = tables.newest, tables.sizes, tables.blocks, tables.notes
+    days, returns, bounds, depends_through, regular = _align_many(
+        *held, series, TAGS[frequency], after, settled_before
+    )
+    return AlignedMany(Periods(days, returns, bounds), depends_through, regular)
+
+
+@kernel
+def _align_newest(
+    newest: Floats, sizes: Ints, series: Ints, tag: int, after: int, until: int
+) -> tuple[Ints, Floats, Ints, bool]:
+    """The last steps of `align`, on the newest rows of these histories."""
+    if tag == DAILY:
+        first, width = series[0], len(series)
+        days, returns, notes, differ = _days_of_first(
+            newest[first], sizes[first], after, until, width
+        )
+        for column in range(1, width):
+            rows, size = newest[series[column]], sizes[series[column]]
+            differ = differ or not _copy_if_same_days(rows, size, after, days, returns, column)
+        if not differ:
+            return days, returns, notes, False
+    own = np.empty((0, WIDTH))
+    for number in series:
+        if tag == DAILY:
+            resampled = by_day(newest[number], sizes[number], after, until)
+        else:
+            resampled = by_period(newest[number], sizes[number], after, until, tag)
+        own = _stacked(own, resampled)
+    return _join(own, len(series), after, tag)
+
+
+@kernel
+def _stacked(above: Rows, below: Rows) -> Rows:
+    """`np.concatenate`, which takes seconds to compile."""
+    both = np.empty((len(above) + len(below), WIDTH))
+    for i in range(len(both)):
+        for column in range(WIDTH):
+            both[i, column] = above[i, column] if i < len(above) else below[i - len(above), column]
+    return both
+
+
+@kernel
+def _align_many(
+    newest: Floats,
+    sizes: Ints,
+    blocks: Ints,
+    history_notes: Ints,
+    series: Ints,
+    tag: int,
+    after: Ints,
+    settled_before: Ints,
+) -> tuple[Ints, Floats, Ints, Ints, Bools]:
+    (count, width), room = series.shape, 0
+    for m in range(count):
+        room += sizes[series[m, 0]] - first_from(
+            newest[series[m, 0]], sizes[series[m, 0]], after[m]
+        )
+    days, returns = np.empty(room, dtype=np.int64), np.empty((room, width))
+    bounds, depends = np.zeros(count + 1, dtype=np.int64), np.zeros(count, dtype=np.int64)
+    regular, at = np.zeros(count, dtype=np.bool_), 0
+    for m in range(count):
+        until, regular[m] = AFTER_ALL, True
+        for number in series[m]:
+            until = min(until, history_notes[number, LAST_DAY])
+            regular[m] &= not had_provisional(history_notes[number])
+            if blocks[number]:
+                regular[m] &= parts_of(newest[number], 0)[0] < after[m] - look_back(tag)
+        if regular[m] and until > after[m]:
+            own_days, own, notes, has_problems = _align_newest(
+                newest, sizes, series[m], tag, after[m], until
+            )
+            regular[m] = not has_problems
+            for t in range(0 if has_problems else len(own_days)):
+                if notes[t, DEPENDS_THROUGH] < settled_before[m]:
+                    days[at], depends[m] = own_days[t], notes[t, DEPENDS_THROUGH]
+                    for column in range(width):
+                        returns[at, column] = own[t, column]
+                    at += 1
+        bounds[m + 1] = at
+    return days[:at], returns[:at], bounds, depends, regular
 
 
 def scored_returns(

@@ -9,7 +9,7 @@ from fundwatch.config.derived import DerivedSeries, Rebalancing
 from fundwatch.engine.alignment import scored_returns
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import rows_of
-from fundwatch.engine.store import MemoryStore
+from fundwatch.engine.tables import Tables
 from fundwatch.model.events import FIRST_DATE, LAST_DATE
 from fundwatch.model.periods import (
     AFTER_ALL,
@@ -39,12 +39,15 @@ class DerivedHistory(History):
     Args:
         table: Its definition.
         history_of: Gives the history of a part by name.
+        tables: Where the other histories' rows are.
     """
 
     __slots__ = ("_days", "_revision", "parts", "table")
 
-    def __init__(self, table: DerivedSeries, history_of: Callable[[str], History]) -> None:
-        super().__init__(MemoryStore(), table.name)
+    def __init__(
+        self, table: DerivedSeries, history_of: Callable[[str], History], tables: Tables
+    ) -> None:
+        super().__init__(table.name, tables, tables.temporary(table.name))
         self.table, self._days, self._revision = table, NO_DAYS, 0
         self.parts = {name: history_of(name) for name, _ in table.parts()}
         self.follow(BEFORE_ALL)
@@ -77,7 +80,7 @@ class DerivedHistory(History):
         if table.lag:
             days, values = _lagged(days, values, table.lag, frequency)
         if table.currency:
-            local = History(MemoryStore(), self.name)
+            local = History(self.name)
             _merge(local, frequency, days, values, 0)
             days, both = scored_returns([local, self.parts[table.currency]], frequency, after)
             values = (1 + both[:, 0]) * (1 + both[:, 1]) - 1

@@ -1,18 +1,21 @@
 """Every series by name: those that are fed, and those that a config derives from them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress, filterfalse
 from typing import NamedTuple, Self
+
+import numpy as np
 
 from fundwatch.config.derived import Derivations
 from fundwatch.engine.alignment import scored_returns
 from fundwatch.engine.derived import DerivedHistory
-from fundwatch.engine.history import History
-from fundwatch.engine.rows import Batch, batches_of
-from fundwatch.engine.store import MemoryStore, Store
+from fundwatch.engine.history import History, append_to_each, have_values, history_tables
+from fundwatch.engine.rows import Batch, Rows, batches_of
+from fundwatch.engine.store import MemoryStore, Store, Writes
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Days, Frequency
 from fundwatch.model.series import Series
-from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.arrays import Floats, Ints
 
 
 class Merged(NamedTuple):
@@ -29,11 +32,12 @@ class Histories:
 
     Attributes:
         fed: Of every series that was ever sent or named, even if it has no values.
+        tables: The rows of all the histories.
     """
 
     def __init__(self, store: Store, derivations: Derivations) -> None:
-        self._store = store
-        self.fed: dict[str, History] = {}
+        tables = self.tables = history_tables(store)
+        self.fed = {name: History(name, tables, number) for name, number in tables.numbers.items()}
         self.define(derivations)
 
     @classmethod
@@ -49,6 +53,8 @@ class Histories:
         """Replace the derived series. The histories that `get` gave for them go out of date."""
         self.derivations = derivations
         self._derived: dict[str, DerivedHistory] = {}
+        self._numbers = dict(self.tables.numbers)
+        """The number of the table that is read under each name."""
         self._made_from: defaultdict[str, list[str]] = defaultdict(list)
 
     def get(self, name: str) -> History:
@@ -56,7 +62,8 @@ class Histories:
         if name not in self.derivations:
             return self.stored(name)
         if (history := self._derived.get(name)) is None:
-            history = self._derived[name] = DerivedHistory(self.derivations[name], self.get)
+            history = DerivedHistory(self.derivations[name], self.get, self.tables)
+            self._derived[name], self._numbers[name] = history, history.number
             for part in history.parts:
                 self._made_from[part].append(name)
         return history
@@ -64,26 +71,44 @@ class Histories:
     def stored(self, name: str) -> History:
         """What was sent under this name."""
         if (history := self.fed.get(name)) is None:
-            history = self.fed[name] = History(self._store, name)
+            history = self.fed[name] = History(name, self.tables, self.tables.number(name))
+            self._numbers.setdefault(name, history.number)
         return history
+
+    def by_number(self, days: Mapping[str, int]) -> Ints:
+        """A day for each history's `number`, from these for some names, and else `AFTER_ALL`."""
+        found = np.full(len(self.tables), AFTER_ALL)
+        numbers = np.fromiter(map(self._numbers.__getitem__, days), np.int64)
+        found[numbers] = np.fromiter(days.values(), np.int64)
+        return found
 
     def catalog(self) -> list[str]:
         """The fed series that have values, among which patterns pick."""
         derived = self.derivations.depths
         return [name for name, each in self.fed.items() if each.count and name not in derived]
 
-    def merge(self, batch: Batch) -> Merged:
+    def save(self, writes: Writes) -> None:
+        """Add what has changed in the fed series to `writes`."""
+        self.tables.save(writes)
+
+    def merge(self, rows: Mapping[str, Rows]) -> Merged:
         """Take in new or corrected values."""
-        changes, came_or_went, derived = {}, [], self.derivations.depths
-        for name, rows in batch.items():
-            if len(rows):
-                history = self.stored(name)
-                was_empty = not history.count
-                day = history.merge(rows)
-                if day != AFTER_ALL and name not in derived:
-                    changes[name] = day
-                if was_empty != (not history.count) and name not in derived:
-                    came_or_went.append(name)
+        batch, tables = Batch.of(rows), self.tables
+        for name in filterfalse(self.fed.__contains__, batch.names):
+            self.stored(name)
+        numbers = np.fromiter(map(tables.numbers.__getitem__, batch.names), np.int64)
+        had_values = have_values(tables, numbers)
+        days = append_to_each(tables, numbers, batch)
+        for place in np.flatnonzero(days == AFTER_ALL).tolist():
+            own = batch.rows[batch.bounds[place] : batch.bounds[place + 1]]
+            days[place] = self.fed[batch.names[place]].merge(own)
+        named_days = zip(batch.names, days.tolist(), strict=True)
+        changes = dict(compress(named_days, (days != AFTER_ALL).tolist()))
+        differ = np.flatnonzero(had_values != have_values(tables, numbers)).tolist()
+        derived = self.derivations.depths
+        came_or_went = [batch.names[place] for place in differ if batch.names[place] not in derived]
+        for name in changes.keys() & derived.keys():
+            del changes[name]
         if self._derived:
             self._pass_on(changes)
         return Merged(changes, came_or_went)

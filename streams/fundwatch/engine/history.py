@@ -3,11 +3,8 @@
 A final value ranks above a provisional one. Then the later by `as_of` does, and then by order.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from fundwatch.engine.blocks import NO_BLOCKS, Blocks
 from fundwatch.engine.calendar import bounds
 from fundwatch.engine.resampling import first_from, parts_of
 from fundwatch.engine.rows import (
@@ -23,48 +20,94 @@ from fundwatch.engine.rows import (
     UNSTATED,
     VALUE,
     WIDTH,
+    Batch,
     Rows,
     series_of,
 )
-from fundwatch.engine.store import Store, Writes
-from fundwatch.model import codec
+from fundwatch.engine.store import MemoryStore, Store
+from fundwatch.engine.tables import Tables
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Frequency
 from fundwatch.model.series import Series
-from fundwatch_kernels.arrays import Bools
+from fundwatch_kernels.arrays import Bools, Ints
 from fundwatch_kernels.jit import kernel
 
 _HAD_PROVISIONAL = 1 << 7
 _LONGEST_PERIOD = 92
 
 
-class _Saved(NamedTuple):
-    """The order of the fields is part of the stored format."""
+# A history's notes, whose order is part of the stored format. `_SEEN` has a bit for the frequency's
+# tag of each of its rows, and `_TAGS` for that of each of its values.
+_SEEN, _LAST_KEY, _TAGS, _COUNT, LAST_DAY = range(5)
+_NO_NOTES = 0, BEFORE_ALL * KEYS_PER_DAY, 0, 0, BEFORE_ALL
 
-    seen: int = 0
-    last_key: int = BEFORE_ALL * KEYS_PER_DAY
-    blocks: tuple[int, bytes] = NO_BLOCKS
-    tags: int = 0
-    values: int = 0
-    last_day: int = BEFORE_ALL
+
+def history_tables(store: Store) -> Tables:
+    """The tables that hold the rows of histories."""
+    return Tables(store, "rows", WIDTH, _NO_NOTES)
 
 
 @kernel
-def _summarise(rows: Rows, last_key: int) -> tuple[bool, int, int, int, int, int, int]:
-    """Whether the rows are all new and in order, their lowest key, and the fields of a `History`.
-
-    Those are `_last_key`, `_seen`, `_tags`, `count` and `last_day`, for these rows alone.
-    """
-    appended, lowest, highest, seen = True, int(rows[0, KEY]), last_key, 0
-    tags, count, last_day = 0, 0, BEFORE_ALL
+def _note_keys(notes: Ints, rows: Rows) -> bool:
+    """Note the keys of rows that have come. Return whether they are all new, and in order."""
+    are_new, seen, highest = True, notes[_SEEN], notes[_LAST_KEY]
     for i in range(len(rows)):
         key = int(rows[i, KEY])
+        are_new &= key // KEYS_PER_TAG > highest // KEYS_PER_TAG
+        highest = max(highest, key)
+        seen |= 1 << parts_of(rows, i)[1] | (_HAD_PROVISIONAL if key & PROVISIONAL else 0)
+    notes[_SEEN], notes[_LAST_KEY] = seen, highest
+    return are_new
+
+
+@kernel
+def _note_values(notes: Ints, rows: Rows) -> None:
+    """Count in the values of rows that stand."""
+    tags, count, last_day = notes[_TAGS], notes[_COUNT], notes[LAST_DAY]
+    for i in range(len(rows)):
         day, tag, _ = parts_of(rows, i)
-        appended &= key // KEYS_PER_TAG > highest // KEYS_PER_TAG
-        lowest, highest = min(lowest, key), max(highest, key)
-        seen |= 1 << tag | (_HAD_PROVISIONAL if key & PROVISIONAL else 0)
         if not np.isnan(rows[i, VALUE]):
             tags, count, last_day = tags | 1 << tag, count + 1, max(last_day, day)
-    return appended, lowest, highest, seen, tags, count, last_day
+    notes[_TAGS], notes[_COUNT], notes[LAST_DAY] = tags, count, last_day
+
+
+@kernel
+def had_provisional(notes: Ints) -> bool:
+    """Whether a history with these notes was ever sent a provisional value."""
+    return bool(notes[_SEEN] & _HAD_PROVISIONAL)
+
+
+@kernel
+def _note_appended(all_notes: Ints, numbers: Ints, bounds: Ints, rows: Rows) -> Bools:
+    """Which histories only gain final rows at their end. Only their notes are changed."""
+    appended, notes = np.zeros(len(numbers), dtype=np.bool_), np.empty(len(_NO_NOTES), np.int64)
+    for i, number in enumerate(numbers):
+        for note in range(len(notes)):
+            notes[note] = all_notes[number, note]
+        own = rows[bounds[i] : bounds[i + 1]]
+        appended[i] = _note_keys(notes, own) and not had_provisional(notes)
+        if appended[i]:
+            _note_keys(all_notes[number], own)
+            _note_values(all_notes[number], own)
+    return appended
+
+
+def append_to_each(tables: Tables, numbers: Ints, batch: Batch) -> Ints:
+    """Do what `History.merge` would, for each series whose rows are final, new and in order.
+
+    Returns the first day of those rows for each series, or `AFTER_ALL` for one that is left alone.
+    """
+    appended = _note_appended(tables.notes, numbers, batch.bounds, batch.rows)
+    days = batch.rows[batch.bounds[:-1], KEY].astype(np.int64) // KEYS_PER_DAY
+    if not appended.all():
+        numbers, batch = numbers[appended], batch.only(np.flatnonzero(appended))
+    tables.replace_last_of_each(numbers, np.zeros_like(numbers), batch.bounds, batch.rows)
+    return np.where(appended, days, AFTER_ALL)
+
+
+def have_values(tables: Tables, numbers: Ints) -> Bools:
+    """For each of these histories, whether its `count` is above zero."""
+    found: Bools = tables.notes[numbers, _COUNT] > 0
+    return found
 
 
 @kernel
@@ -92,72 +135,73 @@ def _unconfirmed(rows: Rows, latest_start: int, unstated_as: int) -> Bools:
 class History:
     """A withdrawn value stays as a row, for its rank, but counts for nothing else.
 
-    Attributes:
-        count: How many values it has.
-        last_day: The date of the last of them.
+    Args:
+        name: The series'.
+        tables: From `history_tables`. By default it is a history by itself, in memory.
+        number: That of its table there.
     """
 
-    __slots__ = ("_last_key", "_seen", "_tags", "blocks", "count", "last_day", "name")
+    __slots__ = ("_tables", "name", "number")
 
-    def __init__(self, store: Store, name: str, saved: bytes | None = None) -> None:
-        stored = _Saved(*codec.unpack(saved)) if saved else _Saved()
-        self.name, self.count, self.last_day = name, stored.values, stored.last_day
-        self.blocks = Blocks(store, "rows", name, WIDTH, stored.blocks)
-        self._last_key = stored.last_key
-        # A bit for each frequency's tag: of all its rows, and of its values.
-        self._seen, self._tags = stored.seen, stored.tags
+    def __init__(self, name: str, tables: Tables | None = None, number: int = 0) -> None:
+        if tables is None:
+            tables = history_tables(MemoryStore())
+            number = tables.temporary(name)
+        self.name, self._tables, self.number = name, tables, number
 
-    def save(self, writes: Writes) -> None:
-        blocks = self.blocks.save(writes)
-        saved = _Saved(self._seen, self._last_key, blocks, self._tags, self.count, self.last_day)
-        writes[f"series/{self.name}"] = codec.pack(saved)
+    def _note(self, note: int) -> int:
+        return self._tables.notes.item(self.number, note)
+
+    @property
+    def count(self) -> int:
+        """How many values it has."""
+        return self._tables.notes.item(self.number, _COUNT)
+
+    @property
+    def last_day(self) -> int:
+        """The date of the last of them."""
+        return self._tables.notes.item(self.number, LAST_DAY)
+
+    @property
+    def had_provisional(self) -> bool:
+        """Whether it was ever sent a provisional value."""
+        return bool(self._note(_SEEN) & _HAD_PROVISIONAL)
 
     def merge(self, rows: Rows) -> int:
         """Take in rows; return the first day whose usable value changed, or `AFTER_ALL`."""
-        start_before = self._latest_start() if self._seen & _HAD_PROVISIONAL else None
-        appended, lowest, self._last_key, seen, tags, count, last_day = _summarise(
-            rows, self._last_key
-        )
-        self._seen |= seen
-        if appended:
-            self.blocks.extend(rows)
-            self._count_in(tags, count, last_day)
-            changed = lowest // KEYS_PER_DAY
+        start_before = self._latest_start() if self.had_provisional else None
+        changed = int(rows[:, KEY].min()) // KEYS_PER_DAY
+        if _note_keys(notes := self._tables.notes[self.number], rows):
+            self._tables.replace_last(self.number, 0, rows)
+            _note_values(notes, rows)
         else:
-            changed = self._revise(rows, self.blocks.find(lowest - lowest % KEYS_PER_TAG))
+            changed = self._revise(rows, self._rows_from(changed), notes)
         return changed if start_before is None else min(changed, self._confirmed(start_before))
 
-    def _count_in(self, tags: int, count: int, last_day: int) -> None:
-        self._tags |= tags
-        self.count += count
-        if last_day > self.last_day:
-            self.last_day = last_day
-
-    def _revise(self, rows: Rows, start: int) -> int:
-        old = self.blocks.rows[start:]
+    def _revise(self, rows: Rows, old: Rows, notes: Ints) -> int:
         both = np.concatenate((rows, old))  # old last, so that it wins a tie with its own copy
         slots, is_final = both[:, KEY] // KEYS_PER_TAG, both[:, KEY] % KEYS_PER_TAG < PROVISIONAL
         ranked = np.lexsort((both[:, ORDER], both[:, AS_OF], is_final, slots))
         winners = ranked[np.append(np.diff(slots[ranked]) != 0, True)]
         changed = rows[winners[winners < len(rows)]]
         if not len(changed):
+            self._tables.replace_last(self.number, 0, changed)  # so that its notes are stored
             return AFTER_ALL
         had_withdrawals, had = np.isnan(changed[:, VALUE]).any(), np.isfinite(old[:, VALUE]).sum()
         # A repeated value is stored for its later `as_of`, since an older value may yet arrive. It
         # changes no result, unless a period can have values both with and without a frequency, or
         # several provisional ones without.
-        ranks_matter = self._seen & 1 << UNSTATED and self._seen != 1 << UNSTATED
+        ranks_matter = notes[_SEEN] & 1 << UNSTATED and notes[_SEEN] != 1 << UNSTATED
         if len(old) and not ranks_matter:
             at = np.searchsorted(old[:, KEY], changed[:, KEY]).clip(max=len(old) - 1)
             before, after = old[at, VALUE], changed[:, VALUE]
             same = (before == after) | (np.isnan(before) & np.isnan(after))
             changed = changed[~(same & (old[at, KEY] == changed[:, KEY]))]
-        counted = self.blocks.resize(start, len(winners))
-        counted[:] = both[winners]
-        self.count -= int(had)
+        self._tables.replace_last(self.number, len(old), counted := both[winners])
+        notes[_COUNT] -= had
         if had_withdrawals:
-            counted, self._tags, self.count, self.last_day = self.all_rows(), 0, 0, BEFORE_ALL
-        self._count_in(*_summarise(counted, 0)[-3:])
+            counted, notes[_TAGS:] = self.all_rows(), _NO_NOTES[_TAGS:]
+        _note_values(notes, counted)
         return int(changed[0, KEY]) // KEYS_PER_DAY if len(changed) else AFTER_ALL
 
     def _latest_start(self) -> int:
@@ -175,9 +219,8 @@ class History:
         return first
 
     def _rows_from(self, day: int) -> Rows:
-        blocks = self.blocks
-        blocks.load(day * KEYS_PER_DAY)
-        return blocks.buffer[first_from(blocks.buffer, blocks.size, day) : blocks.size]
+        rows = self._tables.rows_from(self.number, day * KEYS_PER_DAY)
+        return rows[first_from(rows, len(rows), day) :]
 
     def usable(self, day: int, tag: int) -> tuple[Rows, int]:
         """An array, and how many of its rows count: at least all those from `day` on.
@@ -185,21 +228,22 @@ class History:
         A provisional value is left out until there is a value for a later period. `tag` gives
         the period of those that state no frequency.
         """
-        if not self._seen & _HAD_PROVISIONAL:
-            self.blocks.load(day * KEYS_PER_DAY)
-            return self.blocks.buffer, self.blocks.size
+        if not self.had_provisional:
+            rows = self._tables.rows_from(self.number, day * KEYS_PER_DAY)
+            return rows, len(rows)
         latest_start, rows = self._latest_start(), self._rows_from(day)
         rows = rows[~_unconfirmed(rows, latest_start, tag)]
         return rows, len(rows)
 
     def frequencies(self) -> list[Frequency | None]:
         """Those at which it has values."""
-        return [frequency for tag, frequency in enumerate(FREQUENCIES) if self._tags & 1 << tag]
+        tags = self._note(_TAGS)
+        return [frequency for tag, frequency in enumerate(FREQUENCIES) if tags & 1 << tag]
 
     def latest_frequency(self) -> Frequency | None:
         """That of its last value."""
-        if self._tags.bit_count() == 1:
-            return FREQUENCIES[self._tags.bit_length() - 1]
+        if (tags := self._note(_TAGS)).bit_count() == 1:
+            return FREQUENCIES[tags.bit_length() - 1]
         rows = self._rows_from(self.last_day)
         return FREQUENCIES[parts_of(rows, np.flatnonzero(~np.isnan(rows[:, VALUE]))[-1])[1]]
 
@@ -225,7 +269,7 @@ class History:
     @property
     def is_withdrawn(self) -> bool:
         """Whether something was sent for it, and no value is left."""
-        return bool(self._seen) and not self.count
+        return bool(self._note(_SEEN)) and not self.count
 
     def series(self) -> list[Series]:
         """The standing values, as a series for each frequency, with returns and prices apart."""

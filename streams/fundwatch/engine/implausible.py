@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fundwatch.methods.monitor import Periods
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, during
-from fundwatch_kernels.arrays import Floats, record_type
+from fundwatch_kernels.arrays import Bools, Floats, Ints, record_type
 from fundwatch_kernels.jit import inlined, kernel
 
 _TIMES = 10
@@ -83,6 +84,11 @@ def find(
     return found
 
 
+def none_found(states: Floats, periods: Periods, frequency: Frequency) -> Bools:
+    """For each of many funds' monitors, do what `find` does, and say whether it finds nothing."""
+    return _scan_each(states, periods.returns, periods.bounds, _YEARS * PERIODS_PER_YEAR[frequency])
+
+
 def _causes(value: float, usual: float) -> list[str]:
     """The common faults that would turn an ordinary return into this one."""
     move, slack = math.log1p(value), min(max(3 * usual, 0.02), 0.15)
@@ -139,7 +145,8 @@ def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Float
                 usual.burst = 1 if periods - usual.latest > _CALM else usual.burst + 1
                 usual.latest = periods
                 if usual.burst <= _BURST:
-                    found[count] = float(t), float(column), math.sqrt(mean_square)
+                    found[count, 0], found[count, 1] = t, column
+                    found[count, 2] = math.sqrt(mean_square)
                     count += 1
                 # Capped, so that one fault does not hide the next.
                 square, excess_square = min(square, limit), min(excess_square, excess_limit)
@@ -148,3 +155,11 @@ def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Float
             mean_excess_square = (1 - weight) * mean_excess_square + weight * excess_square
         usual.periods, usual.square, usual.excess_square = periods, mean_square, mean_excess_square
     return found[:count] if count else None
+
+
+@kernel
+def _scan_each(states: Floats, returns: Floats, bounds: Ints, memory: int) -> Bools:
+    clear = np.empty(len(states), dtype=np.bool_)
+    for m in range(len(states)):
+        clear[m] = _scan(states[m], returns[bounds[m] : bounds[m + 1]], memory, False) is None
+    return clear

@@ -1,13 +1,24 @@
 """Running jobs, and keeping their results."""
 
 from collections import OrderedDict
+from functools import lru_cache
 
 from fundwatch.engine.store import Store, Writes
-from fundwatch.methods.monitor import Payload
+from fundwatch.methods.monitor import Job, Payload
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model import codec
 
 _DECODED_BYTES = 256 << 20
+
+
+@lru_cache(maxsize=64)
+def turn_job(number: int) -> Job:
+    """A job of no kind, with nothing to do and an empty result.
+
+    By asking for it the engine lets other input go first, before it takes more of a long
+    recomputation. Its number tells a repeated result from the next.
+    """
+    return Job("", "turn", {"number": number})
 
 
 def run_job(packed: bytes) -> bytes:
@@ -17,6 +28,8 @@ def run_job(packed: bytes) -> bytes:
     the result. Any other failure is raised.
     """
     kind, name, payload = codec.unpack(packed)
+    if not kind:
+        return b""
     function = monitor_class(kind).job_functions[name]
     try:
         return codec.pack(function(payload))

@@ -1,17 +1,21 @@
 """Readings and alerts in their published form, and where the engine sends them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import repeat
 from typing import Any, get_args
 
 import numpy as np
 import orjson
 
-from fundwatch.methods.monitor import Finding, Job, Scored
+from fundwatch.engine.actions import Actions
+from fundwatch.methods.monitor import Column, Finding, Job
 from fundwatch.methods.settings import Settings
-from fundwatch.model.actions import in_force
-from fundwatch.model.events import MAX_ALERT_ACTIONS, Action, AlertDict, Severity, alert_id
-from fundwatch.model.periods import iso
+from fundwatch.model.events import AlertDict, Severity, alert_id
+from fundwatch.model.periods import Days, iso
+
+MAX_READING_BYTES = 900_000
+"""A longer reading is not emitted, since each travels as one Kafka record."""
 
 _MOST_CAUSES = 20
 _NUMPY = orjson.OPT_SERIALIZE_NUMPY
@@ -23,8 +27,11 @@ class Sink:
     wants_readings = False
     """If false, the engine emits no readings and keeps no digests. It must never change."""
 
-    def readings(self, monitor: str, lines: list[bytes]) -> None:
-        """New, changed or withdrawn readings, each a JSON object."""
+    def readings(self, monitors: Sequence[str], lines: list[bytes]) -> None:
+        """New, changed or withdrawn readings, each a JSON object, with the monitor of each."""
+
+    def next_revision(self) -> None:
+        """The readings that follow may replace some that were emitted just now."""
 
     def alert(self, alert: AlertDict, is_news: bool) -> None:
         """A new, changed or retracted alert. One that was found in a recomputed past is no news."""
@@ -33,37 +40,18 @@ class Sink:
         """A monitor has begun to wait for a job that no other was waiting for."""
 
 
-def reading_lines(monitor: str, kind: str, scored: Scored) -> list[bytes]:
-    keys = ("monitor", "kind", "date", *scored.columns)
-    columns = [c.tolist() if isinstance(c, np.ndarray) else c for c in scored.columns.values()]
-    dates = map(iso, scored.days.tolist())
-    return [
-        orjson.dumps(dict(zip(keys, row, strict=False)), option=_NUMPY)
-        for row in zip(repeat(monitor), repeat(kind), dates, *columns, strict=False)
-    ]
+def reading_lines(
+    monitors: Iterable[str], kind: str, days: Days, columns: Mapping[str, Column]
+) -> list[bytes]:
+    """A JSON object for each day, given the monitor of each."""
+    keys = ("monitor", "kind", "date", *columns)
+    values = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
+    rows = zip(monitors, repeat(kind), map(iso, days.tolist()), *values, strict=False)
+    return list(map(partial(orjson.dumps, option=_NUMPY), map(dict, map(zip, repeat(keys), rows))))
 
 
 def withdrawal_line(monitor: str, kind: str, day: int) -> bytes:
     return orjson.dumps({"monitor": monitor, "kind": kind, "date": iso(day), "withdrawn": True})
-
-
-def notes_on(identity: str, actions: Sequence[Action]) -> AlertDict:
-    """An alert's fields for what was done about it. Revoked decisions stay in the list."""
-    if not actions:
-        return {}
-    times = {action.at for action in actions if action.alert_id == identity}
-    taken = [
-        action
-        for action in actions
-        if action.alert_id == identity
-        or (action.alert_id is None and action.revokes is not None and action.revokes in times)
-    ]
-    notes: AlertDict = (
-        {"actions": [a.as_json() for a in taken[-MAX_ALERT_ACTIONS:]]} if taken else {}
-    )
-    if len(taken) > MAX_ALERT_ACTIONS:
-        notes["earlier_actions"] = len(taken) - MAX_ALERT_ACTIONS
-    return notes
 
 
 def _message(causes: Sequence[Finding]) -> str:
@@ -85,13 +73,13 @@ def _details(causes: Sequence[Finding]) -> dict[str, Any]:
 
 
 def alerts_of(
-    monitor: str, table: Settings, findings: Iterable[Finding], actions: Sequence[Action]
+    monitor: str, table: Settings, findings: Iterable[Finding], actions: Actions
 ) -> list[AlertDict]:
     """One alert for each rule and day, with all of its causes."""
     causes: dict[tuple[int, str], list[Finding]] = {}
     for finding in findings:
         causes.setdefault((finding.day, finding.rule), []).append(finding)
-    alerts, acknowledged = [], {action.alert_id for action in in_force(actions)}
+    alerts = []
     for (day, rule), found in sorted(causes.items()):
         first, identity = found[0], alert_id(monitor, rule, day)
         alert: AlertDict = {
@@ -100,7 +88,7 @@ def alerts_of(
             "kind": table.kind,
             "rule": rule,
             "date": iso(day),
-            "status": "acknowledged" if identity in acknowledged else "raised",
+            "status": actions.status_of(identity),
             "severity": max((cause.severity for cause in found), key=get_args(Severity).index),
             "statistic": first.statistic,
             "threshold": first.threshold,
@@ -111,7 +99,7 @@ def alerts_of(
             alert["frequency"] = table.frequency
         if first.details:
             alert["details"] = _details(found)
-        alerts.append(alert | notes_on(identity, actions))
+        alerts.append(alert | actions.notes_on(identity))
     # Through JSON, so that they compare equal to the ones read back from the store.
     stored: list[AlertDict] = orjson.loads(orjson.dumps(alerts, option=_NUMPY))
     return stored

@@ -5,21 +5,21 @@ these settings would. Only what falls within the phase is reported.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine import implausible, quality
 from fundwatch.engine.alignment import DEPENDS_THROUGH, NO_PROBLEM, Aligned, align
 from fundwatch.engine.history import History
 from fundwatch.engine.training import from_training_on
-from fundwatch.methods.monitor import Finding, Job, Monitor, Results, Scored, data_quality
+from fundwatch.methods.monitor import Column, Finding, Job, Monitor, Results, Scored, data_quality
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model import codec
-from fundwatch.model.actions import WATCH_VERBS
 from fundwatch.model.events import Action
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Days, during, to_day
 from fundwatch_kernels.arrays import Floats
@@ -36,6 +36,32 @@ class Update:
     through: int
     scored: list[Scored]
     findings: list[Finding]
+
+
+class Position(NamedTuple):
+    """All that ordinary periods change in a pass."""
+
+    last_period: int
+    depends_through: int
+    latest: Mapping[str, Any]
+    """The scalar fields of that period's reading."""
+    arrays: Sequence[NDArray[Any]]
+    """The state of `implausible`, and then those of `Monitor.to_arrays`."""
+
+
+def scalar_fields(columns: Mapping[str, Column], row: int) -> dict[str, Any]:
+    """Those of one reading."""
+    fields: dict[str, Any] = {}
+    for name, column in columns.items():
+        is_flat = type(column) is np.ndarray and column.ndim == 1
+        value = column.item(row) if is_flat else column[row]  # type: ignore[union-attr]
+        if type(value) is not float and isinstance(value, np.generic):
+            value = value.item()
+        if type(value) is float:
+            fields[name] = value if math.isfinite(value) else None
+        elif value is None or isinstance(value, _SCALARS):
+            fields[name] = value
+    return fields
 
 
 class _Saved(NamedTuple):
@@ -137,18 +163,36 @@ class PhaseRun:
     def latest(self) -> Sequence[Any] | None:
         """The day and the scalar fields of the latest reading."""
         if isinstance(self._latest, Scored):
-            fields: dict[str, Any] = {}
-            for name, column in self._latest.columns.items():
-                is_flat = type(column) is np.ndarray and column.ndim == 1
-                value = column.item(-1) if is_flat else column[-1]  # type: ignore[union-attr]
-                if type(value) is not float and isinstance(value, np.generic):
-                    value = value.item()
-                if type(value) is float:
-                    fields[name] = value if math.isfinite(value) else None
-                elif value is None or isinstance(value, _SCALARS):
-                    fields[name] = value
-            self._latest = self._latest.days.item(-1), fields
+            self._latest = self._latest.days.item(-1), scalar_fields(self._latest.columns, -1)
         return self._latest
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it has seen a period after the phase."""
+        return self._monitor is None
+
+    def position(self) -> Position | None:
+        """None unless an ordinary next period would be scored with nothing else to do."""
+        latest = self.latest()
+        if (
+            self._monitor is None
+            or not latest
+            or latest[0] != self.last_period
+            or self._last_problem != NO_PROBLEM
+            or self._actions_applied < len(self._actions)
+            or any((self.needs, self._stopped, self._obstacle, *(self._alarms or {}).values()))
+            or any(history.had_provisional for history in self.histories)
+            or (arrays := self._monitor.to_arrays()) is None
+        ):
+            return None
+        return Position(self.last_period, self.depends_through, latest[1], [self._usual, *arrays])
+
+    def move_to(self, position: Position) -> None:
+        """Take the state that ordinary periods have led to from its `position`."""
+        assert self._monitor is not None
+        self.last_period, self.depends_through, latest, (self._usual, *arrays) = position
+        self._latest = self.last_period, latest
+        self._monitor.from_arrays(arrays)
 
     def episodes(self) -> list[str]:
         """The rules that have raised an alarm whose episode has not ended."""
@@ -157,8 +201,10 @@ class PhaseRun:
             return rules
         return [rule for rule in rules if latest and self._monitor.in_episode(rule, latest[1])]
 
-    def advance(self, results: Results, update: Update, previous: "PhaseRun | None") -> None:
-        """Go as far as the data, the jobs and the phase allow, adding what it finds to `update`."""
+    def advance(
+        self, results: Results, update: Update, previous: "PhaseRun | None", before: int
+    ) -> None:
+        """As `Run.advance`, within the phase. It adds what it finds to `update`."""
         if (monitor := self._monitor) is None:
             return
         self.needs = None
@@ -168,6 +214,8 @@ class PhaseRun:
         if aligned is None:
             if self.last_period == BEFORE_ALL:
                 self._report_wrong_frequencies(update)
+            return
+        if before != AFTER_ALL and not len((aligned := aligned.settled_before(before)).days):
             return
         days, count = aligned.days, len(aligned.days)
         if self.through != AFTER_ALL:
@@ -317,12 +365,11 @@ class PhaseRun:
 
     def _act_before(self, monitor: Monitor[Any, Any], day: int) -> int:
         """Apply the actions dated before `day`; return the date of the next."""
-        for action in self._actions[self._actions_applied :]:
+        while self._actions_applied < len(self._actions):
+            action = self._actions[self._actions_applied]
             if to_day(action.date) >= day:
                 return to_day(action.date)
             self._actions_applied += 1
-            if action.action in WATCH_VERBS:
-                continue
             if (rule := (action.alert_id or "").partition("-")[0]) != "data_quality":
                 monitor.acknowledge(rule)
             if action.action == "reset":

@@ -4,34 +4,44 @@ Each update covers one span of days and leaves the rest alone. So while a recomp
 a job, the later alerts are not retracted only to be raised again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
-from xxhash import xxh3_64_intdigest
 
-from fundwatch.engine.blocks import NO_BLOCKS, Blocks
-from fundwatch.engine.output import Sink, alerts_of, notes_on, reading_lines, withdrawal_line
+from fundwatch.engine.actions import Actions
+from fundwatch.engine.digests import DAY, Digests, digest_rows
+from fundwatch.engine.output import (
+    MAX_READING_BYTES,
+    Sink,
+    alerts_of,
+    reading_lines,
+    withdrawal_line,
+)
 from fundwatch.engine.phase_run import Update
+from fundwatch.engine.rows import Rows
 from fundwatch.engine.run import Recomputation, Run
 from fundwatch.engine.store import Store, Writes, required
-from fundwatch.model.events import Action, AlertDict, Reason, alert_order
+from fundwatch.methods.monitor import data_quality
+from fundwatch.model.events import AlertDict, Reason, alert_order
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, to_date, to_day
 
-_SPARE_BITS = 11  # a float holds 53 of the digest's 64
+_TOO_LARGE = (
+    f"This reading is not sent, because it has over {MAX_READING_BYTES:,} bytes. Nor are those that"
+    " follow, while they are as large. Alerts are not affected. Its method must write fewer fields."
+)
 
 
 class _Saved(NamedTuple):
     """The order of the fields is part of the stored format."""
 
-    last_reading: int = BEFORE_ALL
     last_alert: int = BEFORE_ALL
     """No standing alert is later than this day."""
     years: Sequence[int] = ()
     """The years in which there are alerts."""
-    digests: Sequence[Any] = NO_BLOCKS
 
 
 @dataclass
@@ -46,46 +56,56 @@ class EarlierOutput:
 
 
 class Published:
-    """A monitor's alerts, and the day and digest of each of its readings."""
+    """A monitor's alerts, and the day and digest of each of its readings.
+
+    Attributes:
+        last_alert: No standing alert is later than this day.
+    """
 
     __slots__ = (
         "_alerts_by_year",
         "_changed_years",
         "_digests",
-        "_last_alert",
-        "_last_reading",
         "_name",
+        "_number",
         "_recomputed",
         "_store",
         "_years",
+        "last_alert",
     )
 
-    def __init__(self, store: Store, name: str, saved: Sequence[Any] = ()) -> None:
-        stored = _Saved(*saved)
+    def __init__(
+        self, store: Store, name: str, digests: Digests, saved: Sequence[Any] = ()
+    ) -> None:
         self._store, self._name = store, name
-        self._last_reading, self._last_alert = stored.last_reading, stored.last_alert
-        self._years = stored.years
-        self._digests = Blocks(store, "digests", name, 2, stored.digests)
+        self.last_alert, self._years = _Saved(*saved)
+        self._digests, self._number = digests, digests.number(name)
         self._alerts_by_year: dict[int, dict[str, AlertDict]] = {}
         self._changed_years: set[int] = set()
         self._recomputed: set[str] = set()
 
+    def start_from(self, saved: Sequence[Any], digests: Rows) -> None:
+        """Take what an earlier format stored, in place of nothing."""
+        self.last_alert, self._years = _Saved(*saved)
+        if len(digests):
+            self._digests.replace_last(self._number, 0, digests)
+
     def inherit(self, earlier: EarlierOutput) -> None:
         """Start from this in place of nothing. Every reading will count as changed."""
         if days := sorted(earlier.days):
-            self._digests.resize(0, len(days))[:] = np.column_stack((days, np.full(len(days), -1)))
-            self._last_reading = days[-1]
+            rows = np.column_stack((days, np.full(len(days), -1.0)))
+            self._digests.replace_last(self._number, 0, rows)
         for alert, is_news in earlier.alerts.values():
             self._publish(alert, Sink())
-            self._last_alert = max(self._last_alert, to_day(alert["date"]))
+            self.last_alert = max(self.last_alert, to_day(alert["date"]))
             if not is_news:
                 self._recomputed.add(alert["id"])
 
     def apply(self, run: Run, update: Update, sink: Sink) -> None:
         """Emit whatever differs from what was published for the days that `update` covers."""
-        if sink.wants_readings and (update.scored or update.after < self._last_reading):
+        if sink.wants_readings:
             self._update_readings(run.schedule.table.kind, update, sink)
-        if update.findings or update.after < self._last_alert:
+        if update.findings or update.after < self.last_alert:
             table = run.schedule.table
             alerts = alerts_of(self._name, table, update.findings, run.actions)
             self._update_alerts(alerts, update, run.recomputation, sink, table.open_days)
@@ -93,40 +113,59 @@ class Published:
     def retract_all(self, kind: str, reason: Reason, sink: Sink) -> None:
         """Withdraw every reading and retract every alert, for a monitor that is gone."""
         nothing = Update(BEFORE_ALL, AFTER_ALL, [], [])
-        if sink.wants_readings and self._last_reading != BEFORE_ALL:
+        if sink.wants_readings:
             self._update_readings(kind, nothing, sink)
         self._update_alerts([], nothing, Recomputation(reason), sink)
 
-    def annotate_retracted(self, actions: Sequence[Action], sink: Sink) -> None:
-        """Keep the notes on retracted alerts up to date, as a recomputation does the others'."""
-        for alert in self.alerts():
-            if alert["status"] == "retracted":
-                self._publish(alert | notes_on(alert["id"], actions), sink)
+    def annotate(self, identities: Iterable[str], actions: Actions, sink: Sink) -> None:
+        """Bring the status and the notes of these alerts up to date, retracted ones too."""
+        for identity in sorted(identities):
+            years = (year for year in self._years if f"-{year}" in identity)
+            for alert in filter(None, (self._alerts_in(year).get(identity) for year in years)):
+                status = (
+                    "retracted" if alert["status"] == "retracted" else actions.status_of(identity)
+                )
+                self._publish(alert | {"status": status} | actions.notes_on(identity), sink)
 
     def _update_readings(self, kind: str, update: Update, sink: Sink) -> None:
         days: list[int] = []
         lines: list[bytes] = []
         for scored in update.scored:
             days += scored.days.tolist()
-            lines += reading_lines(self._name, kind, scored)
-        digests = [xxh3_64_intdigest(line) >> _SPARE_BITS for line in lines]
-        blocks = self._digests
-        if update.after >= self._last_reading:
-            room = blocks.resize(blocks.size, len(days))
-            room[:, 0], room[:, 1] = days, digests
-            self._last_reading = days[-1]
-        else:
-            start, stop = blocks.find(update.after + 1), blocks.find(update.through + 1)
-            old = dict(blocks.rows[start:stop].astype(np.int64).tolist())
-            fresh = zip(days, digests, lines, strict=True)
-            lines = [line for day, digest, line in fresh if old.pop(day, None) != digest]
-            lines += [withdrawal_line(self._name, kind, day) for day in old]
-            if not lines:
-                return
-            rows = np.concatenate((np.column_stack((days, digests)), blocks.rows[stop:]))
-            blocks.resize(start, len(rows))[:] = rows
-            self._last_reading = int(blocks.rows[-1, 0]) if blocks.size else BEFORE_ALL
-        sink.readings(self._name, lines)
+            lines += reading_lines(repeat(self._name), kind, scored.days, scored.columns)
+        if lines and max(map(len, lines)) > MAX_READING_BYTES:
+            self._withhold_large(kind, days, lines, update)
+        digests, number = self._digests, self._number
+        if update.after < digests.last_day(number):
+            rows, old = digest_rows(days, lines), digests.rows_from(number, update.after + 1)
+            start, stop = old[:, DAY].searchsorted([update.after + 1, update.through + 1]).tolist()
+            known = dict(old[start:stop].tolist())
+            fresh = zip(rows.tolist(), lines, strict=True)
+            lines = [line for (day, digest), line in fresh if known.pop(day, None) != digest]
+            lines += [withdrawal_line(self._name, kind, int(day)) for day in known]
+            if lines:
+                digests.replace_last(number, len(old) - start, np.concatenate((rows, old[stop:])))
+        elif lines:
+            digests.replace_last(number, 0, digest_rows(days, lines))
+        if lines:
+            sink.readings([self._name] * len(lines), lines)
+
+    def _withhold_large(
+        self, kind: str, days: list[int], lines: list[bytes], update: Update
+    ) -> None:
+        """Put a withdrawal in place of each line that is too long, and warn of each run of them."""
+        earlier = self._digests.rows_from(self._number, update.after)
+        was_large = any(
+            (
+                row == digest_rows([row[DAY]], [withdrawal_line(self._name, kind, int(row[DAY]))])
+            ).all()
+            for row in earlier[earlier[:, DAY] <= update.after][-1:]
+        )
+        for place, day in enumerate(days):
+            if is_large := len(lines[place]) > MAX_READING_BYTES:
+                lines[place] = withdrawal_line(self._name, kind, day)
+                update.findings += [] if was_large else [data_quality(day, _TOO_LARGE)]
+            was_large = is_large
 
     def _update_alerts(
         self,
@@ -137,7 +176,7 @@ class Published:
         open_days: int = 0,
     ) -> None:
         standing = {alert["id"]: to_day(alert["date"]) for alert in alerts}
-        if update.after < self._last_alert:
+        if update.after < self.last_alert:
             alerts = alerts + [
                 alert | {"status": "retracted", "reason": cause.reason}
                 for alert in self.alerts(since=update.after + 1)
@@ -148,8 +187,8 @@ class Published:
         is_edit = cause.reason == "settings"
         for alert in sorted(alerts, key=alert_order):
             self._publish(alert, sink, cause.past_through, open_days if is_edit else None)
-        if update.through >= self._last_alert:
-            self._last_alert = max([min(update.after, self._last_alert), *standing.values()])
+        if update.through >= self.last_alert:
+            self.last_alert = max([min(update.after, self.last_alert), *standing.values()])
 
     def _publish(
         self,
@@ -199,6 +238,11 @@ class Published:
         ]
         return sorted(found, key=alert_order)
 
+    @property
+    def has_changed(self) -> bool:
+        """Whether an alert has, since the last `save`."""
+        return bool(self._changed_years)
+
     def save(self, writes: Writes) -> Sequence[Any]:
         """Add what has changed to `writes`, and return what the engine keeps as `saved`."""
         for year in self._changed_years:
@@ -210,4 +254,4 @@ class Published:
         self._changed_years.clear()
         if len(self._alerts_by_year) > 2:
             self._alerts_by_year.clear()
-        return _Saved(self._last_reading, self._last_alert, self._years, self._digests.save(writes))
+        return _Saved(self.last_alert, self._years)

@@ -63,7 +63,10 @@ def _outranks(rows: Rows, i: int, j: int) -> bool:
 @kernel
 def first_from(rows: Rows, size: int, day: int) -> int:
     """The first row from `day` on."""
-    start, high = 0, size
+    # It is mostly among the last, and touching few rows matters in a large fleet.
+    start, high, reach = size, size, 2
+    while start and int(rows[start - 1, KEY]) >> _DAY_BITS >= day:
+        start, high, reach = max(size - reach, 0), start, 4 * reach
     while start < high:
         middle = (start + high) // 2
         if int(rows[middle, KEY]) >> _DAY_BITS < day:

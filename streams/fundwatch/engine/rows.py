@@ -12,6 +12,7 @@ All but `VALUE` are integers, which a float holds exactly up to 2⁵³.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -20,12 +21,10 @@ from numpy.typing import NDArray
 from fundwatch.model.events import MAX_AS_OF_AHEAD, Observation
 from fundwatch.model.periods import Frequency, period_date, period_dates
 from fundwatch.model.series import Series
+from fundwatch_kernels.arrays import Ints
 
 Rows: TypeAlias = NDArray[np.float64]
 """C-contiguous and writable, shaped (n, WIDTH)."""
-
-Batch: TypeAlias = Mapping[str, Rows]
-"""Rows by series, in any order and with any repeats. An engine may keep and change them."""
 
 KEY, VALUE, AS_OF, ORDER = range(4)
 WIDTH = 4
@@ -36,6 +35,65 @@ FREQUENCIES: tuple[Frequency | None, ...] = (None, "daily", "weekly", "monthly",
 TAGS = {frequency: tag for tag, frequency in enumerate(FREQUENCIES)}
 
 _BATCH_ROWS = 500_000
+
+
+def bounds_of(counts: Ints | Sequence[int]) -> Ints:
+    """Where each of some consecutive parts begins, given their lengths, and where the last ends."""
+    bounds = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=bounds[1:])
+    return bounds
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The integers from each start on, as many as its count.
+
+    >>> ranges(np.array([10, 0]), np.array([3, 2])).tolist()
+    [10, 11, 12, 0, 1]
+    """
+    bounds = bounds_of(counts)
+    return np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], counts)
+
+
+class Batch(Mapping[str, Rows]):
+    """Rows by series, in any order and with any repeats. An engine may keep and change them.
+
+    Args:
+        names: Of distinct series, each of which has a row.
+        bounds: Series i has `rows[bounds[i] : bounds[i + 1]]`.
+        rows: Those of all the series.
+    """
+
+    def __init__(self, names: Sequence[str], bounds: Ints, rows: Rows) -> None:
+        self.names, self.bounds, self.rows = names, bounds, rows
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Rows]) -> "Batch":
+        """The same rows as a batch."""
+        if isinstance(parts, Batch):
+            return parts
+        parts = {name: rows for name, rows in parts.items() if len(rows)}
+        rows = np.concatenate([np.empty((0, WIDTH)), *parts.values()])
+        return cls(list(parts), bounds_of(list(map(len, parts.values()))), rows)
+
+    def only(self, places: Ints) -> "Batch":
+        """The series at these places in `names`."""
+        counts = np.diff(self.bounds)[places]
+        rows = self.rows.take(ranges(self.bounds[places], counts), axis=0)
+        return Batch(list(map(self.names.__getitem__, places.tolist())), bounds_of(counts), rows)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def __getitem__(self, name: str) -> Rows:
+        place = self._places[name]
+        return self.rows[self.bounds[place] : self.bounds[place + 1]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 def _sort_of(frequency: Frequency | None, is_price: bool, final: bool) -> int:
@@ -71,7 +129,10 @@ def batch_of(observations: Iterable[Observation], first_order: int) -> Batch:
     grouped: dict[str, list[tuple[int, float, int, int]]] = {}
     for order, observation in enumerate(observations, first_order):
         grouped.setdefault(observation.series, []).append(row_of(observation, order))
-    return {name: np.array(rows, dtype=np.float64) for name, rows in grouped.items()}
+    rows = np.array([row for each in grouped.values() for row in each], dtype=np.float64)
+    return Batch(
+        list(grouped), bounds_of(list(map(len, grouped.values()))), rows.reshape(-1, WIDTH)
+    )
 
 
 def rows_of(series: Series, received: int, first_order: int) -> Rows:
@@ -106,7 +167,7 @@ def batches_of(series: Sequence[Series], received: int, first_order: int) -> Ite
         batch[name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
         size += len(batch[name])
         if size >= _BATCH_ROWS:
-            yield batch
+            yield Batch.of(batch)
             batch, size = {}, 0
     if batch:
-        yield batch
+        yield Batch.of(batch)

@@ -4,13 +4,14 @@
 |---|---|
 | `format` | `FORMAT`, in decimal |
 | `config` | the config, as JSON |
-| `series/NAME` | a series' newest rows |
-| `rows/N/NAME` | block N of its older rows |
-| `monitor/NAME` | a monitor's recursive state, and the digests of its newest readings |
-| `digests/N/NAME` | block N of the digests of the readings that it has published |
+| `rows/N/NAME` | block N of a series' rows: see `tables` and `packing` |
+| `rows-journal/N` | entry N of the journal of all series' newer rows |
+| `digests/N/NAME`, `digests-journal/N` | the same for the digests of a monitor's readings |
+| `monitor/NAME` | a monitor's phases, and its state as of a recent period: see `run` |
 | `alerts/YEAR/NAME` | its alerts of that year, as JSON; `recomputed` marks those that are no news |
-| `actions/NAME` | its actions, as JSON |
+| `action/N` | the Nth action that came, as JSON |
 | `job/KEY` | a job's result |
+| `turn` | how many turns long recomputations have taken, in decimal: see `runner` |
 """
 
 from collections.abc import Iterable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fundwatch.engine.alignment import Aligned
+from fundwatch.engine.alignment import DEPENDS_THROUGH, Aligned
 from fundwatch.methods.registry import monitor_class
 from fundwatch.methods.settings import Settings
 from fundwatch.model.periods import BEFORE_ALL
@@ -18,6 +18,8 @@ def from_training_on(aligned: Aligned, settings: Settings, start: int) -> Aligne
     before = int(aligned.days.searchsorted(start, "right"))
     if before == len(aligned.days):
         return None
+    # Which periods are the last ones rests on all of them, and on the one after.
+    aligned.notes[:before, DEPENDS_THROUGH] = aligned.notes[before, DEPENDS_THROUGH]
     needed = monitor_class(settings.kind).warm_up(settings)
     usable = np.flatnonzero(aligned.scored()[:before])
     if not needed or len(usable) <= needed:

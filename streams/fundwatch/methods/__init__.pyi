@@ -1,7 +1,19 @@
 from . import plot
 from .briefing import Briefing, RuleStatus, SpanReturns, Trailing
 from .description import Method, Study, Suitability, Terms
-from .monitor import Column, Finding, Job, Monitor, Payload, Results, Scored, data_quality, seed_of
+from .monitor import (
+    Column,
+    Finding,
+    Job,
+    Monitor,
+    Payload,
+    Periods,
+    Results,
+    Scored,
+    ScoredMany,
+    data_quality,
+    seed_of,
+)
 from .scenario import Scenario, market
 from .settings import (
     BasketSettings,
@@ -29,11 +41,13 @@ __all__ = [
     "Method",
     "Monitor",
     "Payload",
+    "Periods",
     "ResultTable",
     "Results",
     "RuleStatus",
     "Scenario",
     "Scored",
+    "ScoredMany",
     "Settings",
     "SpanReturns",
     "Study",

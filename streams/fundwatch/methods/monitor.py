@@ -5,15 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from fundwatch.methods.settings import Settings
 from fundwatch.model import codec
 from fundwatch.model.events import Severity
 from fundwatch.model.periods import NO_DAYS, Days
-from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.arrays import Bools, Floats, Ints
 
 Payload: TypeAlias = dict[str, Any]
 """What can be stored: None, numbers, text, arrays of numbers, and lists and dicts of them."""
@@ -130,6 +131,41 @@ class Scored:
     needs: Job | None = None
 
 
+class Periods(NamedTuple):
+    """Further periods of many monitors, one monitor's after another's.
+
+    Args:
+        days: As for `Monitor.advance`.
+        returns: Likewise.
+        bounds: Monitor i has the rows from `bounds[i]` to before `bounds[i + 1]`, at least one.
+    """
+
+    days: Days
+    returns: Floats
+    bounds: Ints
+
+    def for_each_row(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Repeat each monitor's entry of `values` for each of its periods."""
+        return np.repeat(values, np.diff(self.bounds), axis=0)
+
+    def in_none(self, flags: NDArray[Any]) -> Bools:
+        """For each monitor, whether `flags`, which has an entry for each row, is 0 in all its."""
+        return ~np.logical_or.reduceat(flags != 0, self.bounds[:-1])
+
+
+class ScoredMany(NamedTuple):
+    """The result of `Monitor.advance_many`.
+
+    Args:
+        columns: As in `Scored`, with a row for each of the periods.
+        ordinary: For each monitor, whether `advance` would have given just these readings, and no
+            finding or job. The engine discards the others' rows and arrays, and calls `advance`.
+    """
+
+    columns: Mapping[str, Column]
+    ordinary: Bools
+
+
 S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
 
@@ -199,6 +235,37 @@ class Monitor(ABC, Generic[S, T]):
             reading: The scalar fields of the latest reading.
         """
         return (self.pressure(reading) or 0) > 1
+
+    def to_arrays(self) -> Sequence[NDArray[Any]] | None:
+        """The part of the state that `advance_many` reads or changes; None if it is not ready.
+
+        This and the next two methods are optional, and for kinds that watch funds one by one. With
+        them the engine scores the ordinary periods of many monitors in one call, which is several
+        times as fast. Monitors are taken together if their arrays have the same shapes.
+        """
+        return None
+
+    def from_arrays(self, arrays: Sequence[NDArray[Any]]) -> None:
+        """Bring the state up to date after ordinary periods.
+
+        Args:
+            arrays: What `to_arrays` gave, as `advance_many` has changed it. They may be kept.
+        """
+        raise NotImplementedError
+
+    @classmethod
+    def advance_many(
+        cls, settings: S, arrays: Sequence[NDArray[Any]], periods: Periods
+    ) -> ScoredMany:
+        """Do for many monitors what `advance` does for one, to the bit, where nothing happens.
+
+        Args:
+            settings: Those of one of them. The others' may differ in `id`, `portfolio`,
+                `benchmark`, and the keys that every kind has for dates and patterns.
+            arrays: Each of `to_arrays`, stacked along a new first axis. Change them in place.
+            periods: A monitor's follow its latest reading, and one another, without a hole.
+        """
+        raise NotImplementedError
 
     @classmethod
     def prepare(cls, settings: S) -> None:

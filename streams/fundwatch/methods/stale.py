@@ -4,6 +4,7 @@ import numpy as np
 
 from fundwatch.model.periods import Frequency
 from fundwatch_kernels.arrays import Bools, Ints
+from fundwatch_kernels.jit import kernel
 
 STALE_AFTER: dict[Frequency, int] = {"daily": 5, "weekly": 3, "monthly": 3, "quarterly": 3}
 """This many zero returns in a row suggest a stale price."""
@@ -22,3 +23,22 @@ def run_lengths(zero: Bools, carried: int) -> Ints:
     count = np.arange(1, len(zero) + 1)
     lengths: Ints = count - np.maximum.accumulate(np.where(zero, -carried, count))
     return lengths
+
+
+@kernel
+def stay_fresh(zero: Bools, bounds: Ints, carried: Ints, limit: int) -> Bools:
+    """For each of many monitors, whether no run of zero returns reaches `limit`.
+
+    Args:
+        zero: Whether each return is zero, with a row for each period and any number of columns.
+        bounds: As in `Periods`.
+        carried: For each monitor and column, the length of the present run. It is kept up to date.
+        limit: From `STALE_AFTER`.
+    """
+    fresh = np.ones(len(carried), dtype=np.bool_)
+    for m in range(len(carried)):
+        for t in range(bounds[m], bounds[m + 1]):
+            for column in range(zero.shape[1]):
+                carried[m, column] = carried[m, column] + 1 if zero[t, column] else 0
+                fresh[m] &= carried[m, column] < limit
+    return fresh

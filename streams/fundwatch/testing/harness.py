@@ -9,6 +9,7 @@ from typing import Any, Self
 import orjson
 
 from fundwatch.config import Config
+from fundwatch.engine.cohorts import LEAST_COHORT
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.jobs import run_job
 from fundwatch.engine.output import Sink
@@ -51,13 +52,18 @@ def config_of(*tables: dict[str, Any]) -> Config:
 
 
 class Harness(Sink):
-    """Given `events`, it sends them at once and runs the jobs."""
+    """Given `events`, it sends them at once and runs the jobs. `least_cohort` is the engine's."""
 
     wants_readings = True
 
-    def __init__(self, config: Config, events: Sequence[Observation] | None = None) -> None:
-        self.store = MemoryStore()
-        self.engine = Engine(self.store, self)
+    def __init__(
+        self,
+        config: Config,
+        events: Sequence[Observation] | None = None,
+        least_cohort: int = LEAST_COHORT,
+    ) -> None:
+        self.store, self._least_cohort = MemoryStore(), least_cohort
+        self.engine = Engine(self.store, self, least_cohort=least_cohort)
         self.sent_readings: list[bytes] = []
         self.sent_alerts: list[AlertDict] = []
         self.news: list[AlertDict] = []
@@ -66,7 +72,7 @@ class Harness(Sink):
         if events is not None:
             self.send(events).run_jobs()
 
-    def readings(self, monitor: str, lines: list[bytes]) -> None:
+    def readings(self, monitors: Sequence[str], lines: list[bytes]) -> None:
         self.sent_readings += lines
 
     def alert(self, alert: AlertDict, is_news: bool) -> None:
@@ -92,7 +98,7 @@ class Harness(Sink):
 
     def restart(self) -> Self:
         self.checkpoint()
-        self.engine = Engine(self.store, self)
+        self.engine = Engine(self.store, self, least_cohort=self._least_cohort)
         return self
 
     def standing_readings(self) -> list[dict[str, Any]]:

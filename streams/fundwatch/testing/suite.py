@@ -87,7 +87,8 @@ class MethodSuite:
 
     def test_batches_restarts_and_late_or_repeated_jobs_change_no_bit(self) -> None:
         expected = self._expected
-        rng, harness, start = random.Random(1), Harness(expected.config), 0
+        # The reference was scored by `advance`, and this goes through any `advance_many` too.
+        rng, harness, start = random.Random(1), Harness(expected.config, least_cohort=1), 0
         while start < len(expected.events):
             size = rng.choice([1, 3, 7, 20, 90])
             harness.send(expected.events[start : start + size])

@@ -34,7 +34,9 @@ def assert_read_as_one_by_one(events):
         except InputError as error:
             reasons[index] = str(error)
     assert found == reasons
-    np.testing.assert_equal(builder.by_series(), {name: np.array(r) for name, r in rows.items()})
+    np.testing.assert_equal(
+        dict(builder.by_series()), {name: np.array(r) for name, r in rows.items()}
+    )
 
 
 @pytest.mark.parametrize(

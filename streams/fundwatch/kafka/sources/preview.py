@@ -10,7 +10,7 @@ import numpy as np
 from confluent_kafka import KafkaError, Message, TopicPartition
 
 from fundwatch.config.sources import SourceTable
-from fundwatch.engine.rows import Rows
+from fundwatch.engine.rows import Batch
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.reader import poll_batch, raise_if_permanent
@@ -50,7 +50,7 @@ def preview(
     tables: Sequence[SourceTable],
     registry: Registry | None,
     most: int | None,
-) -> tuple[Preview, dict[str, Rows]]:
+) -> tuple[Preview, Batch]:
     """Read a topic from its start, and return what became of its records, and the rows by series.
 
     Args:

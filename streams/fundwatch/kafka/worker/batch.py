@@ -11,7 +11,7 @@ import orjson
 from confluent_kafka import Message
 from numpy.typing import NDArray
 
-from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Rows, row_of
+from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Batch, Rows, bounds_of, row_of
 from fundwatch.kafka.worker.internal import PARTITION_BITS, stated_order
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN, parse_observation
@@ -70,15 +70,13 @@ class BatchBuilder:
             self._series.append(np.fromiter(map(self._numbers.__getitem__, names), np.int64))
             self._rows.append(rows)
 
-    def by_series(self) -> dict[str, Rows]:
+    def by_series(self) -> Batch:
         """Each series' rows, in the order in which they came."""
         if not self._numbers:
-            return {}
+            return Batch.of({})
         series = np.concatenate(self._series)
-        rows = np.concatenate(self._rows)[np.argsort(series, kind="stable")]
-        stops = np.bincount(series).cumsum().tolist()
-        spans = zip(self._numbers, [0, *stops], stops, strict=False)
-        return {name: rows[start:stop] for name, start, stop in spans}
+        rows = np.concatenate(self._rows).take(np.argsort(series, kind="stable"), axis=0)
+        return Batch(list(self._numbers), bounds_of(np.bincount(series)), rows)
 
     def _parse_each(
         self,

@@ -6,13 +6,14 @@ announcement is held until then. Otherwise the old settings would score it, and 
 take its alert for part of a recomputed past, which is not delivered.
 """
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fundwatch.config import Config
-from fundwatch.engine.rows import ORDER, Batch, Rows
+from fundwatch.engine.rows import ORDER, Rows
 from fundwatch.engine.store import Store, Writes, required
 from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.config_topic import decompress_config
@@ -48,7 +49,7 @@ class Handover:
     def __init__(self, store: Store, earlier: dict[str, Any]) -> None:
         saved = store.get(_KEY)
         self._state = _State(**codec.unpack(saved) if saved else earlier)
-        self._held: list[Batch] = [
+        self._held: list[dict[str, Rows]] = [
             codec.unpack(required(store, f"{_HELD}{number}")) for number in range(self._state.held)
         ]
         self._store = store
@@ -71,7 +72,7 @@ class Handover:
         config, state.config, state.announced = state.config, None, []
         return decompress_config(config)
 
-    def hold_later(self, batch: dict[str, Rows], max_series: int) -> dict[str, Rows]:
+    def hold_later(self, batch: Mapping[str, Rows], max_series: int) -> Mapping[str, Rows]:
         """Hold the rows that were sent after their partition's announcement. Return the others."""
         if not self._state.announced:
             return batch

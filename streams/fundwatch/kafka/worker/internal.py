@@ -4,20 +4,19 @@ A record is a MessagePack array: `FORMAT`, then on `ROUTED` the name of its kind
 fields of its class, in order. That order is part of the stored format.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from fundwatch.engine.migration import rows_from_format_1
-from fundwatch.engine.rows import WIDTH, Batch, Rows
+from fundwatch.engine.rows import WIDTH, Batch, Rows, bounds_of
 from fundwatch.kafka.topics import COMPACTED, FOR_EVER, Topic, kept_for
 from fundwatch.model import codec
 from fundwatch.model.actions import WATCH_VERBS
 from fundwatch.model.errors import FundwatchError
-from fundwatch.model.events import ORDERS, Action
+from fundwatch.model.events import MAX_NAME_LENGTH, ORDERS, Action
 
 FORMAT = 2
 """Format 1 differs in the keys of its rows, and its announcements have no `offset`."""
@@ -55,6 +54,7 @@ As a float, that is exact for offsets below 2³⁹.
 """
 
 _ROW_BYTES = WIDTH * 8
+_NAME_BYTES = 4 * MAX_NAME_LENGTH + 8
 
 
 class Observations(NamedTuple):
@@ -68,10 +68,8 @@ class Observations(NamedTuple):
     def rows(self) -> Rows:
         return np.frombuffer(self.cells, "<f8").astype(np.float64).reshape(-1, WIDTH)
 
-    def batch(self) -> dict[str, Rows]:
-        rows = self.rows()
-        spans = zip(self.names, pairwise(accumulate(self.row_counts, initial=0)), strict=True)
-        return {name: rows[start:stop] for name, (start, stop) in spans}
+    def batch(self) -> Batch:
+        return Batch(self.names, bounds_of(self.row_counts), self.rows())
 
 
 class RoutedAction(NamedTuple):
@@ -213,24 +211,18 @@ def unpack_routed(record: bytes | None, what: str, sent_at: int) -> Routed:
     raise FundwatchError(f"{what} is of a kind that this release does not know")
 
 
-def pack_rows(batch: Batch, max_series: int) -> Iterator[bytes]:
-    """A batch as `Observations` records of up to about `RECORD_BYTES` each."""
-    parts: dict[str, Rows] = {}
-    room = RECORD_BYTES
-
-    def record() -> bytes:
-        cells = np.concatenate(list(parts.values()), dtype="<f8").tobytes()
-        return pack_routed(Observations(max_series, [*parts], [*map(len, parts.values())], cells))
-
-    for name, rows in batch.items():
-        # At worst four bytes a character, and MessagePack's own headers.
-        overhead = 4 * len(name) + 8
-        while overhead + rows.nbytes > room:
-            if fitting := max(room - overhead, 0) // _ROW_BYTES:
-                parts[name], rows = rows[:fitting], rows[fitting:]
-            yield record()
-            parts, room = {}, RECORD_BYTES
-        parts[name] = rows
-        room -= overhead + rows.nbytes
-    if parts:
-        yield record()
+def pack_rows(rows: Mapping[str, Rows], max_series: int) -> Iterator[bytes]:
+    """Rows by series as `Observations` records of up to about `RECORD_BYTES` each."""
+    batch = Batch.of(rows)
+    # What a record takes for each row, and for each name: four bytes a character, and headers.
+    sizes = np.full(len(batch.rows), _ROW_BYTES)
+    sizes[batch.bounds[:-1]] += 4 * np.fromiter(map(len, batch.names), np.int64) + 8
+    ends, start = bounds_of(sizes), 0
+    while start < len(sizes):
+        # A series that is cut is named again in the next record.
+        stop = int(ends.searchsorted(ends[start] + RECORD_BYTES - _NAME_BYTES, "right")) - 1
+        first, last = batch.bounds.searchsorted([start, stop - 1], "right").tolist()
+        counts = np.diff(batch.bounds[first - 1 : last + 1].clip(start, stop)).tolist()
+        cells = batch.rows[start:stop].astype("<f8", copy=False).tobytes()
+        yield pack_routed(Observations(max_series, batch.names[first - 1 : last], counts, cells))
+        start = stop

@@ -19,7 +19,7 @@ _JOB_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
 
 @dataclass
 class Overview:
-    """A shard as of its last checkpoint. The engine's thread writes it while others read."""
+    """A shard as of its last report. The engine's thread writes it while others read."""
 
     monitors: dict[str, MonitorStatus] = field(default_factory=dict)
     feeds: list[FeedStatus] = field(default_factory=list)

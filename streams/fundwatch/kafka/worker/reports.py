@@ -9,8 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fundwatch.engine.engine import Engine
-from fundwatch.engine.status import FeedStatus
+from fundwatch.engine.status import FeedStatus, MonitorStatus
 from fundwatch.kafka.worker import internal
 from fundwatch.model import codec
 
@@ -66,9 +65,11 @@ class Report:
         self._rows: list[dict[str, bytes]] = [{} for _ in range(PAGES)]
         self._feeds: list[list[tuple[Any, ...]]] = [[] for _ in range(PAGES)]
 
-    def records(self, engine: Engine, position: int) -> Iterator[tuple[bytes, bytes]]:
+    def records(
+        self, statuses: Mapping[str, MonitorStatus], feeds: Iterable[FeedStatus], position: int
+    ) -> Iterator[tuple[bytes, bytes]]:
         """The key and the value of each page that is to be sent, for a shard at `position`."""
-        due = self._update_rows(engine) | self._update_feeds(engine)
+        due = self._update_rows(statuses) | self._update_feeds(feeds)
         for page in range(PAGES) if self.position is None else sorted(due):
             body = codec.pack((self._rows[page], self._feeds[page]))
             fitting = body if len(body) <= MAX_PAGE_BYTES else None
@@ -76,13 +77,12 @@ class Report:
             yield b"%b%d/%d" % (KEY_PREFIX, self._number, page), value
         self.position = position
 
-    def _update_rows(self, engine: Engine) -> set[int]:
-        names, self.changed, present, due = self.changed, set(), engine.monitors(), set()
+    def _update_rows(self, statuses: Mapping[str, MonitorStatus]) -> set[int]:
+        names, self.changed, due = self.changed, set(), set()
         for name in names:
             rows = self._rows[page := self._page_of(name)]
             before = rows.pop(name, None)
-            if name in present:
-                s = engine.status(name)
+            if s := statuses.get(name):
                 latest = s.latest_day, dict(s.latest), s.waiting
                 dates, members = (s.phase_after, s.ends), (s.waits_for, s.outsiders)
                 rows[name] = codec.pack((s.settings.kind, s.series, *latest, *dates, *members))
@@ -90,9 +90,9 @@ class Report:
                 due.add(page)
         return due
 
-    def _update_feeds(self, engine: Engine) -> set[int]:
+    def _update_feeds(self, feeds: Iterable[FeedStatus]) -> set[int]:
         before, self._feeds = self._feeds, [[] for _ in range(PAGES)]
-        for feed in engine.feeds():
+        for feed in feeds:
             fields = feed.series, feed.frequency, feed.latest_day, feed.expected_through
             self._feeds[self._page_of(feed.series)].append(fields)
         return {page for page in range(PAGES) if self._feeds[page] != before[page]}

@@ -7,13 +7,11 @@ events that were sent meanwhile follow their partition's announcement: `handover
 """
 
 import time
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import compress, filterfalse
 
 from confluent_kafka import Message, TopicPartition
 
-from fundwatch.engine.rows import Rows
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import expiry, internal
@@ -130,11 +128,7 @@ class Router:
 
     def _send(self, builder: BatchBuilder) -> None:
         self._context.metrics.future_as_of.inc(builder.future_as_of)
-        by_shard: dict[int, dict[str, Rows]] = defaultdict(dict)
-        for series, rows in builder.by_series().items():
-            for shard in self._routes.shards(series):
-                by_shard[shard][series] = rows
-        for shard, batch in by_shard.items():
+        for shard, batch in self._routes.by_shard(builder.by_series()):
             for record in internal.pack_rows(batch, self._version.max_series):
                 self._producer.send(self._routed, None, record, partition=shard)
 

@@ -2,10 +2,14 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 
+import numpy as np
 import orjson
 
+from fundwatch.engine.rows import Batch
 from fundwatch.kafka.worker.config_topic import ConfigVersion
 from fundwatch.kafka.worker.internal import shard_of
 from fundwatch.model.patterns import is_pattern
@@ -41,8 +45,16 @@ class Routes:
         facts = orjson.dumps((version.origin, version.max_series, sorted(inputs), *parts))
         self.digest = hashlib.sha256(facts).hexdigest()[:16]
         """A hash that two versions share if each shard gets the same rows under both."""
-        self.shards = lru_cache(maxsize=1 << 17)(self._find)
+        self.shards = lru_cache(maxsize=1 << 20)(self._find)
         """Gives the numbers of the shards that need a series."""
+
+    def by_shard(self, batch: Batch) -> Iterator[tuple[int, Batch]]:
+        """Each shard that needs any of these series, with those."""
+        needing = list(map(self.shards, batch.names))
+        shards = np.fromiter(chain.from_iterable(needing), np.int64)
+        places = np.repeat(np.arange(len(batch)), np.fromiter(map(len, needing), np.int64))
+        for shard in np.flatnonzero(np.bincount(shards)).tolist():
+            yield shard, batch.only(places[shards == shard])
 
     def _find(self, series: str) -> tuple[int, ...]:
         picking = (settings for settings in self._patterned if settings.picked([series]))

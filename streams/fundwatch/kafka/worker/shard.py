@@ -4,7 +4,7 @@ Only the records of that partition change the engine, so its output depends on t
 a restarted or a woken worker sends is therefore an exact repeat, revision included.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 
@@ -16,7 +16,6 @@ from fundwatch.engine import edits
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.history import History
 from fundwatch.engine.rows import KEY, KEYS_PER_DAY, ORDER, VALUE, Rows, series_of
-from fundwatch.engine.store import MemoryStore
 from fundwatch.kafka import topics
 from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.handover import Handover
@@ -32,6 +31,8 @@ from fundwatch.model.series import events_of
 
 _FEW_MONITORS = 64
 """If this many monitors have changed, their status can wait for the next checkpoint."""
+_SMALL_SHARD = 256
+"""With more monitors, the metrics follow the reports, and not every checkpoint."""
 _REVISIONS_PER_FORMAT = 10**7
 """So that output outranks any that an earlier release sent after its last checkpoint."""
 _STATE_KEY = "shard"
@@ -76,11 +77,12 @@ class Shard:
         self._inherited = Inherited(store)
         self._series = {name for name, each in self._engine.histories().items() if each.count}
         """The series that have values. Only these count towards `--max-series`."""
-        self.overview = Overview()
-        self._update_overview(self._engine.monitors())
+        self.overview = Overview(state_bytes=store.size())
+        self._outdated = set(self._engine.monitors())
+        """With the engine's `changed`, the monitors whose status is not the overview's."""
         self._watches_of: tuple[int, Config] | None = None
         self._report = Report(number, shards, origin)
-        self._report.changed.update(self._engine.monitors())
+        self._update_overview()
         self._send_output()
 
     def _begin(self, offset: int) -> None:
@@ -127,13 +129,12 @@ class Shard:
         )
         self._sink.send_buffered()
 
-    def _observe(self, batch: dict[str, Rows], limit: int) -> None:
-        if len(self._series) + sum(name not in self._series for name in batch) > limit:
-            self._reject_surplus(batch, limit)
-        self._engine.observe(batch)
-        histories = self._engine.histories()
-        for name in batch.keys() & histories.keys():
-            (self._series.add if histories[name].count else self._series.discard)(name)
+    def _observe(self, batch: Mapping[str, Rows], limit: int) -> None:
+        if len(self._series) + len(batch) > limit and not self._series.issuperset(batch):
+            self._reject_surplus(batch := dict(batch), limit)
+        for name in self._engine.observe(batch):
+            has_values = self._engine.histories()[name].count
+            (self._series.add if has_values else self._series.discard)(name)
 
     def _reject_surplus(self, batch: dict[str, Rows], limit: int) -> None:
         """Take out of `batch` the new series that find no room, even after its withdrawals."""
@@ -159,7 +160,7 @@ class Shard:
         try:
             # An earlier release's router may have passed what this one refuses.
             action = parse_action(routed.event)
-            if action in self._engine.actions(action.monitor):
+            if self._engine.has_action(action):
                 return
             if self._action_count >= routed.max_actions:
                 raise InputError(self._limit_reached(routed.max_actions, "actions"))
@@ -188,15 +189,16 @@ class Shard:
 
     def snapshot(self) -> Checkpoint:
         """The table values that store the state as of `position`."""
-        changed = self._engine.changed
-        self._report.changed |= changed
+        self._outdated |= self._engine.changed
         writes = self._engine.checkpoint()
         if (state := codec.pack({"actions": self._action_count})) != self.store.get(_STATE_KEY):
             writes[_STATE_KEY] = state
         self._handover.save(writes)
         self._inherited.save(writes)
         checkpoint = self.store.checkpoint(writes, self.position)
-        self._update_overview(changed)
+        self.overview.state_bytes = self.store.size()
+        if len(self._engine.monitors()) <= _SMALL_SHARD:
+            self._update_overview()
         return checkpoint
 
     def request_jobs(self) -> None:
@@ -209,8 +211,9 @@ class Shard:
 
     def report(self) -> None:
         """Tell consoles how the monitors and feeds stand, and the metrics how the watches do."""
-        self._report.changed |= self._engine.changed
-        self._sink.send_report(self._report.records(self._engine, self.position))
+        self._update_overview()
+        statuses, feeds = self.overview.monitors, self.overview.feeds
+        self._sink.send_report(self._report.records(statuses, feeds, self.position))
         config = self._engine.config
         if self.number == internal.WATCH_SHARD and self._watches_of != (self._action_count, config):
             self._watches_of = self._action_count, config
@@ -223,22 +226,26 @@ class Shard:
         self._send_status(self._sink.ever_alerted)
 
     def _send_status(self, names: set[str]) -> None:
-        present = self._engine.monitors()
-        for name in names & self._sink.ever_alerted:
-            # A monitor that is gone has no latest reading, which could date an action.
-            self._sink.send_status(name, self._engine.status(name) if name in present else None)
+        engine, present = self._engine, self._engine.monitors()
+        # A monitor that is gone has no latest reading, which could date an action.
+        self._sink.send_status(
+            (name, engine.dating(name) if name in present else (None, 0))
+            for name in names & self._sink.ever_alerted
+        )
 
-    def _update_overview(self, names: Iterable[str]) -> None:
+    def _update_overview(self) -> None:
         engine, overview, present = self._engine, self.overview, self._engine.monitors()
+        names, self._outdated = self._outdated | engine.changed, set()
         for name in names:
             if name in present:
                 overview.monitors[name] = engine.status(name)
             else:
                 overview.monitors.pop(name, None)
-        overview.feeds, overview.state_bytes = list(engine.feeds()), self.store.size()
+        overview.feeds = list(engine.feeds())
+        self._report.changed |= names
 
 
 def _has_values_after(history: History | None, rows: Rows) -> bool:
-    trial = History(MemoryStore(), "trial")
+    trial = History("trial")
     trial.merge(np.concatenate([history.all_rows(), rows] if history else [rows]))
     return trial.count > 0

@@ -1,11 +1,11 @@
 """Sends what a shard's engine emits to the topics."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from fundwatch.engine.jobs import run_job
 from fundwatch.engine.output import Sink
-from fundwatch.engine.status import MonitorStatus
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.records import alert_record, status_value
@@ -21,7 +21,7 @@ REVISIONS_PER_RECORD = 16
 
 _FIRST_WAIT, _LONGEST_WAIT = 30.0, 960.0
 """The seconds to wait for a job's result. The wait doubles with each further request."""
-_BUFFER_BYTES = 1 << 20
+_BUFFERED_READINGS = 1000
 """Readings are sent in bursts: one by one, they would keep waking the client's thread."""
 
 
@@ -39,29 +39,28 @@ class TopicSink(Sink):
         self._shard, self._context, self._producer = shard, context, producer
         self.say = context.say
         """Writes a line to the worker's log."""
-        self._readings: list[tuple[str, bytes]] = []
-        self._room = _BUFFER_BYTES
+        self._monitors: list[str] = []
+        self._readings: list[bytes] = []
         self._alerts: dict[str, tuple[AlertDict, bool]] = {}
         self._requests: dict[str, _Request] = {}
-        self._revision = 0
-        self._reading_revisions: dict[str, int] = {}
+        self._revision = self._reading_revision = 0
         self._sent_status: dict[str, tuple[int | None, int]] = {}
         self.ever_alerted: set[str] = set()
         """The monitors that have ever had an alert. Only these are on the status topic."""
 
     def begin(self, revision: int) -> None:
         """Start the output of a routed record, which has the revisions from this one up."""
-        self._revision, self._reading_revisions = revision, {}
+        self._revision = self._reading_revision = revision
 
-    def readings(self, monitor: str, lines: list[bytes]) -> None:
-        revision = self._reading_revisions.get(monitor, self._revision)
-        self._reading_revisions[monitor] = revision + 1
-        ending = b',"revision":%d}' % revision
-        for line in lines:
-            self._readings.append((monitor, line[:-1] + ending))
-            self._room -= len(line)
-            if self._room < 0:
-                self._send_readings()
+    def next_revision(self) -> None:
+        self._reading_revision += 1
+
+    def readings(self, monitors: Sequence[str], lines: list[bytes]) -> None:
+        ending = b',"revision":%d}' % self._reading_revision
+        self._monitors += monitors
+        self._readings += [line[:-1] + ending for line in lines]
+        if len(self._readings) >= _BUFFERED_READINGS:
+            self._send_readings()
 
     def alert(self, alert: AlertDict, is_news: bool) -> None:
         # Of several changes by one record only the last is sent, so a revision has one content.
@@ -84,18 +83,16 @@ class TopicSink(Sink):
         self._alerts = {}
         self._send_readings()
 
-    def send_status(self, monitor: str, status: MonitorStatus | None) -> None:
+    def send_status(self, datings: Iterable[tuple[str, tuple[int | None, int]]]) -> None:
         """Tell consumers how to date an action and judge an alert open, unless they know already.
 
         Args:
-            monitor: Its name.
-            status: Its present status, or None if it is gone.
+            datings: Monitors' names, each with its `Engine.dating`.
         """
-        dated = (status.latest_day, status.settings.open_days) if status else (None, 0)
-        if self._sent_status.get(monitor) != dated:
-            self._sent_status[monitor] = dated
-            value = status_value(self._revision, {monitor: dated})
-            self._producer.send(self._name(topics.STATUS), monitor, value)
+        fresh = {name: dated for name, dated in datings if self._sent_status.get(name) != dated}
+        self._sent_status |= fresh
+        records = ((name, status_value(self._revision, {name: d})) for name, d in fresh.items())
+        self._producer.send_all(self._name(topics.STATUS), records)
 
     def send_report(self, records: Iterable[tuple[bytes, bytes]]) -> None:
         """Send what `Report.records` gives."""
@@ -123,12 +120,18 @@ class TopicSink(Sink):
         self._producer.flush()
 
     def _send_readings(self) -> None:
-        self._producer.send_all(self._name(topics.READINGS), self._readings)
+        self._producer.send_all(
+            self._name(topics.READINGS), zip(self._monitors, self._readings, strict=True)
+        )
         self._context.metrics.readings.inc(len(self._readings))
-        self._readings, self._room = [], _BUFFER_BYTES
+        self._monitors, self._readings = [], []
 
     def _request(self, job: Job, wait: float) -> None:
         self._requests[job.key] = _Request(wait, time.monotonic() + wait)
+        if not job.kind:  # a turn, which has only to pass through the shard's log
+            turn = internal.pack_routed(internal.JobResult(job.key, run_job(job.packed)))
+            self._producer.send(self._name(internal.ROUTED), None, turn, partition=self._shard)
+            return
         if len(job.packed) > MAX_JOB_BYTES:
             # Kafka would refuse it at every start, and so stop the other monitors too.
             self._context.metrics.job_failures.inc()

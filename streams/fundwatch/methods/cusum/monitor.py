@@ -1,12 +1,13 @@
 """The cusum monitor's state and step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fundwatch.methods import Column, Finding, Monitor, Results, Scored
+from fundwatch.methods import Column, Finding, Monitor, Periods, Results, Scored, ScoredMany
 from fundwatch.methods.cusum import alerts
 from fundwatch.methods.cusum.settings import CusumSettings
 from fundwatch.model.periods import Days
@@ -44,38 +45,40 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
             # After the first year every period is usually scored, and a slice copies nothing.
             rows = slice(first, None) if scored[first:].all() else scored
             days, returns, steps = days[rows], returns[rows], steps[rows]
-        columns: dict[str, Column] = {
-            "active_return": steps["active_return"],
-            "tracking_error": steps["tracking_error"],
-            "information_ratio": steps["information_ratio"],
-            "statistic": steps["statistic"],
-            "threshold": [state.threshold] * len(days),
-            "portfolio_return": returns[:, 0],
-            "benchmark_return": returns[:, 1],
-        }
         if design.is_extended:
-            self._extend(days, steps, columns, findings)
+            findings += self._warnings(days, steps)
+        columns = _columns(self.settings, steps, returns, [state.threshold] * len(days))
         return Scored(consumed, days, columns, findings)
 
-    def _extend(
-        self, days: Days, steps: Records, columns: dict[str, Column], findings: list[Finding]
-    ) -> None:
-        """Add what `prewhiten`, `watch_list` and `warn_years` give for the scored periods."""
-        settings, series = self.settings, self.series
-        if settings.prewhiten:
-            for name in ("prewhitened_return", "persistence", "unsmoothed_tracking_error"):
-                columns[name] = steps[name]
-        if settings.watch_list:
-            columns["no_skill_probability"] = probability = steps["no_skill_probability"]
-            columns["on_watch"] = steps["on_watch"] == 1
-            for row in steps["entered_watch"].nonzero()[0]:
-                day = int(days[row])
-                findings.append(alerts.watch_list(settings, series, day, float(probability[row])))
-        if settings.warn_years is not None:
-            columns["warning_threshold"] = steps["warning_threshold"]
-            for row in steps["early_warning"].nonzero()[0]:
-                step = cusum.ExtendedStep(*steps[row].tolist())
-                findings.append(alerts.early_warning(settings, series, int(days[row]), step))
+    def to_arrays(self) -> Sequence[NDArray[Any]]:
+        return self.state.chart, np.array(self.state.threshold, np.float64)
+
+    def from_arrays(self, arrays: Sequence[NDArray[Any]]) -> None:
+        self.state.chart = arrays[0]
+
+    @classmethod
+    def advance_many(
+        cls, settings: CusumSettings, arrays: Sequence[NDArray[Any]], periods: Periods
+    ) -> ScoredMany:
+        (charts, thresholds), (days, returns, bounds) = arrays, periods
+        design, latch = settings.design, settings.reset == "manual"
+        steps = cusum.advance_many(design, charts, returns, days, bounds, thresholds, latch=latch)
+        events = steps["event"] != 0
+        if design.is_extended:
+            events |= (steps["entered_watch"] == 1) | (steps["early_warning"] == 1)
+        columns = _columns(settings, steps, returns, periods.for_each_row(thresholds))
+        return ScoredMany(columns, periods.in_none(events))
+
+    def _warnings(self, days: Days, steps: Records) -> list[Finding]:
+        """What `watch_list` and `warn_years` find in the scored periods."""
+        settings, series, findings = self.settings, self.series, []
+        for row in np.flatnonzero(steps["entered_watch"] == 1):
+            probability = float(steps["no_skill_probability"][row])
+            findings.append(alerts.watch_list(settings, series, int(days[row]), probability))
+        for row in np.flatnonzero(steps["early_warning"] == 1):
+            step = cusum.ExtendedStep(*steps[row].tolist())
+            findings.append(alerts.early_warning(settings, series, int(days[row]), step))
+        return findings
 
     def _findings(self, days: Days, steps: Records) -> list[Finding]:
         settings, series, threshold = self.settings, self.series, self.state.threshold
@@ -128,3 +131,27 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         if (probability := reading.get("no_skill_probability")) is not None:
             words += f", probability of no skill {probability:.0%}"
         return words + (", on the watch list" if reading.get("on_watch") else "")
+
+
+def _columns(
+    settings: CusumSettings, steps: Records, returns: Floats, thresholds: Column
+) -> dict[str, Column]:
+    """The readings of scored periods."""
+    columns: dict[str, Column] = {
+        "active_return": steps["active_return"],
+        "tracking_error": steps["tracking_error"],
+        "information_ratio": steps["information_ratio"],
+        "statistic": steps["statistic"],
+        "threshold": thresholds,
+        "portfolio_return": returns[:, 0],
+        "benchmark_return": returns[:, 1],
+    }
+    if settings.prewhiten:
+        for name in ("prewhitened_return", "persistence", "unsmoothed_tracking_error"):
+            columns[name] = steps[name]
+    if settings.watch_list:
+        columns["no_skill_probability"] = steps["no_skill_probability"]
+        columns["on_watch"] = steps["on_watch"] == 1
+    if settings.warn_years is not None:
+        columns["warning_threshold"] = steps["warning_threshold"]
+    return columns

@@ -1,25 +1,36 @@
 """The exposure monitor's state and step."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fundwatch.methods import Finding, Monitor, Payload, Results, Scored
+from fundwatch.methods import (
+    Column,
+    Finding,
+    Monitor,
+    Payload,
+    Periods,
+    Results,
+    Scored,
+    ScoredMany,
+)
 from fundwatch.methods.exposure import alerts, jobs
 from fundwatch.methods.exposure.gaps import missed_periods
 from fundwatch.methods.exposure.rates import rate
 from fundwatch.methods.exposure.settings import ExposureSettings
-from fundwatch.methods.stale import STALE_AFTER, run_lengths
+from fundwatch.methods.stale import STALE_AFTER, run_lengths, stay_fresh
 from fundwatch.model.periods import Days
 from fundwatch_kernels import exposure
 from fundwatch_kernels.arrays import Floats, Ints, Records
+from fundwatch_kernels.jit import kernel
 
 READING_FIELDS = [field.name for field in fields(exposure.Step) if field.name not in exposure.RULES]
 
 _NEVER = -1
+_NO_DAY = np.iinfo(np.int32).min
 
 
 @dataclass
@@ -73,8 +84,39 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
         if not parts:
             return Scored(taken, findings=findings, needs=needs)
         dates, steps = parts[0] if len(parts) == 1 else map(np.hstack, zip(*parts, strict=True))
-        columns = {name: steps[name] for name in READING_FIELDS}
-        return Scored(taken, dates, {**columns, "parameters": parameters}, findings, needs)
+        return Scored(taken, dates, _columns(steps, parameters), findings, needs)
+
+    def to_arrays(self) -> Sequence[NDArray[Any]] | None:
+        state, design = self.state, self.settings.design
+        has_unreported_fit = state.fitted is not None and not state.fit_reported
+        if state.memory is None or len(state.excess) < design.window or has_unreported_fit:
+            return None
+        days = np.full(max(design.window, design.alpha_window), _NO_DAY, np.int32)
+        days[len(days) - len(state.days) :] = state.days
+        return state.memory, state.excess, days, np.array(state.until_fit), np.array([state.zeros])
+
+    def from_arrays(self, arrays: Sequence[NDArray[Any]]) -> None:
+        state = self.state
+        state.memory, state.excess, days, until_fit, zeros = arrays
+        state.days = days[days != _NO_DAY]
+        state.until_fit, state.zeros = int(until_fit), int(zeros[0])
+
+    @classmethod
+    def advance_many(
+        cls, settings: ExposureSettings, arrays: Sequence[NDArray[Any]], periods: Periods
+    ) -> ScoredMany:
+        (memory, excess, days, until_fit, zeros), (dates, returns, bounds) = arrays, periods
+        zero = (returns[:, :1] == 0) | (returns[:, 1:2] == 0)
+        ordinary = stay_fresh(zero, bounds, zeros, STALE_AFTER[settings.frequency])
+        counts = np.where(until_fit == _NEVER, 0, np.diff(bounds))
+        ordinary &= (until_fit == _NEVER) | (counts <= until_fit)
+        until_fit -= counts
+        _shift_in(days, dates, bounds)
+        states, new = exposure.State(memory, excess), exposure.excess_returns(returns)
+        steps = exposure.advance_many(settings.design, states, new, bounds)
+        for rule in exposure.RULES:
+            ordinary &= periods.in_none(steps[rule])
+        return ScoredMany(_columns(steps, [None] * len(dates)), ordinary)
 
     def _unreported_fit(self) -> dict[str, float] | None:
         state = self.state
@@ -190,3 +232,19 @@ class ExposureMonitor(Monitor[ExposureSettings, ExposureState]):
         if settings.beta_band:
             return None
         return sum(rate(settings, rule).per_year for rule in exposure.RULES)
+
+
+def _columns(steps: Records, parameters: Column) -> dict[str, Column]:
+    return {**{name: steps[name] for name in READING_FIELDS}, "parameters": parameters}
+
+
+@kernel
+def _shift_in(latest: NDArray[np.int32], days: Days, bounds: Ints) -> None:
+    """Move each monitor's days in at the end of its row, and so its earliest ones out."""
+    for m in range(len(latest)):
+        count = min(bounds[m + 1] - bounds[m], latest.shape[1])
+        row, kept = latest[m], latest[m, count:].copy()
+        for t in range(len(kept)):
+            row[t] = kept[t]
+        for t in range(count):
+            row[len(kept) + t] = days[bounds[m + 1] - count + t]

@@ -1,19 +1,20 @@
 """The style monitor's state and step."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fundwatch.methods import Column, Finding, Monitor, Results, Scored
-from fundwatch.methods.stale import STALE_AFTER, run_lengths
+from fundwatch.methods import Column, Finding, Monitor, Periods, Results, Scored, ScoredMany
+from fundwatch.methods.stale import STALE_AFTER, run_lengths, stay_fresh
 from fundwatch.methods.style import alerts
 from fundwatch.methods.style.settings import CASH_VOLATILITY, StyleSettings
 from fundwatch.model.periods import Days, last_period_before, to_day
 from fundwatch_kernels import cusum, style
-from fundwatch_kernels.arrays import Floats
+from fundwatch_kernels.arrays import Bools, Floats, Records
 
 _WORST_STYLE = -0.99
 """Free loadings can give a style a return below -100%, which has no logarithm."""
@@ -125,45 +126,53 @@ class StyleMonitor(Monitor[StyleSettings, StyleState]):
         return days[is_fresh], returns[is_fresh]
 
     def _score(self, days: Days, returns: Floats, findings: list[Finding]) -> dict[str, Column]:
-        settings, state, fund, count = self.settings, self.state, self.series[0], len(days)
-        names, approved, limit = (
-            settings.factors,
-            state.approved_loadings,
-            settings.selection_threshold,
-        )
+        settings, state, fund = self.settings, self.state, self.series[0]
+        approved, limit = state.approved_loadings, settings.selection_threshold
         assert state.drift is not None
         assert state.selection is not None
         assert approved is not None
-        columns = settings.regression_columns(returns, len(names))
-        steps, loadings = style.advance(settings.design, style.State(*state.drift), columns, days)
-        # The Cusum's benchmark is the style, with any interest on cash put back.
-        pairs = returns[:, :2].copy()
-        pairs[:, 1] = np.maximum(returns[:, 0] - steps["selection_return"], _WORST_STYLE)
+        columns = settings.regression_columns(returns, len(settings.factors))
+        path = style.advance(settings.design, style.State(*state.drift), columns, days)
+        pairs = _against_style(returns, path.steps)
         chart = cusum.advance(settings.selection, state.selection, pairs, days, limit)
 
-        for t in steps["alarm"].nonzero()[0].tolist():
-            step = style.Step(*steps[t].item())
+        for t in path.steps["alarm"].nonzero()[0].tolist():
+            step = style.Step(*path.steps[t].item())
             findings.append(alerts.style_drift(settings, fund, int(days[t]), step, approved))
-        if not settings.selection_alarm:
-            chart["event"], chart["statistic"] = cusum.Event.UNSCORED, math.nan
-        for t in (chart["event"] == cusum.Event.ALARM).nonzero()[0].tolist():
+        for t in _selection_alarms(settings, chart).nonzero()[0].tolist():
             alarm = cusum.Step(*chart[t].item())
             findings.append(alerts.poor_selection(settings, fund, int(days[t]), alarm))
-        return {
-            "factors": [list(names)] * count,
-            "loadings": loadings,
-            "approved_loadings": np.repeat(approved[None], count, axis=0),
-            "style_return": steps["style_return"],
-            "selection_return": steps["selection_return"],
-            "statistic": steps["statistic"],
-            "threshold": [settings.design.threshold] * count,
-            "drifted": steps["in_episode"].astype(np.bool_).tolist(),
-            "drift_factor": [names[int(factor)] for factor in steps["factor"].tolist()],
-            "drift": steps["drift"],
-            "selection_tracking_error": chart["tracking_error"],
-            "selection_statistic": chart["statistic"],
-            "selection_threshold": [limit] * count,
-        }
+        return _columns(settings, path, chart, np.repeat(approved[None], len(days), axis=0))
+
+    def to_arrays(self) -> Sequence[NDArray[Any]] | None:
+        state = self.state
+        if state.drift is None or state.selection is None or state.approved_loadings is None:
+            return None
+        can_go_stale = np.array([each in state.can_go_stale for each in range(len(state.zeros))])
+        zeros = np.array(state.zeros)
+        return state.approved_loadings, can_go_stale, zeros, state.selection, *state.drift
+
+    def from_arrays(self, arrays: Sequence[NDArray[Any]]) -> None:
+        _, _, zeros, self.state.selection, *self.state.drift = arrays
+        self.state.zeros = zeros.tolist()
+
+    @classmethod
+    def advance_many(
+        cls, settings: StyleSettings, arrays: Sequence[NDArray[Any]], periods: Periods
+    ) -> ScoredMany:
+        (approved, can_go_stale, zeros, selection, *drift), (days, returns, bounds) = (
+            arrays,
+            periods,
+        )
+        zero = (returns[:, : zeros.shape[1]] == 0) & periods.for_each_row(can_go_stale)
+        ordinary = stay_fresh(zero, bounds, zeros, STALE_AFTER[settings.frequency])
+        columns = settings.regression_columns(returns, len(settings.factors))
+        path = style.advance_many(settings.design, style.State(*drift), columns, days, bounds)
+        pairs = _against_style(returns, path.steps)
+        limits = np.full(len(selection), settings.selection_threshold)
+        chart = cusum.advance_many(settings.selection, selection, pairs, days, bounds, limits)
+        ordinary &= periods.in_none(path.steps["alarm"] + _selection_alarms(settings, chart))
+        return ScoredMany(_columns(settings, path, chart, periods.for_each_row(approved)), ordinary)
 
     def reset(self) -> None:
         if self.state.drift is not None and self.state.selection is not None:
@@ -201,3 +210,36 @@ class StyleMonitor(Monitor[StyleSettings, StyleState]):
         if not reading["drifted"]:
             return "No drift found"
         return f"Drifted: {reading['drift_factor']} {reading['drift']:+.2f}"
+
+
+def _against_style(returns: Floats, steps: Records) -> Floats:
+    """What the Cusum takes. Its benchmark is the style, with any interest on cash put back."""
+    pairs = returns[:, :2].copy()
+    pairs[:, 1] = np.maximum(returns[:, 0] - steps["selection_return"], _WORST_STYLE)
+    return pairs
+
+
+def _selection_alarms(settings: StyleSettings, chart: Records) -> Bools:
+    alarms: Bools = (chart["event"] == cusum.Event.ALARM) & settings.selection_alarm
+    return alarms
+
+
+def _columns(
+    settings: StyleSettings, path: style.Path, chart: Records, approved: Floats
+) -> dict[str, Column]:
+    (steps, loadings), names, count = path, settings.factors, len(chart)
+    return {
+        "factors": [list(names)] * count,
+        "loadings": loadings,
+        "approved_loadings": approved,
+        "style_return": steps["style_return"],
+        "selection_return": steps["selection_return"],
+        "statistic": steps["statistic"],
+        "threshold": [settings.design.threshold] * count,
+        "drifted": steps["in_episode"].astype(np.bool_).tolist(),
+        "drift_factor": [names[factor] for factor in steps["factor"].astype(np.int64).tolist()],
+        "drift": steps["drift"],
+        "selection_tracking_error": chart["tracking_error"],
+        "selection_statistic": chart["statistic"] if settings.selection_alarm else [None] * count,
+        "selection_threshold": [settings.selection_threshold] * count,
+    }

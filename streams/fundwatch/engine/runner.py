@@ -1,0 +1,277 @@
+"""Keeps an engine's monitors up to date: each by itself, in a cohort, or when its turn comes."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from fundwatch.config.schedule import Phase, Schedule
+from fundwatch.engine.cohorts import Cohorts
+from fundwatch.engine.digests import Digests
+from fundwatch.engine.histories import Histories
+from fundwatch.engine.jobs import JobResults, turn_job
+from fundwatch.engine.output import Sink
+from fundwatch.engine.published import Published
+from fundwatch.engine.run import NONE, RECENT_PERIODS, Recomputation, Run, days_in
+from fundwatch.engine.store import Store, Writes
+from fundwatch.methods.monitor import Job
+from fundwatch.model import codec
+from fundwatch.model.events import Reason
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, PERIODS_PER_YEAR
+
+TURN_MICROSECONDS = 100_000
+"""One call spends about this long on corrections deep in the past, and leaves the rest to a later
+turn. It goes by the estimates below: a clock would make the output depend on the machine."""
+_FOR_A_MONITOR, _FOR_A_PERIOD, _FOR_A_READING = 400, 0.3, 5
+
+
+class _Names(dict[str, dict[str, None]]):
+    """Monitors' names under keys. A key without any is dropped."""
+
+    def put(self, keys: Iterable[str], name: str) -> None:
+        for key in keys:
+            self.setdefault(key, {})[name] = None
+
+    def drop(self, keys: Iterable[str], name: str) -> None:
+        for key in keys:
+            if name in (names := self.get(key, {})):
+                del names[name]
+                if not names:
+                    del self[key]
+
+
+class Runner:
+    """The runs of an engine's monitors, and what they have published.
+
+    Args:
+        store: Has what `save` gave.
+        sink: Takes the readings, alerts and jobs.
+        histories: The monitors' series.
+        least_cohort: The fewest monitors with the same settings that are scored together.
+
+    Attributes:
+        runs: By monitor. One may lag behind its monitor: see `latest` and `take`.
+        published: By monitor, removed ones too.
+        readers: The monitors that read each series.
+        changed: The monitors touched since the last `save`, removed ones too.
+    """
+
+    def __init__(self, store: Store, sink: Sink, histories: Histories, least_cohort: int) -> None:
+        self._store, self._sink = store, sink
+        self.results, self.digests = JobResults(store), Digests(store, sink.wants_readings)
+        self.runs: dict[str, Run] = {}
+        self.published: dict[str, Published] = {}
+        self.readers = _Names()
+        self.changed: set[str] = set()
+        self._cohorts = Cohorts(histories, self.digests, least_cohort)
+        self._lone_readers = _Names()
+        """As `readers`, for the monitors that are in no cohort."""
+        self._waiting = _Names()
+        """By the key of the job."""
+        self._behind: set[str] = set()
+        self._turn = self._stored_turn = int(store.get("turn") or 0)
+        self._unsaved: set[str] = set()
+        """The monitors whose stored values may be out of date."""
+
+    def restore(self, monitors: Iterable[tuple[str, Sequence[Any], Run | None]]) -> None:
+        """Take each stored monitor's name, `Published.save` and run, and let the runs catch up."""
+        for name, published, run in monitors:
+            self.published[name] = Published(self._store, name, self.digests, published)
+            if run is not None:
+                self._add(name, run)
+        alone = [
+            n for n, run in self.runs.items() if n not in self._behind and not self._join(n, run)
+        ]
+        for name in [*alone, *self._cohorts.catch_up()]:
+            run = self.take(name)
+            self._stop_waiting(name, run)
+            run.advance(self.results)  # what this finds has been reported
+            self._settle(name, run)
+
+    def published_by(self, name: str) -> Published:
+        """What a monitor has published, which is about to change."""
+        if name not in self.published:
+            self.published[name] = Published(self._store, name, self.digests)
+        self.changed.add(name)
+        self._unsaved.add(name)
+        return self.published[name]
+
+    def take(self, name: str, day: int = AFTER_ALL) -> Run:
+        """A monitor's run, out of any cohort. It is about to take a change from `day` on."""
+        run = self.runs[name]
+        if name in self._cohorts:
+            self._cohorts.leave(name, run, day)
+            self._lone_readers.put(run.series(), name)
+        return run
+
+    def take_all(self) -> None:
+        """Take every monitor out of its cohort, before the config changes."""
+        for name in self.runs:
+            self.take(name)
+        self._cohorts.clear()
+
+    def start(self, name: str, run: Run) -> None:
+        """Compute a monitor from its first period, in place of any run that it has."""
+        if name in self.runs:
+            run.recomputation = self.remove(name).followed_by(run.recomputation)
+        self._add(name, run)
+        self._advance(name, run)
+
+    def reschedule(self, name: str, schedule: Schedule, phases: Sequence[Phase]) -> None:
+        """Let a monitor go on under a config that leaves its results alone."""
+        run = self.remove(name)
+        run.reschedule(schedule, phases)
+        self._add(name, run)
+
+    def remove(self, name: str) -> Run:
+        """Forget a monitor's run, and return it."""
+        run = self.take(name, BEFORE_ALL)
+        del self.runs[name]
+        self.published_by(name)
+        self._cohorts.count(run, -1)
+        self._stop_waiting(name, run)
+        self._behind.discard(name)
+        self.readers.drop(run.series(), name)
+        self._lone_readers.drop(run.series(), name)
+        return run
+
+    def _add(self, name: str, run: Run) -> None:
+        self.runs[name] = run
+        self._cohorts.count(run, 1)
+        self.readers.put(series := run.series(), name)
+        self._lone_readers.put(series, name)
+        if run.needs is not None:
+            self._waiting.put([run.needs.key], name)
+        if run.behind_from != AFTER_ALL:
+            self._behind.add(name)
+
+    def follow(self, changes: Mapping[str, int], but: Collection[str]) -> None:
+        """Bring the monitors up to date, given the first day that has changed in each series.
+
+        Args:
+            changes: Those days.
+            but: Monitors to leave alone.
+        """
+        for name in but:
+            if name in self.runs:
+                self.take(name, BEFORE_ALL)
+        moved, stuck = self._cohorts.follow(changes, self._sink)
+        self.changed.update(moved)
+        for name, day in stuck.items():
+            self.take(name, day)
+        due: dict[str, int] = {}
+        for series in filter(self._lone_readers.__contains__, changes):
+            day = changes[series]
+            for name in self._lone_readers[series]:
+                if day < due.get(name, AFTER_ALL) and name not in but:
+                    due[name] = day
+        was_behind = bool(self._behind)
+        for name, day in due.items():
+            run = self.runs[name]
+            recent = days_in(RECENT_PERIODS, run.schedule.table.frequency)
+            if name not in self._behind and run.reported_through - day <= recent:
+                self.resume(name, day, "correction")
+            elif day < run.behind_from:
+                run.behind_from = day
+                self._behind.add(name)
+                self.published_by(name)
+        if not was_behind:
+            self._take_turn()
+
+    def resume(self, name: str, day: int, reason: Reason) -> None:
+        """Bring a monitor up to date after a change that bears on the periods from `day` on."""
+        run = self.take(name, day)
+        if (day := min(day, run.behind_from)) <= run.depends_through:
+            self._stop_waiting(name, run)
+            self._behind.discard(name)
+            run.recomputation = run.followed_by(Recomputation(reason))
+            run.rewind(day, self.results)
+        elif run.needs is not None:
+            return
+        self._advance(name, run)
+
+    def _take_turn(self) -> None:
+        """Bring some of the monitors that are behind up to date, and ask for another turn."""
+        spent = 0.0
+        for name in sorted(self._behind):
+            if spent > TURN_MICROSECONDS:
+                self._sink.job(turn_job(self._turn))
+                return
+            run = self.runs[name]
+            spent += (
+                _FOR_A_MONITOR + _FOR_A_PERIOD * sum(h.count for h in run.current.histories) / 2
+            )
+            if self._sink.wants_readings:
+                years = (run.reported_through - run.behind_from) / 365
+                spent += _FOR_A_READING * years * PERIODS_PER_YEAR[run.schedule.table.frequency]
+            self.resume(name, AFTER_ALL, "correction")
+
+    def finish(self, key: str, result: bytes) -> None:
+        """Take the result of a job."""
+        if key == turn_job(self._turn).key:
+            self._turn += 1
+            self._take_turn()
+        elif result:  # else it is a turn that has been taken
+            self.results.add(key, result)
+            for name in self._waiting.pop(key, ()):
+                if name not in self._behind:
+                    self._advance(name, self.runs[name])
+
+    def jobs(self) -> list[Job]:
+        """The jobs that monitors are waiting for."""
+        needs = [self.runs[next(iter(names))].needs for names in self._waiting.values()]
+        return [*filter(None, needs), *([turn_job(self._turn)] if self._behind else [])]
+
+    def _advance(self, name: str, run: Run) -> None:
+        update = run.advance(self.results)
+        self.published_by(name).apply(run, update, self._sink)
+        if run.needs is None and run.reported_through >= run.recomputation.past_through:
+            run.recomputation = NONE
+        if run.needs is not None and run.needs.key not in self._waiting:
+            self._sink.job(run.needs)
+        self._settle(name, run)
+
+    def _settle(self, name: str, run: Run) -> None:
+        """Let a run that has gone as far as it can wait for its job, or else join a cohort."""
+        if run.needs is None:
+            self._join(name, run)
+        else:
+            self._waiting.put([run.needs.key], name)
+
+    def _join(self, name: str, run: Run) -> bool:
+        # A cohort retracts nothing, so no alert may be later than the states that it has.
+        if self.published[name].last_alert > run.reported_through:
+            return False
+        if has_joined := self._cohorts.join(name, run):
+            self._lone_readers.drop(run.series(), name)
+        return has_joined
+
+    def _stop_waiting(self, name: str, run: Run) -> None:
+        if run.needs is not None:
+            self._waiting.drop([run.needs.key], name)
+
+    def latest_day(self, name: str) -> int | None:
+        """The day of a monitor's latest reading."""
+        return self._cohorts.latest_day(name) if name in self._cohorts else self.latest(name)[0]
+
+    def latest(self, name: str) -> Sequence[Any]:
+        """That day, and the scalar fields of the reading."""
+        if name in self._cohorts:
+            return self._cohorts.latest_day(name), self._cohorts.latest(name)
+        return self.runs[name].latest() or (None, {})
+
+    def save(self, writes: Writes) -> None:
+        """Add what has changed to `writes`."""
+        self.results.save(writes)
+        self.digests.save(writes)
+        for name in self._unsaved.union(self._cohorts.due_for_storing()):
+            saved: Sequence[Any] | None = None
+            has_changed = True
+            if run := self.runs.get(name):
+                saved, has_changed = (
+                    self._cohorts.save(name, run) if name in self._cohorts else run.save()
+                )
+            published = self.published[name]
+            if has_changed or published.has_changed:
+                writes[f"monitor/{name}"] = codec.pack((published.save(writes), saved))
+        if self._turn != self._stored_turn:
+            writes["turn"], self._stored_turn = b"%d" % self._turn, self._turn
+        self._unsaved, self.changed = set(), set()

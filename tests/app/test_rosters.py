@@ -1,5 +1,6 @@
 """The commands and the library, given a roster."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fundwatch as library
+from fundwatch.console.managers import STANDINGS
 from tests.support.book import MONTHS, returns
 from tests.support.cli import fundwatch, read_lines
 
@@ -111,3 +113,24 @@ def test_cash_and_factors_are_no_managers():
     checked = fundwatch("check", "r.csv", "--roster", "t.csv").out
     assert "t.csv: 3 monthly managers" in checked
     assert "exists" in fundwatch("check", "r.csv", "--write-roster", "t.csv", status=2).err
+
+
+def test_one_workbook_may_hold_the_returns_and_the_roster(frame):
+    managers = {"Manager": ["F1", "F2"], "Benchmark": "B", "Hired": frame.index[:2], "Fee": 0.005}
+    with pd.ExcelWriter("b.xlsx", engine="xlsxwriter") as book:
+        frame.to_excel(book, sheet_name="Returns")
+        pd.DataFrame(managers).to_excel(book, sheet_name="Managers", index=False)
+    checked = fundwatch("check", "b.xlsx", "--roster", "b.xlsx", "--json").lines()[0]
+    assert [series["name"] for series in checked["series"]] == list(frame)
+
+
+def test_a_config_is_told_of_a_beta_to_cash():
+    Path("c.toml").write_text('[[manager]]\nname = "F1"\nbenchmark = "Deposits"')
+    assert "write exposure = false" in fundwatch("check", "r.csv", "--config", "c.toml").out
+
+
+def test_the_terminal_and_the_library_give_a_manager_one_standing(frame):
+    printed = fundwatch("replay", "r.csv", *roster(ALDER), *QUIET).out
+    (standing,) = library.replay(frame, roster="m.csv").managers["standing"]
+    assert re.search(f"Alder +{STANDINGS[standing]}", printed)
+    assert "cusum/Alder" not in printed

@@ -9,17 +9,24 @@ from fundwatch.embedded import Embedded
 from fundwatch.methods.registry import kinds
 from fundwatch.model.periods import to_day
 from tests.support.cli import fundwatch, read_lines
+from tests.support.data import ROOT
 
 
 def test_once_writes_inputs_that_replay_to_the_same_results(tmp_path):
     out, again = tmp_path / "demo", tmp_path / "again"
-    assert "simulated" in fundwatch("demo", "--once", "--out", out).err
+    ran = fundwatch("demo", "--once", "--out", out)
+    assert "simulated" in ran.err
+    assert "Managers: 12, needing a decision: 4." in ran.out
+    assert "managers/FUND-03: FUND-03 has trailed" in ran.out
     assert "Simulated data" in (out / "report.html").read_text("utf-8")
     assert {alert["kind"] for alert in read_lines(out / "alerts.jsonl")} == set(kinds())
     files = [out / name for name in ("returns.csv", "weekly.csv", "daily.csv")]
     fundwatch("replay", *files, "--config", out / "fundwatch.toml", "--out", again, "--no-report")
     for name in ("alerts.jsonl", "readings.jsonl"):
         assert (again / name).read_bytes() == (out / name).read_bytes()
+    for roster in (out / "managers.csv", ROOT / "examples" / "managers.csv"):
+        checked = fundwatch("check", files[0], "--roster", roster).out
+        assert "quarterly managers, with 1 dated change" in checked
 
 
 def test_it_opens_on_every_method_firing():
@@ -48,7 +55,7 @@ def test_the_stream_ends_where_the_files_do(tmp_path, monkeypatch):
         }
 
 
-@pytest.mark.parametrize("name", ["returns.csv", "fundwatch.toml"])
+@pytest.mark.parametrize("name", ["returns.csv", "fundwatch.toml", "managers.csv"])
 def test_it_leaves_a_users_files_alone(tmp_path, name):
     (tmp_path / name).write_text("mine")
     assert "not the demo's" in fundwatch("demo", "--once", "--out", tmp_path, status=2).err

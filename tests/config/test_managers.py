@@ -73,6 +73,22 @@ def test_a_fixed_rate_has_no_beta_unless_the_kind_has_its_own_benchmark():
     assert config.settings_of("exposure/Alder").benchmark == "B"
 
 
+@pytest.mark.parametrize(("base", "is_market"), [("T-bill", False), ("MSCI World", True)])
+def test_nor_has_a_margin_over_cash(base, is_market):
+    series = [{"name": "Target", "base": base, "plus": 0.04}]
+    assert ("exposure" in kinds(book(ALDER | {"benchmark": "Target"}, series=series))) == is_market
+    assert "exposure" not in kinds(book(ALDER | {"benchmark": base, "exposure": False}))
+
+
+def test_a_daily_hurdle_earns_its_rate_in_a_year():
+    days = last_periods(1100, "daily", to_day("2025-01-01"))
+    manager = ALDER | QUICK | {"benchmark": "7%", "frequency": "daily"}
+    config = book(manager, series=[{"name": "7%", "plus": 0.07}])
+    results = Harness(config, events({"F1": returns(count=1100)["F1"]}, days, "daily")).results()
+    year = between(results, "2024")[0]
+    assert np.prod([1 + r["benchmark_return"] for r in year]) == pytest.approx(1.07, abs=5e-4)
+
+
 def test_a_fee_comes_off_each_return():
     data = returns(1)
     readings, _ = Harness(book(ALDER | QUICK | {"fee": 0.012}), events(data)).results()

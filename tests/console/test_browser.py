@@ -35,7 +35,7 @@ def test_from_the_demos_alert_to_a_note_that_outlasts_a_restart(tab, tmp_path):
         page.get_by_role("link", name="Alerts").first.click()
         page.get_by_label("State").select_option("open")
         page.wait_for_url("**state=open*")
-        page.get_by_role("row").filter(has_text="Underperformance").get_by_role("link").click()
+        page.get_by_role("row").filter(has_text="managers/FUND-03").get_by_role("link").click()
         expect(page.locator("h1")).to_contain_text("managers/FUND-03 Alarm")
         expect(page.locator(".plot.drawn").first).to_contain_text("Cusum statistic")
         form = page.locator("#latest form")

@@ -65,7 +65,10 @@ def test_kafka_is_the_version_that_the_tests_run_on():
 
 def test_the_config_is_the_demos():
     """After a change, copy the `fundwatch.toml` of `fundwatch demo --once` over it."""
-    assert (DEPLOY / "demo.toml").read_text() == config_text(simulated.fleet(TODAY))
+    texts = (DEPLOY / "demo.toml").read_text(), config_text(simulated.fleet(TODAY))
+    # The demo dates its managers from the day on which it runs.
+    stored, current = (re.sub(r"= \d{4}-\d\d-\d\d", "= DATE", text) for text in texts)
+    assert stored == current
 
 
 def test_the_image_gets_what_the_package_is_built_from_and_no_more():

@@ -223,7 +223,7 @@ def test_there_is_no_beta_to_cash_while_that_is_the_benchmark(chosen):
     choice = chosen(
         "Manager,Benchmark,From", "Alder,CPI + 4%", "Alder,S&P 500,2022-01-01", "Daily,S&P 500 + 1%"
     )
-    assert "Left out exposure for 'Alder': the benchmark is like cash" in choice.remarks[1]
+    assert "Left out exposure for 'Alder' while the benchmark is like cash" in choice.remarks[1]
     assert choice.config.settings_of("exposure/Alder").start == dt.date(2022, 1, 1)
     assert choice.config.settings_of("exposure/Daily")
 

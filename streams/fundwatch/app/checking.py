@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fundwatch.app.deployment import Copy
 from fundwatch.app.files import read_returns
-from fundwatch.app.notices import advice
+from fundwatch.app.notices import advice, against_cash
 from fundwatch.app.remedies import manager_remedy, remedy
 from fundwatch.app.replay import Monitors, prepare
 from fundwatch.app.reporter import Reporter
@@ -49,7 +49,7 @@ def check_files(dataset: Dataset, monitors: Monitors, most: int | None) -> Check
     unused = [name for name in catalog if name not in used]
     remarks = [f"No monitor reads {quoted_list(unused, most or len(unused))}."] if unused else []
     remarks += [*(choice.remarks if choice else ()), *config.managers.notices()]
-    remarks += advice(config, dataset.series, most)
+    remarks += [*against_cash(config, dataset.series), *advice(config, dataset.series, most)]
     own = [each for each in config.members(catalog) if each[0] not in config.managers.monitors]
     return Checked(own, remarks, choice, list(config.managers.values()))
 

@@ -41,6 +41,7 @@ _FLEET = (
     "alerts",
     "open_alerts",
 )
+_MANAGERS = ("manager", "group", "benchmark", "standing", "reasons", "scored_to")
 _ALERTS = [
     key
     for key in Alert.model_fields
@@ -80,6 +81,24 @@ class Replay:
             for status in self._fleet.statuses()
         ]
         return _frame(rows, _FLEET, "scored_to").astype({"pressure": float})
+
+    @cached_property
+    def managers(self) -> pd.DataFrame:
+        """A row for each manager, the most urgent first, with its standing in the report."""
+        from fundwatch.console.managers import Managers
+
+        rows = [
+            (
+                each.name,
+                each.mandate.group,
+                each.mandate.benchmark,
+                each.standing,
+                " ".join(f"{reason.title}. {reason.words}" for reason in each.reasons),
+                None if each.latest_day is None else iso(each.latest_day),
+            )
+            for each in Managers.of_report(self._fleet.engine).ranked
+        ]
+        return _frame(rows, _MANAGERS, "scored_to")
 
     @cached_property
     def alerts(self) -> pd.DataFrame:

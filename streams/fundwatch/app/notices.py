@@ -5,11 +5,13 @@ from itertools import islice
 
 from fundwatch.app.study_data import SeriesByName
 from fundwatch.config import Config
+from fundwatch.config.managers.monitors import needs_a_market
 from fundwatch.engine.engine import Engine
 from fundwatch.methods.registry import installed
 from fundwatch.model.actions import is_stopped
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import iso
+from fundwatch.model.profiles import profiles
 from fundwatch.model.series import Series
 from fundwatch.model.wording import quoted_list
 
@@ -38,6 +40,26 @@ def held_up(engine: Engine) -> Iterator[str]:
     stopped = [n for n in acted_on if n in engine.monitors() and is_stopped(engine.actions(n))]
     if stopped:
         yield f"Stopped by an action, and not scored until resumed: {quoted_list(stopped, 10)}."
+
+
+def against_cash(config: Config, series: Iterable[Series]) -> Iterator[str]:
+    """A line for each kind that needs a market, and that some manager runs against cash.
+
+    A config cannot leave such a monitor out by itself, since it does not see the returns.
+    """
+    found = profiles(series) if config.managers else {}
+    by_kind: dict[str, list[str]] = {}
+    for manager in config.managers.values():
+        for kind in filter(needs_a_market, manager.monitors):
+            benchmark = config.managers.monitors[manager.monitors[kind]].references()[0]
+            parts = map(found.get, config.derived.fed_parts(benchmark))
+            if all(part and part.is_cash_like for part in parts):
+                by_kind.setdefault(kind, []).append(manager.name)
+    for kind, names in by_kind.items():
+        yield (
+            f"The benchmark of {quoted_list(names, 3)} is like cash, so {kind} means little there: "
+            f'write {kind} = false, or {kind} = {{ benchmark = "NAME" }} with a market index.'
+        )
 
 
 def advice(config: Config, series: Iterable[Series], most: int | None) -> list[str]:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from fundwatch.app.notices import advice, held_up
+from fundwatch.app.notices import advice, against_cash, held_up
 from fundwatch.app.reporter import SILENT, Reporter
 from fundwatch.config import Config, choose_monitors, verify
 from fundwatch.embedded import Embedded
@@ -53,6 +53,8 @@ def prepare(
     """
     if isinstance(monitors, Config):
         fleet.file_tables = monitors.files
+    elif isinstance(monitors, Roster):
+        options = monitors.passed_over(options)
     with _calibrating_meanwhile(fleet, monitors):
         dataset = read(options.with_files(fleet.file_tables).after(fleet.conventions()))
     fleet.remember(dataset.conventions)
@@ -84,7 +86,7 @@ def prepare(
     feeds = [*earlier, *dataset.feeds()]
     withdrawn = [name for name, each in fleet.engine.histories().items() if each.is_withdrawn]
     note(verify(config, feeds, more_to_come=more_to_come, withdrawn=withdrawn))
-    note(config.managers.notices())
+    note([*config.managers.notices(), *against_cash(config, dataset.series)])
     return Prepared(config, dataset.series, notices)
 
 

@@ -40,11 +40,13 @@ def write_template(series: Sequence[Series], benchmark: str | None, path: Path) 
     if benchmark is not None and benchmark not in found:
         raise InputError(f"no file has a series called {benchmark!r}.{hint(benchmark, found)}")
     names = [name for name, each in found.items() if each.may_be_a_manager and name != benchmark]
-    writer = csv.writer(text := io.StringIO())
-    writer.writerow(_HEADINGS)
-    for name in names:
-        writer.writerow([_as_text(name), _as_text(name), _as_text(benchmark or "")])
-    write_new(path, text.getvalue().encode("utf-8-sig"))  # Excel needs the byte-order mark
+    write_new(path, as_csv([_HEADINGS, *((name, name, benchmark or "") for name in names)]))
+
+
+def as_csv(rows: Sequence[Sequence[str]]) -> bytes:
+    """A roster's rows, with the byte-order mark that Excel needs."""
+    csv.writer(text := io.StringIO()).writerows(map(_as_text, row) for row in rows)
+    return text.getvalue().encode("utf-8-sig")
 
 
 def _as_text(cell: str) -> str:

@@ -1,13 +1,15 @@
-"""The demo's simulated fleet: the methods' scenarios, with dates."""
+"""The demo's simulated fleet: a book of managers and the methods' scenarios, with dates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fundwatch.config import Config
+from fundwatch.app import simulated_book
+from fundwatch.config import Choice, Config
+from fundwatch.inputs import choose_managers, roster_of
 from fundwatch.methods.registry import installed, usable
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, period_date, period_dates
 from fundwatch.model.series import Series
@@ -20,35 +22,48 @@ class Fleet:
     """`[[monitor]]` tables."""
     planted: list[str]
     """A sentence on the changes planted in each scenario."""
+    roster: Sequence[Sequence[str]] = ()
+    """The rows of the managers' roster, with the headings first."""
 
     @cached_property
     def config(self) -> Config:
-        return Config.from_dict({"monitor": self.tables})
+        choice = choose_managers(roster_of(self.roster), self.series) if self.roster else Choice()
+        return replace(choice, tables=self.tables).config
 
 
 def fleet(today: int, kinds: Sequence[str] | None = None) -> Fleet:
-    """The scenarios of these kinds, or of all, ending just before `today`.
+    """The scenarios of these kinds, or else all and the managers, ending just before `today`.
 
     Only the dates depend on `today`, and not the returns.
     """
     methods = usable() if kinds is None else map(installed, kinds)
     scenarios = [method.scenario() for method in methods]
-    series = {
-        name: Series(
+    returns = {name: (s.frequency, each) for s in scenarios for name, each in s.returns.items()}
+    tables = [table for scenario in scenarios for table in scenario.monitors]
+    planted = [scenario.planted for scenario in scenarios]
+    if kinds is not None:
+        return Fleet(dated(returns, today), tables, planted)
+    book, roster = simulated_book.returns(), simulated_book.roster(today)
+    return Fleet(
+        dated(returns | book.indices | book.managers, today),
+        tables,
+        [simulated_book.PLANTED, *planted],
+        [simulated_book.HEADINGS, *roster],
+    )
+
+
+def dated(returns: simulated_book.Returns, today: int) -> list[Series]:
+    """These returns as series that end just before `today`."""
+    return [
+        Series(
             name,
-            scenario.frequency,
-            last_periods(len(returns), scenario.frequency, today),
-            returns.round(6),
+            frequency,
+            last_periods(len(values), frequency, today),
+            values.round(6),
             source="the simulated fleet",
         )
-        for scenario in scenarios
-        for name, returns in scenario.returns.items()
-    }
-    return Fleet(
-        list(series.values()),
-        [table for scenario in scenarios for table in scenario.monitors],
-        [scenario.planted for scenario in scenarios],
-    )
+        for name, (frequency, values) in returns.items()
+    ]
 
 
 def last_periods(count: int, frequency: Frequency, today: int) -> Days:

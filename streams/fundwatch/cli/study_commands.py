@@ -120,9 +120,11 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
             document = options.config_without_files(context)
         if files and read_options:
             read_options = read_options.with_files(document.files if document else ())
-            read = cache(partial(_read, files, read_options))
-            if roster and not document:
-                document = choose_managers(read_roster(roster, read_options), read()).config
+            rows = read_roster(roster, read_options) if roster and not document else None
+            how = rows.passed_over(read_options) if rows else read_options
+            read = cache(partial(_read, files, how))
+            if rows:
+                document = choose_managers(rows, read()).config
         result = loaded.run(place, given, read, TERMINAL, document)
         _print(result, json)
         if figures:

@@ -8,6 +8,7 @@ from fundwatch.cli.terminal import plain, print_table
 from fundwatch.embedded import Embedded
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.methods.registry import monitor_class
+from fundwatch.model.events import AlertDict
 from fundwatch.model.periods import PERIOD_NAME, iso
 
 _SUMMARY_ROWS = 12
@@ -15,10 +16,33 @@ _SUMMARY_ALERTS = 5
 
 
 def print_summary(fleet: Embedded, written: Sequence[Path]) -> bool:
-    """Print the monitors that most need attention, and return whether any alert is open."""
+    """Print the managers and monitors that most need attention. Return whether an alert is open."""
     statuses, alerts = fleet.statuses(), fleet.alerts()
+    counts, others = "", statuses
+    if managers := fleet.engine.config.managers:
+        from fundwatch.cli.manager_summary import print_managers
+
+        counts, shown = print_managers(fleet.engine)
+        others = [status for status in statuses if status.name not in shown]
+    if others:
+        _print_monitors(others, alerts, "other monitors" if managers else "")
+    opened = sum(len(status.open_alerts) for status in statuses)
+    print(
+        f"{counts}Monitors: {len(statuses):,}. Alerts: {len(alerts):,}, of which open: {opened:,}."
+    )
+    unscored = [status for status in statuses if status.latest_day is None]
+    for status in unscored[:_SUMMARY_ALERTS]:
+        print(plain(_why_no_reading(fleet, status)))
+    if len(unscored) > _SUMMARY_ALERTS:
+        print(f"Others with no reading yet: {len(unscored) - _SUMMARY_ALERTS:,}.")
+    print(plain(f"Wrote {', '.join(map(str, written))}"))
+    return bool(opened)
+
+
+def _print_monitors(statuses: Sequence[MonitorStatus], alerts: list[AlertDict], what: str) -> None:
     counts = Counter(alert["monitor"] for alert in alerts)
     latest = {alert["monitor"]: alert["date"] for alert in alerts}
+    first = " ".join(filter(None, [f"The first {_SUMMARY_ROWS}", what, "by need of attention"]))
     print_table(
         ("Monitor", "State", "Of threshold", "Alerts", "Latest alert", "Scored to"),
         [
@@ -32,21 +56,11 @@ def print_summary(fleet: Embedded, written: Sequence[Path]) -> bool:
             )
             for status in statuses[:_SUMMARY_ROWS]
         ],
-        title=f"The first {_SUMMARY_ROWS} by need of attention" * (len(statuses) > _SUMMARY_ROWS),
+        title=first if len(statuses) > _SUMMARY_ROWS else what.capitalize(),
     )
-    alarmed = [status for status in statuses if status.open_alerts]
-    for status in alarmed[:_SUMMARY_ALERTS]:
+    for status in [status for status in statuses if status.open_alerts][:_SUMMARY_ALERTS]:
         alert = status.open_alerts[-1]
         print(plain(f"{alert['date']} {status.name}: {alert['message']}"), end="\n\n")
-    opened = sum(len(status.open_alerts) for status in alarmed)
-    print(f"Monitors: {len(statuses):,}. Alerts: {len(alerts):,}, of which open: {opened:,}.")
-    unscored = [status for status in statuses if status.latest_day is None]
-    for status in unscored[:_SUMMARY_ALERTS]:
-        print(plain(_why_no_reading(fleet, status)))
-    if len(unscored) > _SUMMARY_ALERTS:
-        print(f"Others with no reading yet: {len(unscored) - _SUMMARY_ALERTS:,}.")
-    print(plain(f"Wrote {', '.join(map(str, written))}"))
-    return bool(alarmed)
 
 
 def _why_no_reading(fleet: Embedded, status: MonitorStatus) -> str:
@@ -57,6 +71,9 @@ def _why_no_reading(fleet: Embedded, status: MonitorStatus) -> str:
     text = f"{status.name} has no reading yet: its series have {has:,} {unit}s in common"
     if needs is not None and has <= needs:
         return f"{text}, too few: it learns from the first {needs:,}."
+    if settings.start:
+        end = f" to {settings.end}" if settings.end else ""
+        return f"{text}, but it reports only from {settings.start}{end}."
     return f"{text}."
 
 

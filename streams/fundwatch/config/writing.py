@@ -72,7 +72,8 @@ def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         items = [toml_value(item) for item in value]
         short = f"[{', '.join(items)}]"
-        return short if len(short) < 85 else "".join(["[\n", *(f"    {i},\n" for i in items), "]"])
+        lines = textwrap.indent("".join(f"{item},\n" for item in items), "    ")
+        return short if len(short) < 85 else f"[\n{lines}]"
     return str(tomlkit.item(value).as_string())
 
 

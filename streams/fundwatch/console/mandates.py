@@ -98,10 +98,10 @@ class Funds:
                 if briefing_class(settings.kind).has_table and name not in roster:
                     tabled.add(name)
         references.update(*map(fleet.config.derived.fed_parts, references))
-        self.signs = references, 2 * len(tabled) >= len(self.monitors)
+        self.signs = references, 2 * len(tabled) >= len(self.monitors), bool(roster)
 
     def mandate(self, name: str) -> Mandate | None:
-        """That of the fund of this name, or None if it is cash, a factor or a benchmark."""
+        """That of the fund of this name, or None if it is cash, a factor or off the roster."""
         checks = sorted(map(Check, self.monitors[name]), key=lambda check: check.position)
         statuses = [check.entry.status for check in checks]
         if listing := self._roster.get(name):
@@ -115,13 +115,17 @@ class Funds:
 
 
 def _is_no_manager(
-    series: str, checks: Sequence[Check], references: set[str], tables_are_usual: bool
+    series: str,
+    checks: Sequence[Check],
+    references: set[str],
+    tables_are_usual: bool,
+    has_roster: bool,
 ) -> bool:
     """A series that a `[[monitor]]` names alone is a manager, whatever it looks like."""
     monitors = [check.entry.status for check in checks]
     if any(status.name == status.settings.id for status in monitors):
         return False
-    if series in references or is_named_like_cash_or_factor(series):
+    if has_roster or series in references or is_named_like_cash_or_factor(series):
         return True
     if not any(check.briefing.has_table for check in checks):
         # `--benchmark` sees the returns, and gives a table to each manager that can have one.

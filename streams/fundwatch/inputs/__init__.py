@@ -18,7 +18,7 @@ from fundwatch.inputs.formats.source import is_stray
 from fundwatch.inputs.merging import replacement_notices
 from fundwatch.inputs.options import ReadOptions
 from fundwatch.inputs.reader import Frame, read_files
-from fundwatch.inputs.roster import Roster, choose_managers, read_roster
+from fundwatch.inputs.roster import Roster, choose_managers, read_roster, roster_of
 
 __all__ = [
     "AmbiguityError",
@@ -33,4 +33,5 @@ __all__ = [
     "read_files",
     "read_roster",
     "replacement_notices",
+    "roster_of",
 ]

@@ -51,7 +51,7 @@ def announced(mark: DemoMark, reporter: Reporter) -> simulated.Fleet:
 
 
 def config_text(fleet: simulated.Fleet) -> str:
-    return writing.config_text([CONFIG_HEADER.removeprefix("# ")], fleet.tables)
+    return writing.text_of([CONFIG_HEADER.removeprefix("# ")], fleet.config)
 
 
 def history_and_live(series: list[Series]) -> tuple[list[Series], list[list[Series]]]:

@@ -110,7 +110,10 @@ def check(
             check_output.print_edits(edits, most, json, more)
         return
 
-    read_options = read_options.with_files(monitors.files if isinstance(monitors, Config) else ())
+    if isinstance(monitors, Config):
+        read_options = read_options.with_files(monitors.files)
+    elif isinstance(monitors, Roster):
+        read_options = monitors.passed_over(read_options)
     dataset = read_returns(paths, read_options, TERMINAL, tell=False)
     if not json:  # first, since it helps to understand any error below
         check_output.print_dataset(dataset, most)

@@ -10,6 +10,7 @@ from fundwatch.config.managers.tables import overridden
 from fundwatch.methods import Terms
 from fundwatch.methods.registry import installed
 from fundwatch.model.periods import Frequency, can_feed, last_period_before, to_date, to_day
+from fundwatch.model.profiles import is_named_like_cash_or_factor
 
 
 class Version(NamedTuple):
@@ -92,7 +93,13 @@ class MonitorOfManager:
         return overridden(kind, {**keys, **description.recommended, **advised}, given or {})
 
     def _is_cash(self, terms: Terms) -> bool:
-        return self._derived.fed_parts(terms.benchmark).keys() <= {terms.risk_free}
+        """Whether the benchmark is fixed, is `risk_free`, or is a margin over the like of cash."""
+        derived = self._derived.needed_for([terms.benchmark]).values()
+        has_margin = any(table.plus for table in derived)
+        return all(
+            part == terms.risk_free or (has_margin and is_named_like_cash_or_factor(part))
+            for part in self._derived.fed_parts(terms.benchmark)
+        )
 
     def table(self, manager: str, series: ManagerSeries) -> dict[str, Any] | None:
         """None if the manager does not get this kind."""

@@ -30,7 +30,8 @@ class ManagerKeys(Table):
     model_config = ConfigDict(extra="allow")
 
     benchmark: Name | None = Field(
-        None, description="The series that it is compared with, fed or derived. It is required."
+        None,
+        description="The series that it is compared with. It is required, here or in `[managers]`.",
     )
     group: Name | None = Field(
         None, description="Its heading in the report, such as an asset class."

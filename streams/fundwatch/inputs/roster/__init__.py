@@ -5,6 +5,6 @@
 """
 
 from fundwatch.inputs.roster.matching import choose_managers
-from fundwatch.inputs.roster.sheets import Roster, read_roster
+from fundwatch.inputs.roster.sheets import Roster, read_roster, roster_of
 
-__all__ = ["Roster", "choose_managers", "read_roster"]
+__all__ = ["Roster", "choose_managers", "read_roster", "roster_of"]

@@ -122,7 +122,7 @@ class _Matcher:
         yield f"{self._roster.source}: {'; '.join([extent, *self._notes])}"
         for kind in self._market_kinds if self._against_cash else ():
             whom = quoted_list(self._against_cash, 3)
-            yield f"Left out {kind} for {whom}: the benchmark is like cash, with hardly any risk."
+            yield f"Left out {kind} for {whom} while the benchmark is like cash."
 
     def _rows_by_manager(self) -> dict[str, list[Row]]:
         found: dict[str, list[Row]] = {}
@@ -283,9 +283,7 @@ class _Matcher:
         has_margin = "plus" in self._series.get(against, ())
         parts = list(map(self._profiles.get, self._parts(against)))
         is_cash = bool(parts) and all(
-            part.is_cash_like or (has_margin and part.yearly[1] < _CALM)
-            if part and part.yearly
-            else has_margin
+            part and part.yearly and (part.is_cash_like or (has_margin and part.yearly[1] < _CALM))
             for part in parts
         )
         for kind in self._market_kinds:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from fundwatch.config.files import FileTable
 from fundwatch.config.writing import toml_value
 from fundwatch.inputs import formats, limits
-from fundwatch.inputs.cells.words import word
+from fundwatch.inputs.cells.vocabulary import OTHER_SHEETS
+from fundwatch.inputs.cells.words import word, words_of
 from fundwatch.inputs.errors import ReadError
 from fundwatch.inputs.formats import text
 from fundwatch.inputs.options import ReadOptions
@@ -67,6 +69,15 @@ class Roster:
     dayfirst: bool | None
     rows: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    other_sheets: list[str] = field(default_factory=list)
+    """Those of its workbook that may hold returns."""
+
+    def passed_over(self, options: ReadOptions) -> ReadOptions:
+        """The options for the returns, such that its own sheets are not read as some."""
+        if options.sheet or not self.other_sheets:
+            return options
+        table = FileTable(match=Path(self.source).as_posix(), sheet=tuple(self.other_sheets))
+        return options.with_files([table])
 
 
 def read_roster(path: Path | Frame, options: ReadOptions | None = None) -> Roster:
@@ -84,15 +95,27 @@ def read_roster(path: Path | Frame, options: ReadOptions | None = None) -> Roste
         with formats.open_file(path, lambda share: None) as source:
             roster = Roster(source.name, options.dayfirst)
             sheets = _sheets(replace(source, encoding=options.encoding), roster.notes)
+    return _filled(roster, sheets)
+
+
+def roster_of(rows: Sequence[Sequence[str]]) -> Roster:
+    """The roster that has these rows of cells."""
+    lines = [(line, list(cells)) for line, cells in enumerate(rows, 1)]
+    return _filled(Roster("roster", None), {"": lines})
+
+
+def _filled(roster: Roster, sheets: Mapping[str, _Lines]) -> Roster:
     found = {name: head for name, lines in sheets.items() if (head := _find_head(lines))}
     if not found:
         raise InputError(f"{roster.source}: {_no_head(sheets)}")
     # A sheet of returns in the same workbook may well have the headings Fund and Benchmark.
     best = min(head.rank for head in found.values())
-    for name, head in found.items():
-        if head.rank == best:
+    for name, lines in sheets.items():
+        if name in found and found[name].rank == best:
             where = roster.source + f", sheet {name!r}" * (len(sheets) > 1)
-            _add_rows(roster, where, sheets[name], head)
+            _add_rows(roster, where, lines, found[name])
+        elif word(name) not in words_of(OTHER_SHEETS):
+            roster.other_sheets.append(name)
     return roster
 
 

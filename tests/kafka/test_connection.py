@@ -1,11 +1,12 @@
 import asyncio
+import itertools
 import socket
 
 import confluent_kafka
 import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.partitioner import DefaultPartitioner
-from confluent_kafka.admin import ConfigResource, ResourceType
+from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType
 from faust.transport.drivers.aiokafka import credentials_to_aiokafka_auth
 
 from fundwatch.kafka import reader, topics
@@ -129,6 +130,23 @@ def test_a_reader_goes_on_from_where_it_stopped(connection):
             producer.flush()
             (found,) = eventually(read, "an added partition's record")
             assert found.partition() == count - 1
+
+
+def test_a_partition_without_a_leader_is_not_taken_for_empty(connection, monkeypatch):
+    topics.ensure(connection, [topics.RETURNS])
+    send(connection, topics.RETURNS, [b"1"])
+    list_offsets, calls = AdminClient.list_offsets, itertools.count()
+
+    def leaderless_every_other_time(admin, request, **options):
+        answers = list_offsets(admin, request, **options)
+        for answer in answers.values() if next(calls) % 2 == 0 else ():
+            answer.result().offset = confluent_kafka.OFFSET_INVALID
+        return answers
+
+    monkeypatch.setattr(AdminClient, "list_offsets", leaderless_every_other_time)
+    with reader.Reader(connection, [topics.RETURNS]) as reading:
+        calls = itertools.count()
+        assert len(list(reading.to_end())) == 1
 
 
 def test_a_topic_can_be_read_while_its_partitions_are_still_being_made(connection):

@@ -198,7 +198,8 @@ class TopicFeed:
 
     def _raise_if_permanent(self, error: KafkaError) -> None:
         if error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-            raise_if_permanent(self._connection, error, f"read the topic {self._topic}")
+            doing = f"read the topic {self._topic}"
+            raise_if_permanent(self._connection, error, doing, [topics.ALERTS])
         elif self._group:
             group = self._connection.name(self._group)
             raise self._connection.failure(error, f"join the group {group}")

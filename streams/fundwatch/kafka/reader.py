@@ -16,7 +16,7 @@ from fundwatch.model.events import Action, Alert, AlertDict, alert_order, parse_
 from fundwatch.model.periods import to_day
 
 _BATCH = 10_000
-MISSING = {
+_MISSING = {
     KafkaError.UNKNOWN_TOPIC_OR_PART,
     KafkaError._UNKNOWN_PARTITION,
     KafkaError._UNKNOWN_TOPIC,
@@ -24,7 +24,6 @@ MISSING = {
 _PERMANENT = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
-    *MISSING,
 }
 
 
@@ -35,10 +34,24 @@ def poll_batch(consumer: Consumer, seconds: float) -> list[Message]:
     return [] if first is None else [first, *consumer.consume(_BATCH, 0)]
 
 
-def raise_if_permanent(connection: Connection, error: KafkaError, doing: str) -> None:
-    """Raise `connection.failure(error, doing)`, unless librdkafka will recover by itself."""
+def raise_if_permanent(
+    connection: Connection, error: KafkaError, doing: str, needed: Iterable[Topic] = ()
+) -> None:
+    """Raise `FundwatchError` for a consumer's error, unless librdkafka will recover by itself.
+
+    Args:
+        connection: The broker.
+        error: The error.
+        doing: What was being tried, as `Connection.failure` takes it.
+        needed: The topics that must exist. The word of one broker does not settle that, since it
+            may have yet to learn of a new topic or partition.
+    """
     if error.fatal() or error.code() in _PERMANENT:
         raise connection.failure(error, doing)
+    if error.code() in _MISSING:
+        admin = connection.admin()
+        for topic in needed:
+            topics.require(connection, admin, topic)
 
 
 class Reader:
@@ -59,8 +72,8 @@ class Reader:
         wanted: Iterable[Topic],
         overrides: dict[str, Any] | None = None,
     ) -> None:
-        self._connection = connection
-        self._partitions = topics.Partitions(connection, wanted)
+        self._connection, self._wanted = connection, list(wanted)
+        self._partitions = topics.Partitions(connection, self._wanted)
         self._starts, self._is_new = self._partitions.offsets("first"), True
         self._consumer = connection.consumer("reader", overrides)
         # Left to look up the beginning itself, the client would idle for half a second.
@@ -86,7 +99,8 @@ class Reader:
                 records.append(message)
             # The client wants a group's name, but we neither join it nor commit.
             elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-                raise_if_permanent(self._connection, error, f"read the topic {message.topic()}")
+                doing = f"read the topic {message.topic()}"
+                raise_if_permanent(self._connection, error, doing, self._wanted)
         return records
 
     def to_end(self) -> Iterator[Message]:

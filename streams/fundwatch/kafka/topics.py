@@ -153,7 +153,11 @@ def offsets(
         answers = admin.list_offsets(
             request, request_timeout=seconds, isolation_level=IsolationLevel.READ_COMMITTED
         )
-        return {at: answer.result().offset for at, answer in answers.items()}
+        found = {at: answer.result().offset for at, answer in answers.items()}
+        # While only some partitions lack a leader, librdkafka gives those no offset and no error.
+        if min(found.values()) < 0:
+            raise KafkaException(KafkaError(KafkaError.LEADER_NOT_AVAILABLE))
+        return found
 
     return connection.persist(admin, "find where the topics end", ask)
 

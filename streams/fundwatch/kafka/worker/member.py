@@ -1,12 +1,13 @@
 """A member of a consumer group, for the roles that run on confluent-kafka."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.reader import MISSING, poll_batch, raise_if_permanent
+from fundwatch.kafka.reader import poll_batch, raise_if_permanent
 from fundwatch.kafka.topics import Topic
 
 
@@ -47,7 +48,7 @@ class GroupMember:
     ) -> None:
         self._connection, self._on_revoke = connection, on_revoke
         names = [name if isinstance(name, str) else connection.name(name.suffix) for name in wanted]
-        self._may_be_missing = any(isinstance(topic, str) for topic in wanted)
+        self._needed = [topic for topic in wanted if isinstance(topic, Topic)]
         self._doing = f"read {' and '.join(names)} in the group {connection.name(group)}"
         self._unstarted: list[TopicPartition] | None = None
         self._partitions: list[TopicPartition] = []
@@ -81,6 +82,10 @@ class GroupMember:
                 found.append((at, *consumer.get_watermark_offsets(at, timeout)))
         except KafkaException as exception:
             self._check(exception.args[0])
+            # The client may know too few partitions, or their former leaders.
+            with suppress(KafkaException):
+                for name in {at.topic for at in self._partitions}:
+                    consumer.list_topics(name, timeout)
             return
         consumer.assign(
             [TopicPartition(at.topic, at.partition, start(at, *ends)) for at, *ends in found]
@@ -117,5 +122,4 @@ class GroupMember:
         self.consumer.close()
 
     def _check(self, error: KafkaError) -> None:
-        if not (self._may_be_missing and error.code() in MISSING):
-            raise_if_permanent(self._connection, error, self._doing)
+        raise_if_permanent(self._connection, error, self._doing, self._needed)

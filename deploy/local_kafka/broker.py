@@ -33,6 +33,15 @@ _QUICK_START = [
     "-XX:+UnlockDiagnosticVMOptions",
     "-XX:-BytecodeVerificationRemote",
 ]
+_SMALL_AND_QUIET = [
+    "-Xms512m",
+    "-Xmx512m",
+    "-Xmn200m",
+    "-Dorg.slf4j.simpleLogger.showDateTime=true",
+    "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+]
 # Java insists on one. The key's protection is the folder's mode.
 _KEYSTORE_PASSWORD = "loopback"
 _SECURITY = "org.apache.kafka.common.security"
@@ -156,7 +165,7 @@ class Broker:
             user = f"SCRAM-SHA-512=[name={USER},password={self.password_file.read_text()}]"
             tool = ["java", *_QUICK_START, "-cp", class_path, "kafka.tools.StorageTool"]
             _run(*tool, "format", cluster, "-c", properties, "--add-scram", user)
-        flags = [*_QUICK_START, "-Xmx512m"] if self.quick else ["-Xmx1g"]
+        flags = [*_QUICK_START, *_SMALL_AND_QUIET] if self.quick else ["-Xmx1g"]
         return ["java", *flags, "-cp", class_path, "kafka.Kafka", str(properties)]
 
     def _make_certificate(self) -> None:

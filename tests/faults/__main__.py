@@ -1,35 +1,49 @@
-"""The fault run, on a broker of its own: python -m tests.faults --faults 200 --seed 1"""
+"""The fault run, on three brokers of its own: python -m tests.faults --faults 500 --seed 1"""
 
 import argparse
+import math
 import shutil
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 from fundwatch.kafka.connection import Connection
-from tests.faults.run import fault_run
-from tests.support.kafka import running_broker
+from tests.faults.brokers import running_brokers
+from tests.faults.run import MENU, fault_run
 
 parser = argparse.ArgumentParser(prog="python -m tests.faults", description=__doc__)
-parser.add_argument("--faults", type=int, default=200)
+parser.add_argument("--faults", type=int, default=500)
 parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--minutes", type=float, default=math.inf, help="begin no fault after these")
 parser.add_argument("--take-out", choices=["fence", "idempotence"], help="it must then go red")
+parser.add_argument("--verbose", action="store_true", help="put Faust's log in the workers' logs")
 given = parser.parse_args()
 
 folder = Path(tempfile.mkdtemp(prefix="fundwatch-faults-"))
-print(f"The logs are in {folder}, and stay there if the run fails.", flush=True)
-with running_broker(folder / "kafka") as broker:
+
+
+def say(line):
+    print(line, flush=True)
+    with (folder / "run.log").open("a") as log:
+        print(line, file=log)
+
+
+say(f"The logs and the brokers' data are in {folder}, and stay there if the run fails.")
+with running_brokers(folder / "kafka") as brokers:
     wrong = fault_run(
-        Connection(broker.address, "faults"),
-        broker,
+        Connection(brokers.address, "faults"),
+        brokers,
         folder,
+        MENU,
         given.faults,
         given.seed,
         patches=[f"no_{given.take_out}"] if given.take_out else [],
-        say=partial(print, flush=True),
+        options=["--verbose"] * given.verbose,
+        minutes=given.minutes,
+        say=say,
     )
 if wrong:
-    sys.exit("\n".join([*wrong[:20], f"RED: {len(wrong)} findings"]))
+    (folder / "findings.txt").write_text("\n".join(wrong))
+    sys.exit("\n".join([*wrong[:20], f"RED: {len(wrong)} findings, in {folder}"]))
 shutil.rmtree(folder)
 print("GREEN: nothing lost, wrong or counted twice")

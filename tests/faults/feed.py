@@ -2,22 +2,25 @@
 
 import datetime as dt
 import threading
-import time
 from dataclasses import replace
 
-import numpy as np
 import orjson
+import tomlkit
 
 from fundwatch.app.simulated import fleet, last_periods
-from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.model.periods import iso, to_day
 from fundwatch.model.series import Series
+from tests.support import book
 
 TODAY = to_day("2025-06-02")
 _SENT = dt.datetime(2025, 6, 2, tzinfo=dt.UTC)
 _LATER = _SENT + dt.timedelta(hours=1)
 _DESKS, _DAYS = 24, 500
+_PARTS = ("B", "B2", "F1")
+"""The fed series from which the derived ones are made."""
+_FOREIGN = ("DESK-2", "DESK-INDEX", "B2", "PLAN-0")
+"""The series whose names start with one of these come through somebody else's topic."""
 
 
 def changing_fleet(rng):
@@ -47,18 +50,60 @@ def changing_fleet(rng):
     ]
 
 
+def managed_fleet(kinds):
+    """Series, and a config of managers and of derived series that are made from one another."""
+    returns = book.returns().items()
+    series = [Series(name, "monthly", book.MONTHS, values.round(6)) for name, values in returns]
+    change = {"from": "2021-01-01", "benchmark": "Margin", "fee": 0.004}
+    rule = {"name": "Behind", "measure": "excess_return", "years": 3, "below": 0}
+    managers = [
+        {"name": "Alder", "series": "F1", "fee": 0.0065, "change": [change]},
+        {"name": "Birch", "series": "F2", "rules": [rule], "ended": "2023-12-31"},
+        {"name": "Cedar", "series": "F3", "benchmark": "Blend", "passive": True},
+    ]
+    defaults = {"benchmark": "Policy", "hired": "2015-01-01"}
+    defaults |= {"monitors": ["performance", *kinds]} if kinds else {}
+    first, *others = book.NESTED["monitor"]
+    tables = [first | {"portfolio": "F?"}, *others]
+    return series, book.NESTED | {"monitor": tables, "manager": managers, "managers": defaults}
+
+
 def simulated_fleet(kinds, rng):
-    """The demo's fleet, the changing one, and enough daily Cusums to keep every shard busy."""
+    """The series and the config of the demo's fleet, the changing and the managed one."""
     demo = fleet(TODAY, kinds)
     days, index = last_periods(_DAYS, "daily", TODAY), rng.normal(3e-4, 0.01, _DAYS)
+    # Enough daily Cusums to keep every shard busy.
     series = [*demo.series, Series("DESK-INDEX", "daily", days, index.round(6))]
     for number in range(_DESKS):
         returns = index + rng.normal(-2e-4, 0.003, _DAYS)
         series.append(Series(f"DESK-{number}", "daily", days, returns.round(6)))
     desks = {"id": "desks", "kind": "cusum", "frequency": "daily", "false_alarm_years": 1}
     desks |= {"portfolio": "DESK-*", "benchmark": "DESK-INDEX"}
-    changing, tables = changing_fleet(rng)
-    return series + changing, [*orjson.loads(demo.config.json)["monitor"], desks, *tables]
+    (changing, tables), (managed, config) = changing_fleet(rng), managed_fleet(kinds)
+    tables += [*orjson.loads(demo.config.json)["monitor"], *config["monitor"]]
+    return series + changing + managed, config | {"monitor": [desks, *tables]}
+
+
+def source_topic(connection):
+    return f"db.{connection.prefix}.returns"
+
+
+def write_config(folder, connection, config, changes):
+    """The file after so many changes. Each redates a setting, and every other one a benchmark."""
+    desks, *tables = config["monitor"]
+    if changes:
+        since = iso(TODAY - 300 + changes % 280)
+        dated = [{"from": since, "false_alarm_years": 2 + changes // 280}]
+        dated += [{"from": since, "only": "DESK-1?", "benchmark": "DESK-0"}] * (changes % 2)
+        desks = desks | {"change": dated}
+    paths = {key: f"after.{key}" for key in ("series", "date", "return", "as_of", "final")}
+    sources = [
+        paths | {"topic": source_topic(connection), "frequency": f, "where": {"after.every": f}}
+        for f in ("daily", "monthly")
+    ]
+    path = folder / f"fundwatch-{changes}.toml"
+    path.write_text(tomlkit.dumps(config | {"monitor": [desks, *tables], "source": sources}))
+    return path
 
 
 def event(series, row, version, value=None):
@@ -91,6 +136,9 @@ def careless_events(fleet, rng):
                 timed.append((due + rng.normal(0.1, 0.1), event(typo, -1, 1) | {"return": None}))
         for row, due in enumerate(_progress(series, fleet).tolist()):
             luck, later = rng.random(), due + rng.exponential(0.03)
+            if series.name in _PARTS and rng.random() < 0.1:
+                restated = round(float(series.values[row] + rng.normal(0, 0.02)), 6)
+                timed.append((rng.uniform(due, 1), event(series, row, 4, restated)))
             right, wrong = event(series, row, 1), event(series, row, 0, float(rng.normal(0, 0.05)))
             if luck < 0.02:
                 timed += [(due, right), (later, right)]
@@ -138,29 +186,36 @@ class Feeder:
     """Sends from a thread of its own, so that events are on their way whenever a fault strikes."""
 
     def __init__(self, connection):
-        self._connection, self._producer = connection, Producer(connection)
-        self._thread = None
+        self._connection = connection
+        self._producer = Producer(connection, {"topic.metadata.refresh.interval.ms": 2000})
+        self._thread, self._ending = None, threading.Event()
+        self.sent = 0
 
-    def trickle(self, documents, seconds):
-        self.wait()
-        self._thread = threading.Thread(target=self._send, args=(documents, seconds))
+    def trickle(self, documents, share):
+        """Keep sending, at a pace that nears the share of `documents` that `share()` gives."""
+
+        def run():
+            while not self._ending.wait(0.1):
+                step = max(int(share() * len(documents) - self.sent) // 30, 1)
+                self.send(documents[self.sent : self.sent + step])
+
+        self._thread = threading.Thread(target=run)
         self._thread.start()
 
-    def _send(self, documents, seconds):
-        ticks = max(int(seconds * 10), 1)
-        for part in np.array_split(np.arange(len(documents)), ticks):
-            for document in (documents[at] for at in part):
-                topic = topics.RETURNS if "series" in document else topics.ACTIONS
-                key = document.get("series") or document["monitor"]
-                self._producer.send(
-                    self._connection.name(topic.suffix), key, orjson.dumps(document)
-                )
-            time.sleep(seconds / ticks)
+    def send(self, documents):
+        for document in documents:
+            key = document.get("series") or document["monitor"]
+            topic = self._connection.name("returns" if "series" in document else "actions")
+            if document.get("series", "").startswith(_FOREIGN):
+                row = {"final": True, "every": document["frequency"]} | document
+                topic, document = source_topic(self._connection), {"op": "u", "after": row}
+            self._producer.send(topic, key, orjson.dumps(document))
+        self.sent += len(documents)
 
-    def wait(self):
+    def stop(self):
+        self._ending.set()
         if self._thread is not None:
             self._thread.join()
 
-    def finish(self):
-        self.wait()
+    def flush(self):
         self._producer.flush()

@@ -16,7 +16,7 @@ from deploy.local_kafka.broker import missing_tools
 from fundwatch.kafka.connection import Connection
 from tests.support.kafka import new_login, running_broker
 
-_LONGEST = ("test_faults.py", "test_streaming.py", "test_config.py")
+_LONGEST = ("test_faults.py", "test_streaming.py", "test_config.py", "test_foreign_topics.py")
 """These files start first, so that none of them is left to run alone at the end."""
 
 

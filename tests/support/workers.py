@@ -155,16 +155,21 @@ def offsets(connection, topic, first=False):
     return {place.partition: ends[not first] for place, ends in found.items()}
 
 
-def settle(connection, seconds=120, check=lambda: None):
-    """Wait until all that was sent is routed under the latest config, answered and checkpointed."""
+def settle(connection, seconds=120, check=lambda: None, epoch=None):
+    """Wait until all that was sent is routed, answered and checkpointed.
+
+    That is under the config of this `epoch`, or by default under any that has been announced.
+    """
     # These never join their groups. An admin client could ask too, but crashes after an outage.
     groups = {name: connection.consumer(name) for name in ("router", "monitor", "jobs")}
 
     def done(group, topic):
         ends = _span(groups[group], connection.name(topic.suffix))
         committed = groups[group].committed(list(ends), 10) if ends else []
-        if group == "router" and any(" - " in (at.metadata or " - ") for at in committed):
-            return None
+        if group == "router":
+            epochs = {(at.metadata or "- -").split()[1] for at in committed}
+            if "-" in epochs or (epoch is not None and epochs != {str(epoch)}):
+                return None
         return all(max(at.offset, 0) >= ends[at][1] for at in committed) and ends
 
     def settled():

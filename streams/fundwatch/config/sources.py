@@ -96,6 +96,16 @@ class SourceTable(Table):
             raise ValueError("units is for a return, not for a price")
         return self
 
+    @property
+    def value(self) -> str:
+        """The path of the price or the return."""
+        return self.price or self.return_ or ""
+
+    @property
+    def reads_changes(self) -> bool:
+        """Whether its records are Debezium's, with a row before and after each change."""
+        return self.date.startswith("after.") or self.value.startswith("after.")
+
 
 def checked_sources(tables: Iterable[Mapping[str, Any]]) -> tuple[SourceTable, ...]:
     """The tables as TOML gives them, in an order of their own. Raises `InputError`."""

@@ -10,7 +10,7 @@ import hashlib
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, islice
 from typing import TypeAlias
 
 from confluent_kafka import KafkaException, Message, TopicPartition
@@ -19,7 +19,7 @@ from fundwatch.config.sources import SourceTable
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.sources.mapping import Converter, Progress
+from fundwatch.kafka.sources.converter import Converter, Progress
 from fundwatch.kafka.sources.registry import (
     RETRY_SECONDS,
     VARIABLE,
@@ -35,6 +35,8 @@ from fundwatch.model.errors import InputError
 
 _Place: TypeAlias = tuple[str, int]
 
+_CHUNK, _MIN_CHUNK = 1000, 20
+"""Records are converted in chunks. One that is not plain sends its whole chunk the slow way."""
 _COMMIT_SECONDS = 1.0
 _LOOK_SECONDS = 5.0
 _NEW_SCHEMA_SECONDS = 5.0
@@ -69,6 +71,8 @@ class _Cursor:
     """Whether its pass has been committed, before which nothing is copied."""
     held: Message | None = None
     """The record that waits for the registry. Nothing after it is read meanwhile."""
+    fetched_to: int = 0
+    """The offset after the last record that was fetched, which may have been dropped."""
 
 
 class Copier:
@@ -117,8 +121,10 @@ class Copier:
                 version = self._configs.current
                 if version.config.sources != tables:
                     return
-            for place, records in groupby(member.poll(0.1), lambda m: (m.topic(), m.partition())):
-                self._copy(place, list(records))
+            for topic, of_topic in groupby(member.poll(0.1), Message.topic):
+                for partition, of_partition in groupby(of_topic, Message.partition):
+                    while records := list(islice(of_partition, _CHUNK)):
+                        self._copy((topic or "", partition or 0), records)
             self._advance()
             member.start_new_assignment(self._start_offset)
             now = time.monotonic()
@@ -127,6 +133,8 @@ class Copier:
                 self._commit()
                 committed = time.monotonic()
             if now - retried > RETRY_SECONDS:
+                # A held partition is given up first, so that the rest of it is fetched again.
+                self._read_ready_partitions()
                 self._retry_held()
                 retried = time.monotonic()
             if now - looked > _LOOK_SECONDS:
@@ -180,10 +188,14 @@ class Copier:
     def _copy(self, place: _Place, records: Sequence[Message]) -> None:
         """Send the events of some records of one partition, up to the first that must wait."""
         cursor, converter = self._cursors[place], self._converters[place[0]]
+        cursor.fetched_to = max(cursor.fetched_to, Origin.of(records[-1]).offset + 1)
         if cursor.held is not None or not cursor.is_committed:
             return
-        progress, events, done = cursor.progress, [], 0
-        for record in records:
+        progress, events = cursor.progress, None
+        if len(records) >= _MIN_CHUNK:
+            events = converter.convert_plain(records, progress)
+        events, done = ([], 0) if events is None else (events, len(records))
+        for record in records[done:]:
             try:
                 events += converter.convert(record, progress)
             except (InputError, UnavailableError) as error:
@@ -205,8 +217,6 @@ class Copier:
             if (record := cursor.held) is not None:
                 cursor.held = None
                 self._copy(place, [record])
-                # Whatever was fetched after it has been dropped, and must be read again.
-                self._reading = None if place in (self._reading or ()) else self._reading
         held = {topic for (topic, _), cursor in self._cursors.items() if cursor.held is not None}
         for topic in self._converters.keys() - held:
             self._status.note(topic, "registry", None)
@@ -215,7 +225,8 @@ class Copier:
         """Move past the markers and aborted records of transactions, and measure the lag."""
         lag, places = 0, [TopicPartition(*place) for place in self._reading or ()]
         for at in self._member.consumer.position(places) if places else ():
-            if (cursor := self._cursors[at.topic, at.partition]).held is None:
+            cursor = self._cursors[at.topic, at.partition]
+            if cursor.progress.position >= cursor.fetched_to:
                 cursor.progress.position = max(cursor.progress.position, at.offset)
         for place, cursor in self._cursors.items():
             lag += self._member.lag(TopicPartition(*place), cursor.progress.position)

@@ -2,9 +2,12 @@
 
 import io
 import uuid
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias
+from itertools import repeat
+from operator import itemgetter
+from typing import Any
 
 import orjson
 from confluent_kafka import Message
@@ -12,9 +15,6 @@ from confluent_kafka import Message
 from fundwatch.kafka.sources.registry import VARIABLE, Registry, UnavailableError
 from fundwatch.kafka.sources.schemas import Schema
 from fundwatch.model.errors import InputError
-
-Decoder: TypeAlias = Callable[[Message], tuple[Any, Schema]]
-"""Gives None for a tombstone. Raises `InputError`, or `UnavailableError` if it needs a registry."""
 
 MAX_RECORD_BYTES = 8 << 20
 
@@ -24,11 +24,6 @@ _FRAME_BYTES = {0: 5, 1: 17}
 """By its first byte, the length of what a registry's serializer puts first: a number or a GUID."""
 _ID_HEADER = "__value_schema_id"
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
-
-
-def decoder(name: str, registry: Registry | None) -> Decoder:
-    """A decoder for one topic, whose format has this name. One thread must make all calls."""
-    return (_Avro if name == "avro" else _Json)(registry).decode
 
 
 def _schema_id(frame: bytes) -> int | str:
@@ -41,7 +36,26 @@ def _too_large(raw: bytes) -> InputError:
     return InputError(f"the record has {len(raw):,} bytes, over the limit of {MAX_RECORD_BYTES:,}")
 
 
-class _Json:
+class _Decoder(ABC):
+    @abstractmethod
+    def decode(self, record: Message) -> tuple[Any, Schema]:
+        """A record's value, which is None for a tombstone, and its schema.
+
+        Raises:
+            InputError: With the reason to reject the record.
+            UnavailableError: If it must wait for the registry.
+        """
+
+    def decode_all(self, records: Sequence[Message]) -> tuple[list[Any], Schema]:
+        """The same for many records. Raises `ValueError` too, unless they have one schema."""
+        values, schemas = zip(*map(self.decode, records), strict=True)
+        (schema,) = set(schemas)
+        return list(values), schema
+
+
+class Json(_Decoder):
+    """Plain, in Connect's envelope, or framed for a registry."""
+
     def __init__(self, registry: Registry | None) -> None:
         self._registry = registry
         self._registered = lru_cache(_CACHED_SCHEMAS)(self._look_up)
@@ -76,6 +90,20 @@ class _Json:
             return value["payload"], self._unwrap(raw, value["schema"])
         return value, schema
 
+    def decode_all(self, records: Sequence[Message]) -> tuple[list[Any], Schema]:
+        """Plain records and repeated envelopes take no Python code for each."""
+        raws: list[Any] = list(map(Message.value, records))
+        start = self._start if raws[0] and raws[0].startswith(self._start) else b""
+        if start and all(map(bytes.startswith, raws, repeat(start))):
+            # A payload is followed by its envelope's closing brace, which this opening one matches.
+            rests = map(itemgetter(slice(len(start), None)), raws)
+            wrapped = _load_all(b'[{"":%b]' % b',{"":'.join(rests), raws)
+            if set(map(len, wrapped)) == {1}:
+                return list(map(itemgetter(""), wrapped)), self._schema
+        if raws[0][:1] == b"{" and b'"payload"' not in (text := b"[%b]" % b",".join(raws)):
+            return _load_all(text, raws), _NO_SCHEMA
+        return super().decode_all(records)
+
     def _unwrap(self, raw: bytes, enclosed: Any) -> Schema:
         if type(enclosed) is not dict:
             return _NO_SCHEMA
@@ -99,6 +127,14 @@ class _Json:
         return _read(Schema.add_json_schema, texts[-1], f"schema {identity} is no JSON Schema")
 
 
+def _load_all(text: bytes, raws: list[bytes]) -> list[Any]:
+    """Parse an array that has been joined from records. Raises `ValueError` if any is bad."""
+    is_small = len(text) <= MAX_RECORD_BYTES or max(map(len, raws)) <= MAX_RECORD_BYTES
+    if not is_small or len(values := orjson.loads(text)) != len(raws):
+        raise ValueError
+    return list(values)
+
+
 def _read(add: Callable[[Schema, Any], None], text: str | bytes, otherwise: str) -> Schema:
     schema = Schema()
     try:
@@ -115,7 +151,7 @@ def _wrong_kind(identity: int | str, kind: str) -> InputError:
     return InputError(f"schema {identity} is of the type {kind}: {remedy}")
 
 
-class _Avro:
+class Avro(_Decoder):
     """Each record is read by its writer's schema, so paths hold for as long as their fields do."""
 
     def __init__(self, registry: Registry | None) -> None:

@@ -1,174 +1,76 @@
-"""From a source's records to events of the returns topic.
-
-A record may be copied many times: after a crash, in a rebalance, or by a frozen worker that wakes.
-So an event's rank comes from its record alone, and never from when it is copied. Its `as_of` is the
-record's time, and `ORDER_FIELD` decides between events with the same time by the records' offsets.
-"""
+"""What one `[[source]]` table makes of a record: a value, a withdrawal, both or neither."""
 
 import datetime as dt
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache, partial
-from typing import Any, TypeAlias, TypeVar
+from functools import partial
+from itertools import compress, repeat
+from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import orjson
-from confluent_kafka import Message
+from numpy.typing import NDArray
 
 from fundwatch.config.sources import SourceTable
 from fundwatch.kafka.sources import values
-from fundwatch.kafka.sources.decoding import decoder
-from fundwatch.kafka.sources.registry import Registry
+from fundwatch.kafka.sources.fields import Field, Memo, Row
 from fundwatch.kafka.sources.schemas import LogicalType, Schema
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_AS_OF_AHEAD, MAX_RETURN, ORDER_FIELD, PRICE_RANGE
-from fundwatch.model.wording import hint
 
 Event: TypeAlias = dict[str, Any]
-_Fields: TypeAlias = dict[str, Any]
-_T = TypeVar("_T")
 
-_CACHED = 1 << 16
 _PLACES = {"decimal": 0, "percent": 2, "bp": 4}
 _AHEAD = dt.timedelta(microseconds=MAX_AS_OF_AHEAD)
+_DELETED, _YES = "__deleted", ("true", True)
+"""How Debezium's transform that flattens changes marks a deleted row."""
+_ORDER_KEY = b',"%b":' % ORDER_FIELD.encode()
 _FULL_ROWS = "have the database log whole rows (in PostgreSQL, REPLICA IDENTITY FULL)"
 
 
-@dataclass(slots=True)
-class Progress:
-    """How far a partition has been copied. All of it is committed with the offset."""
-
-    position: int
-    """The offset of the next record."""
-    started: int
-    """The second in which this pass over the partition began. A later pass wins ties."""
-    clock: int = 0
-    """The latest time of any record so far, in microseconds since 1970.
-
-    It stands for a record's own, so that a writer's clock that goes back reorders nothing.
-    """
-
-
-class Converter:
-    """Makes the events of one topic's records.
+class Mapping:
+    """One table, for the records of one schema.
 
     Args:
-        tables: All that name the topic.
-        registry: The schema registry, if there is one.
+        table: The table.
+        schema: The records' schema.
+        on_future: Called for each `as_of` that is too far ahead to be used.
     """
 
-    def __init__(self, tables: Sequence[SourceTable], registry: Registry | None) -> None:
-        self._decode = decoder(tables[0].format, registry)
-        self._of_changes = any(map(_reads_changes, tables))
-        self._mappings = lru_cache(256)(lambda schema: [_Mapping(t, schema, self) for t in tables])
-        self._clock, self._as_of = 0, values.EPOCH
-        self.future_as_of = 0
-        """How many events had an `as_of` too far ahead, for which their record's time stands."""
-
-    def convert(self, record: Message, progress: Progress) -> list[tuple[str, bytes]]:
-        """The key and the value of each event that a record gives. It moves `progress.clock`.
-
-        Raises:
-            InputError: With the reason to reject the record.
-            UnavailableError: If the record must wait for the registry.
-        """
-        fields, schema = self._decode(record)
-        if type(fields) is not dict:
-            if fields is not None:
-                raise InputError("the record is not an object with fields")
-            if self._of_changes:
-                return []  # it follows a delete, so that compaction can forget the row
-            raise InputError("a tombstone does not say which series and date it deletes")
-        # Debezium's time is finer, which orders the changes that it puts in different partitions.
-        if not self._of_changes or type(sent := fields.get("ts_us")) is not int:
-            sent = record.timestamp()[1] * 1000
-        if sent > progress.clock:
-            if sent > time.time_ns() // 1000 + MAX_AS_OF_AHEAD:
-                raise InputError("the record's timestamp is more than a day ahead")
-            progress.clock = sent
-        if progress.clock != self._clock:
-            self._clock = progress.clock
-            self._as_of = values.EPOCH + dt.timedelta(microseconds=self._clock)
-        order = progress.started + 2 * (record.offset() or 0)
-        found = []
-        for mapping in self._mappings(schema):
-            for event in mapping.events(fields, self._as_of, order):
-                found.append((event["series"], orjson.dumps(event)))
-        return found
-
-
-def _reads_changes(table: SourceTable) -> bool:
-    return any(
-        path.startswith("after.") for path in (table.date, table.price or table.return_ or "")
-    )
-
-
-class _Mapping:
-    """One table, for the records of one schema."""
-
-    def __init__(self, table: SourceTable, schema: Schema, converter: Converter) -> None:
-        self._table, self._schema, self._converter = table, schema, converter
-        self._of_changes = _reads_changes(table)
+    def __init__(self, table: SourceTable, schema: Schema, on_future: Callable[[], None]) -> None:
+        self._table, self._on_future, self._of_changes = table, on_future, table.reads_changes
+        self._key, self._places = "price" if table.price else "return", _PLACES[table.units]
         zone = ZoneInfo(table.timezone) if table.timezone else None
-        self._key, path = ("price", table.price) if table.price else ("return", table.return_ or "")
-        self._places = _PLACES[table.units]
 
-        self._series = self._reader(table.series, lambda v, _: values.to_name(v), cached=True)
-        self._date = self._reader(table.date, partial(values.to_date, zone=zone), cached=True)
-        self._value = self._reader(path, self._checked_value)
-        self._unchecked_value = self._reader(path, values.to_number)
-        self._as_of = self._reader(
-            table.as_of, lambda v, logical: None if v is None else values.to_time(v, logical, zone)
+        self._series = Field(table.series, schema, values.to_name) if table.series else None
+        self._date = Field(table.date, schema, partial(values.to_date, zone))
+        self._value = Field(table.value, schema, self._checked_value)
+        self._number = Field(table.value, schema, values.to_number)
+        self._as_of = (
+            Field(table.as_of, schema, partial(values.to_time, zone)) if table.as_of else None
         )
-        self._final = self._reader(
-            table.final if isinstance(table.final, str) else None, lambda v, _: values.to_truth(v)
+        self._final = (
+            Field(table.final, schema, values.to_truth) if type(table.final) is str else None
         )
         self._conditions = [
-            (path, self._reader(path, lambda v, _: v), wanted)
+            Field(path, schema, partial(_is_among, wanted))
             for path, wanted in (table.where or {}).items()
         ]
         self._constant: Event = {"frequency": table.frequency} if table.frequency else {}
         if table.final is False:
             self._constant["final"] = False
 
-    def _reader(
-        self,
-        dotted: str | None,
-        convert: Callable[[Any, LogicalType | None], _T],
-        cached: bool = False,
-    ) -> Callable[[_Fields], _T]:
-        """A function that reads one path of a record, or raises `InputError`."""
-        path = tuple((dotted or "").split("."))
-        path = self._schema.renamed.get(path, path)
-        logical = self._schema.types.get(path)
-        remembered = lru_cache(_CACHED, typed=True)(convert) if cached else convert
+        after_date = b'",%b:' % orjson.dumps(self._key)
+        self._names = Memo(partial(values.to_name, None))
+        self._starts = Memo(lambda name: b'{"series":%b,"date":"' % orjson.dumps(name))
+        self._dates = Memo(lambda given: self._date.convert(given).encode() + after_date)
 
-        def read(fields: Any) -> _T:
-            try:
-                for key in path:
-                    fields = fields[key]
-            except (KeyError, TypeError):
-                known = hint(key, list(fields)) if type(fields) is dict else ""
-                raise InputError(f"{dotted} is missing.{known}") from None
-            try:
-                try:
-                    return remembered(fields, logical)
-                except TypeError:  # it cannot be a key of the cache
-                    return convert(fields, logical)
-            except ValueError as error:
-                shown = "null" if fields is None else repr(fields)[:60]
-                raise InputError(f"{dotted} {error}; it holds {shown}") from None
-
-        return read
-
-    def _checked_value(self, value: Any, logical: LogicalType | None) -> float | None:
-        if type(value) is not float:
-            if value is None:
-                return None
-            value = values.to_number(value, logical)
+    def _checked_value(self, logical: LogicalType | None, given: Any) -> float | None:
+        if given is None:
+            return None
+        value = values.to_number(logical, given)
         if self._places:
             # Dividing would round a second time, and give another number than a file does.
             value = float(Decimal(repr(value)).scaleb(-self._places))
@@ -177,52 +79,57 @@ class _Mapping:
                 raise ValueError("must be a price from {:g} to {:g}".format(*PRICE_RANGE))
         elif not -1 < value <= MAX_RETURN:
             raise ValueError(f"must be a return above -100%, in the units {self._table.units!r}")
-        return float(value)
+        return value
 
-    def events(self, fields: _Fields, sent: dt.datetime, order: int) -> list[Event]:
-        """The events of a record that was sent at this time. They take `order`, and the next."""
+    def events(self, row: Row, sent: dt.datetime, order: int) -> list[Event]:
+        """The events of a record, or an `InputError` with the reason to reject it.
+
+        Args:
+            row: Its fields.
+            sent: Its time.
+            order: A withdrawal gets this, and a value the next number.
+        """
         if self._of_changes:
-            before = fields.get("before")
-            if fields.get("after") is None and "op" in fields:
-                if fields["op"] == "t":
+            before = row.get("before")
+            if row.get("after") is None and "op" in row:
+                if row["op"] == "t":
                     raise InputError("the table was truncated, but its values stay until withdrawn")
-                return self._withdrawal(fields | {"after": before}, sent, order)
+                return self._withdrawal(row | {"after": before}, sent, order)
             if before is not None:
-                return self._update(fields, fields | {"after": before}, sent, order)
-        # Debezium's transform that flattens changes marks a deleted row so.
-        elif "__deleted" in fields and fields["__deleted"] in ("true", True):
-            return self._withdrawal(fields, sent, order)
-        return self._row(fields, sent, order)
+                return self._update(row, row | {"after": before}, sent, order)
+        elif row.get(_DELETED) in _YES:
+            return self._withdrawal(row, sent, order)
+        return self._new_value(row, sent, order)
 
-    def _row(self, fields: _Fields, sent: dt.datetime, order: int) -> list[Event]:
-        if self._conditions and not all(
-            read(fields) in any_of for _, read, any_of in self._conditions
-        ):
-            return []
-        table = self._table
-        event = {
-            "series": table.name or self._series(fields),
-            "date": self._date(fields),
-            self._key: self._value(fields),
-            "as_of": self._ranked(self._as_of(fields), sent) if table.as_of else sent,
-            ORDER_FIELD: order + 1,
-            **self._constant,
-        }
-        if type(table.final) is str:
-            event["final"] = self._final(fields)
+    def _new_value(self, row: Row, sent: dt.datetime, order: int) -> list[Event]:
+        for condition in self._conditions:
+            if not condition.read(row):
+                return []
+        event = self._event(row, sent, order + 1)
+        event[self._key] = self._value.read(row)
+        if self._final:
+            event["final"] = self._final.read(row)
         return [event]
 
-    def _ranked(self, stated: dt.datetime | None, sent: dt.datetime) -> dt.datetime:
-        """The returns topic's rule for an `as_of` in the future, by the source record's time."""
-        limit = (dt.datetime.now(dt.UTC) if sent == values.EPOCH else sent) + _AHEAD
-        if stated is not None and stated > limit:
-            self._converter.future_as_of += 1
-            return sent
-        return stated or sent
+    def _event(self, row: Row, sent: dt.datetime, order: int) -> Event:
+        """One that has no value yet."""
+        as_of = self._as_of.read(row) if self._as_of else None
+        # The returns topic's own rule would go by the time of copying, which differs each time.
+        if as_of and as_of > (dt.datetime.now(dt.UTC) if sent == values.EPOCH else sent) + _AHEAD:
+            self._on_future()
+            as_of = None
+        return {
+            "series": self._series.read(row) if self._series else self._table.name,
+            "date": self._date.read(row),
+            self._key: None,
+            "as_of": as_of or sent,
+            ORDER_FIELD: order,
+            **self._constant,
+        }
 
-    def _update(self, new: _Fields, old: _Fields, sent: dt.datetime, order: int) -> list[Event]:
+    def _update(self, new: Row, old: Row, sent: dt.datetime, order: int) -> list[Event]:
         """The new value, after a withdrawal if the row has moved or no longer meets `where`."""
-        found, gone = self._row(new, sent, order), []
+        found, gone = self._new_value(new, sent, order), []
         # An old row that cannot be read was not copied either, or is not in the database's log.
         with suppress(InputError):
             gone = self._withdrawal(old, sent, order)
@@ -230,43 +137,95 @@ class _Mapping:
             return found
         return gone + found
 
-    def _withdrawal(self, old: _Fields, sent: dt.datetime, order: int) -> list[Event]:
+    def _withdrawal(self, old: Row, sent: dt.datetime, order: int) -> list[Event]:
         """What takes back the value of a row that is gone.
+
+        It has the row's own `as_of`, so it ranks just after that row, and before a replacement.
 
         Where a database logs only a row's key, Debezium gives the other columns as null or, if
         they cannot be null, as 0, false or "". So a row without a value may not be whole, and
         such fields in it say nothing.
         """
-        table, is_whole = self._table, False
+        is_whole = False
         with suppress(InputError):
-            is_whole = bool(self._unchecked_value(old))
+            is_whole = bool(self._number.read(old))
 
-        def require(path: str | None) -> None:
-            if path is not None and not is_whole:
-                with suppress(InputError):
-                    if self._reader(path, _is_filled)(old):
-                        return
-                raise InputError(f"the deleted row lacks {path}, so its value stays: {_FULL_ROWS}")
+        def require(field: Field[Any] | None) -> None:
+            if field is not None and not is_whole and _is_blank(field, old):
+                lacks = f"the deleted row lacks {field.dotted}"
+                raise InputError(f"{lacks}, so its value stays: {_FULL_ROWS}")
 
-        for path, read, any_of in self._conditions:
-            require(path)
-            if read(old) not in any_of:
-                return []
-        for needed in (table.series, table.date, table.as_of):
+        for condition in self._conditions:
+            with suppress(InputError):
+                if condition.read(old):
+                    continue
+            require(condition)
+            condition.raw(old)  # a whole row must have it
+            return []
+        for needed in (self._series, self._date, self._as_of):
             require(needed)
-        event = {
-            "series": table.name or self._series(old),
-            "date": self._date(old),
-            self._key: None,
-            # The row's own, so that it ranks just after that row, and before one that replaces it.
-            "as_of": self._ranked(self._as_of(old), sent) if table.as_of else sent,
-            ORDER_FIELD: order,
-            **self._constant,
-        }
-        if type(table.final) is str and is_whole:
-            event["final"] = self._final(old)
+        event = self._event(old, sent, order)
+        if self._final and is_whole:
+            event["final"] = self._final.read(old)
         return [event]
 
+    def columns(
+        self, rows: list[Row], clocks: NDArray[np.int64], orders: NDArray[np.int64]
+    ) -> Iterable[tuple[str, bytes]]:
+        """Each series and event of many new rows, if the table has no path for `as_of` or `final`.
 
-def _is_filled(value: Any, logical: LogicalType | None) -> bool:
-    return bool(value) and not str(value).startswith("1970-01-01")
+        `clocks` are their times, in microseconds. For any other record it raises an error of
+        Python's own, and `events` must then say more.
+        """
+        if self._of_changes:
+            is_new = set(map(type, map(dict.get, rows, repeat("before")))) == {type(None)}
+            is_new &= all(map(dict.get, rows, repeat("after")))
+        else:
+            is_new = set(map(dict.get, rows, repeat(_DELETED))).isdisjoint(_YES)
+        if not is_new:
+            raise ValueError
+        for condition in self._conditions:
+            picked = list(map(condition.convert, condition.raw_column(rows)))
+            if not (rows := list(compress(rows, picked))):
+                return ()
+            clocks, orders = clocks[picked], orders[picked]
+        # An event is joined from five pieces of JSON, of which three repeat.
+        if self._series:
+            names = self._names.of(list(self._series.raw_column(rows)))
+        else:
+            names = [self._table.name or ""] * len(rows)
+        times, which = np.unique(clocks, return_inverse=True)
+        middles = _each_as_json(times.view("datetime64[us]"), b',"as_of":', _ORDER_KEY)
+        pieces = (
+            map(self._starts.__getitem__, names),
+            self._dates.of(list(self._date.raw_column(rows))),
+            _each_as_json(self._checked_values(list(self._value.raw_column(rows)))),
+            np.array(middles, object)[which].tolist(),
+            _each_as_json(orders + 1, b"", orjson.dumps({"": 0} | self._constant)[len('{"":0') :]),
+        )
+        return zip(names, map(b"".join, zip(*pieces, strict=True)), strict=True)
+
+    def _checked_values(self, given: list[Any]) -> list[float | None] | NDArray[np.float64]:
+        if self._places or (numbers := values.to_numbers(self._value.logical, given)) is None:
+            return list(map(self._value.convert, given))
+        for extreme in (numbers.min(), numbers.max()):
+            self._value.convert(float(extreme))
+        return numbers
+
+
+def _each_as_json(column: Any, before: bytes = b"", after: bytes = b"") -> list[bytes]:
+    """The JSON of each number or time, between two other pieces."""
+    text = orjson.dumps(column, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NAIVE_UTC)[1:-1]
+    return (before + text.replace(b",", after + b"\n" + before) + after).split(b"\n")
+
+
+def _is_among(wanted: tuple[object, ...], logical: LogicalType | None, value: Any) -> bool:
+    return value in wanted
+
+
+def _is_blank(field: Field[Any], row: Row) -> bool:
+    try:
+        value = field.raw(row)
+    except InputError:
+        return True
+    return not value or str(value).startswith("1970-01-01")

@@ -14,7 +14,7 @@ from fundwatch.engine.rows import Batch
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.reader import poll_batch, raise_if_permanent
-from fundwatch.kafka.sources.mapping import Converter, Progress
+from fundwatch.kafka.sources.converter import Converter, Progress
 from fundwatch.kafka.sources.registry import Registry
 from fundwatch.kafka.worker.batch import BatchBuilder
 from fundwatch.kafka.worker.member import Origin

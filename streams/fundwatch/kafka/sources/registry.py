@@ -1,8 +1,6 @@
 """The schema registry: finding a record's schema, and telling an outage from a bad record."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
@@ -69,7 +67,7 @@ class Registry:
             ) from None
         as_librdkafka_checks(self._client._rest_client.verify)
         self._outage: tuple[float, str] = 0.0, ""
-        self._unknown: dict[int | str, float] = {}
+        self._unknown: tuple[float, int | str] = 0.0, ""
 
     @classmethod
     def from_environment(cls) -> Self | None:
@@ -91,48 +89,46 @@ class Registry:
             UnknownSchemaError: If the registry says that it has none.
             UnavailableError: After any other failure.
         """
-        client = self._client
-        with self._asking(identity):
-            if isinstance(identity, int):
-                found = client.get_schema(identity)
-            else:
-                found = client.get_schema_by_guid(identity)
-            texts: dict[str, None] = {}
-            self._collect(found, texts)
-        return Registered(found.schema_type or "AVRO", list(texts))
-
-    def _collect(self, schema: Any, texts: dict[str, None]) -> None:
-        for reference in schema.references or ():
-            used = self._client.get_version(reference.subject, reference.version, deleted=True)
-            if used.schema.schema_str not in texts:
-                self._collect(used.schema, texts)
-        if type(schema.schema_str) is not str:
-            raise TypeError
-        texts[schema.schema_str] = None
-
-    @contextmanager
-    def _asking(self, identity: int | str) -> Iterator[None]:
-        """Word a failure, and repeat it for a moment without asking again."""
         from confluent_kafka.schema_registry.error import SchemaRegistryError
 
+        # A failure is repeated for a moment, without asking again.
         unknown = UnknownSchemaError(f"{self._name} has no schema with the id {identity}")
-        if time.monotonic() < self._unknown.get(identity, 0):
+        if identity == self._unknown[1] and time.monotonic() < self._unknown[0]:
             raise unknown
         if time.monotonic() < self._outage[0]:
             raise UnavailableError(self._outage[1])
         try:
-            yield
+            return self._fetch(identity)
         except SchemaRegistryError as error:
             # A 404 without the registry's own code may be a proxy's, or a wrong URL's.
             if error.error_code == _NO_SUCH_SCHEMA:
-                self._unknown = {identity: time.monotonic() + RETRY_SECONDS}
+                self._unknown = time.monotonic() + RETRY_SECONDS, identity
                 raise unknown from None
             trouble = f"answers with HTTP status {error.http_status_code}"
             if error.http_status_code in (401, 403):
                 trouble += f": check {VARIABLE}_USERNAME, {VARIABLE}_PASSWORD and their rights"
-        except Exception as error:
+        except Exception as error:  # the client has no base class for its failures
+            # Otherwise it would keep an answer that made no sense.
+            self._client.clear_caches()  # type: ignore[no-untyped-call]
             trouble = f"gives no schema: {cause_of(error)}"
-        else:
-            return
         self._outage = time.monotonic() + RETRY_SECONDS, f"{self._name} {trouble}"
         raise UnavailableError(self._outage[1])
+
+    def _fetch(self, identity: int | str) -> Registered:
+        client, texts = self._client, list[str]()
+
+        def collect(schema: Any) -> None:
+            for reference in schema.references or ():
+                used = client.get_version(reference.subject, reference.version, deleted=True).schema
+                if used.schema_str not in texts:
+                    collect(used)
+            if type(schema.schema_str) is not str:
+                raise ValueError
+            texts.append(schema.schema_str)
+
+        if isinstance(identity, int):
+            found = client.get_schema(identity)
+        else:
+            found = client.get_schema_by_guid(identity)
+        collect(found)
+        return Registered(found.schema_type or "AVRO", texts)

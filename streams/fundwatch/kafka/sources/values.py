@@ -1,19 +1,26 @@
 """Reading one field as a name, a number, a date or a time, however its writer has encoded it.
 
-Each function raises `ValueError` with words that can follow the field's path in a message.
+Each function of one value can be a `fields.Field`'s `convert`, some once they are given a zone.
 """
 
-import base64
 import datetime as dt
 import time
+from binascii import a2b_base64
 from decimal import Decimal
+from functools import lru_cache, partial
+from itertools import repeat
+from operator import truediv
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fundwatch.kafka.sources.schemas import DATE, LogicalType
 from fundwatch.model.events import FIRST_DATE, LAST_DATE, MAX_DAYS_AHEAD, MAX_NAME_LENGTH
 
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
+_NUMBERS = frozenset({float, int, Decimal})
 _MAX_SCALE = 1000
 _MAX_DAYS = 100_000
 _SECONDS = range(10**8, (LAST_DATE - EPOCH.date()).days * 86_400)
@@ -22,7 +29,7 @@ _WORDS = {"true": True, "t": True, "yes": True, "y": True, "1": True}
 _WORDS |= {"false": False, "f": False, "no": False, "n": False, "0": False}
 
 
-def to_name(value: Any) -> str:
+def to_name(logical: LogicalType | None, value: Any) -> str:
     """Text or a whole number, as the name of a series."""
     name = str(value) if type(value) is int else value
     if type(name) is not str or not 0 < len(name) <= MAX_NAME_LENGTH:
@@ -30,17 +37,17 @@ def to_name(value: Any) -> str:
     return name
 
 
-def to_truth(value: Any) -> bool:
+def to_truth(logical: LogicalType | None, value: Any) -> bool:
     """A boolean, or one of the ways in which a database without that type writes one."""
     if (truth := _WORDS.get(str(value).lower())) is None:
         raise ValueError("must be true or false")
     return truth
 
 
-def to_number(value: Any, logical: LogicalType | None) -> float:
+def to_number(logical: LogicalType | None, value: Any) -> float:
     """A number, a number as text, or a decimal as Connect, Debezium or Avro encodes one."""
     try:
-        if type(value) in (float, int, Decimal):
+        if type(value) in _NUMBERS:
             return float(value)
         if type(value) is dict:  # Debezium's VariableScaleDecimal
             return _decimal(value["value"], value["scale"])
@@ -58,8 +65,23 @@ def to_number(value: Any, logical: LogicalType | None) -> float:
     raise ValueError("must be a number")
 
 
+def to_numbers(logical: LogicalType | None, column: list[Any]) -> NDArray[np.float64] | None:
+    """`to_number` for many values at once, or None unless all are floats or all are decimals."""
+    kinds = set(map(type, column))
+    if kinds == {float}:
+        return np.fromiter(column, np.float64, len(column))
+    if kinds not in ({str}, {bytes}) or logical is None or logical.scale is None:
+        return None
+    if not (0 <= logical.scale <= _MAX_SCALE and all(column)):
+        return None
+    raws = map(partial(a2b_base64, strict_mode=True), column) if str in kinds else column
+    unscaled = map(partial(int.from_bytes, signed=True), raws)
+    quotients = map(truediv, unscaled, repeat(10**logical.scale))
+    return np.fromiter(quotients, np.float64, len(column))
+
+
 def _decimal(unscaled: Any, scale: int) -> float:
-    raw = base64.b64decode(unscaled, validate=True) if type(unscaled) is str else unscaled
+    raw = a2b_base64(unscaled, strict_mode=True) if type(unscaled) is str else unscaled
     if type(raw) is not bytes or not raw or abs(scale) > _MAX_SCALE:
         raise ValueError
     number = int.from_bytes(raw, signed=True)
@@ -67,8 +89,14 @@ def _decimal(unscaled: Any, scale: int) -> float:
     return float(number / 10**scale if scale >= 0 else number * 10**-scale)
 
 
-def to_date(value: Any, logical: LogicalType | None, zone: dt.tzinfo | None) -> str:
+def to_date(zone: dt.tzinfo | None, logical: LogicalType | None, value: Any) -> str:
     """An ISO date. An instant is dated in `zone` if that is given, and otherwise as written."""
+    if type(value) in (str, int):
+        return _remembered_date(zone, logical, value)
+    return _date(zone, logical, value)
+
+
+def _date(zone: dt.tzinfo | None, logical: LogicalType | None, value: Any) -> str:
     found = _moment(value, logical)
     date = (found.astimezone(zone) if zone and found.tzinfo else found).date()
     if (date - EPOCH.date()).days > time.time() // 86_400 + MAX_DAYS_AHEAD:
@@ -76,8 +104,13 @@ def to_date(value: Any, logical: LogicalType | None, zone: dt.tzinfo | None) -> 
     return date.isoformat()
 
 
-def to_time(value: Any, logical: LogicalType | None, zone: dt.tzinfo | None) -> dt.datetime:
+_remembered_date = lru_cache(1 << 16)(_date)
+
+
+def to_time(zone: dt.tzinfo | None, logical: LogicalType | None, value: Any) -> dt.datetime | None:
     """An instant, in UTC. A time without a zone is in `zone`, or else in UTC."""
+    if value is None:
+        return None
     found = _moment(value, logical)
     return (found if found.tzinfo else found.replace(tzinfo=zone or dt.UTC)).astimezone(dt.UTC)
 

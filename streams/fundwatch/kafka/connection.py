@@ -40,6 +40,7 @@ _UNANSWERED = {
 NOT_READY = {
     KafkaError.UNKNOWN_TOPIC_OR_PART,
     KafkaError._UNKNOWN_PARTITION,
+    KafkaError._NOENT,  # the client's "No leaders found"
     KafkaError.LEADER_NOT_AVAILABLE,
     KafkaError.NOT_LEADER_FOR_PARTITION,
     KafkaError.OFFSET_NOT_AVAILABLE,
@@ -86,6 +87,7 @@ class Connection:
     """The user's own, by librdkafka's names."""
     report: Callable[[str], None] | None = None
     """Called, at most once a minute, with a failure after which the clients are trying again."""
+    _admin: AdminClient | None = field(default=None, init=False, repr=False, compare=False)
     _quiet_until: float = field(default=0.0, init=False, repr=False, compare=False)
     _last_error: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
     _all_down: bool = field(default=False, init=False, repr=False, compare=False)
@@ -120,6 +122,8 @@ class Connection:
         )
         connection.check()
         connection.report = report
+        if tokens := connection.security.tokens:
+            tokens.report = report
         return connection
 
     def name(self, suffix: str) -> str:
@@ -154,8 +158,12 @@ class Connection:
         }
 
     def admin(self) -> AdminClient:
-        """A new admin client."""
-        return AdminClient(self.settings())
+        """A new admin client or, under OAuth, a shared one: a new client then sleeps a second."""
+        if self.security.tokens is None:
+            return AdminClient(self.settings())
+        if self._admin is None:
+            self._admin = AdminClient(self.settings())
+        return self._admin
 
     def consumer(self, group: str, overrides: dict[str, Any] | None = None) -> Consumer:
         """A new consumer, which starts at the beginning and commits only when told to.
@@ -262,6 +270,8 @@ class Connection:
                     "its certificate is not for that name, has expired, or is not from an"
                     " authority in FUNDWATCH_TLS_CA_FILE"
                 )
+            elif "alert" in detail and "certificate" in detail:
+                detail = "it wants another client certificate (FUNDWATCH_TLS_CERT_FILE)"
             return FundwatchError(f"TLS with {where} failed: {detail}")
         if code in _UNANSWERED:
             if code == KafkaError._TIMED_OUT:
@@ -271,6 +281,8 @@ class Connection:
                     f"it hung up, as when it stops or {self.security.protocol} is not its protocol"
                     " (see FUNDWATCH_SECURITY_PROTOCOL and FUNDWATCH_SASL_USERNAME)"
                 )
+                if self.security.uses_tls:
+                    detail += ", or it wants another client certificate (FUNDWATCH_TLS_CERT_FILE)"
             return FundwatchError(f"cannot reach {where}: {detail}")
         if code in _NOT_COMPRESSED:
             detail += f". If it takes no lz4, set {client_settings.VARIABLE}=compression.type=none"

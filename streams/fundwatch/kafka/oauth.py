@@ -49,6 +49,7 @@ class Tokens:
 
     Attributes:
         failure: Why the latest renewal failed, if it did.
+        report: Called with a line for the user when renewals begin to fail, or work again.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Tokens:
         self._fetch, self.extensions, self._longest_use = fetch, extensions, longest_use
         self._renewing = threading.Lock()
         self.failure: str | None = None
+        self.report: Callable[[str], None] | None = None
         self._renew_at = 0.0
         self._take(fetch())
 
@@ -94,13 +96,22 @@ class Tokens:
         if time.time() >= self._renew_at and self._renewing.acquire(blocking=has_expired):
             try:
                 if time.time() >= self._renew_at:
-                    self._take(self._fetch())
-                    self.failure = None
-            except FundwatchError as error:
-                self.failure, self._renew_at = str(error), time.time() + _RETRY_SECONDS
+                    self._renew()
             finally:
                 self._renewing.release()
         return self._token
+
+    def _renew(self) -> None:
+        before = self.failure
+        try:
+            self._take(self._fetch())
+        except FundwatchError as error:
+            self.failure, self._renew_at = str(error), time.time() + _RETRY_SECONDS
+            line = f"warning: the OAuth token could not be renewed: {error}; trying again"
+        else:
+            self.failure, line = None, "The OAuth token has been renewed."
+        if self.report and self.failure != before:
+            self.report(line)
 
     def _take(self, token: Token) -> None:
         now = time.time()

@@ -53,6 +53,8 @@ class Worker:
         checks = health.Health([*roles, "broker"], stuck_seconds)
         metrics = Metrics(checks, metrics_cap)
         self._context = Context(connection, checks, metrics, say, stopping, accepted_loss)
+        if tokens := connection.security.tokens:
+            tokens.report = say
         self._roles = roles
         self._configs: ConfigTopic | None = None
         self._registry: Registry | None = None

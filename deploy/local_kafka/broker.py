@@ -43,7 +43,7 @@ _SMALL_AND_QUIET = [
     "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
 ]
 # Java insists on one. The key's protection is the folder's mode.
-_KEYSTORE_PASSWORD = "loopback"
+KEYSTORE_PASSWORD = "loopback"
 _SECURITY = "org.apache.kafka.common.security"
 
 
@@ -53,7 +53,7 @@ class BrokerError(Exception):
 
 def missing_tools() -> str | None:
     """A line that says what to install, or None if the broker can run."""
-    needed = ["java"] if _jar_folder().exists() else ["java", "mvn"]
+    needed = ["java"] if _jar_folder(_POM).exists() else ["java", "mvn"]
     if all(map(shutil.which, needed)):
         return None
     return (
@@ -62,8 +62,8 @@ def missing_tools() -> str | None:
     )
 
 
-def _jar_folder() -> Path:
-    return _CACHE / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:12]}"
+def _jar_folder(pom: Path) -> Path:
+    return _CACHE / f"kafka-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
 
 
 def _run(*command: str | Path) -> None:
@@ -72,9 +72,9 @@ def _run(*command: str | Path) -> None:
         raise BrokerError(f"{command[0]} failed:\n{(done.stdout + done.stderr)[-2000:]}")
 
 
-def _class_path() -> str:
-    """Fetches the jars once. The folder appears whole or not at all."""
-    jars = _jar_folder()
+def class_path_of(pom: Path) -> str:
+    """Fetches the jars that a POM names, once. The folder appears whole or not at all."""
+    jars = _jar_folder(pom)
     _CACHE.mkdir(parents=True, exist_ok=True)
     with jars.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -82,7 +82,7 @@ def _class_path() -> str:
             partial = jars.with_suffix(".partial")
             shutil.rmtree(partial, ignore_errors=True)
             goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
-            _run("mvn", "--quiet", "--batch-mode", "--file", _POM, *goal)
+            _run("mvn", "--quiet", "--batch-mode", "--file", pom, *goal)
             partial.rename(jars)
     return str(jars / "*")
 
@@ -152,7 +152,7 @@ class Broker:
 
     def _prepare(self) -> list[str]:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        class_path = _class_path()
+        class_path = class_path_of(_POM)
         if not self.password_file.exists():
             self.password_file.write_text(secrets.token_hex(16))
         properties = self.folder / "server.properties"
@@ -172,7 +172,7 @@ class Broker:
         keystore = self.folder / "keystore.p12"
         keystore.unlink(missing_ok=True)
         keytool = ["keytool", *(f"-J{flag}" for flag in _QUICK_START), "-alias", "broker"]
-        keytool += ["-keystore", str(keystore), "-storepass", _KEYSTORE_PASSWORD]
+        keytool += ["-keystore", str(keystore), "-storepass", KEYSTORE_PASSWORD]
         subject = ["-dname", f"CN={HOST}", "-ext", f"san=ip:{HOST}"]
         _run(*keytool, "-genkeypair", "-keyalg", "EC", "-validity", "3650", *subject)
         _run(*keytool, "-exportcert", "-rfc", "-file", self.certificate)
@@ -210,7 +210,7 @@ class Broker:
             secure = self._logins() | {
                 "ssl.keystore.type": "PKCS12",
                 "ssl.keystore.location": self.folder.resolve() / "keystore.p12",
-                "ssl.keystore.password": _KEYSTORE_PASSWORD,
+                "ssl.keystore.password": KEYSTORE_PASSWORD,
                 "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
                 # Whoever comes by the plain listener is anonymous.
                 "super.users": f"User:ANONYMOUS;User:{USER}",

@@ -132,15 +132,26 @@ class Login:
     environment: dict
 
 
-def new_login(connection, folder, on_topics, groups=""):
-    """A user of the secure listener, with rights under the prefix such as "Read Write:actions"."""
+def broker_setting(connection, name):
     admin = connection.admin()
     (config,) = admin.describe_configs([ConfigResource(ResourceType.BROKER, "1")]).values()
-    address = config.result()["advertised.listeners"].value.partition("SASL_SSL://")[2]
-    assert address, "start the broker of FUNDWATCH_TEST_BROKER with --secure-port"
+    return config.result()[name].value
+
+
+def listener(connection, protocol):
+    """HOST:PORT of the broker's listener for SSL or SASL_SSL."""
+    listeners = broker_setting(connection, "advertised.listeners").split(",")
+    address = dict(each.split("://") for each in listeners).get(protocol)
+    assert address, "start FUNDWATCH_TEST_BROKER with --secure-port and --certificate-port"
+    return address
+
+
+def new_login(connection, folder, on_topics, groups="", mechanism="SCRAM_SHA_512"):
+    """A user of the secure listener, with rights under the prefix such as "Read Write:actions"."""
+    admin, address = connection.admin(), listener(connection, "SASL_SSL")
     user, password = f"user-{secrets.token_hex(4)}", secrets.token_hex(8)
 
-    scram = ScramCredentialInfo(ScramMechanism.SCRAM_SHA_512, 4096)
+    scram = ScramCredentialInfo(ScramMechanism[mechanism], 4096)
     upsertion = UserScramCredentialUpsertion(user, scram, password.encode())
     admin.alter_user_scram_credentials([upsertion])[user].result()
     rights = [

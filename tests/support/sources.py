@@ -2,11 +2,20 @@
 
 import orjson
 import tomlkit
-from confluent_kafka.admin import NewTopic
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    NewTopic,
+    ResourcePatternType,
+    ResourceType,
+)
 
+from fundwatch.embedded import Embedded
 from fundwatch.kafka import topics
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker.batch import BatchBuilder
+from fundwatch.model.periods import iso
 from tests.support.cli import eventually
 from tests.support.kafka import records
 
@@ -30,6 +39,22 @@ def feed(connection, topic, values, **options):
     producer.flush()
 
 
+def allow(connection, principal, kind, name, *operations):
+    """Give a user rights on one "topic" or "group", by its full name."""
+    admin, place = (
+        connection.admin(),
+        (ResourceType[kind.upper()], name, ResourcePatternType.LITERAL),
+    )
+    rights = [
+        AclBinding(
+            *place, f"User:{principal}", "*", AclOperation[each.upper()], AclPermissionType.ALLOW
+        )
+        for each in operations
+    ]
+    for answer in admin.create_acls(rights).values():
+        answer.result()
+
+
 def add_sources(config, *tables):
     """Append `[[source]]` tables to a config file, which need not exist."""
     with config.open("a") as file:
@@ -39,9 +64,6 @@ def add_sources(config, *tables):
 
 def standing(rows):
     """By series and date, the values that an engine keeps of these rows."""
-    from fundwatch.embedded import Embedded
-    from fundwatch.model.periods import iso
-
     engine = Embedded().engine
     for batch in rows:
         engine.observe(batch)

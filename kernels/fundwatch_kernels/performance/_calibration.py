@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from fundwatch_kernels import cusum
-from fundwatch_kernels.arrays import Floats, Records
+from fundwatch_kernels.arrays import Floats, Records, zeroed
 from fundwatch_kernels.jit import kernel
 from fundwatch_kernels.performance._design import Design, Rule
 from fundwatch_kernels.performance._recursion import TOTALS, Totals, is_beyond, measure, take
@@ -114,6 +114,7 @@ def _error_rates(design: Design, risk: Risk) -> ErrorRates:
     def simulated(ratio: float, counted: int) -> tuple[float, float, float]:
         return _simulate(
             np.random.default_rng(_SEED),
+            zeroed(TOTALS),
             design.periods_per_year,
             design.conditions,
             rule.quarters,
@@ -132,6 +133,7 @@ def _error_rates(design: Design, risk: Risk) -> ErrorRates:
 @kernel
 def _simulate(
     generator: np.random.Generator,
+    flat_totals: Floats,
     per_year: int,
     conditions: Records,
     needed: int,
@@ -140,6 +142,7 @@ def _simulate(
 ) -> tuple[float, float, float]:
     """The mean quarters to a breach, and the shares of quarters in which one lasts and begins.
 
+    `flat_totals` is room to work in. The caller holds it, since a record keeps no array alive.
     `manager` is the tracking error, the volatility, and the information ratio after the lead.
     `lengths` are in quarters: the lead, those over which the shares are counted, and the most to
     wait for a breach. A wait that is cut off adds to the time and not to the breaches, which is
@@ -151,9 +154,10 @@ def _simulate(
     correlation = min(tracking_error, volatility) / max(tracking_error, volatility)
     rest, market = math.sqrt(1 - correlation**2), _RISK_FREE + _SHARPE_RATIO * volatility
     returns = np.empty(((lead + longest) * per_quarter, 2))
+    totals: Totals = flat_totals.view(TOTALS)[0]
     managers = spent = waited = found = in_breach = begun = 0
     while managers < _MANAGERS and spent < _MOST_QUARTERS:
-        totals: Totals = np.zeros(1, TOTALS)[0]
+        flat_totals[:] = 0
         managers, quarter, failed, is_waiting = managers + 1, 0, 0, True
         while quarter < lead + (longest if is_waiting else counted):
             skill = tracking_error * (GOOD_IR if quarter < lead else ratio)

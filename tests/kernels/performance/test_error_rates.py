@@ -1,6 +1,7 @@
 """The rules' error rates, against another simulation, exact results and the monitor itself."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.special import chdtrc, ndtr
 
 from fundwatch_kernels import performance
 from fundwatch_kernels.performance import Condition, Design, Risk, Rule, error_rates
+from fundwatch_kernels.performance._calibration import _error_rates
 
 
 def behind(years, below=0):
@@ -74,3 +76,10 @@ def test_rules_that_are_never_or_always_breached_or_never_steady():
     expected = ndtr(-0.5 * (np.arange(4, 81) / 4) ** 0.5).sum() / 80
     assert growing.share_in_breach == pytest.approx(expected, rel=0.08)
     assert math.isnan(growing.months_at_zero_ir)
+
+
+def test_simulations_on_several_threads_give_the_same_bits():
+    design = Design(periods_per_year=4, rules=(Rule((Condition(measure="drawdown", above=0.1),)),))
+    with ThreadPoolExecutor(3) as pool:
+        found = set(pool.map(_error_rates.__wrapped__, [design] * 3, [Risk()] * 3))
+    assert found == {_error_rates(design, Risk())}

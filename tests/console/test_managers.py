@@ -17,6 +17,7 @@ from fundwatch.methods import Briefing
 from fundwatch.methods.registry import installed, kinds
 from fundwatch.model.actions import take_action
 from fundwatch.model.periods import to_day
+from fundwatch.model.series import Series
 from tests.support.books import (
     END,
     INDEX,
@@ -201,3 +202,27 @@ def test_an_alarm_that_has_grown_old_leaves_a_note_while_its_cause_lasts():
     assert manager.standing == "note"
     assert manager.reasons[0].title == "Value added: still beyond its limit"
     assert [reason.title for reason in manager.earlier_alerts] == ["Underperformance"]
+
+
+def test_doubtful_or_missing_returns_and_a_short_record_are_not_called_free_of_concerns():
+    stale, whole = ahead(), monthly("Hole", ahead())
+    stale[-4:] = 0
+    hole = Series("Hole", "monthly", np.delete(whole.days, 120), np.delete(whole.values, 120))
+    tables = ["Stale", "Hole", {"name": "Hired", "hired": "2024-07-01"}]
+    fleet = book(tables, [monthly("Stale", stale), hole, monthly("Hired", ahead())])
+    found = {m.name: (m.standing, [r.title for r in m.reasons]) for m in view(fleet).ranked}
+    assert found == {
+        "Stale": ("note", ["Doubtful data"]),
+        "Hole": ("note", ["Returns are missing"]),
+        "Hired": ("new", []),
+    }
+
+
+def test_a_decision_that_answered_several_alerts_is_minuted_once():
+    fleet = book(["Bad"], [monthly("Bad", falling_behind())])
+    at = dt.datetime(2025, 1, 20, tzinfo=dt.UTC)
+    for alert in fleet.alerts()[-2:]:
+        fleet.engine.act(take_action("acknowledge", alert, END, []).model_copy(update={"at": at}))
+    ((made, about),) = view(fleet).by_name["Bad"].minutes
+    assert made.words == "Acknowledged"
+    assert about == "Board's rule breached, 31 Dec 2024; Underperformance, 31 Dec 2024"

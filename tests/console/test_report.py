@@ -171,3 +171,11 @@ def test_the_command_takes_since_and_leaves_out_cash_and_bonds_of_real_returns(t
     assert "Left out as cash, a factor or a benchmark: US 10Y TR and US 3m TR." in words
     names = [row[0] for row in openpyxl.load_workbook(tmp_path / "report.xlsx")["Managers"].values]
     assert names == ["Manager", "EDHEC LS EQ", *(f"HAM{n}" for n in range(1, 7))]
+
+
+def test_a_manager_who_left_before_the_last_meeting_has_a_page_that_is_not_printed(written):
+    fleet = book(
+        ["A", {"name": "Gone", "series": "A", "ended": "2024-06-30"}], [monthly("A", ahead())]
+    )
+    assert re.findall(r' past" id="(\S+)"', written(fleet)) == ["manager-2"]
+    assert ' past"' not in written(fleet, since=dt.date(2024, 3, 31))

@@ -115,4 +115,7 @@ class Check:
                 found[rule] = concern
         if self.is_running and self.entry.is_over_threshold and not found.keys() - {"data_quality"}:
             found[""] = Reason("note", f"{self.topic}: still beyond its limit", self.state)
+        if self.is_running and self.trailing and "all" not in self.trailing.spans:
+            words = "The table and the board's rules leave out every span that covers them."
+            found.setdefault("data_quality", Reason("data", "Returns are missing", words))
         return list(found.values())

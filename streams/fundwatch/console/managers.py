@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Literal, Self, TypeAlias
 
 from fundwatch.console.checks import Reason
-from fundwatch.console.decisions import Decision
+from fundwatch.console.decisions import Decision, as_taken
 from fundwatch.console.feeds import Feed
 from fundwatch.console.mandates import Funds, Mandate, definition
 from fundwatch.console.snapshot import FalseAlarms, Former, OnRecord, Snapshot
@@ -19,7 +19,7 @@ from fundwatch.console.timeline import Event
 from fundwatch.console.wording import date
 from fundwatch.engine.engine import Engine
 from fundwatch.methods import RuleStatus, Trailing
-from fundwatch.model.actions import is_overdue, manager_of, standing_watch
+from fundwatch.model.actions import NEED_A_MONITOR, is_overdue, manager_of, standing_watch
 from fundwatch.model.events import Action, AlertDict
 from fundwatch.model.periods import iso
 
@@ -110,17 +110,23 @@ class ManagerView:
             return "stopped" if any(c.entry.status.stopped for c in self.checks) else "ended"
         if self.late:
             return "late"
+        if self.reasons:
+            return "note"
         scored = [check for check in self.checks if check.entry.is_scored]
         if any(c.entry.status.waiting for c in self.checks if c not in scored):
             return "calculating"
-        # A table alone is no judgement, while other checks are still to begin.
+        # A table alone is no judgement while other checks are still to begin, nor is under a year.
         is_judged = any(len(scored) == len(self.checks) or not c.briefing.has_table for c in scored)
-        return "clear" if is_judged else "new"
+        spans = self.trailing.spans if self.trailing else ()
+        return "clear" if is_judged and ("1y" in spans or "all" not in spans) else "new"
 
     @cached_property
     def reasons(self) -> list[Reason]:
         """All that stands now, the most urgent first."""
         found = [reason for check in self.checks for reason in check.reasons]
+        # Several checks meet the same fault in the data, and each reports it in its own words.
+        on_data = {reason.date: reason for reason in reversed(found) if reason.level == "data"}
+        found = [*(reason for reason in found if reason.level != "data"), *on_data.values()]
         if self._put_on_watch:
             found.insert(0, self._put_on_watch)
         return sorted(found, key=lambda reason: _LEVELS.index(reason.level))
@@ -212,6 +218,15 @@ class ManagerView:
         """All that were taken on it, the latest first."""
         found = (decision for record in self.records for decision in record.decisions)
         return sorted(found, key=lambda decision: decision.action.time_taken(), reverse=True)
+
+    @property
+    def minutes(self) -> list[tuple[Decision, str]]:
+        """`decisions`, with one that answered several alerts given once, and what each was on."""
+        found = []
+        for together in as_taken(self.decisions):
+            named = (d for d in together if d.alert_id or d.action.action in NEED_A_MONITOR)
+            found.append((together[0], "; ".join(map(self.subject_of, named))))
+        return found
 
     def subject_of(self, decision: Decision) -> str:
         """What a decision was about: an alert's title and date, or else the check's topic."""

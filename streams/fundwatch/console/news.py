@@ -30,10 +30,12 @@ def news_of(manager: ManagerView, since: dt.date, until: dt.date) -> list[Event]
     terms = [Event(day, words.removesuffix(".")) for day, words in dated if day and day <= until]
     decisions = [
         Event(made.action.time_taken().date(), made.words)
-        for made in reversed(manager.decisions)
+        for made, _ in reversed(manager.minutes)
         if not made.is_undone
     ]
-    found = [*sorted(_alerts(manager, since.isoformat())), *decisions, *sorted(terms)]
+    # Of several alerts with one title, the latest stands for all.
+    alerts = {event.words: event for event in sorted(_alerts(manager, since.isoformat()))}
+    found = [*alerts.values(), *decisions, *sorted(terms)]
     return [event for event in found if event.date > since]
 
 

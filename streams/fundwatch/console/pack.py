@@ -22,26 +22,17 @@ def printed_charts(
         readings_of: Gives the readings of a monitor, as JSON. It is asked only for those drawn.
     """
 
-    def drawings(check: Check) -> list[Drawing]:
-        entry, lines = check.entry, readings_of(check.entry.name)
-        charts = Evidence.of(entry, fleet.timeline(entry), lines, check.briefing.charts).charts
-        return list(filter(None, map(drawing_of, charts)))
-
     scored = [check for check in manager.checks if check.entry.is_scored]
-    urgency = {check: {reason.level for reason in check.reasons} - {"data"} for check in scored}
-    concerned = sorted(filter(urgency.get, scored), key=lambda c: "decide" not in urgency[c])
-    drawn = {
-        check: drawings(check) for check in [*dict.fromkeys(scored[:1] + concerned)][:MAX_PRINTED]
-    }
-    wanted = [each for found in drawn.values() for each in found[:1]]
-    wanted += [each for check, found in drawn.items() if urgency[check] for each in found[1:2]]
-    for check in scored:
-        if check not in drawn and len(wanted) in (0, 1, 3):
-            drawn[check] = drawings(check)
-            wanted += drawn[check][:1]
-    wanted += [each for found in drawn.values() for each in found if each not in wanted][
-        : len(wanted) % 2
-    ]
-    return [
-        each for check in scored for each in drawn.get(check, ()) if each in wanted[:MAX_PRINTED]
-    ]
+    levels = {check: {reason.level for reason in check.reasons} - {"data"} for check in scored}
+    later = sorted(scored[1:], key=lambda check: ("decide" not in levels[check], not levels[check]))
+    drawn: dict[Check, list[Drawing]] = {}
+    for check in (scored[:1] + later)[:MAX_PRINTED]:
+        count = sum(map(len, drawn.values()))
+        if levels[check] or count in (0, 1, 3):
+            entry, lines = check.entry, readings_of(check.entry.name)
+            charts = Evidence.of(entry, fleet.timeline(entry), lines, check.briefing.charts).charts
+            most = 2 if levels[check] or not later else 1
+            drawn[check] = list(filter(None, map(drawing_of, charts[:most])))
+    # Every check's first chart goes before any second one.
+    kept = [each for n in (0, 1) for found in drawn.values() for each in found[n : n + 1]]
+    return [each for found in drawn.values() for each in found if each in kept[:MAX_PRINTED]]

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from fundwatch.console.evidence import Evidence
 from fundwatch.console.feeds import Feed
-from fundwatch.console.managers import Managers
+from fundwatch.console.managers import Managers, ManagerView
 from fundwatch.console.news import last_quarter, news_of
 from fundwatch.console.pack import printed_charts
 from fundwatch.console.rendering import render, write_standalone
@@ -84,6 +84,7 @@ def write_report(
         since=since,
         news=[(manager, events) for manager, events in news if events],
         paged=paged,
+        past={manager.name for manager in paged if _is_past(manager, since)},
         drawings=drawings,
         pages={manager.name: f"#manager-{n}" for n, manager in enumerate(paged, 1)},
         evidence=evidence,
@@ -107,6 +108,11 @@ def write_report(
     )
     if progress:
         progress(1)
+
+
+def _is_past(manager: ManagerView, since: dt.date) -> bool:
+    ended = manager.mandate.ended
+    return manager.standing == "ended" and ended is not None and ended < since
 
 
 def _charts(

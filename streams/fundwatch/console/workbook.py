@@ -216,11 +216,11 @@ def _decisions(managers: Managers) -> Sheet:
         (
             *_who(manager),
             made.action.time_taken(),
-            *(made.words, manager.subject_of(made), made.action.by, made.action.note),
+            *(made.words, about, made.action.by, made.action.note),
             *(made.action.review, made.is_undone),
         )
         for manager in managers.by_group
-        for made in manager.decisions
+        for made, about in manager.minutes
     )
     columns = (
         *_WHO,

@@ -71,6 +71,13 @@ def test_a_token_is_shared_renewed_at_half_its_life_and_kept_if_that_fails(
     assert service.issued[2] not in f"{security!r} {security.tokens.current()!r}"
 
 
+def test_a_key_in_the_token_url_is_not_logged(service, monkeypatch, caplog):
+    caplog.set_level("INFO")
+    monkeypatch.setenv("FUNDWATCH_OAUTH_TOKEN_URL", f"{service.url}/?key=s3cret")
+    assert Security.from_environment().tokens
+    assert "s3cret" not in caplog.text
+
+
 def test_a_token_file_is_read_again(tmp_path, clock, monkeypatch):
     monkeypatch.setenv("FUNDWATCH_OAUTH_TOKEN_FILE", str(path := tmp_path / "token"))
     path.write_text("opaque\n")

@@ -19,6 +19,7 @@ ROW = {"isin": "A", "day": "2024-01-31", "r": 0.01}
         "2024-01-31T23:30:00-05:00",
         20240131,
         19753,
+        1706743800.25,
         *(1706743800 * 1000**power for power in range(4)),
     ],
 )
@@ -66,7 +67,7 @@ def test_units_give_the_number_that_a_file_would(units, written):
         (ROW | {"r": -1.5}, "r must be a return above -100%, in the units 'decimal'"),
         (ROW | {"r": "NaN"}, "r must be a return"),
         (ROW | {"r": True}, "r must be a number"),
-        (ROW | {"r": "n/a"}, "r must be a number"),
+        (ROW | {"r": "1,25"}, "r must be a number; it holds '1,25'"),
         (ROW | {"r": {"scale": 10**9, "value": "AQ=="}}, "r must be a number"),
         ({"schema": {"fields": [3]}, "payload": ROW}, "not one of Connect's"),
     ],
@@ -97,9 +98,10 @@ def test_what_a_source_lets_through_the_router_takes():
         values(events)
 
 
-def test_a_registrys_framing_and_an_envelope_without_a_schema_are_taken_off():
+def test_framing_a_byte_order_mark_and_an_envelope_without_a_schema_are_taken_off():
     raw = orjson.dumps(ROW)
-    for value in (b"\0\0\0\1\2" + raw, b"\1" + bytes(16) + raw, {"schema": None, "payload": ROW}):
+    starts = b"\0\0\0\1\2", b"\1" + bytes(16), b"\xef\xbb\xbf"
+    for value in (*(start + raw for start in starts), {"schema": None, "payload": ROW}):
         assert values(Source(FLAT).events(value)) == {("A", "2024-01-31"): 0.01}
 
 

@@ -1,6 +1,7 @@
 """OAuth's bearer tokens for both Kafka clients: from a token service, or from a file."""
 
 import base64
+import logging
 import math
 import os
 import re
@@ -157,6 +158,7 @@ class _TokenService:
             raise InputError(f"{_PREFIX}TOKEN_URL must be a URL") from None
         if "@" in parts.netloc:
             raise InputError(f"{_PREFIX}TOKEN_URL must hold no login: see {_PREFIX}CLIENT_ID")
+        logging.getLogger("httpx2").setLevel(logging.WARNING)  # it would log the URL's query
         self._url, self._name = url, f"the token service at {parts.netloc}"
         login = secret(f"{_PREFIX}CLIENT_ID"), secret(f"{_PREFIX}CLIENT_SECRET")
         if not (login[0] and login[1]):

@@ -74,6 +74,10 @@ class _Cursor:
     fetched_to: int = 0
     """The offset after the last record that was fetched, which may have been dropped."""
 
+    @property
+    def is_ready(self) -> bool:
+        return self.is_committed and self.held is None
+
 
 class Copier:
     """Copies the partitions that the group assigns to it, by the tables of the config in force."""
@@ -176,9 +180,7 @@ class Copier:
         self._status.expired.labels(origin.topic).inc(first - origin.offset)
 
     def _read_ready_partitions(self) -> None:
-        ready = [
-            at for at, cursor in self._cursors.items() if cursor.is_committed and not cursor.held
-        ]
+        ready = [place for place, cursor in self._cursors.items() if cursor.is_ready]
         if self._member.is_reading and ready != self._reading:
             self._member.consumer.assign(
                 [TopicPartition(*at, self._cursors[at].progress.position) for at in ready]
@@ -189,7 +191,7 @@ class Copier:
         """Send the events of some records of one partition, up to the first that must wait."""
         cursor, converter = self._cursors[place], self._converters[place[0]]
         cursor.fetched_to = max(cursor.fetched_to, Origin.of(records[-1]).offset + 1)
-        if cursor.held is not None or not cursor.is_committed:
+        if not cursor.is_ready:
             return
         progress, events = cursor.progress, None
         if len(records) >= _MIN_CHUNK:
@@ -234,16 +236,12 @@ class Copier:
 
     def _look_for_topics(self) -> None:
         """Say which topics do not exist. The consumer itself notices when they appear."""
-        ours = {topic for topic, _ in self._cursors}
+        consumer, ours = self._member.consumer, {topic for topic, _ in self._cursors}
         for name in self._converters:
-            exists = name in ours
-            if not exists:
-                try:
-                    exists = bool(
-                        self._member.consumer.list_topics(name, 1).topics[name].partitions
-                    )
-                except KafkaException:
-                    return  # the broker is away, which the health check reports
+            try:
+                exists = name in ours or consumer.list_topics(name, 1).topics[name].partitions
+            except KafkaException:
+                return  # the broker is away, which the health check reports
             self._status.note(name, "topic", None if exists else "the topic does not exist yet")
 
     def _commit(self) -> None:

@@ -1,5 +1,6 @@
 """From a record's bytes to its fields, and the schema that says what they stand for."""
 
+import codecs
 import io
 import uuid
 from abc import ABC, abstractmethod
@@ -75,14 +76,14 @@ class Json(_Decoder):
                 return orjson.loads(raw[len(self._start) : -1]), self._schema
             except orjson.JSONDecodeError:
                 pass
-        if raw and raw[0] in _FRAME_BYTES:
+        if is_framed := bool(raw) and raw[0] in _FRAME_BYTES:
             length = _FRAME_BYTES[raw[0]]
             identity, raw = _schema_id(raw[:length]), raw[length:]
             schema = self._registered(identity) if self._registry else schema
         try:
-            value = orjson.loads(raw)
+            value = orjson.loads(raw.removeprefix(codecs.BOM_UTF8))
         except orjson.JSONDecodeError as error:
-            hint = ' (for Avro, set format = "avro")' * (raw is not record.value())
+            hint = ' (for Avro, set format = "avro")' * is_framed
             raise InputError(
                 f"not JSON{hint}: it goes wrong at character {error.pos + 1}"
             ) from None

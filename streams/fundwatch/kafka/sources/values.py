@@ -4,6 +4,7 @@ Each function of one value can be a `fields.Field`'s `convert`, some once they a
 """
 
 import datetime as dt
+import re
 import time
 from binascii import a2b_base64
 from decimal import Decimal
@@ -21,6 +22,7 @@ from fundwatch.model.events import FIRST_DATE, LAST_DATE, MAX_DAYS_AHEAD, MAX_NA
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 _NUMBERS = frozenset({float, int, Decimal})
+_BASE64 = re.compile(r"(?=(?:.{4})+$)[A-Za-z0-9+/]+=*")
 _MAX_SCALE = 1000
 _MAX_DAYS = 100_000
 _SECONDS = range(10**8, (LAST_DATE - EPOCH.date()).days * 86_400)
@@ -57,7 +59,7 @@ def to_number(logical: LogicalType | None, value: Any) -> float:
             return float(value)
     except (ValueError, TypeError, KeyError, OverflowError):
         pass
-    if type(value) is str and logical is None and len(value) % 4 == 0:
+    if type(value) is str and logical is None and _BASE64.fullmatch(value):
         raise ValueError(
             "must be a number (if it is a decimal in base64, its scale is unknown without a schema:"
             " set the converter's decimal.format to NUMERIC)"
@@ -120,6 +122,11 @@ def _moment(value: Any, logical: LogicalType | None) -> dt.datetime:
     try:
         if type(value) is int:
             found = _from_count(value, logical)
+        elif type(value) is float:
+            # Only a count of seconds is written with a fraction.
+            if not _SECONDS.start <= abs(value) < _SECONDS.stop:
+                raise ValueError
+            found = EPOCH + dt.timedelta(seconds=value)
         elif isinstance(value, dt.date):
             found = dt.datetime.fromisoformat(value.isoformat())
         else:

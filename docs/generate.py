@@ -1,8 +1,8 @@
 """Writes the parts of the manual that come from the code. `make docs` runs it.
 
 A page gets a kind's table of settings between the lines `<!-- settings: KIND -->` and
-`<!-- end -->`. With `every` for the kind, it gets the keys that all kinds have, and with `series`
-or `manager` those of that table.
+`<!-- end -->`. With `every` for the kind, it gets the keys that all kinds have, and with `series`,
+`manager` or `source` those of that table.
 """
 
 import re
@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 
 from fundwatch.config.derived import DerivedSeries
 from fundwatch.config.managers.tables import ManagerTable
+from fundwatch.config.sources import SourceTable
 from fundwatch.config.writing import toml_value
 from fundwatch.methods import Settings, Table
 from fundwatch.methods.registry import monitor_class
@@ -24,6 +25,7 @@ _OTHER_TABLES: dict[str, type[Table]] = {
     "every": Settings,
     "series": DerivedSeries,
     "manager": ManagerTable,
+    "source": SourceTable,
 }
 
 
@@ -43,7 +45,7 @@ def _table(kind: str) -> str:
         own = monitor_class(kind).settings_type.model_fields
         fields = {key: field for key, field in own.items() if key not in common}
     required_first = sorted(fields.items(), key=lambda item: not item[1].is_required())
-    rows = [_row(key, field) for key, field in required_first]
+    rows = [_row(field.alias or key, field) for key, field in required_first]
     return "\n".join(["| key | default | meaning |", "|---|---|---|", *rows, ""])
 
 

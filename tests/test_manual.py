@@ -24,10 +24,25 @@ from tests.support.data import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+ALONE = re.compile(r"\(?(fundwatch|cmp|head|printf|sed) [^$]*")
+"""A line that leaves nothing in the shell for the next."""
+PLAIN = re.compile(r'fundwatch ([\w ./:,=-]|"[^"$`\\]*")*')
 
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def run_shell(text):
+    """A command that needs no shell runs in this process, which saves seconds."""
+    text = text.replace("\\\n", "")
+    lines_stand_alone = all(map(ALONE.fullmatch, text.splitlines()))
+    for part in text.splitlines() if lines_stand_alone else [text]:
+        if lines_stand_alone and PLAIN.fullmatch(part):
+            fundwatch(*shlex.split(part)[1:])
+        else:
+            ran = subprocess.run(["bash", "-ec", part], capture_output=True, text=True)
+            assert ran.returncode == 0, part + ran.stderr
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +66,7 @@ def test_examples_run(page, demo, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "sh":
-            ran = subprocess.run(["bash", "-ec", text], capture_output=True, text=True)
-            assert ran.returncode == 0, text + ran.stderr
+            run_shell(text)
 
 
 @each_page

@@ -2,8 +2,10 @@
 
 Each system is started and warmed up, and then timed until its last reading is on the topic:
 
-- *streaming*: many days wait on the topic, one day after another, when it is let go;
+- *backlog*: many days wait on the topic, one day after another, when it is let go;
 - *day at a time*: a day is sent only when all readings of the day before are out.
+
+The worker alone then takes restatements of its benchmark, which the peers cannot apply.
 
 Quix Streams needs an older confluent-kafka, so it is installed into the user's cache folder.
 """
@@ -17,6 +19,7 @@ import sys
 import tempfile
 import threading
 import time
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -30,16 +33,20 @@ from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import Reader, documents
+from fundwatch.kafka.worker import internal
 from fundwatch.model.periods import iso, to_day
 from tests.benchmarks.timing import report
 from tests.support.data import ROOT
 from tests.support.kafka import running_broker
 from tests.support.workers import Workers, offsets, settle, write_config
 
-FUNDS, DAYS, ROUNDS, WARM_UP = 5_000, 800, 3, 2
+FUNDS, DAYS, ROUNDS, WARM_UP = 5_000, 900, 3, 3
 QUIX = "quixstreams==3.28.1"
 TABLE = {"id": "funds", "kind": "cusum", "frequency": "daily", "tracking_error": 0.04}
 TABLE |= {"portfolio": "FUND-*", "benchmark": "INDEX"}
+OTHER = TABLE | {"id": "other", "portfolio": "OTHER", "benchmark": "OTHER-INDEX", "threshold": 1}
+OTHER_DAY = {"OTHER": -0.01, "OTHER-INDEX": 0.01}
+"""A monitor apart from the fleet, and a day on which it raises an alert."""
 
 DATES = [iso(day) for day in last_periods(DAYS, "daily", to_day("2025-06-02")).tolist()]
 NAMES = ["INDEX", *(f"FUND-{number:04}" for number in range(FUNDS))]
@@ -62,6 +69,8 @@ class Feed:
 
     def __init__(self, broker, prefix):
         self.connection, self.day = Connection(broker, prefix), 0
+        self.restated = 0
+        """How many readings have been sent again."""
         topics.ensure(self.connection)
         offsets(self.connection, topics.READINGS)  # waits for its leaders
         # Kafka's default, and all that plain Faust can read as it is installed.
@@ -78,6 +87,12 @@ class Feed:
             for name, value in zip(NAMES, values, strict=True)
         ]
 
+    def restatement(self, day):
+        """A new value of the benchmark, which changes every reading from that day on."""
+        self.restated += (self.day - day) * FUNDS
+        value = RETURNS[day, 0].item() + 1e-9 * self.restated / FUNDS
+        return [("INDEX", orjson.dumps({"series": "INDEX", "date": DATES[day], "return": value}))]
+
     def send(self, *days):
         for events in days:
             self.producer.send_all(self.topic, events)
@@ -88,7 +103,7 @@ class Feed:
 
     def wait(self, count=None):
         deadline = time.monotonic() + 90
-        while self.readings() < (count or self.day * FUNDS):
+        while self.readings() < (count or self.day * FUNDS) + self.restated:
             assert time.monotonic() < deadline, f"{self.connection.prefix} has stopped"
             time.sleep(0.005)
 
@@ -99,7 +114,7 @@ def cpu_seconds(process):
 
 
 def measure(name, feed, process, days, single_days):
-    """Events a second: streaming, and a day at a time."""
+    """Events a second: on a backlog, and a day at a time."""
     for _ in range(WARM_UP):
         feed.send(feed.next_day())
         feed.wait()
@@ -122,7 +137,7 @@ def measure(name, feed, process, days, single_days):
     costs = (between - before) / (ROUNDS * days), (cpu_seconds(process) - between) / single_days
     spent = " and ".join(f"{cost / FUNDS * 1e6:.0f}" for cost in costs)
     print(
-        f"{name}: {statistics.median(rates):,.0f} events a second streaming, {single:,.0f} a day at"
+        f"{name}: {statistics.median(rates):,.0f} events a second on a backlog, {single:,.0f} a day at"
         f" a time; processor time an event, {spent} µs",
         flush=True,
     )
@@ -159,7 +174,7 @@ def peer(name, python, module, broker, folder, days, single_days):
         process.wait()
 
 
-def delays(feed, rate, seconds=20):
+def delays(feed, rate, seconds=15):
     """From sending an event to receiving its alert, with events evenly spread."""
     sent, received, done = {}, [], threading.Event()
 
@@ -185,6 +200,60 @@ def delays(feed, rate, seconds=20):
         listener.join()
     alerts = ((when, orjson.loads(raw)) for when, raw in received)
     return [when - sent[alert["monitor"], alert["date"]] for when, alert in alerts]
+
+
+def seconds_for(feed, events):
+    start = time.monotonic()
+    feed.send(events)
+    feed.wait()
+    return time.monotonic() - start
+
+
+def changelog_and_restatements(feed, days=32):
+    """Each day is checkpointed by itself, as it is when days are a day apart."""
+    settle(feed.connection)
+    with Reader(feed.connection, [internal.STATE]) as reader:
+        list(reader.to_end())
+        new, written = [], 0
+        for _ in range(days):
+            new.append(seconds_for(feed, feed.next_day()))
+            settle(feed.connection)
+            written += sum(len(message.value() or b"") for message in reader.to_end())
+    report("changelog, bytes a reading", written / (days * FUNDS), at_most=1000)
+    again = []
+    for _ in range(7):
+        new.append(seconds_for(feed, feed.next_day()))
+        again.append(seconds_for(feed, feed.restatement(feed.day - 1)))
+    new, again = statistics.median(new[-7:]), statistics.median(again)
+    detail = f"{again * 1000:.0f} ms against {new * 1000:.0f} ms"
+    report("restating the last day ÷ a new day", again / new, at_most=3, detail=detail)
+
+
+def deep_correction(feed):
+    """How long another monitor's alert takes while the whole fleet is computed again."""
+    before, waits = feed.readings(), []
+    with Reader(feed.connection, [topics.ALERTS]) as reader:
+        list(reader.to_end())
+        feed.send(feed.restatement(1))
+        start, expected = time.monotonic(), (feed.day - 1) * FUNDS
+        # Each fund's readings do not all change: a day's effect on the tracking error dies away.
+        for date in DATES:
+            if len(waits) > 3 and feed.readings() - before == len(waits) + expected:
+                break
+            expected, sent = feed.readings() - before - len(waits), time.monotonic()
+            day = ({"series": name, "date": date, "return": r} for name, r in OTHER_DAY.items())
+            feed.send([(event["series"], orjson.dumps(event)) for event in day])
+            wanted = "other", date
+            while wanted not in map(
+                itemgetter("monitor", "date"), (orjson.loads(m.value()) for m in reader.poll(0.05))
+            ):
+                assert time.monotonic() < sent + 90
+            waits.append(time.monotonic() - sent)
+            time.sleep(0.25)
+    detail = (
+        f"of {len(waits)} alerts in {time.monotonic() - start:.0f} s, for {expected:,} readings"
+    )
+    report("a deep correction: longest wait of others, s", max(waits), at_most=1, detail=detail)
 
 
 def restart(workers, config, feed):
@@ -220,28 +289,31 @@ def fundwatch(broker, folder, config):
         settle(feed.connection)
         worker.kill()
         print(f"restart after kill -9: {restart(workers, config, feed)[0]:.1f} s", flush=True)
-    return rates, feed
+        changelog_and_restatements(feed)
+        found = statistics_on(feed, DATES[100])
+        deep_correction(feed)
+    return rates, found
 
 
 def main(folder, broker):
-    config = write_config(folder / "fundwatch.toml", TABLE)
+    config = write_config(folder / "fundwatch.toml", TABLE, OTHER)
     given = {"index": dict(zip(DATES, RETURNS[:, 0].tolist(), strict=True))}
     given |= {"threshold": Config.load(config).monitors[0].limit}
     (folder / "peers.json").write_bytes(orjson.dumps(given | TABLE))
     quix, quix_feed = peer("Quix Streams", quix_python(), "quix", broker, folder, 30, 20)
     faust, _ = peer("plain Faust", sys.executable, "plain_faust", broker, folder, 3, 3)
     bare, _ = peer("bare loop", sys.executable, "bare", broker, folder, 100, 40)
-    ours, feed = fundwatch(broker, folder, config)
+    ours, found = fundwatch(broker, folder, config)
     theirs = statistics_on(quix_feed, DATES[100])
     assert len(theirs) == FUNDS
-    np.testing.assert_allclose(statistics_on(feed, DATES[100]), theirs, atol=1e-6)
-    for what, theirs, target in (
-        ("times Quix Streams", quix, 2),
-        ("times plain Faust", faust, 15),
-        ("share of the bare loop", bare, 0.5),
+    np.testing.assert_allclose(found, theirs, atol=1e-6)
+    for what, theirs, targets in (
+        ("times Quix Streams", quix, (5, 3)),
+        ("times plain Faust", faust, (15, None)),
+        ("share of the bare loop", bare, (0.5, 0.5)),
     ):
-        single = f"a day at a time: {ours[1] / theirs[1]:.2f}"
-        report(f"streaming, {what}", ours[0] / theirs[0], at_least=target, detail=single)
+        for case, name in enumerate(("backlog", "a day at a time")):
+            report(f"{name}, {what}", ours[case] / theirs[case], at_least=targets[case])
 
 
 if __name__ == "__main__":

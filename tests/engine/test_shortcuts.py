@@ -8,6 +8,7 @@ import pytest
 from fundwatch.app.simulated import last_periods
 from fundwatch.engine import alignment, rows
 from fundwatch.engine.history import History
+from fundwatch.engine.output import reading_lines
 from fundwatch.model.periods import BEFORE_ALL, to_day
 from fundwatch.model.series import Series
 from fundwatch.testing.harness import Harness, config_of, event
@@ -83,3 +84,24 @@ def test_histories_that_keep_their_first_rows_are_corrected_and_stored(monkeypat
     for each in first + later:
         sent.send([each])
     assert loaded.send(later).restart().results() == sent.results()
+
+
+def test_readings_have_the_same_bytes_whether_few_or_many_are_written():
+    rng, count = np.random.default_rng(0), 200
+    floats = rng.integers(-(2**63), 2**63, count).view(np.float64)
+    floats[:5] = np.nan, -np.inf, -0.0, 1e16, 3.0
+    columns = {
+        "floats": floats,
+        '100%b "so"': floats > 0,
+        "single": rng.normal(size=count).astype(np.float32),
+        "pairs": rng.integers(0, 9, (count, 2)),
+        "mixed": [None, "a,b", {"x": np.float64(0.5)}, np.arange(2)] * (count // 4),
+    }
+    names, days = [f'm/"{number}",%b' for number in range(count)], np.array(DAYS)
+    one_by_one = [
+        reading_lines(
+            names[t:], "k", days[t : t + 1], {k: c[t : t + 1] for k, c in columns.items()}
+        )[0]
+        for t in range(count)
+    ]
+    assert reading_lines(names, "k", days, columns) == one_by_one

@@ -18,7 +18,8 @@ MAX_READING_BYTES = 900_000
 """A longer reading is not emitted, since each travels as one Kafka record."""
 
 _MOST_CAUSES = 20
-_NUMPY = orjson.OPT_SERIALIZE_NUMPY
+_MANY_READINGS = 16
+_dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 class Sink:
@@ -44,10 +45,26 @@ def reading_lines(
     monitors: Iterable[str], kind: str, days: Days, columns: Mapping[str, Column]
 ) -> list[bytes]:
     """A JSON object for each day, given the monitor of each."""
-    keys = ("monitor", "kind", "date", *columns)
-    values = [c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()]
-    rows = zip(monitors, repeat(kind), map(iso, days.tolist()), *values, strict=False)
-    return list(map(partial(orjson.dumps, option=_NUMPY), map(dict, map(zip, repeat(keys), rows))))
+    fields: dict[str, Iterable[Any]] = {"monitor": monitors, "kind": repeat(kind)}
+    fields = {**fields, "date": map(iso, days.tolist()), **columns}
+    if len(days) < _MANY_READINGS:
+        rows = zip(*map(_plain, fields.values()), strict=False)
+        return [_dumps(dict(zip(fields, row, strict=True))) for row in rows]
+    # A column at a time gives the same bytes in half the time.
+    keys = (_dumps(key).replace(b"%", b"%%") for key in fields)
+    template = b"{%b}" % b",".join(key + b":%b" for key in keys)
+    return list(map(template.__mod__, zip(*map(_texts, fields.values()), strict=False)))
+
+
+def _plain(values: Iterable[Any]) -> Iterable[Any]:
+    return values.tolist() if isinstance(values, np.ndarray) else values
+
+
+def _texts(values: Iterable[Any]) -> Iterable[bytes]:
+    """Each value as JSON."""
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == np.float64:
+        return _dumps(np.ascontiguousarray(values))[1:-1].split(b",")
+    return map(_dumps, _plain(values))
 
 
 def withdrawal_line(monitor: str, kind: str, day: int) -> bytes:
@@ -101,5 +118,5 @@ def alerts_of(
             alert["details"] = _details(found)
         alerts.append(alert | actions.notes_on(identity))
     # Through JSON, so that they compare equal to the ones read back from the store.
-    stored: list[AlertDict] = orjson.loads(orjson.dumps(alerts, option=_NUMPY))
+    stored: list[AlertDict] = orjson.loads(_dumps(alerts))
     return stored

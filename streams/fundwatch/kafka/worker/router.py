@@ -25,8 +25,11 @@ from fundwatch.model.events import parse_action
 
 _MAX_BATCH = 250_000
 _COMMIT_SECONDS = 1.0
-_SHORTEST_WAIT, _LONGEST_WAIT = 0.03, 1.0
-"""The seconds between two batches: the longer one while this worker's shards are behind."""
+_PAUSE, _GATHERING = 0.002, 0.025
+"""A batch ends at a pause of so many seconds, or with the events at hand once it is this old."""
+_LARGE_BATCH = 500
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.015, 1.0
+"""The seconds between a small batch and the next, and at most while this worker's shards lag."""
 
 
 @dataclass
@@ -51,7 +54,7 @@ class Router:
         self._producer = Producer(connection, internal.ROUTED_PRODUCER)
         self._cursors: dict[tuple[str, int], _Cursor] = {}
         self._committed: list[tuple[int, str]] = []
-        self._routed_at = 0.0
+        self._routed_at, self._taken = 0.0, 0
 
     def run(self) -> None:
         """Work until the worker is stopping. It joins the group anew under each new config."""
@@ -87,13 +90,13 @@ class Router:
     def _linger(self) -> None:
         """Under load, wait for a larger batch. After a lull, return at once.
 
-        The wait pays for itself: a routed record costs as much as twenty events, and a monitor
-        scores ten days for little more than the cost of one.
+        The wait pays for itself, since a routed record costs as much as a hundred events.
         """
+        shortest = _SHORTEST_WAIT if self._taken < _LARGE_BATCH else 0.0
         while (waited := time.monotonic() - self._routed_at) < _LONGEST_WAIT:
-            if waited > _SHORTEST_WAIT and not self._context.shards_behind:
+            if waited >= shortest and not self._context.shards_behind:
                 break
-            time.sleep(0.01)
+            time.sleep(_PAUSE)
 
     def _start_offset(self, committed: TopicPartition, first: int, end: int) -> int:
         """Resume from a commit if its `_metadata` shows the same routes, or else start over."""
@@ -111,14 +114,17 @@ class Router:
 
     def _take(self) -> tuple[BatchBuilder, BatchBuilder]:
         """Parse all events that have arrived. Those that must follow an announcement come apart."""
-        earlier, later, taken = BatchBuilder(), BatchBuilder(), 0
-        while taken < _MAX_BATCH and (messages := self._member.poll(0 if taken else 0.1)):
-            taken += len(messages)
+        earlier, later, self._taken = BatchBuilder(), BatchBuilder(), 0
+        wait, until = 0.1, None
+        while self._taken < _MAX_BATCH and (messages := self._member.poll(wait)):
+            self._taken += len(messages)
+            until = until or time.monotonic() + _GATHERING
             if any(cursor.announce_at is not None for cursor in self._cursors.values()):
                 self._parse(list(filter(self._follows_announcement, messages)), later)
                 messages = list(filterfalse(self._follows_announcement, messages))
             self._parse(messages, earlier)
             self._routed_at = time.monotonic()
+            wait = _PAUSE if self._routed_at < until else 0
         return earlier, later
 
     def _follows_announcement(self, message: Message) -> bool:

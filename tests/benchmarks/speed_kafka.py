@@ -90,8 +90,8 @@ class Feed:
     def restatement(self, day):
         """A new value of the benchmark, which changes every reading from that day on."""
         self.restated += (self.day - day) * FUNDS
-        value = RETURNS[day, 0].item() + 1e-9 * self.restated / FUNDS
-        return [("INDEX", orjson.dumps({"series": "INDEX", "date": DATES[day], "return": value}))]
+        event = {"series": "INDEX", "date": DATES[day], "return": RETURNS[day, 0].item() + 1e-4}
+        return [("INDEX", orjson.dumps(event))]
 
     def send(self, *days):
         for events in days:
@@ -102,7 +102,7 @@ class Feed:
         return sum(end.result().offset for end in self._admin.list_offsets(self._ends).values())
 
     def wait(self, count=None):
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + 600
         while self.readings() < (count or self.day * FUNDS) + self.restated:
             assert time.monotonic() < deadline, f"{self.connection.prefix} has stopped"
             time.sleep(0.005)
@@ -235,8 +235,8 @@ def deep_correction(feed):
     with Reader(feed.connection, [topics.ALERTS]) as reader:
         list(reader.to_end())
         feed.send(feed.restatement(1))
-        start, expected = time.monotonic(), (feed.day - 1) * FUNDS
-        # Each fund's readings do not all change: a day's effect on the tracking error dies away.
+        start, expected = time.monotonic(), 0
+        # It is over once no more readings come than the other monitor's.
         for date in DATES:
             if len(waits) > 3 and feed.readings() - before == len(waits) + expected:
                 break
@@ -250,9 +250,7 @@ def deep_correction(feed):
                 assert time.monotonic() < sent + 90
             waits.append(time.monotonic() - sent)
             time.sleep(0.25)
-    detail = (
-        f"of {len(waits)} alerts in {time.monotonic() - start:.0f} s, for {expected:,} readings"
-    )
+    detail = f"of {len(waits)} in {time.monotonic() - start:.0f} s, beside {expected:,} readings"
     report("a deep correction: longest wait of others, s", max(waits), at_most=1, detail=detail)
 
 

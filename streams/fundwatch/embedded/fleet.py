@@ -15,9 +15,10 @@ from fundwatch.embedded.sqlite import SqliteStore
 from fundwatch.engine.engine import Engine
 from fundwatch.engine.jobs import run_job
 from fundwatch.engine.output import Sink
-from fundwatch.engine.rows import batch_of, batches_of
+from fundwatch.engine.rows import Batch, batch_of, batches_of
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.engine.store import MemoryStore
+from fundwatch.engine.tables import first_blocks
 from fundwatch.methods.monitor import Job
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import AlertDict, Observation, Rejection, alert_order
@@ -32,6 +33,11 @@ MAX_REJECTIONS = 1_000
 
 def _ignore(share: float) -> None:
     pass
+
+
+def _with_blocks(batch: Batch) -> Batch:
+    batch.packed = list(map(first_blocks, batch.values()))
+    return batch
 
 
 class _JobQueue(Sink):
@@ -65,7 +71,9 @@ class Embedded:
         self._queue = _JobQueue()
         try:
             self._received, self._count = orjson.loads(self._store.get("clock") or b"[0, 0]")
-            self.engine = Engine(self._store, self._queue, received=self._received)
+            self.engine = Engine(
+                self._store, self._queue, received=self._received, expects_more=self._saves
+            )
         except BaseException:
             self.close()
             raise
@@ -88,10 +96,10 @@ class Embedded:
     def load(self, series: Sequence[Series], progress: Progress = _ignore) -> None:
         """Take whole series, as files give them."""
         total, done = sum(len(part.days) for part in series), 0
-        for batch in one_ahead(batches_of(series, self.now(), self._count)):
+        for batch in one_ahead(map(_with_blocks, batches_of(series, self.now(), self._count))):
             self.engine.observe(batch)
             self._write_checkpoint()
-            done += sum(map(len, batch.values()))
+            done += len(batch.rows)
             progress(done / total if total else 1)
         self._count += total
 

@@ -45,7 +45,9 @@ class Engine:
         received: A time, in microseconds since 1970, by which all that is stored had arrived.
             Only the conversion of an older format uses it.
         least_cohort: The fewest monitors with the same settings that are scored together. It bears
-            on speed alone.
+            on speed alone, as does the next.
+        expects_more: If false, a new monitor is scored without getting ready for a further period
+            or a correction, the first of which then costs more.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class Engine:
         owns: Callable[[str], bool] = lambda name: True,
         received: int = 2**53,
         least_cohort: int = LEAST_COHORT,
+        expects_more: bool = True,
     ) -> None:
         check_format(found := int(store.get("format") or 1))
         self._store, self._sink, self._owns = store, sink, owns
@@ -70,6 +73,7 @@ class Engine:
         self._histories = Histories(store, self.config.derived)
         self._membership = Membership(self.config, self.history, self.catalog, owns)
         self._runner = Runner(store, sink, self._histories, least_cohort)
+        self._expects_more = expects_more
         self._runs, self._published = self._runner.runs, self._runner.published
         if found == FORMAT:
             self._runner.restore(self._restored(*each) for each in self._stored("monitor/"))
@@ -305,7 +309,7 @@ class Engine:
         """A monitor's readings as columns. Computing them again is cheaper than storing them."""
         run = self._runs[name]
         again = Run(run.schedule, run.phases, self.history, run.actions)
-        return again.advance(self._runner.results).scored
+        return again.advance(self._runner.results, expects_more=False).scored
 
     def _last_common_day(self, phases: Sequence[Phase]) -> int:
         return min(self.history(series).last_day for series in phases[-1].series)
@@ -324,4 +328,5 @@ class Engine:
     ) -> None:
         """Compute a monitor from its first period. The last two arguments are `Recomputation`'s."""
         cause = Recomputation(reason, past_through)
-        self._runner.start(name, Run(schedule, phases, self.history, self._actions[name], cause))
+        run = Run(schedule, phases, self.history, self._actions[name], cause)
+        self._runner.start(name, run, self._expects_more)

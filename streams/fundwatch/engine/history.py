@@ -100,7 +100,9 @@ def append_to_each(tables: Tables, numbers: Ints, batch: Batch) -> Ints:
     days = batch.rows[batch.bounds[:-1], KEY].astype(np.int64) // KEYS_PER_DAY
     if not appended.all():
         numbers, batch = numbers[appended], batch.only(np.flatnonzero(appended))
-    tables.replace_last_of_each(numbers, np.zeros_like(numbers), batch.bounds, batch.rows)
+    tables.replace_last_of_each(
+        numbers, np.zeros_like(numbers), batch.bounds, batch.rows, batch.packed
+    )
     return np.where(appended, days, AFTER_ALL)
 
 

@@ -18,6 +18,7 @@ MAX_READING_BYTES = 900_000
 """A longer reading is not emitted, since each travels as one Kafka record."""
 
 _MOST_CAUSES = 20
+_SEVERITIES = get_args(Severity)
 _MANY_READINGS = 16
 _dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 
@@ -106,7 +107,7 @@ def alerts_of(
             "rule": rule,
             "date": iso(day),
             "status": actions.status_of(identity),
-            "severity": max((cause.severity for cause in found), key=get_args(Severity).index),
+            "severity": max((cause.severity for cause in found), key=_SEVERITIES.index),
             "statistic": first.statistic,
             "threshold": first.threshold,
             "since": None if first.since is None else iso(first.since),

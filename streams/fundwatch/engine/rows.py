@@ -61,10 +61,14 @@ class Batch(Mapping[str, Rows]):
         names: Of distinct series, each of which has a row.
         bounds: Series i has `rows[bounds[i] : bounds[i + 1]]`.
         rows: Those of all the series.
+
+    Attributes:
+        packed: Empty, or each series' `tables.first_blocks`.
     """
 
     def __init__(self, names: Sequence[str], bounds: Ints, rows: Rows) -> None:
         self.names, self.bounds, self.rows = names, bounds, rows
+        self.packed: Sequence[Sequence[bytes]] = ()
 
     @classmethod
     def of(cls, parts: Mapping[str, Rows]) -> "Batch":

@@ -250,18 +250,21 @@ class Run:
         self.behind_from = AFTER_ALL
         self.advance(results, day)  # what this finds has been reported
 
-    def advance(self, results: Results, before: int = AFTER_ALL) -> Update:
+    def advance(
+        self, results: Results, before: int = AFTER_ALL, *, expects_more: bool = True
+    ) -> Update:
         """Go as far as the data and the finished jobs allow.
 
         Args:
             results: Those of finished jobs.
             before: Stop at the first period that data from this day on bears on.
+            expects_more: Take a long way in two steps, to keep a state from just before its end.
         """
         update = Update(self.reported_through, AFTER_ALL, [], [])
         end = min(before, *[history.last_day for history in self._parts[-1].histories])
         recent = days_in(RECENT_PERIODS, self.schedule.table.frequency)
-        # A long way is taken in two steps, to leave a state from just before its end.
-        for stop in (end - recent, before) if end - self._last_period > 2 * recent else (before,):
+        is_long = expects_more and end - self._last_period > 2 * recent
+        for stop in (end - recent, before) if is_long else (before,):
             self.keep_state()
             if not self._advance_parts(results, update, stop):
                 self._earlier, self._stored = [], None

@@ -108,12 +108,12 @@ class Runner:
             self.take(name)
         self._cohorts.clear()
 
-    def start(self, name: str, run: Run) -> None:
+    def start(self, name: str, run: Run, expects_more: bool) -> None:
         """Compute a monitor from its first period, in place of any run that it has."""
         if name in self.runs:
             run.recomputation = self.remove(name).followed_by(run.recomputation)
         self._add(name, run)
-        self._advance(name, run)
+        self._advance(name, run, expects_more)
 
     def reschedule(self, name: str, schedule: Schedule, phases: Sequence[Phase]) -> None:
         """Let a monitor go on under a config that leaves its results alone."""
@@ -220,14 +220,15 @@ class Runner:
         needs = [self.runs[next(iter(names))].needs for names in self._waiting.values()]
         return [*filter(None, needs), *([turn_job(self._turn)] if self._behind else [])]
 
-    def _advance(self, name: str, run: Run) -> None:
-        update = run.advance(self.results)
+    def _advance(self, name: str, run: Run, expects_more: bool = True) -> None:
+        update = run.advance(self.results, expects_more=expects_more)
         self.published_by(name).apply(run, update, self._sink)
         if run.needs is None and run.reported_through >= run.recomputation.past_through:
             run.recomputation = NONE
         if run.needs is not None and run.needs.key not in self._waiting:
             self._sink.job(run.needs)
-        self._settle(name, run)
+        if expects_more or run.needs is not None:
+            self._settle(name, run)
 
     def _settle(self, name: str, run: Run) -> None:
         """Let a run that has gone as far as it can wait for its job, or else join a cohort."""

@@ -8,6 +8,7 @@ with all of the newest rows replaces it.
 
 from collections import OrderedDict
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ _UNPACKED_BYTES = 32 << 20
 def _blocks_in(length: Any) -> Any:
     """How many blocks a table of this length has, or each of several."""
     return np.maximum(length - KEPT, 0) // BLOCK
+
+
+def first_blocks(rows: Rows) -> list[bytes]:
+    """The blocks of a table that has just these rows. Any thread may pack them beforehand."""
+    return pack_blocks(rows[: _blocks_in(len(rows)) * BLOCK]) if len(rows) >= _ROOM else []
 
 
 def grown(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -125,7 +131,7 @@ class Tables:
         older, count = self._unpacked.get(number, np.empty((0, self._width))), self.blocks[number]
         if missing := range(first, count - len(older) // BLOCK):
             unsaved = self._temporary_blocks.get(number, self._unsaved)
-            keys = (self._block_key(number, block) for block in missing)
+            keys = self._block_keys(number, missing)
             packed = b"".join([unsaved.get(key) or required(self._store, key) for key in keys])
             older = np.concatenate(
                 (unpack_blocks(packed, len(missing) * BLOCK, self._width), older)
@@ -142,16 +148,21 @@ class Tables:
             self._unpacked[number] = older
             self._unpacked_bytes += older.nbytes
 
-    def replace_last(self, number: int, count: int, rows: Rows) -> None:
-        """Drop a table's last `count` rows, and append others, which must not change afterwards."""
+    def replace_last(
+        self, number: int, count: int, rows: Rows, packed: Sequence[bytes] = ()
+    ) -> None:
+        """Drop a table's last `count` rows, and append others, which must not change afterwards.
+
+        `packed` may be their `first_blocks`.
+        """
         start, blocks = self.sizes.item(number) - count, self.blocks.item(number)
         if start < 0 or not (KEPT if blocks else 0) <= start + len(rows) < _ROOM:
-            start, rows = 0, self._repack(number, blocks * BLOCK + start, rows)
+            start, rows = 0, self._repack(number, blocks * BLOCK + start, rows, packed)
         self.newest[number, start : start + len(rows)] = rows
         self.sizes[number] = start + len(rows)
         self._first_changed[number] = min(start, self._first_changed.item(number))
 
-    def _repack(self, number: int, kept: int, rows: Rows) -> Rows:
+    def _repack(self, number: int, kept: int, rows: Rows, packed: Sequence[bytes]) -> Rows:
         """Make the blocks of a table's first `kept` rows and then `rows`. Return the rest."""
         had, has = self.blocks.item(number), int(_blocks_in(kept + len(rows)))
         first = min(kept // BLOCK, had, has)
@@ -159,20 +170,29 @@ class Tables:
             old = np.concatenate((self._from_block(number, first), self.newest[number]))
             rows = np.concatenate((old[: kept - first * BLOCK], rows))
         older, newest = rows[: (has - first) * BLOCK], rows[(has - first) * BLOCK :]
-        unsaved, packed = self._temporary_blocks.get(number, self._unsaved), pack_blocks(older)
-        for block in range(first, max(had, has)):
-            unsaved[self._block_key(number, block)] = packed[block - first] if block < has else None
+        unsaved = self._temporary_blocks.get(number, self._unsaved)
+        packed = pack_blocks(older) if kept or not packed else packed
+        keys = self._block_keys(number, range(first, max(had, has)))
+        unsaved.update(zip_longest(keys, packed))
         self.blocks[number] = has
         # A long history that has just come is about to be scored.
         self._keep_unpacked(number, older if has - first > 1 else None)
         return newest
 
-    def replace_last_of_each(self, numbers: Ints, counts: Ints, bounds: Ints, rows: Rows) -> None:
+    def replace_last_of_each(
+        self,
+        numbers: Ints,
+        counts: Ints,
+        bounds: Ints,
+        rows: Rows,
+        packed: Sequence[Sequence[bytes]] = (),
+    ) -> None:
         """`replace_last` for distinct tables. Table i gets `rows[bounds[i] : bounds[i + 1]]`."""
         starts, added = self.sizes[numbers] - counts, np.diff(bounds)
         fits = (starts >= 0) & (added >= counts) & (starts + added < _ROOM)
         for i in np.flatnonzero(~fits).tolist():
-            self.replace_last(numbers.item(i), counts.item(i), rows[bounds[i] : bounds[i + 1]])
+            own = rows[bounds[i] : bounds[i + 1]]
+            self.replace_last(numbers.item(i), counts.item(i), own, packed[i] if packed else ())
         if not fits.all():
             rows = rows[ranges(bounds[:-1][fits], added[fits])]
             numbers, starts, added = numbers[fits], starts[fits], added[fits]
@@ -223,8 +243,9 @@ class Tables:
         rows = unpack_blocks(packed_rows, bounds_of(counts).item(-1), self._width)
         self._all_newest()[ranges(numbers * _ROOM + sizes - counts, counts)] = rows
 
-    def _block_key(self, number: int, block: int) -> str:
-        return f"{self._prefix}/{block}/{self._names[number]}"
+    def _block_keys(self, number: int, blocks: range) -> list[str]:
+        prefix, name = self._prefix, self._names[number]
+        return [f"{prefix}/{block}/{name}" for block in blocks]
 
     def _entry_key(self, place: int) -> str:
         return f"{self._prefix}-journal/{place}"

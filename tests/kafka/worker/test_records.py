@@ -41,11 +41,20 @@ def assert_read_as_one_by_one(events):
 
 @pytest.mark.parametrize(
     "more",
-    [{}, {"frequency": None}, {"final": False}, {"frequency": "quarterly", "final": True}],
+    [
+        {},
+        {"frequency": None},
+        {"final": False},
+        {"frequency": "quarterly", "final": True},
+        {"as_of": "2025-01-02T09:30:00+01:00"},
+        {"price": 101.5},
+    ],
     ids=str,
 )
 def test_the_quick_way_takes_and_rejects_what_the_parser_does(more):
     plain = [{k: e[k] for k in ("series", "date", "return")} | more for e in funds.EVENTS[:30]]
+    if "price" in more:
+        plain = [{k: value for k, value in event.items() if k != "return"} for event in plain]
     events = list(map(orjson.dumps, plain))
     assert batch._parse_plain(events, np.full(30, float(NOW)), np.arange(30)) is not None
     assert_read_as_one_by_one(events)

@@ -14,7 +14,13 @@ from numpy.typing import NDArray
 from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Batch, Rows, bounds_of, row_of
 from fundwatch.kafka.worker.internal import PARTITION_BITS, stated_order
 from fundwatch.model.errors import InputError
-from fundwatch.model.events import MAX_EVENT_BYTES, MAX_NAME_LENGTH, MAX_RETURN, parse_observation
+from fundwatch.model.events import (
+    MAX_EVENT_BYTES,
+    MAX_NAME_LENGTH,
+    MAX_RETURN,
+    PRICE_RANGE,
+    parse_observation,
+)
 
 _Parsed: TypeAlias = tuple[Sequence[str], Rows]
 
@@ -22,8 +28,8 @@ _CHUNK = 500
 """Events are parsed in chunks. One that is not plain sends its whole chunk the slow way."""
 _MIN_CHUNK = 20
 """Fewer events than this are parsed one by one."""
-_KEY_FIELDS = ("date", "frequency", "final")
-"""The fields of a plain event that make its row's key."""
+_SHARED_FIELDS = ("as_of", "date", "frequency", "final")
+"""The fields that many plain events have in common."""
 
 
 class BatchBuilder:
@@ -108,15 +114,16 @@ def _parse_plain(
 ) -> _Parsed | None:
     """Parse a column at a time, at a third of the cost. Returns None unless all events are plain.
 
-    A plain event is a valid return with no other field than its series and `_KEY_FIELDS`.
+    A plain event is a valid return or price with no other field than its series and `_SHARED_FIELDS`.
     """
     try:
         if len(events) < _MIN_CHUNK or max(map(len, events)) > MAX_EVENT_BYTES:
             return None
         objects = list(map(orjson.loads, events))
         (field_count,) = set(map(len, objects))
-        names, values = (list(map(itemgetter(field), objects)) for field in ("series", "return"))
-        fields = [field for field in _KEY_FIELDS if field in objects[0]]
+        holds = "price" if "price" in objects[0] else "return"
+        names, values = (list(map(itemgetter(field), objects)) for field in ("series", holds))
+        fields = [field for field in _SHARED_FIELDS if field in objects[0]]
         periods = list(map(itemgetter(*fields), objects))
         if not (
             field_count == 2 + len(fields)
@@ -131,11 +138,19 @@ def _parse_plain(
         # The parser checks one event of each period, against the chunk's earliest timestamp.
         earliest = int(received.min(initial=received.max(), where=received > 0))
         samples = dict(zip(periods, events, strict=True))
-        keys = {at: row_of(parse_observation(raw, earliest), 0)[KEY] for at, raw in samples.items()}
+        parsed = {at: parse_observation(raw, earliest) for at, raw in samples.items()}
     except (TypeError, LookupError, ValueError):
         return None
+    keys = {at: row_of(observation, 0)[KEY] for at, observation in parsed.items()}
     rows = np.empty((len(events), WIDTH))
     rows[:, KEY], rows[:, VALUE] = list(map(keys.__getitem__, periods)), values
     rows[:, AS_OF], rows[:, ORDER] = received, orders
-    in_range = rows[:, VALUE].min() > -1 and rows[:, VALUE].max() <= MAX_RETURN
-    return (names, rows) if in_range else None
+    if "as_of" in fields:
+        if any(at[0] is None or each.had_future_as_of for at, each in parsed.items()):
+            return None
+        times = {at: observation.as_of for at, observation in parsed.items()}
+        rows[:, AS_OF] = list(map(times.__getitem__, periods))
+    least, most = rows[:, VALUE].min(), rows[:, VALUE].max()
+    if holds == "price":
+        return (names, rows) if PRICE_RANGE[0] <= least and most <= PRICE_RANGE[1] else None
+    return (names, rows) if least > -1 and most <= MAX_RETURN else None

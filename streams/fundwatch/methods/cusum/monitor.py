@@ -38,8 +38,8 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
         latch = self.settings.reset == "manual"
         steps = cusum.advance(design, state.chart, returns, days, state.threshold, latch=latch)
         findings = []
-        if np.count_nonzero(events := steps["event"]):  # some period was not simply scored
-            findings = self._findings(days, steps)
+        if np.count_nonzero(events := steps["event"].copy()):  # some period was not simply scored
+            findings = self._findings(days, steps, events)
             scored = events <= _ALARM
             first = int(scored.argmax())
             # After the first year every period is usually scored, and a slice copies nothing.
@@ -80,9 +80,8 @@ class CusumMonitor(Monitor[CusumSettings, CusumState]):
             findings.append(alerts.early_warning(settings, series, int(days[row]), step))
         return findings
 
-    def _findings(self, days: Days, steps: Records) -> list[Finding]:
+    def _findings(self, days: Days, steps: Records, events: Floats) -> list[Finding]:
         settings, series, threshold = self.settings, self.series, self.state.threshold
-        events = steps["event"].copy()
         alarms = np.flatnonzero(events == _ALARM)
         step_type = cusum.ExtendedStep if settings.design.is_extended else cusum.Step
         return [

@@ -54,7 +54,8 @@ class LargeFeed(Feed):
 
 
 def memory(worker):
-    status = dict(line.split(":") for line in Path(f"/proc/{worker.process.pid}/status").open())
+    lines = Path(f"/proc/{worker.process.pid}/status").read_text().splitlines()
+    status = dict(line.split(":", 1) for line in lines)
     now, peak = (int(status[key].split()[0]) / 1000 for key in ("VmRSS", "VmHWM"))
     return f"{now:,.0f} MB of memory, at most {peak:,.0f}"
 

@@ -137,8 +137,8 @@ def measure(name, feed, process, days, single_days):
     costs = (between - before) / (ROUNDS * days), (cpu_seconds(process) - between) / single_days
     spent = " and ".join(f"{cost / FUNDS * 1e6:.0f}" for cost in costs)
     print(
-        f"{name}: {statistics.median(rates):,.0f} events a second on a backlog, {single:,.0f} a day at"
-        f" a time; processor time an event, {spent} µs",
+        f"{name}: {statistics.median(rates):,.0f} events a second on a backlog, {single:,.0f} a day"
+        f" at a time; processor time an event, {spent} µs",
         flush=True,
     )
     return statistics.median(rates), single

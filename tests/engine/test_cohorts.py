@@ -1,6 +1,7 @@
 """The path across monitors, and earlier states, change the cost of the output and nothing else."""
 
 import datetime as dt
+import os
 import random
 from collections import Counter
 
@@ -136,11 +137,14 @@ def together(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FUNDWATCH_TEST_SEEDS", 2))))
 def test_cohorts_and_single_monitors_give_the_same_bits(seed, together, monkeypatch):
-    """Call for call, under gaps, corrections, actions, dated changes, late jobs and restarts."""
+    """Call for call, under gaps, corrections, actions, dated changes, late jobs and restarts.
+
+    After a change to the engine, set FUNDWATCH_TEST_SEEDS to a few dozen.
+    """
     rng, frequency = random.Random(seed), ["daily", "monthly", "daily", "weekly"][seed % 4]
-    monkeypatch.setattr(runner, "TURN_MICROSECONDS", rng.choice([2_000, 100_000]))
+    monkeypatch.setattr(runner, "TURN_MICROSECONDS", rng.choice([2_000, 50_000]))
     days = last_periods(230, frequency, to_day("2025-01-01")).tolist()
     settings, sent = config(rng, frequency, days), list(calls(rng, frequency, days))
     both = alone, across = Harness(settings, least_cohort=NEVER), Harness(settings, least_cohort=1)

@@ -206,10 +206,16 @@ class AlignedMany(NamedTuple):
     """Whether a monitor's periods have no problem, and its series' newest rows were enough."""
 
 
+def can_align_many(histories: Sequence[History], frequency: Frequency, after: int) -> bool:
+    """Whether `align_many` takes a monitor of these series, whose last period is `after`."""
+    first = after - (0 if frequency == "daily" else look_back(TAGS[frequency]))
+    return frequency != "quarterly" and all(each.is_plain_from(first) for each in histories)
+
+
 def align_many(
     tables: Tables, series: Ints, frequency: Frequency, after: Ints, settled_before: Ints
 ) -> AlignedMany:
-    """What `align` and `Aligned.settled_before` give, for many monitors. Quarters are not taken.
+    """What `align` and `Aligned.settled_before` give, for many monitors.
 
     Args:
         tables: The histories' rows.

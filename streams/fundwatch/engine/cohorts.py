@@ -43,11 +43,8 @@ class Cohorts:
         """What the members of its cohort would have in common; None if it can join none."""
         if (key := (run.schedule, run.phases[-1].changes)) not in self._shared:
             settings = run.schedule.settings(key[1])
-            can_join = (
-                monitor_class(settings.kind).to_arrays is not Monitor.to_arrays
-                and settings.frequency != "quarterly"
-                and not run.schedule.is_basket
-            )
+            has_arrays = monitor_class(settings.kind).to_arrays is not Monitor.to_arrays
+            can_join = has_arrays and not run.schedule.is_basket
             self._shared[key] = settings.model_dump_json(exclude=_MAY_DIFFER) if can_join else None
         return self._shared[key]
 

@@ -169,6 +169,11 @@ class History:
         """Whether it was ever sent a provisional value."""
         return bool(self._note(_SEEN) & _HAD_PROVISIONAL)
 
+    def is_plain_from(self, day: int) -> bool:
+        """Whether it never had a provisional value, and its rows from `day` on are at hand."""
+        at_hand = self._tables.is_among_newest(self.number, day * KEYS_PER_DAY)
+        return at_hand and not self.had_provisional
+
     def merge(self, rows: Rows) -> int:
         """Take in rows; return the first day whose usable value changed, or `AFTER_ALL`."""
         start_before = self._latest_start() if self.had_provisional else None

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fundwatch.config.schedule import Phase, Schedule
 from fundwatch.engine import implausible, quality
-from fundwatch.engine.alignment import DEPENDS_THROUGH, NO_PROBLEM, Aligned, align
+from fundwatch.engine.alignment import DEPENDS_THROUGH, NO_PROBLEM, Aligned, align, can_align_many
 from fundwatch.engine.history import History
 from fundwatch.engine.training import from_training_on
 from fundwatch.methods.monitor import Column, Finding, Job, Monitor, Results, Scored, data_quality
@@ -181,7 +181,7 @@ class PhaseRun:
             or self._last_problem != NO_PROBLEM
             or self._actions_applied < len(self._actions)
             or any((self.needs, self._stopped, self._obstacle, *(self._alarms or {}).values()))
-            or any(history.had_provisional for history in self.histories)
+            or not can_align_many(self.histories, self.settings.frequency, self.last_period)
             or (arrays := self._monitor.to_arrays()) is None
         ):
             return None

@@ -26,9 +26,10 @@ from fundwatch.engine.rows import Rows
 from fundwatch.engine.run import Recomputation, Run
 from fundwatch.engine.store import Store, Writes, required
 from fundwatch.methods.monitor import data_quality
-from fundwatch.model.events import AlertDict, Reason, alert_order
-from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, to_date, to_day
+from fundwatch.model.events import FIRST_DATE, AlertDict, Reason, alert_order
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, iso, to_date, to_day
 
+_FIRST_DAY = to_day(FIRST_DATE)
 _TOO_LARGE = (
     f"This reading is not sent, because it has over {MAX_READING_BYTES:,} bytes. Nor are those that"
     " follow, while they are as large. Alerts are not affected. Its method must write fewer fields."
@@ -229,12 +230,13 @@ class Published:
         """The alerts dated from `since` on, retracted ones too, by date."""
         if not self._years:
             return []
+        first = "" if since < _FIRST_DAY else iso(since)
         found = [
             alert
             for year in self._years
-            if to_day(f"{year}-12-31") >= since
+            if f"{year}-12-31" >= first
             for alert in self._alerts_in(year).values()
-            if to_day(alert["date"]) >= since
+            if alert["date"] >= first
         ]
         return sorted(found, key=alert_order)
 

@@ -17,7 +17,7 @@ from fundwatch.model import codec
 from fundwatch.model.events import Reason
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, PERIODS_PER_YEAR
 
-TURN_MICROSECONDS = 100_000
+TURN_MICROSECONDS = 50_000
 """One call spends about this long on corrections deep in the past, and leaves the rest to a later
 turn. It goes by the estimates below: a clock would make the output depend on the machine."""
 _FOR_A_MONITOR, _FOR_A_PERIOD, _FOR_A_READING = 400, 0.3, 5

@@ -74,6 +74,8 @@ class Tables:
         self._unsaved: Writes = {}
         self._temporary: dict[str, int] = {}
         self._temporary_blocks: dict[int, Writes] = {}
+        self._temporary_rows: dict[int, Rows] = {}
+        """The last `rows_from` of each, until it changes. A fixed hurdle's run far ahead."""
         self._unpacked: OrderedDict[int, Rows] = OrderedDict()
         """The last blocks of the tables that were read lately, such as a benchmark's."""
         self._unpacked_bytes = 0
@@ -97,6 +99,7 @@ class Tables:
             number = self._temporary[name] = self._add(name)
         self._temporary_blocks[number], self.notes[number] = {}, self._no_notes
         self.sizes[number] = self.blocks[number] = 0
+        self._temporary_rows.pop(number, None)
         self._keep_unpacked(number, None)
         return number
 
@@ -116,15 +119,24 @@ class Tables:
         The result holds only until the table changes, and must not be changed itself.
         """
         newest, first = self.newest[number, : self.sizes.item(number)], self.blocks.item(number)
-        if not first or newest.item(0) < key:
+        if self.is_among_newest(number, key):
             return newest
+        if (rows := self._temporary_rows.get(number, newest)).item(0) < key:
+            return rows
         older = self._unpacked.get(number, newest[:0])
         first -= len(older) // BLOCK
         while first and not (len(older) and older.item(0) < key):
             # Each pass doubles what is unpacked.
             first = max(first - len(older) // BLOCK - 1, 0)
             older = self._from_block(number, first)
-        return np.concatenate((older, newest))
+        rows = np.concatenate((older, newest))
+        if number in self._temporary_blocks and key > rows.item(0):
+            self._temporary_rows[number] = rows
+        return rows
+
+    def is_among_newest(self, number: int, key: float) -> bool:
+        """Whether `rows_from` would need no block."""
+        return not self.blocks.item(number) or self.newest.item(number, 0, 0) < key
 
     def _from_block(self, number: int, first: int) -> Rows:
         """The rows of a table's blocks, from one of them on."""
@@ -156,6 +168,7 @@ class Tables:
         `packed` may be their `first_blocks`.
         """
         start, blocks = self.sizes.item(number) - count, self.blocks.item(number)
+        self._temporary_rows.pop(number, None)
         if start < 0 or not (KEPT if blocks else 0) <= start + len(rows) < _ROOM:
             start, rows = 0, self._repack(number, blocks * BLOCK + start, rows, packed)
         self.newest[number, start : start + len(rows)] = rows
@@ -187,7 +200,7 @@ class Tables:
         rows: Rows,
         packed: Sequence[Sequence[bytes]] = (),
     ) -> None:
-        """`replace_last` for distinct tables. Table i gets `rows[bounds[i] : bounds[i + 1]]`."""
+        """`replace_last` for distinct stored tables. `bounds` cuts `rows` into theirs."""
         starts, added = self.sizes[numbers] - counts, np.diff(bounds)
         fits = (starts >= 0) & (added >= counts) & (starts + added < _ROOM)
         for i in np.flatnonzero(~fits).tolist():

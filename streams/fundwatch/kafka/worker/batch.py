@@ -114,7 +114,7 @@ def _parse_plain(
 ) -> _Parsed | None:
     """Parse a column at a time, at a third of the cost. Returns None unless all events are plain.
 
-    A plain event is a valid return or price with no other field than its series and `_SHARED_FIELDS`.
+    A plain event is a valid return or price, with its series and only `_SHARED_FIELDS` besides.
     """
     try:
         if len(events) < _MIN_CHUNK or max(map(len, events)) > MAX_EVENT_BYTES:
@@ -135,7 +135,7 @@ def _parse_plain(
             and set(map(type, values)) == {float}
         ):
             return None
-        # The parser checks one event of each period, against the chunk's earliest timestamp.
+        # The parser checks one event of each sort, against the chunk's earliest timestamp.
         earliest = int(received.min(initial=received.max(), where=received > 0))
         samples = dict(zip(periods, events, strict=True))
         parsed = {at: parse_observation(raw, earliest) for at, raw in samples.items()}

@@ -26,8 +26,8 @@ def write_book(folder, count):
     for variant in range(1, count):
         for name, returns in simulated_book.returns(variant).managers.items():
             if len(managers) < count:
-                managers[f"{name} {variant}"] = returns
-                rows += [(f"{name} {variant}", *row[1:]) for row in usual if row[0] == name]
+                managers[f"No. {variant} {name}"] = returns
+                rows += [(f"No. {variant} {name}", *row[1:]) for row in usual if row[0] == name]
     paths = folder / f"returns-{count}.csv", folder / f"managers-{count}.csv"
     paths[0].write_text(wide(simulated.dated(indices | managers, TODAY)))
     paths[1].write_bytes(as_csv([simulated_book.HEADINGS, for_all, *rows]))

@@ -9,9 +9,11 @@ import pytest
 from fundwatch.app.simulated import last_periods
 from fundwatch.config import Config, verify
 from fundwatch.config.writing import table_of, text_of
+from fundwatch.kafka.worker.config_topic import compress_config
 from fundwatch.model.errors import InputError
-from fundwatch.model.periods import to_day
-from fundwatch.testing.harness import Harness
+from fundwatch.model.periods import iso, to_day
+from fundwatch.testing.harness import Harness, event
+from tests.support import shards
 from tests.support.book import CUSUM, MONTHS, between, events, in_any_order, returns
 
 HIRED = dt.date(2016, 1, 1)
@@ -132,6 +134,23 @@ def test_the_cusum_goes_on_across_a_change_on_the_spliced_series():
     manager = config.managers["Alder"]
     assert manager.on(to_day("2020-06-30")).benchmark == "B"
     assert manager.on(to_day("2020-07-31")).benchmark == manager.on(None).benchmark == "B2"
+
+
+def test_shards_give_what_one_engine_does(monkeypatch):
+    config = book(
+        ALDER | {"name": "Alder/Oak", "fee": 0.01, "change": [LATER | {"benchmark": "Blend"}]},
+        {"name": "F2", "benchmark": "Blend", "frequency": "quarterly", "hired": HIRED},
+        managers={"monitors": ["cusum", "exposure", "performance"]},
+        series=[{"name": "Blend", "blend": {"B": 0.5, "B2": 0.5}}],
+    )
+    monkeypatch.setattr(shards, "compress_config", lambda _: compress_config(config))
+    sent = [*events(returns(2)), event("B2", MONTHS[150], 0.1, "monthly")]
+    documents = [
+        {"series": e.series, "date": iso(e.day), "frequency": "monthly", "return": e.value}
+        for e in sent
+    ]
+    fleet = shards.Shards(CUSUM, count=3).send(documents[:500]).checkpoint().crash()
+    assert fleet.send(documents[500:]).results() == Harness(config, sent).results()
 
 
 def test_a_change_starts_and_ends_kinds():

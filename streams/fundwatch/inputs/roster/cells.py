@@ -4,6 +4,7 @@ import datetime as dt
 import difflib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 from typing import Any
@@ -36,7 +37,7 @@ def rate_of(match: re.Match[str], unit: str = "") -> float:
 
 def yearly_rate(text: str) -> re.Match[str] | None:
     """A match of `RATE`, if the text is nothing but a rate."""
-    return _YEARLY_RATE.fullmatch(series_name(text))
+    return _YEARLY_RATE.fullmatch(unicodedata.normalize("NFKC", text).strip())
 
 
 def fee_unit(heading: str, cells: Iterable[str]) -> str:

@@ -159,6 +159,8 @@ class _Matcher:
             is_word = text.lower() == "none" and key in ("fee", "rules", "factors")
             is_blank = is_missing(text) and not (is_word or (key, text) == ("group", "NA"))
             try:
+                if is_blank and text.startswith("#"):
+                    raise ValueError(f"the cell holds the error {text}: mend it, or leave it blank")
                 if key != "name" and not is_blank:
                     keys[key] = self._value(key, text, row)
             except ValueError as error:

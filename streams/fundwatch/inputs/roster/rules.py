@@ -6,8 +6,8 @@ from typing import Any
 from fundwatch.inputs.roster.cells import RATE, rate_of, toml
 from fundwatch.model.wording import quoted
 
-_YEARS = re.compile(r"\b(\d+)[- ]?(?:years?|yrs?|y)\b")
-_QUARTERS = re.compile(r"\b(\d+) ?(?:consecutive )?(?:quarters?|q)\b")
+_YEARS = re.compile(r"\b(\d+(?:\.\d+)?)[- ]?(?:years?|yrs?|y)\b")
+_QUARTERS = re.compile(r"(?<!over )\b(\d+) ?(?:consecutive )?(?:quarters?|q)\b")
 _LIMIT = re.compile(rf"(?:(?P<below>below|under|less than|<)|above|over|more than|>) ?{RATE}")
 _FILLER = {"a", "for", "in", "is", "over", "rolling", "row", "running", "the", "trailing"}
 
@@ -40,5 +40,6 @@ def _test(text: str, whole: str) -> dict[str, Any]:
             "'excess return over 3 years below 0% for 2 quarters'"
         )
     test: dict[str, Any] = {"measure": "_".join(words)}
-    test |= {"years": int(years[1])} if years else {}
+    if years:
+        test["years"] = toml(years[1])
     return test | {"below" if limit["below"] else "above": rate_of(limit)}

@@ -150,7 +150,7 @@ def test_shards_give_what_one_engine_does(monkeypatch):
         for e in sent
     ]
     fleet = shards.Shards(CUSUM, count=3).send(documents[:500]).checkpoint().crash()
-    assert fleet.send(documents[500:]).results() == Harness(config, sent).results()
+    assert fleet.send(documents[500:]).run_jobs().results() == Harness(config, sent).results()
 
 
 def test_a_change_starts_and_ends_kinds():

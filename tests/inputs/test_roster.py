@@ -261,6 +261,10 @@ def test_all_errors_come_at_once_each_with_its_row(chosen):
         (["Manager,Benchmark"], "there is no manager"),
         (["Manager,Benchmark,Fee,fee"], "two columns are headed"),
         (["Manager,Benchmark", "Alder,Value, Large"], "row 2: it has more cells than"),
+        (
+            ["Manager,Benchmark,From", "Daily,SOFR", "Daily,S&P 500,2024-12-01"],
+            "'S&P 500' has monthly values.* write monthly under Frequency",
+        ),
         (["Manager,Benchmark,Fee", "Alder,CPI,#REF!"], "row 2: Fee: the cell holds the error"),
         (["Manager,Benchmark,Rules", "Alder,CPI,3y tracking error above 4"], "row 2: .*5% is 0.05"),
         (["Manager,Benchmark,Rules", "Alder,CPI,drawdown over 8 quarters > 9%"], "row 2: "),

@@ -217,13 +217,13 @@ class _Matcher:
             change = {k: v for k, v in new.items() if v != standing.get(k, blank.get(k))}
             standing |= {key: value for key, value in change.items() if key != "from"}
             changes += [change] * (change.keys() != {"from"})
-        fed = self._fed([self._defaults | {"series": name} | keys, *changes])
+        # A further row must not alter the past, so only the first one shows the frequency.
+        fed = self._fed(self._defaults | {"series": name} | keys)
         if not (frequency := standing.get("frequency") or self._frequency(row, fed)):
             return None
         self._fit_series([self._defaults | keys, *changes], frequency)
-        return {"name": name, "frequency": frequency, **keys} | (
-            {"change": changes} if changes else {}
-        )
+        table = {"name": name, "frequency": frequency, **keys}
+        return table | {"change": changes} if changes else table
 
     def _find_series(self, name: str, row: Row, keys: dict[str, Any]) -> None:
         found = next(filter(None, map(self._names.find, [name, *row.identifiers])), None)
@@ -238,14 +238,10 @@ class _Matcher:
         table = self._series.get(name, {"base": name})
         return [*table.get("blend", ()), *filter(None, [table.get("base")])]
 
-    def _fed(self, tables: Sequence[Mapping[str, Any]]) -> list[str]:
-        """The series that a manager's table and its changes read."""
-        found = []
-        for keys in tables:
-            found += [keys[key] for key in ("series", "risk_free") if key in keys]
-            found += self._parts(keys["benchmark"]) if "benchmark" in keys else []
-            found += keys.get("factors", ())
-        return list(dict.fromkeys(found))
+    def _fed(self, keys: Mapping[str, Any]) -> list[str]:
+        """The series that a manager with these keys reads."""
+        cash = [keys["risk_free"]] if "risk_free" in keys else []
+        return [keys["series"], *self._parts(keys["benchmark"]), *cash, *keys.get("factors", ())]
 
     def _frequency(self, row: Row, fed: Sequence[str]) -> Frequency | None:
         """The finest that all of these series can feed."""
@@ -313,4 +309,5 @@ class _Matcher:
         for line in self._faults(Choice(managers=[table], defaults=self._defaults, series=series)):
             dated = (row for row, keys in read[1:] if f"(from {keys['from']})" in line)
             problem = line.removeprefix(f"manager {table['name']!r}: ")
+            problem = re.sub(r'set frequency = "(\w+)"', r"write \1 under Frequency", problem)
             self._problems.append((next(dated, read[0].row), problem))

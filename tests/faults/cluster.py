@@ -48,7 +48,7 @@ class Cluster:
 
     def __init__(self, workers, write_config, patches, options):
         self.connection, self._workers, self._options = workers.connection, workers, options
-        self._patches = ["quick_trims", "aimed_freezes", *patches]
+        self._patches = ["quick_trims", "aimed_freezes", "as_a_large_fleet", *patches]
         self._configs = map(write_config, count())
         self.config, self._live = next(self._configs), []
         self.no_starts = threading.RLock()

@@ -11,7 +11,7 @@ import time
 import numpy as np
 
 from fundwatch.cli.main import main
-from fundwatch.engine import history, rows
+from fundwatch.engine import cohorts, history, rows, runner
 from fundwatch.kafka.worker import (
     agent,
     broker_watch,
@@ -49,6 +49,15 @@ def quick_trims():
 
 def quick_audits():
     _set(broker_watch, "_AUDIT_SECONDS", 0.2)
+
+
+def as_a_large_fleet():
+    """Let a few monitors form cohorts, and take turns over a deep correction."""
+    _set(runner, "TURN_MICROSECONDS", 1)
+
+    @_around(cohorts.Cohorts, "__init__")
+    def _(begin, self, histories, digests, least):
+        begin(self, histories, digests, 1)
 
 
 def aimed_freezes():

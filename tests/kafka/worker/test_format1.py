@@ -98,6 +98,16 @@ def test_the_conversion_mends_old_faults_and_delivers_nothing_old_as_news():
     assert max(revisions[:old]) + 1000 < min(revisions[old:])
 
 
+def test_the_conversion_sends_no_reading_again_that_is_as_it_was():
+    readings = opened(TOPICS, with_log=False).run_jobs().topics.documents("readings")
+    released, since = readings[: len(TOPICS["readings"])], readings[len(TOPICS["readings"]) :]
+    standing = {(r["monitor"], r["date"]): r | {"revision": 0} for r in released}
+    assert len(standing) > 500
+    assert [
+        r for r in since if standing.get((r["monitor"], r["date"])) == r | {"revision": 0}
+    ] == []
+
+
 def test_a_crash_before_the_first_checkpoint_only_repeats_output():
     shards = opened(TOPICS, with_log=True)
     first = {(r.key(), r.value()) for topic in ("alerts", "readings") for r in shards.topics[topic]}

@@ -1,12 +1,16 @@
 """What a shard sends through edits, mistakes and crashes. It needs no broker."""
 
+from functools import partial
+
 import numpy as np
 import orjson
 import pytest
 
 from fundwatch.delivery.feed import changes_status, comes_to_stand
+from fundwatch.engine import runner
 from fundwatch.kafka.reader import is_alert
 from fundwatch.kafka.records import alert_record
+from fundwatch.kafka.worker import shard
 from fundwatch.kafka.worker.sink import TopicSink
 from fundwatch.methods.monitor import Job
 from fundwatch.model.events import MAX_NOTE_LENGTH, parse_action, parse_observation
@@ -34,7 +38,10 @@ def of(series):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_shards_equal_one_engine_through_edits_and_crashes(seed):
+def test_shards_equal_one_engine_through_edits_and_crashes(seed, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr(runner, "TURN_MICROSECONDS", 1)
+        monkeypatch.setattr(shard, "Engine", partial(shard.Engine, least_cohort=1))
     rng = np.random.default_rng(seed)
     fleet, tables = feed.changing_fleet(rng)
     timed = feed.careless_events(fleet, rng)

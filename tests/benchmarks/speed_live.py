@@ -9,13 +9,15 @@ import datetime as dt
 import statistics
 import time
 from collections import Counter
+from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import orjson
 
 from fundwatch.app.simulated import last_periods
 from fundwatch.engine.rows import DAILY, KEYS_PER_DAY, KEYS_PER_TAG, Batch, bounds_of
-from fundwatch.kafka.worker import internal
+from fundwatch.kafka.worker import internal, shard
 from fundwatch.model.periods import iso, to_day
 from tests.benchmarks.timing import report
 from tests.support.shards import Shards, Topics
@@ -123,6 +125,14 @@ def new_days(name, fleet):
     return day
 
 
+def one_by_one(table, history, funds, day):
+    """The same day with no cohort, as a kind without `advance_many` has it."""
+    with patch.object(shard, "Engine", partial(shard.Engine, least_cohort=10**9)):
+        fleet = Fleet(table, 300, history)
+    alone = statistics.mean(fleet.new_day() for _ in range(32)) / fleet.funds
+    report("  times as fast as one by one", alone / (day / funds), detail=f"{alone * 1e6:.0f} µs")
+
+
 def corrections(fleet, day):
     def median(correct):
         return statistics.median((fleet.new_day(), correct())[1] for _ in range(7)) / day
@@ -158,6 +168,7 @@ def main():
         for history in (252, 2520) if name == "cusum" else (1008,):
             fleet = Fleet(TABLES[name], given.funds, history)
             day = new_days(f"{name} after {history:,} days", fleet)
+            one_by_one(TABLES[name], history, given.funds, day)
             if history == 2520:
                 state("returns of eight decimals", fleet)
                 state("unrounded returns", Fleet(CUSUM, given.funds // 5, history, decimals=None))

@@ -120,6 +120,7 @@ def _strike(cluster, brokers, menu, faults, deadline, rng, feeder, documents, sa
     }
     cluster.wait_until_healthy()
     struck, failures, began = [], [], time.monotonic()
+    planned = max(faults, sum(len(entry.split()) for each in menu.values() for entry in each))
 
     def run(lane, entries, order):
         try:
@@ -134,7 +135,7 @@ def _strike(cluster, brokers, menu, faults, deadline, rng, feeder, documents, sa
                             struck.append(fault)
                             seconds = time.monotonic() - began
                             say(
-                                f"{seconds:5.0f} s  fault {len(struck)} of {faults}"
+                                f"{seconds:5.0f} s  fault {len(struck)} of {planned}"
                                 f" ({seconds / len(struck):.1f} s each): {fault} at {at}"
                             )
                         cluster.check()
@@ -142,7 +143,7 @@ def _strike(cluster, brokers, menu, faults, deadline, rng, feeder, documents, sa
             failures.append(error)
             cluster.has_failed.set()
 
-    feeder.trickle(documents, lambda: (len(struck) + 1) / faults)
+    feeder.trickle(documents, lambda: (len(struck) + 1) / planned)
     with ThreadPoolExecutor() as pool:
         for (lane, entries), order in zip(menu.items(), rng.spawn(len(menu)), strict=True):
             pool.submit(run, made[lane], entries, order)

@@ -26,7 +26,7 @@ def brokers(tmp_path_factory):
 
 def test_a_short_fault_run_is_green(brokers, tmp_path):
     connection = Connection(brokers.address, "faults")
-    assert fault_run(connection, brokers, tmp_path, SHORT_MENU, 8, 1) == []
+    assert fault_run(connection, brokers, tmp_path, SHORT_MENU, faults=0, seed=1) == []
 
 
 def test_all_works_with_one_broker_down_and_healthz_fails_with_three(brokers, tmp_path):

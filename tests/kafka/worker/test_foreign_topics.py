@@ -6,12 +6,13 @@ from types import SimpleNamespace
 
 import orjson
 import pytest
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker import internal, trimmer
+from fundwatch.kafka.worker.faust_internals import follow_moved_leaders
 from fundwatch.kafka.worker.member import GroupMember
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
@@ -121,6 +122,32 @@ def test_a_member_skips_no_records_by_itself(connection):
     found = eventually(lambda: member.start_new_assignment(start) or member.poll(0.1), "a record")
     assert ([record.value() for record in found], firsts, ended.is_set()) == ([b"4"], [0, 3], True)
     member.close()
+
+
+@pytest.mark.parametrize("is_mended", [True, False])
+def test_aiokafka_finds_a_leader_that_moved_before_the_first_fetch(connection, is_mended):
+    create(connection, topics.RETURNS, 1)
+    send(connection, topics.RETURNS, [b"1"])
+
+    async def first_values():
+        options = {"bootstrap_servers": connection.broker, "auto_offset_reset": "earliest"}
+        async with AIOKafkaConsumer(**options) as consumer:
+            ask, updates = consumer._fetcher._proc_offset_request, []
+
+            async def ask_the_former_leader(*arguments):
+                if updates:
+                    return await ask(*arguments)
+                consumer._client.cluster.add_listener(updates.append)
+                raise errors.NotLeaderForPartitionError
+
+            consumer._fetcher._proc_offset_request = ask_the_former_leader
+            if is_mended:
+                follow_moved_leaders(consumer)
+            consumer.assign([TopicPartition(connection.name("returns"), 0)])
+            found = await consumer.getmany(timeout_ms=60_000 if is_mended else 1000)
+            return [record.value for records in found.values() for record in records]
+
+    assert asyncio.run(first_values()) == [b"1"] * is_mended
 
 
 def test_a_running_worker_reads_added_partitions(connection, workers, tmp_path):

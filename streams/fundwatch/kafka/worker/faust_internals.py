@@ -197,7 +197,29 @@ class _Tables(TableManager):
         await self._recovery.start()
 
 
+def follow_moved_leaders(consumer: Any) -> None:
+    """Make a started aiokafka consumer look up the leaders again when it fails to get an offset.
+
+    For a newly assigned partition it would ask the former leader for up to five minutes, and
+    meanwhile fetch nothing at all from that broker.
+    """
+    ask = consumer._fetcher._proc_offset_request
+
+    async def ask_or_refresh(*arguments: Any) -> Any:
+        try:
+            return await ask(*arguments)
+        except KafkaError:
+            consumer._client.force_metadata_update()
+            raise
+
+    consumer._fetcher._proc_offset_request = ask_or_refresh
+
+
 class _Thread(driver.AIOKafkaConsumerThread):
+    async def on_start(self) -> None:
+        await super().on_start()
+        follow_moved_leaders(self._consumer)
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
         # Faust fixes 1.5 s, which a partition that was left out of a fetch would have to wait.

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import wait
 from contextlib import closing, suppress
 from itertools import count
 
@@ -51,11 +52,12 @@ class Cluster:
         self._patches = ["quick_trims", "aimed_freezes", "as_a_large_fleet", *patches]
         self._configs = map(write_config, count())
         self.config, self._live = next(self._configs), []
-        self.no_starts = threading.RLock()
+        self.steady = threading.RLock()
+        """While a lane holds it, no other starts a worker or sends one SIGTERM."""
         self.has_failed = threading.Event()
 
     def start(self, *roles):
-        with self.no_starts:
+        with self.steady:
             options = (*roles, *self._options)
             more = {"patches": self._patches, "environment": _PATIENT}
             self._live.append(self._workers.start(self.config, *options, **more))
@@ -63,7 +65,7 @@ class Cluster:
 
     def change_config(self):
         # One that was slow to start would publish its config after this newer one.
-        with self.no_starts:
+        with self.steady:
             self.wait_until_started()
             self.config = next(self._configs)
 
@@ -72,8 +74,9 @@ class Cluster:
         worker.kill()
 
     def stop(self, worker):
-        self._live.remove(worker)
-        worker.stop()
+        with self.steady:
+            self._live.remove(worker)
+            worker.stop()
 
     def check(self):
         """No fault is a reason for a worker to end by itself."""
@@ -123,7 +126,7 @@ class _Lane:
         """Half of the faults find the work going on, and the others may land in a recovery."""
         if self._rng.random() < 0.5:
             self._catch_up()
-        time.sleep(self._rng.uniform(0.2, 1.5))
+        time.sleep(self._rng.uniform(0.1, 1.2))
 
     def _catch_up(self):
         self._cluster.catch_up("monitor", self._cluster.connection.name("routed"))
@@ -244,7 +247,7 @@ class Periodic(_Lane):
             cluster.until(grown, "partitions")
             return
         # A worker that starts between its looks at the two topics refuses their unequal counts.
-        with cluster.no_starts:
+        with cluster.steady:
             cluster.wait_until_started()
             cluster.until(grown, "partitions")
 
@@ -287,18 +290,23 @@ class Brokers(_Lane):
 
     def move_leaders(self):
         """Give partitions back to their preferred leaders, after a broker was away."""
-        partitions = self._brokers.partitions().items()
-        moved = [TopicPartition(*at) for at, each in partitions if each.leader != each.replicas[0]]
+
+        def displaced():
+            partitions = self._brokers.partitions().items()
+            return [TopicPartition(*at) for at, p in partitions if p.leader != p.replicas[0]]
+
+        if not (before := displaced()):
+            return False
+        # In confluent-kafka 2.16 this call's `request_timeout` and some of its answers raise
+        # errors of their own, so the leaders are looked at instead.
         admin = self._cluster.connection.admin()
-        with suppress(KafkaException, TimeoutError):
-            # This call's own `request_timeout` raises a SystemError in confluent-kafka 2.16.
-            answer = moved and admin.elect_leaders(ElectionType.PREFERRED, moved)
-            return bool(answer) and None in answer.result(5).values()
-        return False
+        wait([admin.elect_leaders(ElectionType.PREFERRED, before)], 5)
+        time.sleep(0.3)
+        return len(displaced()) < len(before)
 
     def kill_all_brokers(self):
-        # A worker that finds no broker when it starts says so and ends, as it should.
-        with self._cluster.no_starts:
+        # A worker that finds no broker when it starts or drains says so and ends, as it should.
+        with self._cluster.steady:
             self._cluster.wait_until_started()
             for node in self._brokers.nodes:
                 node.kill()

@@ -195,8 +195,8 @@ class Feeder:
         """Keep sending, at a pace that nears the share of `documents` that `share()` gives."""
 
         def run():
-            while not self._ending.wait(0.1):
-                step = max(int(share() * len(documents) - self.sent) // 30, 1)
+            while not self._ending.wait(0.2):
+                step = max(int(share() * len(documents) - self.sent) // 15, 1)
                 self.send(documents[self.sent : self.sent + step])
 
         self._thread = threading.Thread(target=run)

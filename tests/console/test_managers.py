@@ -26,6 +26,7 @@ from tests.support.books import (
     book,
     falling_behind,
     monthly,
+    quarterly,
     scored,
 )
 from tests.support.charts import demo_records
@@ -65,6 +66,16 @@ def test_each_standing_and_their_order():
     titles = [reason.title for reason in managers.by_name["Bad"].reasons]
     assert titles[:2] == ["Board's rule breached", "Underperformance"]
     assert len(titles) == len(set(titles))
+
+
+@pytest.mark.parametrize(("missing", "behind"), [(0, ["Monthly", "Quarterly"]), (1, ["Monthly"])])
+def test_a_manager_is_behind_only_once_its_next_period_has_ended(missing, behind):
+    private = quarterly("Quarterly", ahead())
+    private = Series(private.name, "quarterly", private.days[:-1], private.values[:-1])
+    series = [monthly("Prompt", ahead()[missing:], missing), private]
+    series.append(monthly("Monthly", ahead()[:-2], 2))
+    tables = ["Prompt", "Monthly", {"name": "Quarterly", "frequency": "quarterly"}]
+    assert [m.name for m in view(book(tables, series, ["performance"])).behind] == behind
 
 
 def test_a_late_benchmark_makes_only_its_present_users_late():
@@ -133,6 +144,14 @@ def test_plain_monitors_of_one_fund_are_one_manager_and_cash_or_a_factor_is_none
     assert managers.of_monitor("b") is None
     assert managers.false_alarms.monitors == 5
     assert list(view(scored({"monitor": [plain("cusum", "SMB")]}, series)).by_name) == ["SMB"]
+
+
+def test_a_check_against_a_second_benchmark_names_it():
+    tables = [plain("cusum", "A"), plain("cusum", "A", id="peers", benchmark="Rivals")]
+    series = [monthly("A", falling_behind()), monthly("Rivals", INDEX - 0.001)]
+    (manager,) = view(scored({"monitor": tables}, series)).ranked
+    titles = [reason.title for reason in manager.reasons]
+    assert titles == ["Underperformance", "Underperformance against Rivals"]
 
 
 def test_a_monitor_of_the_users_own_joins_the_manager_of_its_series():

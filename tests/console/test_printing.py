@@ -28,7 +28,8 @@ def troubled_book():
         table = {"name": name, "group": f"Group {number % 4}", "frequency": make.__name__}
         tables.append(table | {"rules": rules, "change": changes})
         series.append(make(name, returns))
-    fleet = book(tables, series)
+    further = {"kind": "cusum", "frequency": "quarterly", "portfolio": NAMES, "benchmark": "Index"}
+    fleet = book(tables, series, monitor=[further | {"id": f"m{n}"} for n in range(3)])
     for name in NAMES:
         for year in range(2020, 2025):
             more = {"note": NOTE, "by": "Investment committee", "review": dt.date(year, 6, 30)}
@@ -77,11 +78,11 @@ def test_nothing_is_wider_than_the_screen(opened, width):
 def test_every_chart_is_a_click_away_and_is_printed_on_request(opened):
     page = opened.page
     assert page.evaluate("window.Plotly") is None
-    page.locator("#manager-2").get_by_role("link", name="Value added").click()
+    page.locator("#manager-2").get_by_role("link", name="Value added").first.click()
     page.locator(".monitor:target .plot.drawn").first.wait_for()
     page.get_by_label("Print the detail").check()
     page.emulate_media(media="print")
-    assert page.locator(".monitor:visible").count() == 2
+    assert page.locator(".monitor:visible").count() == 5
     page.emulate_media(media="null")
     page.get_by_label("Print the detail").uncheck()
     page.emulate_media(media="print")

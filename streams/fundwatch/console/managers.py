@@ -18,10 +18,10 @@ from fundwatch.console.snapshot import FalseAlarms, Former, OnRecord, Snapshot
 from fundwatch.console.timeline import Event
 from fundwatch.console.wording import date
 from fundwatch.engine.engine import Engine
-from fundwatch.methods import RuleStatus, Trailing
+from fundwatch.methods import BenchmarkSettings, RuleStatus, Trailing
 from fundwatch.model.actions import NEED_A_MONITOR, is_overdue, manager_of, standing_watch
 from fundwatch.model.events import Action, AlertDict
-from fundwatch.model.periods import iso
+from fundwatch.model.periods import iso, period_date
 
 Standing: TypeAlias = Literal[
     "decide", "watch", "note", "late", "calculating", "clear", "new", "stopped", "ended"
@@ -123,13 +123,27 @@ class ManagerView:
     @cached_property
     def reasons(self) -> list[Reason]:
         """All that stands now, the most urgent first."""
-        found = [reason for check in self.checks for reason in check.reasons]
+        found = [
+            replace(reason, title=reason.title + other)
+            if (other := self.against(check))
+            else reason
+            for check in self.checks
+            for reason in check.reasons
+        ]
         # Several checks meet the same fault in the data, and each reports it in its own words.
         on_data = {reason.date: reason for reason in reversed(found) if reason.level == "data"}
         found = [*(reason for reason in found if reason.level != "data"), *on_data.values()]
         if self._put_on_watch:
             found.insert(0, self._put_on_watch)
         return sorted(found, key=lambda reason: _LEVELS.index(reason.level))
+
+    def against(self, check: Check) -> str:
+        """Words to follow a title, if one of its checks has another benchmark than the manager."""
+        status, listed = check.entry.status, self.mandate.listed
+        is_own = listed is not None and status.name in listed.monitors.values()
+        if is_own or not isinstance(status.settings, BenchmarkSettings):
+            return ""
+        return "" if status.series[1] == self.mandate.benchmark else f" against {status.series[1]}"
 
     @cached_property
     def watch(self) -> Action | None:
@@ -327,6 +341,20 @@ class Managers:
         """The date of the latest return that was judged or, if none was, that has arrived."""
         days = (manager.latest_day for manager in self.by_name.values())
         return max((day for day in days if day is not None), default=self.fleet.latest_day)
+
+    @property
+    def behind(self) -> list[ManagerView]:
+        """Those who lack a period that had ended by `latest_day`, but whose data is not late."""
+
+        def is_behind(manager: ManagerView) -> bool:
+            statuses = [check.entry.status for check in manager.checks if check.is_running]
+            if manager.late or manager.latest_day is None or not statuses:
+                return False
+            # Three days on from a Friday is the next week.
+            due = period_date(manager.latest_day + 3, statuses[0].settings.frequency)
+            return due <= (self.latest_day or 0)
+
+        return list(filter(is_behind, self.by_group))
 
     def of_monitor(self, monitor: str) -> ManagerView | None:
         return self._by_monitor.get(monitor)

@@ -158,7 +158,8 @@ def _checks(managers: Managers) -> Sheet:
     rows = (
         (
             *_who(manager),
-            *(check.topic, check.state, _date(check.entry.status.latest_day)),
+            check.topic + manager.against(check),
+            *(check.state, _date(check.entry.status.latest_day)),
             *(check.entry.status.pressure, check.entry.alarms_in_last_year),
             *(check.entry.false_alarms_per_year, check.entry.name),
         )

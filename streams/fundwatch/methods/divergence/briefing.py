@@ -55,7 +55,7 @@ class DivergenceBriefing(Briefing[DivergenceSettings]):
             caption = (
                 "The grey area is usual for its track record. A fall beyond the red "
                 "limit, or one that lasts too long, raises an alarm."
-            )
+            ) + " The line then starts again from zero." * self.settings.restart
             return [_plain(replace(drawdown(record), title="Fall from the peak", caption=caption))]
         caption = (
             "The grey fan is where a manager who keeps to its record would be. Leaving "

@@ -7,12 +7,13 @@ import numpy as np
 import openpyxl
 import pytest
 
+from fundwatch.config import Config
 from fundwatch.console import sheets
 from fundwatch.console.sheets import Column, Sheet, write_sheets
 from fundwatch.console.workbook import write_workbook
 from fundwatch.embedded import Embedded
 from fundwatch.model.actions import take_action
-from tests.support.books import END, INDEX, ahead, book, falling_behind, monthly, quarterly
+from tests.support.books import END, INDEX, ahead, book, falling_behind, monthly, quarterly, scored
 
 LOOKS_LIKE_MORE = [
     "=1+1",
@@ -122,3 +123,15 @@ def test_what_excel_cannot_hold_does_no_harm(tmp_path, monkeypatch):
     assert len(long.encode("utf-16-le")) // 2 <= 32_767
     assert long.endswith("😀 … (cut short)")
     assert rest == [None, "1800-01-01", 1, None, "Only the first 5 rows are shown."]
+
+
+def test_an_alert_that_another_method_left_under_a_monitors_name_keeps_its_message(tmp_path):
+    table = {"id": "m", "frequency": "monthly", "portfolio": "A", "benchmark": "Index"}
+    fleet = scored({"monitor": [table | {"kind": "cusum"}]}, [monthly("A", falling_behind())])
+    alert = fleet.alerts()[-1]
+    fleet.engine.act(take_action("acknowledge", alert, END, []))
+    fleet.engine.configure(Config.from_dict({"monitor": [table | {"kind": "performance"}]}))
+    workbook = written(fleet, tmp_path)
+    row = rows_of(workbook["Alerts"])[0]
+    assert (row["Status"].value, row["In plain words"].value) == ("Retracted", alert["message"])
+    assert rows_of(workbook["Decisions"])[0]["About"].value.startswith("Underperformance")

@@ -85,9 +85,11 @@ class Check:
         if alert["rule"] == "data_quality":
             return Reason("data", "Doubtful data", alert["message"], alert)
         level: Level = "decide" if alert["severity"] == "critical" else "note"
-        return Reason(
-            level, self.briefing.title(alert["rule"], alert), self.briefing.finding(alert), alert
-        )
+        # One that was retracted may date from other settings, or even from another method.
+        if alert["status"] == "retracted" or alert["kind"] != self._method.kind:
+            return Reason(level, label(alert["rule"]), alert["message"], alert)
+        title = self.briefing.title(alert["rule"], alert)
+        return Reason(level, title, self.briefing.finding(alert), alert)
 
     @cached_property
     def _concern(self) -> tuple[str, str] | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self, TypeAlias
 
-from fundwatch.console.checks import Reason
+from fundwatch.console.checks import Check, Reason
 from fundwatch.console.decisions import Decision, as_taken
 from fundwatch.console.feeds import Feed
 from fundwatch.console.mandates import Funds, Mandate, definition

@@ -209,7 +209,7 @@ def seconds_for(feed, events):
     return time.monotonic() - start
 
 
-def changelog_and_restatements(feed, days=32):
+def changelog_and_restatements(feed, days=48):
     """Each day is checkpointed by itself, as it is when days are a day apart."""
     settle(feed.connection)
     with Reader(feed.connection, [internal.STATE]) as reader:

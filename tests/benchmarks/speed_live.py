@@ -129,7 +129,7 @@ def one_by_one(table, history, funds, day):
     """The same day with no cohort, as a kind without `advance_many` has it."""
     with patch.object(shard, "Engine", partial(shard.Engine, least_cohort=10**9)):
         fleet = Fleet(table, 300, history)
-    alone = statistics.mean(fleet.new_day() for _ in range(32)) / fleet.funds
+    alone = statistics.mean(fleet.new_day() for _ in range(48)) / fleet.funds
     report("  times as fast as one by one", alone / (day / funds), detail=f"{alone * 1e6:.0f} µs")
 
 

@@ -218,7 +218,7 @@ def test_a_correction_or_an_action_costs_what_lies_after_it(scored, restarts):
     harness.engine.act(Action(action="acknowledge", monitor="m/F0", date=iso(DAYS[-1])))
     assert scored == []
     harness.send([event("B", DAYS[-1], 0.002, "daily")])
-    assert sum(scored) <= (32 if restarts else 1)
+    assert sum(scored) <= (48 if restarts else 1)
     if not restarts:
         scored.clear()
         harness.send([event("B", DAYS[-50], 0.002, "daily")])

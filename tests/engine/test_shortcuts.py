@@ -94,8 +94,10 @@ def test_readings_have_the_same_bytes_whether_few_or_many_are_written():
         "floats": floats,
         '100%b "so"': floats > 0,
         "single": rng.normal(size=count).astype(np.float32),
+        "loadings": rng.normal(size=(count, 6))[:, ::2],
+        "empty": np.empty((count, 0)),
         "pairs": rng.integers(0, 9, (count, 2)),
-        "mixed": [None, "a,b", {"x": np.float64(0.5)}, np.arange(2)] * (count // 4),
+        "mixed": ["]\\", 'é\\",\n[', {"x}": [np.float64(0.5), None]}, np.arange(2)] * (count // 4),
     }
     names, days = [f'm/"{number}",%b' for number in range(count)], np.array(DAYS)
     one_by_one = [

@@ -15,6 +15,7 @@ import numpy as np
 from fundwatch.engine import implausible
 from fundwatch.engine.alignment import align_many
 from fundwatch.engine.digests import Digests
+from fundwatch.engine.history import LAST_DAY
 from fundwatch.engine.output import MAX_READING_BYTES, Sink, reading_lines
 from fundwatch.engine.phase_run import Position, scalar_fields
 from fundwatch.engine.run import RECENT_PERIODS, days_in
@@ -26,8 +27,8 @@ from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL
 from fundwatch_kernels.arrays import Bools, Ints
 
 _SLOT_BYTES, _LEAST_SLOTS = 16_000, 3
-_STEP_BYTES, _STEP_MEMBERS = 4 << 20, 1024
-"""One call takes no more of the members' states."""
+_STEP_BYTES, _STEP_PERIODS, _LEAST_MEMBERS = 4 << 20, 4000, 32
+"""One call takes about so many bytes of state and periods at most, to stay within the caches."""
 
 
 class Member(NamedTuple):
@@ -72,7 +73,7 @@ class Cohort:
         self._kind, self._width = monitor_class(settings.kind), 1 + len(settings.references())
         state_bytes = sum(array.nbytes for array in position.arrays)
         slots = min(max(_SLOT_BYTES // state_bytes, _LEAST_SLOTS), RECENT_PERIODS)
-        self._at_once = min(_STEP_BYTES // state_bytes + 1, _STEP_MEMBERS)
+        self._at_once = _STEP_BYTES // state_bytes
         self.places: dict[str, int] = {}
         self._free: list[int] = []
         facts = [(field, np.int64) for field in ("through", "store_after", "digests")]
@@ -192,7 +193,12 @@ class Cohort:
         return followed
 
     def _in_parts(self, places: Ints) -> list[Ints]:
-        return [places[at : at + self._at_once] for at in range(0, len(places), self._at_once)]
+        """Some members at a time, going by how far their funds' data is ahead of them."""
+        last_days = self._histories.notes[self._facts["series"][places, 0], LAST_DAY]
+        days = (last_days - self._last_period[places].max(axis=1)).clip(0).sum()
+        periods = max(int(days) // days_in(1, self._settings.frequency), len(places), 1)
+        size = max(min(_STEP_PERIODS * len(places) // periods, self._at_once), _LEAST_MEMBERS)
+        return [places[at : at + size] for at in range(0, len(places), size)]
 
     def _rewind(self, places: Ints, days: Ints) -> tuple[Bools, Bools]:
         """As `Run.rewind`. Says for each member whether it can go on, and whether it went back."""

@@ -1,14 +1,13 @@
 """Readings and alerts in their published form, and where the engine sends them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from itertools import repeat
 from typing import Any, get_args
 
-import numpy as np
 import orjson
 
 from fundwatch.engine.actions import Actions
+from fundwatch.engine.json_lines import dumps, json_lines
 from fundwatch.methods.monitor import Column, Finding, Job
 from fundwatch.methods.settings import Settings
 from fundwatch.model.events import AlertDict, Severity, alert_id
@@ -19,8 +18,6 @@ MAX_READING_BYTES = 900_000
 
 _MOST_CAUSES = 20
 _SEVERITIES = get_args(Severity)
-_MANY_READINGS = 16
-_dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 class Sink:
@@ -46,26 +43,8 @@ def reading_lines(
     monitors: Iterable[str], kind: str, days: Days, columns: Mapping[str, Column]
 ) -> list[bytes]:
     """A JSON object for each day, given the monitor of each."""
-    fields: dict[str, Iterable[Any]] = {"monitor": monitors, "kind": repeat(kind)}
-    fields = {**fields, "date": map(iso, days.tolist()), **columns}
-    if len(days) < _MANY_READINGS:
-        rows = zip(*map(_plain, fields.values()), strict=False)
-        return [_dumps(dict(zip(fields, row, strict=True))) for row in rows]
-    # A column at a time gives the same bytes in half the time.
-    keys = (_dumps(key).replace(b"%", b"%%") for key in fields)
-    template = b"{%b}" % b",".join(key + b":%b" for key in keys)
-    return list(map(template.__mod__, zip(*map(_texts, fields.values()), strict=False)))
-
-
-def _plain(values: Iterable[Any]) -> Iterable[Any]:
-    return values.tolist() if isinstance(values, np.ndarray) else values
-
-
-def _texts(values: Iterable[Any]) -> Iterable[bytes]:
-    """Each value as JSON."""
-    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == np.float64:
-        return _dumps(np.ascontiguousarray(values))[1:-1].split(b",")
-    return map(_dumps, _plain(values))
+    heads = {"monitor": monitors, "kind": repeat(kind), "date": map(iso, days.tolist())}
+    return json_lines({**heads, **columns}, len(days))
 
 
 def withdrawal_line(monitor: str, kind: str, day: int) -> bytes:
@@ -119,5 +98,5 @@ def alerts_of(
             alert["details"] = _details(found)
         alerts.append(alert | actions.notes_on(identity))
     # Through JSON, so that they compare equal to the ones read back from the store.
-    stored: list[AlertDict] = orjson.loads(_dumps(alerts))
+    stored: list[AlertDict] = orjson.loads(dumps(alerts))
     return stored

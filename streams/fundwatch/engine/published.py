@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 
 from fundwatch.engine.actions import Actions
-from fundwatch.engine.digests import DAY, Digests, digest_rows
+from fundwatch.engine.digests import DAY, DIGEST, Digests, digest_rows
 from fundwatch.engine.output import (
     MAX_READING_BYTES,
     Sink,
@@ -155,13 +155,10 @@ class Published:
         self, kind: str, days: list[int], lines: list[bytes], update: Update
     ) -> None:
         """Put a withdrawal in place of each line that is too long, and warn of each run of them."""
-        earlier = self._digests.rows_from(self._number, update.after)
-        was_large = any(
-            (
-                row == digest_rows([row[DAY]], [withdrawal_line(self._name, kind, int(row[DAY]))])
-            ).all()
-            for row in earlier[earlier[:, DAY] <= update.after][-1:]
-        )
+        rows, was_large = self._digests.rows_from(self._number, update.after), False
+        for day, digest in rows[rows[:, DAY] <= update.after][-1:].astype(np.int64).tolist():
+            withdrawal = withdrawal_line(self._name, kind, day)
+            was_large = digest == digest_rows([day], [withdrawal]).item(0, DIGEST)
         for place, day in enumerate(days):
             if is_large := len(lines[place]) > MAX_READING_BYTES:
                 lines[place] = withdrawal_line(self._name, kind, day)

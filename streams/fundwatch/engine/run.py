@@ -20,7 +20,7 @@ from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, PERIODS_PER_YEAR, Fre
 RECENT_PERIODS = 8
 """Most corrections are to one of so many last periods."""
 _EARLIER_BYTES, _LEAST_EARLIER = 64_000, 3
-_STORED_BYTES_A_PERIOD, _LEAST_INTERVAL, _MOST_INTERVAL = 256, 32, 128
+_STORED_BYTES_A_PERIOD, _LEAST_INTERVAL, _MOST_INTERVAL = 256, 48, 128
 """A state is stored once in so many periods that it costs these bytes for each, within limits."""
 
 

@@ -27,8 +27,12 @@ frequency = "daily"
 portfolio = "F*"
 benchmark = "B"
 """
-READ = "import sys, time, pandas; t = time.perf_counter(); pandas.read_csv(sys.argv[1]); "
-READ += "print(time.perf_counter() - t)"
+READ = """
+import sys, time, pandas
+start, used = time.perf_counter(), time.process_time()
+pandas.read_csv(sys.argv[1])
+print(time.process_time() - used, time.perf_counter() - start)
+"""
 TODAY = to_day("2025-01-01")
 
 
@@ -46,7 +50,7 @@ def write_fleet(path, funds, days, today=TODAY):
 
 
 def replay(folder, file, *more):
-    """Seconds from start to exit, and peak memory in MiB."""
+    """Seconds of processor time, peak memory in MiB, and seconds from start to exit."""
     flags = ["--config", folder / "config.toml", "--out", folder, "--no-readings", "--no-report"]
     start = time.perf_counter()
     quiet = subprocess.DEVNULL
@@ -55,7 +59,8 @@ def replay(folder, file, *more):
     )
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0
-    return np.array([time.perf_counter() - start, usage.ru_maxrss / 1024])
+    used = usage.ru_utime + usage.ru_stime
+    return np.array([used, usage.ru_maxrss / 1024, time.perf_counter() - start])
 
 
 def new_day(folder, funds, days):
@@ -69,7 +74,7 @@ def new_day(folder, funds, days):
 
     before = stored()
     day = write_fleet(folder / "day.csv", funds, 1, TODAY + 1)
-    seconds, _ = replay(folder, day, "--state", state, "--frequency", "daily")
+    seconds, *_ = replay(folder, day, "--state", state, "--frequency", "daily")
     return np.array([seconds, sum(len(value) for _, value in stored() - before)])
 
 
@@ -88,21 +93,22 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "config.toml").write_text(CONFIG)
-        replay(folder, write_fleet(folder / "warm.csv", 2, 600))
+        replay(folder, in_its_own_process(folder / "warm.csv", 800, 2520))  # compiles
 
         file = in_its_own_process(folder / "fleet.csv", funds, 2520)
-        pandas = min(
-            float(subprocess.check_output([sys.executable, "-c", READ, file])) for _ in "12"
-        )
+        reads = (subprocess.check_output([sys.executable, "-c", READ, file]) for _ in "12")
+        pandas = np.array([each.split() for each in reads], dtype=float).min(axis=0)
         whole = np.minimum(replay(folder, file), replay(folder, file))
-        detail = f"{whole[0]:.1f} s against {pandas:.1f} s, {funds:,} daily funds over ten years"
-        report("replay ÷ pandas.read_csv", whole[0] / pandas, at_most=2.5, detail=detail)
+        detail = f"{whole[2]:.1f} s against {pandas[1]:.1f} s, {funds:,} daily funds over ten years"
+        report("replay ÷ pandas.read_csv", whole[2] / pandas[1], at_most=2.5, detail=detail)
+        detail = f"{whole[0]:.1f} s against {pandas[0]:.1f} s"
+        report("the same in processor time, as are all below", whole[0] / pandas[0], detail=detail)
         report("replay's peak memory, GiB", whole[1] / 1024, at_most=1)
 
         tenth = in_its_own_process(folder / "tenth.csv", funds // 10, 2520)
         without = replay(folder, tenth)
         for name in ("jsonl", "parquet"):
-            seconds, memory = (
+            seconds, memory, _ = (
                 replay(folder, tenth, "--readings", "--readings-format", name) - without
             )
             size = (folder / f"readings.{name}").stat().st_size >> 20
@@ -115,6 +121,7 @@ def main():
             report(f"ten times the {what}: time", growth[0], at_most=12)
             report(f"ten times the {what}: memory", growth[1], at_most=12)
 
+        new_day(folder, 20, 300)  # compiles
         # Both lengths leave the newest block equally full.
         short, long = (new_day(folder, funds // 10, days) for days in (288, 288 + 41 * 64))
         detail = f"{long[1] / (funds // 10):,.0f} bytes a fund"

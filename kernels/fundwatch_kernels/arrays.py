@@ -19,7 +19,7 @@ def record_type(layout: type) -> np.dtype[np.void]:
     """A structured dtype with a float for each field of a dataclass, in order.
 
     State is stored, and passed to compiled code, as a flat array of floats, which is fastest.
-    There `floats.view(record_type(Layout))[0]` gives its entries their names, and copies nothing.
+    There `jit.as_records(floats, record_type(Layout))[0]` names its entries, and copies nothing.
 
     Args:
         layout: A dataclass whose fields are floats, or such dataclasses.

@@ -22,7 +22,7 @@ from fundwatch_kernels.cusum._recursion import (
     next_scale,
     run,
 )
-from fundwatch_kernels.jit import kernel
+from fundwatch_kernels.jit import as_records, kernel
 
 MAX_YEARS = 100
 """The longest time between false alarms that can be calibrated."""
@@ -57,7 +57,7 @@ def _passage_times(
     Active returns are normal with unit variance. A path is cut off after `longest` periods.
     """
     sums = np.zeros((2, _LEVELS + 1))
-    design: Parameters = parameters.view(PARAMETERS)[0]
+    design: Parameters = as_records(parameters, PARAMETERS)[0]
     periods = int(design.warm_up)
     for _ in range(paths):
         squares = 0.0

@@ -35,7 +35,7 @@ from fundwatch_kernels.cusum._recursion import (
     warm_up,
 )
 from fundwatch_kernels.cusum._watch import Watch, update_watch
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 
 @dataclass
@@ -149,17 +149,17 @@ def run_extended(
         raise ValueError("returns need a row for each label, and two columns")
     if len(memory) < _FILTER_AT:
         raise ValueError("the state is that of another design")
-    design: Parameters = parameters.view(PARAMETERS)[0]
-    state: State = memory[:_EXTENSIONS_AT].view(STATE)[0]
-    extensions: Extensions = memory[_EXTENSIONS_AT:_FILTER_AT].view(EXTENSIONS)[0]
+    design: Parameters = as_records(parameters, PARAMETERS)[0]
+    state: State = as_records(memory[:_EXTENSIONS_AT], STATE)[0]
+    extensions: Extensions = as_records(memory[_EXTENSIONS_AT:_FILTER_AT], EXTENSIONS)[0]
     watch, prewhiten = extensions.watch, len(memory) > _FILTER_AT
     # Without a filter the table has no columns, and so removes nothing.
     filtering = memory[_FILTER_AT:] if prewhiten else np.zeros(HEAD)
-    head: Filter = filtering[:HEAD].view(FILTER)[0]
+    head: Filter = as_records(filtering[:HEAD], FILTER)[0]
     size = int(head.regressors)
     table, room = filtering[HEAD:].reshape(MOMENTS + size, size), np.empty((size + 1, size))
 
-    steps = np.full(len(returns) * _STEP_FIELDS, np.nan).view(_STEP)
+    steps = as_records(np.full(len(returns) * _STEP_FIELDS, np.nan), _STEP)
     for t in range(len(returns)):
         step: ExtendedStep = steps[t]
         active = begin_step(returns[t, 0], returns[t, 1], step)
@@ -200,7 +200,7 @@ def run_many_extended(
     latch: bool,
 ) -> Records:
     """`run_extended` for each chart, on its own rows."""
-    steps = np.empty(len(returns) * _STEP_FIELDS).view(_STEP)
+    steps = as_records(np.empty(len(returns) * _STEP_FIELDS), _STEP)
     for m in range(len(memories)):
         start, stop = bounds[m], bounds[m + 1]
         own = returns[start:stop], labels[start:stop]

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Ints, Records, record_type
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 
 @dataclass
@@ -197,9 +197,9 @@ def run(
     """A `Step` for each row of (portfolio, benchmark) returns. `memory` is a flat `State`."""
     if returns.shape != (len(labels), 2):
         raise ValueError("returns need a row for each label, and two columns")
-    design: Parameters = parameters.view(PARAMETERS)[0]
-    state: State = memory.view(STATE)[0]
-    steps = np.full(len(returns) * _STEP_FIELDS, np.nan).view(STEP)
+    design: Parameters = as_records(parameters, PARAMETERS)[0]
+    state: State = as_records(memory, STATE)[0]
+    steps = as_records(np.full(len(returns) * _STEP_FIELDS, np.nan), STEP)
     for t in range(len(returns)):
         step: Step = steps[t]
         active = begin_step(returns[t, 0], returns[t, 1], step)
@@ -225,7 +225,7 @@ def run_many(
     latch: bool,
 ) -> Records:
     """`run` for each chart, on its own rows."""
-    steps = np.empty(len(returns) * _STEP_FIELDS).view(STEP)
+    steps = as_records(np.empty(len(returns) * _STEP_FIELDS), STEP)
     for m in range(len(memories)):
         start, stop = bounds[m], bounds[m + 1]
         own = returns[start:stop], labels[start:stop]

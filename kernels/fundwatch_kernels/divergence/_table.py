@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fundwatch_kernels.arrays import Floats, Ints, record_type
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 Singles: TypeAlias = NDArray[np.float32]
 
@@ -347,8 +347,8 @@ def run_until_alarm(
     `memory` is a flat `State`, and `out` gets a flat `Step` for each period taken. Returns the
     alert's row and the bits of its rules, or (-1, 0).
     """
-    state: State = memory.view(STATE)[0]
-    steps = out.view(STEP)
+    state: State = as_records(memory, STATE)[0]
+    steps = as_records(out, STEP)
     spread, reach, horizon = table.spread, table.reach, table.periods[-1]
     if not 0 <= state.periods < horizon + (state.ended == 1.0):
         raise ValueError("the state is not that of a review with this horizon")

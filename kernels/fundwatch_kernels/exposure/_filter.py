@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats, record_type
 from fundwatch_kernels.exposure._returns import paired
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 
 class Parameters(NamedTuple):
@@ -114,7 +114,7 @@ def update(
 
 @kernel
 def _track(y: Floats, u: Floats, parameters: Floats) -> Track:
-    model: Parameters = parameters.view(_PARAMETERS)[0]
+    model: Parameters = as_records(parameters, _PARAMETERS)[0]
     beta, beta_sd, predicted_beta, predicted_alpha, z = np.empty((5, len(y)))
     x, p = 0.0, long_run_variance(model)
     for t in range(len(y)):

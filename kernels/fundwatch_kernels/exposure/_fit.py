@@ -10,7 +10,7 @@ from fundwatch_kernels.arrays import Floats, record_type
 from fundwatch_kernels.exposure._filter import Parameters, long_run_variance, predict, track, update
 from fundwatch_kernels.exposure._ols import FLAT
 from fundwatch_kernels.exposure._returns import paired
-from fundwatch_kernels.jit import kernel
+from fundwatch_kernels.jit import as_records, kernel
 
 Model: TypeAlias = Literal["linear", "full", "thesis"]
 Method: TypeAlias = Literal["likelihood", "least_squares"]
@@ -225,7 +225,7 @@ def _why_implausible(y: Floats, u: Floats, parameters: Parameters, ols: _Ols) ->
 @kernel
 def _decode(point: Floats) -> Parameters:
     """The parameters at a flat `_Point`, still in the units of the search."""
-    at: _Point = point.view(_POINT)[0]
+    at: _Point = as_records(point, _POINT)[0]
     a, spread = 1 / (1 + math.exp(-at.logit_a)), math.exp(at.log_spread)
     sigma_eta, sigma_eps = spread * math.sqrt(1 - a * a), math.exp(at.log_sigma_eps)
     c, e = at.c_times_spread / spread, at.e_times_spread_squared / (spread * spread)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fundwatch_kernels.arrays import Floats, record_type, zeroed
 from fundwatch_kernels.exposure._returns import paired
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 FLAT = 1e-7
 """A standard deviation below this is only rounding error."""
@@ -85,7 +85,7 @@ def regression(sums: Sums, least_periods: int) -> tuple[float, float]:
 
 @kernel
 def _rolling(y: Floats, u: Floats, window: int, decay: float, flat: Floats) -> Regression:
-    sums: Sums = flat.view(_SUMS)[0]
+    sums: Sums = as_records(flat, _SUMS)[0]
     alpha, beta = np.full((2, len(y)), np.nan)
     seen, oldest, last_weight = 0, 0, decay**window
     for t in range(len(y)):

@@ -9,7 +9,7 @@ from fundwatch_kernels.arrays import Floats, Ints, Records, record_type, zeroed
 from fundwatch_kernels.exposure._design import ALPHA_YEARS, Tuning
 from fundwatch_kernels.exposure._filter import Parameters, alpha_at, predict, update
 from fundwatch_kernels.exposure._ols import Sums, include, regression
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 RULES = ("beta_drift", "alpha_below_floor", "model_break")
 """The names of the alarm rules. Each is also a field of `Step`."""
@@ -239,12 +239,12 @@ def run(
     The rows before those are the regression's window. `constants` is a flat `Tuning`, `year` is
     the periods in a year, and `memory` is laid out as `Header` says.
     """
-    tuning: Tuning = constants.view(_TUNING)[0]
+    tuning: Tuning = as_records(constants, _TUNING)[0]
     first, alphas_end = len(excess) - len(missed), HEADER_SIZE + ALPHA_YEARS * year
     squares_end = alphas_end + int(tuning.misfit_window)
     if len(memory) != squares_end + relative * tuning.misfit_window:
         raise ValueError("the state was made for another design")
-    state: Header = memory[:HEADER_SIZE].view(HEADER)[0]
+    state: Header = as_records(memory[:HEADER_SIZE], HEADER)[0]
     if not state.ols.periods == first <= ols_window:
         raise ValueError("the state was made for another design")
     for value in excess[first:].flat:
@@ -255,7 +255,7 @@ def run(
     market_moves = memory[squares_end:]
     model, evidence = state.parameters, state.evidence
     x, p = evidence.x, evidence.p
-    steps = np.empty(len(missed) * _STEP_FIELDS).view(_STEP)
+    steps = as_records(np.empty(len(missed) * _STEP_FIELDS), _STEP)
     for t in range(first, len(excess)):
         step: Step = steps[t - first]
         y, u = excess[t, 0], excess[t, 1]
@@ -311,7 +311,7 @@ def run_many(
     bounds: Ints,
 ) -> Records:
     """`run` for each fund, on its full window and its own rows, which then enter the window."""
-    steps, window = np.empty(len(returns) * _STEP_FIELDS).view(_STEP), windows.shape[1]
+    steps, window = as_records(np.empty(len(returns) * _STEP_FIELDS), _STEP), windows.shape[1]
     for m in range(len(memories)):
         start, count = bounds[m], bounds[m + 1] - bounds[m]
         excess, missed = np.empty((window + count, 2)), np.zeros(count, np.int64)

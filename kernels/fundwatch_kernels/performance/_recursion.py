@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Ints, Records, record_type
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 _EXCESS_RETURN, _TRACKING_ERROR, _INFORMATION_RATIO, _DRAWDOWN = range(4)
 _LEAST_TRACKING_ERROR = 1e-12
@@ -212,7 +212,7 @@ def run(
     periods: Ints,
 ) -> tuple[Records, Floats, Floats, Ints]:
     """The fields of `Path`, for the last rows of `returns`, which are numbered by `periods`."""
-    totals: Totals = flat_totals.view(TOTALS)[0]
+    totals: Totals = as_records(flat_totals, TOTALS)[0]
     count, per_quarter = len(periods), per_year // 4
     steps, table = np.empty(count, STEP), np.full((count, 4, 7), np.nan)
     values, failed = np.empty((count, len(conditions))), np.empty((count, len(counts)), np.int64)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Ints, Records, record_type
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 from fundwatch_kernels.style._simplex import make_long_only
 
 NO_FACTOR = -1
@@ -231,10 +231,10 @@ def run(
     `factors` has an entry for each factor. A tuple's length is part of its type, so this is
     compiled once for each number of factors, with its short loops unrolled.
     """
-    design: Parameters = parameters.view(PARAMETERS)[0]
-    status: Status = flat_status.view(STATUS)[0]
-    directions, count = flat_directions.view(DIRECTION), len(factors)
-    steps = np.zeros(len(returns) * _STEP_FIELDS).view(STEP)
+    design: Parameters = as_records(parameters, PARAMETERS)[0]
+    status: Status = as_records(flat_status, STATUS)[0]
+    directions, count = as_records(flat_directions, DIRECTION), len(factors)
+    steps = as_records(np.zeros(len(returns) * _STEP_FIELDS), STEP)
     path, z, work = np.empty((len(returns), count)), np.ones(count + 1), np.empty(count + 1)
     table = np.empty((count, count + 1))
     for t in range(len(returns)):
@@ -322,7 +322,7 @@ def run_many(
     sensitivities: Floats,
 ) -> tuple[Records, Floats]:
     """`run` for each fund, on its own rows. The arrays of `State` have an entry for each fund."""
-    steps = np.empty(len(returns) * _STEP_FIELDS).view(STEP)
+    steps = as_records(np.empty(len(returns) * _STEP_FIELDS), STEP)
     path = np.empty((len(returns), len(factors)))
     for m in range(len(status)):
         start, stop = bounds[m], bounds[m + 1]

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self, TypeAlias, get_args
 import numpy as np
 
 from fundwatch_kernels.arrays import Floats, Ints, Records, record_type
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 from fundwatch_kernels.weights._design import Design, Scheme
 
 MAX_STARTS = 250
@@ -195,7 +195,7 @@ def _advance(
 ) -> Floats:
     """`Charts.advance`. It works on `_LANES` paths at a time, with their memory in `rows`."""
     sources, paths, p, periods = processes.shape
-    charts, scores = parameters.view(_PARAMETERS), np.empty((paths, periods))
+    charts, scores = as_records(parameters, _PARAMETERS), np.empty((paths, periods))
     for first in range(0, paths, _LANES):
         lanes, slot = min(_LANES, paths - first), slots[first:]
         rows, now = np.empty((len(charts), _VECTOR + p, lanes)), np.empty((sources, p, lanes))

@@ -14,7 +14,7 @@ import numpy as np
 from fundwatch.methods.monitor import Periods
 from fundwatch.model.periods import PERIODS_PER_YEAR, Days, Frequency, during
 from fundwatch_kernels.arrays import Bools, Floats, Ints, record_type
-from fundwatch_kernels.jit import inlined, kernel
+from fundwatch_kernels.jit import as_records, inlined, kernel
 
 _TIMES = 10
 """A log return, and its excess over the other series', must both be so many times their usual."""
@@ -123,7 +123,7 @@ def _scan(state: Floats, returns: Floats, memory: int, is_basket: bool) -> Float
         for column in range(width):
             totals[t] += _log_return(returns[t, column])
     for column in range(width):
-        usual: _Usual = state.view(_USUAL)[column]
+        usual: _Usual = as_records(state, _USUAL)[column]
         periods, mean_square, mean_excess_square = usual.periods, usual.square, usual.excess_square
         for t in range(len(returns)):
             move = excess = _log_return(returns[t, column])

@@ -13,7 +13,7 @@ import numpy as np
 
 from fundwatch_kernels import cusum
 from fundwatch_kernels.arrays import Floats, Records, zeroed
-from fundwatch_kernels.jit import kernel
+from fundwatch_kernels.jit import as_records, kernel
 from fundwatch_kernels.performance._design import Design, Rule
 from fundwatch_kernels.performance._recursion import TOTALS, Totals, is_beyond, measure, take
 
@@ -154,7 +154,7 @@ def _simulate(
     correlation = min(tracking_error, volatility) / max(tracking_error, volatility)
     rest, market = math.sqrt(1 - correlation**2), _RISK_FREE + _SHARPE_RATIO * volatility
     returns = np.empty(((lead + longest) * per_quarter, 2))
-    totals: Totals = flat_totals.view(TOTALS)[0]
+    totals: Totals = as_records(flat_totals, TOTALS)[0]
     managers = spent = waited = found = in_breach = begun = 0
     while managers < _MANAGERS and spent < _MOST_QUARTERS:
         flat_totals[:] = 0

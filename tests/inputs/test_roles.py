@@ -278,6 +278,18 @@ SHAPES = {
     ),
     "a yield beside prices": (table("Date,Alder,10Y Yield", PA, YIELD), {"Alder": A[1:]}),
     "a rate beside returns": (table("Date,Alder,SOFR", A, YIELD / 100), {"Alder": A}),
+    "numbered value funds": (
+        table("Date,Cedar Value 1,Cedar Value 2", A, B),
+        {"Cedar Value 1": A, "Cedar Value 2": B},
+    ),
+    "their prices": (
+        table("Date,Cedar Value,Cedar Value 2", PA, 2 * PA),
+        {"Cedar Value": A[1:], "Cedar Value 2": A[1:]},
+    ),
+    "a value fund beside a return": (
+        table("Date,Cedar Value,Cedar Return", A, B),
+        {"Cedar Value": A, "Cedar Return": B},
+    ),
     "funds with the names of roles": (
         table("Date,Growth,Value,Income,Dividend,Low,High,Shares,3M", *[A, B] * 4),
         dict(

@@ -62,7 +62,9 @@ def verdict(side: Path, owner: Path, known: Container[str]) -> str | None:
         case "beside prices" if is_large or owner.is_field or side.is_level != owner.is_level:
             return beside if is_large or side.is_level or owner.is_level else None
         case "value" if side.is_field and owner.is_field:
-            return beside
+            has_losses = side.values.min() < 0 and not is_large
+            is_fund = has_losses or side.heading.name in known or _are_numbered(side, owner)
+            return None if is_fund else beside
         case "trailing" if is_rolling(side, owner):
             return "returns over several periods"
         case "rate" if owner.is_level and owner.is_field and side.size < min(30, 0.6 * owner.size):
@@ -72,6 +74,12 @@ def verdict(side: Path, owner: Path, known: Container[str]) -> str | None:
         case "returns" if side.is_level and owner.is_level and owner.heading.key == "totalreturn":
             return "beside a total return"
     return None
+
+
+def _are_numbered(one: Path, other: Path) -> bool:
+    """Whether their names differ only by a last number, as `Cedar Value` and `Cedar Value 2` do."""
+    names = one.heading.name, other.heading.name
+    return names[0] != names[1] and len({name.rstrip("0123456789 #_-") for name in names}) == 1
 
 
 def statistic_beside(side: Path, owner: Path) -> str | None:

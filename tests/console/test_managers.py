@@ -15,6 +15,7 @@ from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.methods import Briefing
 from fundwatch.methods.registry import installed, kinds
+from fundwatch.model import events
 from fundwatch.model.actions import take_action
 from fundwatch.model.periods import to_day
 from fundwatch.model.series import Series
@@ -245,3 +246,14 @@ def test_a_decision_that_answered_several_alerts_is_minuted_once():
     ((made, about),) = view(fleet).by_name["Bad"].minutes
     assert made.words == "Acknowledged"
     assert about == "Board's rule breached, 31 Dec 2024; Underperformance, 31 Dec 2024"
+
+
+@pytest.mark.parametrize(
+    ("ended", "is_open"), [("2024-12-31", False), ("2025-02-15", False), ("2190-01-01", True)]
+)
+def test_an_ended_manager_has_no_open_alert(ended, is_open):
+    engine = book([{"name": "Bad", "ended": ended}], [monthly("Bad", falling_behind())]).engine
+    *_, last = engine.alerts("cusum/Bad")
+    assert last["date"] == "2024-12-31"
+    assert (last in engine.status("cusum/Bad").open_alerts) == is_open
+    assert events.is_open(last, *engine.dating("cusum/Bad")) == is_open  # as on Kafka

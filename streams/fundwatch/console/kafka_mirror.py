@@ -17,6 +17,7 @@ from fundwatch.console.kafka_series import SeriesMirror
 from fundwatch.console.snapshot import Entry, Former, Snapshot
 from fundwatch.console.source import DemoMark
 from fundwatch.embedded.fleet import MAX_REJECTIONS
+from fundwatch.engine.status import open_days_of
 from fundwatch.kafka import topics
 from fundwatch.kafka.reader import document, is_alert, supersedes
 from fundwatch.kafka.worker.reports import KEY_PREFIX
@@ -143,7 +144,8 @@ class Mirror:
         else:
             status = known.status(name, None)
         alerts, actions = self._record(name)
-        day, open_days = status.latest_day, status.settings.open_days
+        day = status.latest_day
+        open_days = open_days_of(status.settings, status.ends, day)
         status.open_alerts = [alert for alert in alerts if is_open(alert, day, open_days)]
         if actions and is_stopped(actions):
             status.stopped, status.waits_for = True, ()

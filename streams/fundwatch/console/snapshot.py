@@ -15,10 +15,10 @@ from fundwatch.console.decisions import Decision, decisions_of
 from fundwatch.console.feeds import Feed, feeds_of
 from fundwatch.console.timeline import Timeline
 from fundwatch.engine.engine import Engine
-from fundwatch.engine.status import FeedStatus, MonitorStatus
+from fundwatch.engine.status import FeedStatus, MonitorStatus, has_ended
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model.events import Action, AlertDict, Rejection, alert_order
-from fundwatch.model.periods import AFTER_ALL, iso, to_day
+from fundwatch.model.periods import iso, to_day
 
 State: TypeAlias = Literal[
     "alarm", "warning", "clear", "calculating", "unscored", "waiting", "stopped", "ended"
@@ -96,10 +96,7 @@ class Entry(OnRecord):
     @property
     def has_ended(self) -> bool:
         """Whether its `end`, or the date of a change that drops it, is past or has been scored."""
-        ends = self.status.ends
-        return ends != AFTER_ALL and (
-            ends < to_day(dt.date.today()) or ends == self.status.latest_day
-        )
+        return has_ended(self.status.ends, self.status.latest_day, self.status.settings.frequency)
 
     @property
     def waits_for(self) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from fundwatch.engine.published import EarlierOutput
 from fundwatch.engine.rows import Rows
 from fundwatch.engine.run import Recomputation, Run
 from fundwatch.engine.runner import Runner
-from fundwatch.engine.status import FeedStatus, MonitorStatus, feed_statuses, lagging
+from fundwatch.engine.status import FeedStatus, MonitorStatus, feed_statuses, lagging, open_days_of
 from fundwatch.engine.store import FORMAT, Store, Writes, check_format, required
 from fundwatch.methods.monitor import Job, Scored
 from fundwatch.model import codec
@@ -234,13 +234,15 @@ class Engine:
         return self._runs.keys()
 
     def dating(self, name: str) -> tuple[int | None, int]:
-        """Of a monitor's status, just the `latest_day` and its settings' `open_days`."""
-        return self._runner.latest_day(name), self._runs[name].current.settings.open_days
+        """Of a monitor's status, just the `latest_day` and the `open_days` that holds for it."""
+        run, day = self._runs[name], self._runner.latest_day(name)
+        return day, open_days_of(run.current.settings, run.phases[-1].through, day)
 
     def status(self, name: str) -> MonitorStatus:
         run = self._runs[name]
         current, stopped = run.current, run.actions.is_stopped
-        open_days, (day, latest) = current.settings.open_days, self._runner.latest(name)
+        day, latest = self._runner.latest(name)
+        open_days = open_days_of(current.settings, run.phases[-1].through, day)
         recent = self._published[name].alerts(BEFORE_ALL if day is None else day - open_days)
         waits_for: tuple[str, ...] = ()
         if run.schedule.is_basket and not stopped:

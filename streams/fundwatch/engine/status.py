@@ -1,5 +1,6 @@
 """The present state of monitors and feeds, for summaries, metrics and the console."""
 
+import datetime as dt
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from fundwatch.engine.histories import Histories
 from fundwatch.methods.registry import monitor_class
 from fundwatch.methods.settings import Settings
 from fundwatch.model.events import AlertDict
-from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Frequency
+from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, Frequency, period_date, to_day
 
 SILENT_AFTER_DAYS: dict[Frequency, int] = {
     "daily": 7,
@@ -18,6 +19,21 @@ SILENT_AFTER_DAYS: dict[Frequency, int] = {
     "quarterly": 215,  # private funds take up to four months to report
 }
 """A feed is silent once its latest period is this old, which allows time to report the next."""
+
+
+def has_ended(ends: int, latest_day: int | None, frequency: Frequency) -> bool:
+    """Whether a monitor's last day, `ends`, is past, or leaves no further period to score."""
+    if ends == AFTER_ALL:
+        return False
+    if ends < to_day(dt.date.today()):
+        return True
+    step = 7 if frequency == "weekly" else 1
+    return latest_day is not None and period_date(latest_day + step, frequency) > ends
+
+
+def open_days_of(settings: Settings, ends: int, latest_day: int | None) -> int:
+    """The `open_days` for `is_open`. It is -1 once a monitor has ended, which closes its alerts."""
+    return -1 if has_ended(ends, latest_day, settings.frequency) else settings.open_days
 
 
 @dataclass(slots=True)

@@ -256,6 +256,7 @@ def is_open(alert: AlertDict, latest_day: int | None, open_days: int) -> bool:
     return (
         alert["status"] == "raised"
         and alert["severity"] != "info"
+        and open_days >= 0
         and (latest_day is None or latest_day - to_day(alert["date"]) <= open_days)
     )
 

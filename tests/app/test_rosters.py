@@ -134,3 +134,23 @@ def test_the_terminal_and_the_library_give_a_manager_one_standing(frame):
     (standing,) = library.replay(frame, roster="m.csv").managers["standing"]
     assert re.search(f"Alder +{STANDINGS[standing]}", printed)
     assert "cusum/Alder" not in printed
+
+
+def test_a_manager_with_no_kind_for_its_frequency_is_listed_as_not_monitored(frame):
+    weeks = frame[["F1", "B"]].add_prefix("W").set_axis(pd.date_range("2021", None, 180, "W-FRI"))
+    rows = {"Manager": ["F1", "WF1"], "Benchmark": ["B", "WB"], "Monitors": "performance"}
+    result = library.replay([frame, weeks], roster=pd.DataFrame(rows))
+    assert result.managers.set_index("manager")["standing"]["WF1"] == "stopped"
+    result.write_report("report.html")
+    result.write_workbook("report.xlsx")
+    tables = 'name = "WF1"\nbenchmark = "WB"\nfrequency = "weekly"'
+    Path("c.toml").write_text(f"[[manager]]\n{tables}")
+    assert "Left out performance for 'WF1'" in fundwatch("check", "--config", "c.toml").err
+
+
+def test_one_calm_quarter_does_not_make_a_benchmark_cash(frame):
+    Path("m.csv").write_text("Manager,Benchmark,Monitors\nF1,B,exposure")
+    frame[:-3].to_csv("r.csv")
+    frame[-3:].assign(B=[0.01, 0.011, 0.012]).to_csv("new.csv")
+    fundwatch("replay", "r.csv", "--roster", "m.csv", "--state", "state", *QUIET)
+    assert "cash" not in fundwatch("replay", "new.csv", "--state", "state", *QUIET).err

@@ -66,6 +66,16 @@ def test_defaults_give_way_key_by_key_and_to_a_rival():
     assert cusum.false_alarm_years is divergence.false_alarm_probability is None
 
 
+def test_a_kind_that_cannot_work_at_the_frequency_gives_a_notice_and_stops_nobody():
+    others = [ALDER | {"name": f, "frequency": f} for f in ("daily", "weekly")]
+    managers = book(*(each | {"monitors": ["performance"]} for each in (ALDER, *others))).managers
+    assert list(managers.monitors) == ["performance/Alder", "performance/daily"]
+    assert managers.notices() == [
+        "Running performance, monthly, for 'daily': it cannot work on daily returns.",
+        "Left out performance for 'weekly': it cannot work on weekly returns.",
+    ]
+
+
 def test_a_fixed_rate_has_no_beta_unless_the_kind_has_its_own_benchmark():
     series = [{"name": "7%", "plus": 0.07}]
     config = book(ALDER | {"benchmark": "7%"}, series=series)

@@ -257,3 +257,16 @@ def test_an_ended_manager_has_no_open_alert(ended, is_open):
     assert last["date"] == "2024-12-31"
     assert (last in engine.status("cusum/Bad").open_alerts) == is_open
     assert events.is_open(last, *engine.dating("cusum/Bad")) == is_open  # as on Kafka
+
+
+def test_a_watch_follows_a_series_onto_a_roster():
+    fleet = book([{"name": "Alder", "series": "ALDER"}], [monthly("ALDER", ahead())])
+    act(fleet, "watch", "cusum/ALDER", review=dt.date(2025, 1, 1))
+    assert view(fleet).by_name["Alder"].is_overdue
+
+
+def test_a_trustee_is_given_the_false_alarms_of_real_returns():
+    managers = view(book(["A"], [monthly("A", ahead())], ["exposure", "divergence"]))
+    rates = [check.false_alarms_per_year for check in managers.by_name["A"].checks]
+    assert rates == pytest.approx([(0.09 + 0.15 + 0.06) / 3, 0.059 / 3], rel=0.02)
+    assert managers.false_alarms.expected_per_year == pytest.approx(sum(rates))

@@ -2,6 +2,7 @@ import datetime as dt
 import html
 import re
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -13,7 +14,7 @@ from fundwatch.console import report
 from fundwatch.embedded import Embedded
 from fundwatch.model.actions import take_action
 from fundwatch.model.events import parse_observation
-from tests.support.books import END, ahead, book, falling_behind, monthly, scored
+from tests.support.books import END, ahead, book, falling_behind, monthly, quarterly, scored
 from tests.support.cli import fundwatch
 from tests.support.console import AWKWARD_NAMES, CONFIG, fleet_events, words_of
 from tests.support.data import data_file
@@ -138,6 +139,35 @@ def test_an_alarm_since_the_last_meeting_that_has_closed_is_called_unanswered(wr
     assert "A Underperformance, unanswered 31 Jul 2024" in section(page, "new")
 
 
+@pytest.mark.parametrize(("since", "is_new"), [("2024-09-30", True), ("2024-12-31", False)])
+def test_the_alarm_of_a_fund_that_reports_a_quarter_late_is_new(written, since, is_new):
+    private = quarterly("Private", np.roll(falling_behind(), -3))
+    private = replace(private, days=private.days[:-1], values=private.values[:-1])
+    tables = ["Good", {"name": "Private", "frequency": "quarterly"}]
+    fleet = book(tables, [monthly("Good", ahead()), private], ["cusum"])
+    page = written(fleet, since=dt.date.fromisoformat(since))
+    assert ("Raised 30 Sep 2024 New" in section(page, "decide")) == is_new
+    assert ("Private Underperformance" in section(page, "new")) == is_new
+
+
+def test_late_series_with_one_date_share_a_sentence(written):
+    series = [monthly(name, ahead()[:-4], missing=4) for name in ("A", "B", "C1")]
+    page = written(book(["A", "B", {"name": "C", "series": "C1"}], series, ["cusum"]))
+    assert section(page, "late").endswith(
+        "A, B and C1 have no return after 31 Aug 2024. So the figures for C are out of date too."
+    )
+
+
+def test_one_decision_on_several_alerts_is_listed_once(written):
+    fleet = book(["Bad"], [monthly("Bad", falling_behind())])
+    same = {"at": dt.datetime(2025, 1, 20, tzinfo=dt.UTC), "note": "Spoke to them"}
+    for alert in fleet.alerts()[-2:]:
+        fleet.engine.act(take_action("acknowledge", alert, END, []).model_copy(update=same))
+    page = written(fleet)
+    for start in ('class="figures taken"', 'id="decisions"'):
+        assert page.partition(start)[2].partition("</table>")[0].count("Spoke to them") == 1
+
+
 def test_a_managers_page_has_its_terms_its_table_and_its_rules(written, board):
     page = written(board).partition("<h2>Good</h2>")[2].partition("<details")[0]
     words = words_of(f"<main>{page}")
@@ -148,6 +178,7 @@ def test_a_managers_page_has_its_terms_its_table_and_its_rules(written, board):
     assert re.search(
         r"Three-year shortfall Behind .* running Met\. .*? 12% 10 years 4\.2 years", words
     )
+    assert re.search(r"Performance [^.]*\.\d% [^.]*\. See the rules", words)
 
 
 def test_a_fleet_with_no_manager_opens_on_its_detail(written):

@@ -215,7 +215,8 @@ def test_frequencies_come_from_the_data(chosen):
     assert [manager.frequency for manager in managers.values()] == list(pairs.values())
     assert choice.config.settings_of("performance/M0").frequency == "monthly"
     assert managers.notices() == [
-        "Left out performance for 'M2': it cannot work on weekly returns."
+        "Running performance, monthly, for 'M0': it cannot work on daily returns.",
+        "Left out performance for 'M2': it cannot work on weekly returns.",
     ]
 
 

@@ -93,7 +93,7 @@ class Replay:
                 each.mandate.group,
                 each.mandate.benchmark,
                 each.standing,
-                " ".join(f"{reason.title}. {reason.words}" for reason in each.reasons),
+                " ".join(map(str, each.reasons)),
                 None if each.latest_day is None else iso(each.latest_day),
             )
             for each in Managers.of_report(self._fleet.engine).ranked

@@ -65,8 +65,10 @@ def manager_remedy(
         return [f"  {key} = {toml_value(value)}" for key, value in keys.items()]
 
     config = old if name in old.managers else new
-    manager, tables = config.managers[name], config.managers.monitors
-    last = max(_last_day(config, tables[each], fleet.engine) for each in manager.monitors.values())
+    manager = config.managers[name]
+    scored = config if manager.monitors else new
+    tables = (scored.managers.monitors[each] for each in scored.managers[name].monitors.values())
+    last = max(_last_day(scored, table, fleet.engine) for table in tables)
     first = max(filter(None, [last + dt.timedelta(1), manager.on(None).start]))
     other = new if config is old else old
     if name not in other.managers:

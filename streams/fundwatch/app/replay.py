@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 from fundwatch.app.notices import advice, against_cash, held_up
@@ -71,22 +72,24 @@ def prepare(
     if stored := fleet.series_overlapping(dataset.series):
         replaced = replacement_notices(dataset.series, stored)
         note([notice for notice in replaced if notice not in dataset.notices])
+    every_series = cache(lambda: [*fleet.series(), *dataset.series])
     if isinstance(monitors, str):
-        series = [*fleet.series(), *dataset.series]
-        choice = choose_monitors(series, monitors)
-        note([*choice.remarks, *advice(choice.config, series, _MOST_ADVICE)])
+        choice = choose_monitors(every_series(), monitors)
+        note([*choice.remarks, *advice(choice.config, every_series(), _MOST_ADVICE)])
         monitors = choice.config
     elif isinstance(monitors, Roster):
-        choice = choose_managers(monitors, [*fleet.series(), *dataset.series], more_to_come)
+        choice = choose_managers(monitors, every_series(), more_to_come)
         note(choice.remarks)
         monitors = choice.config
     config = monitors or fleet.engine.config
     if not config.monitors:
-        raise InputError("there is nothing to monitor: give a benchmark, a roster or a config")
+        why = " ".join(config.managers.notices()) or "give a benchmark, a roster or a config"
+        raise InputError(f"there is nothing to monitor: {why}")
     feeds = [*earlier, *dataset.feeds()]
     withdrawn = [name for name, each in fleet.engine.histories().items() if each.is_withdrawn]
     note(verify(config, feeds, more_to_come=more_to_come, withdrawn=withdrawn))
-    note([*config.managers.notices(), *against_cash(config, dataset.series)])
+    if config.managers:
+        note([*config.managers.notices(), *against_cash(config, every_series())])
     return Prepared(config, dataset.series, notices)
 
 
@@ -111,16 +114,17 @@ def score(
     with reporter.progress("Fitting and simulating") as done:
         fleet.run_jobs(done)
     fleet.commit()
-    notices = []
+    notices: list[str] = []
     if edited:
         # What new data has raised meanwhile is not the edit's doing.
         known = {alert["id"] for alert in before} | fleet.engine.recomputed_alerts()
         after = (alert for alert in fleet.alerts() if alert["id"] in known)
-        notices = [
-            f"{effect.sentence('retracted', 'raised')} A retracted alert keeps its notes, and "
-            "one that is raised in the past is not delivered as news."
-            for effect in edits.by_manager(edits.effects(edited, before, after), old, config)
-        ]
+        effects = edits.by_manager(edits.effects(edited, before, after), old, config)
+        if notices := [effect.sentence("retracted", "raised") for effect in effects]:
+            notices[-1] += (
+                " A retracted alert keeps its notes, and one that is raised in the past is not "
+                "delivered as news."
+            )
     for name in sorted({action.monitor for action in actions} - set(fleet.engine.monitors())):
         notices.append(f"An action is for {name!r}, which is no monitor, so it has no effect yet.")
     notices += held_up(fleet.engine)

@@ -25,7 +25,7 @@ def config_without_files(roster: Roster, state: Path | None, reporter: Reporter)
         with Embedded(state, writer=False) as fleet:
             series = fleet.series()
     choice = choose_managers(roster, series, more_to_come=True)
-    for remark in [*choice.remarks, *choice.config.managers.notices()]:
+    for remark in choice.remarks:
         reporter.say(remark)
     return choice.config
 

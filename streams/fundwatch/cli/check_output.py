@@ -22,7 +22,7 @@ def print_dataset(dataset: Dataset, most: int | None) -> None:
 
 def print_config(config: Config, verdict: str, most: int | None, json: bool) -> None:
     if json:
-        print_json(values(Dataset(), [verdict]))
+        print_json(values(Dataset(), [verdict, *config.managers.notices()]))
         return
     rows = (
         (one.id, one.kind, one.frequency, ", ".join(one.entries()), ", ".join(one.references()))

@@ -22,7 +22,7 @@ def print_managers(engine: Engine) -> tuple[str, set[str]]:
     )
     for manager in managers.to_decide[:_EXPLAINED]:
         reasons = (reason for reason in manager.reasons if reason.level == "decide")
-        print_lines(f"{manager.name}:", *(f"  {r.title}. {r.words}" for r in reasons), "")
+        print_lines(f"{manager.name}:", *(f"  {reason}" for reason in reasons), "")
     if managers.together:
         print_lines(managers.together.words, "")
     counts = f"Managers: {len(ranked):,}, needing a decision: {len(managers.to_decide):,}. "

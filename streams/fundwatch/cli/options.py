@@ -161,9 +161,13 @@ def config_without_files(context: typer.Context, state: Path | None = None) -> "
     """The config that `--config` or `--roster` gives to a command that reads no files."""
     from fundwatch.config import Config
 
-    if (given := monitors(context)) is None or isinstance(given, Config):
-        return given
+    if (given := monitors(context)) is None:
+        return None
     assert not isinstance(given, str)
-    from fundwatch.app import rosters
+    if not isinstance(given, Config):
+        from fundwatch.app import rosters
 
-    return rosters.config_without_files(given, state, TERMINAL)
+        given = rosters.config_without_files(given, state, TERMINAL)
+    for notice in given.managers.notices():
+        TERMINAL.say(notice)
+    return given

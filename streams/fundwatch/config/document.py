@@ -18,7 +18,9 @@ from fundwatch.config.sources import SourceTable, checked_sources
 from fundwatch.config.validation import validated
 from fundwatch.methods.registry import installed
 from fundwatch.methods.settings import Settings, Table
+from fundwatch.model.actions import manager_of
 from fundwatch.model.errors import InputError
+from fundwatch.model.patterns import is_pattern
 from fundwatch.model.wording import suggestion
 
 MAX_CONFIG_BYTES = 8 << 20
@@ -182,6 +184,20 @@ class Config:
     def settings_of(self, monitor: str) -> Settings | None:
         """The table of the monitor with this name."""
         return schedule.table if (schedule := self.schedule_of(monitor)) else None
+
+    def subject_of(self, monitor: str) -> str:
+        """The name of the manager that a monitor, present or former, is about.
+
+        The monitors of one fund are one manager, named as in `[[manager]]` or else by the series. A
+        basket stands for itself.
+        """
+        if owner := self.managers.of_monitor(monitor):
+            return owner.name
+        schedule, fund = self.schedules.get(monitor), manager_of(monitor)
+        if schedule and not schedule.is_basket:
+            named = (name for name in schedule.versions[-1].entries() if not is_pattern(name))
+            fund = next(named, fund)
+        return self.managers.name_for(fund)
 
     def members(self, catalog: Collection[str]) -> Iterator[tuple[str, Settings, tuple[str, ...]]]:
         """Each monitor's name, and its settings and series after its last change."""

@@ -35,6 +35,9 @@ class Reason:
     def date(self) -> dt.date | None:
         return dt.date.fromisoformat(self.alert["date"]) if self.alert else None
 
+    def __str__(self) -> str:
+        return f"{self.title}. {self.words}"
+
 
 class Check:
     """One monitor of a manager.
@@ -50,7 +53,7 @@ class Check:
         self.entry, self._method = entry, installed(status.settings.kind)
         kind = briefing_class(status.settings.kind)
         self.briefing = kind(status.settings, status.series, status.latest)
-        self.is_running = not (status.stopped or entry.has_ended)
+        self.is_running = entry.is_running
 
     @property
     def position(self) -> tuple[bool, int, str]:
@@ -75,6 +78,10 @@ class Check:
         if not self.entry.is_scored:
             return "There are too few returns for this check so far."
         return self.briefing.state() if self.entry.status.latest else ""
+
+    @cached_property
+    def false_alarms_per_year(self) -> float | None:
+        return self.briefing.false_alarms_per_year()
 
     @cached_property
     def trailing(self) -> Trailing | None:

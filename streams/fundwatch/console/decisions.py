@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fundwatch.console.wording import date
 from fundwatch.delivery.wording import action_taken
-from fundwatch.model.actions import in_force
+from fundwatch.model.actions import NEED_A_MONITOR, in_force
 from fundwatch.model.events import Action
 
 
@@ -35,6 +35,11 @@ class Decision:
         return (self.undoes or self.action).alert_id
 
     @property
+    def has_subject(self) -> bool:
+        """Whether it is about one alert or one monitor, and not only about their manager."""
+        return bool(self.alert_id) or self.action.action in NEED_A_MONITOR
+
+    @property
     def can_be_undone(self) -> bool:
         """A revocation names a decision by its time, so one that has none cannot be undone."""
         return bool(self.action.at) and self.action.action != "revoke" and not self.is_undone
@@ -55,7 +60,7 @@ def decisions_of(actions: Sequence[Action]) -> list[Decision]:
 
 
 def as_taken(decisions: Iterable[Decision]) -> list[list[Decision]]:
-    """In the same order, with those together that one decision on a manager consists of."""
+    """Group the actions that were sent as one decision on a manager. The order is kept."""
     found: dict[object, list[Decision]] = {}
     for made in decisions:
         action = made.action

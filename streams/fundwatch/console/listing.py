@@ -13,7 +13,6 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, Field
 
 from fundwatch.config.validation import validated
-from fundwatch.config.watches import subjects
 from fundwatch.console.feeds import Feed
 from fundwatch.console.managers import STANDINGS, Managers, ManagerView
 from fundwatch.console.snapshot import Entry, Snapshot
@@ -131,11 +130,6 @@ def managers_of(fleet: Snapshot) -> Managers:
     return found
 
 
-def late(among: Managers) -> list[ManagerView]:
-    """The managers who wait for a series, whatever else stands against them."""
-    return [manager for manager in among.ranked if manager.late] if among.late_feeds else []
-
-
 def managers(fleet: Snapshot, query: Query) -> list[ManagerView]:
     """Managers, the most urgent first unless the query sorts them otherwise.
 
@@ -148,7 +142,7 @@ def managers(fleet: Snapshot, query: Query) -> list[ManagerView]:
     if order == "manager":
         found = sorted(found, key=lambda manager: manager.name.casefold())
     if query.state:
-        lists = {"watch": among.watch_list, "overdue": among.overdue, "late": late(among)}
+        lists = {"watch": among.watch_list, "overdue": among.overdue, "late": among.late}
         chosen = set(lists.get(query.state, [m for m in found if m.standing == query.state]))
         found = [manager for manager in found if manager in chosen]
     found = query.search(
@@ -160,9 +154,9 @@ def managers(fleet: Snapshot, query: Query) -> list[ManagerView]:
 
 def _picks_monitor(fleet: Snapshot, query: Query) -> Callable[[str], bool]:
     """Whether the query's `monitor` and `manager` let the items of a monitor through."""
-    subject = subjects(fleet.config) if query.manager else None
     return lambda name: (
-        query.monitor in ("", name) and (subject is None or subject(name) == query.manager)
+        query.monitor in ("", name)
+        and (not query.manager or fleet.config.subject_of(name) == query.manager)
     )
 
 

@@ -19,7 +19,7 @@ from fundwatch.console.timeline import Event
 from fundwatch.console.wording import date
 from fundwatch.engine.engine import Engine
 from fundwatch.methods import BenchmarkSettings, RuleStatus, Trailing
-from fundwatch.model.actions import NEED_A_MONITOR, is_overdue, manager_of, standing_watch
+from fundwatch.model.actions import is_overdue, standing_watch
 from fundwatch.model.events import Action, AlertDict
 from fundwatch.model.periods import iso, period_date
 
@@ -108,6 +108,8 @@ class ManagerView:
                 return reason.level
         if self.checks and not any(check.is_running for check in self.checks):
             return "stopped" if any(c.entry.status.stopped for c in self.checks) else "ended"
+        if not self.checks and self.mandate.listed and not self.mandate.listed.monitors:
+            return "stopped"
         if self.late:
             return "late"
         if self.reasons:
@@ -188,6 +190,31 @@ class ManagerView:
         return [late[name] for name in sorted(needed) if name in late]
 
     @property
+    def days_behind(self) -> int:
+        """The length of the periods that it has yet to report, unless they are overdue.
+
+        These are the periods that had ended by the date of the latest return of any manager.
+        """
+        scored = (c.entry.status for c in self.checks if c.is_running and c.entry.is_scored)
+        if self.late or (status := next(scored, None)) is None:
+            return 0
+        own = last = status.latest_day or 0
+        frequency, latest = status.settings.frequency, self._among.latest_day or 0
+        # Three days on from a Friday is the next week.
+        while (following := period_date(last + 3, frequency)) <= latest:
+            last = following
+        return last - own
+
+    def new_after(self, since: dt.date) -> dt.date:
+        """The date after which its alerts are new, if those of a prompt manager are after `since`.
+
+        One that reports a quarter late is taken to have been as late at the last meeting.
+        """
+        # Months differ in length, and the last one that the board saw must not count again.
+        days = min(max(self.days_behind - 3, 0), since.toordinal() - 1)
+        return since - dt.timedelta(days)
+
+    @property
     def has_doubtful_data(self) -> bool:
         return any(reason.level == "data" for reason in self.reasons)
 
@@ -238,7 +265,7 @@ class ManagerView:
         """`decisions`, with one that answered several alerts given once, and what each was on."""
         found = []
         for together in as_taken(self.decisions):
-            named = (d for d in together if d.alert_id or d.action.action in NEED_A_MONITOR)
+            named = (d for d in together if d.has_subject)
             found.append((together[0], "; ".join(map(self.subject_of, named))))
         return found
 
@@ -290,7 +317,7 @@ class Managers:
         self.not_managers = sorted(funds.monitors.keys() - self.by_name.keys())
         self.former: dict[str, list[Former]] = {}
         for name, record in fleet.former.items():
-            self.former.setdefault(manager_of(name), []).append(record)
+            self.former.setdefault(fleet.config.subject_of(name), []).append(record)
 
     def _shared_basis(self) -> tuple[object, ...]:
         """All that bears on a manager besides its own monitors."""
@@ -345,16 +372,12 @@ class Managers:
     @property
     def behind(self) -> list[ManagerView]:
         """Those who lack a period that had ended by `latest_day`, but whose data is not late."""
+        return [manager for manager in self.by_group if manager.days_behind]
 
-        def is_behind(manager: ManagerView) -> bool:
-            statuses = [check.entry.status for check in manager.checks if check.is_running]
-            if manager.late or manager.latest_day is None or not statuses:
-                return False
-            # Three days on from a Friday is the next week.
-            due = period_date(manager.latest_day + 3, statuses[0].settings.frequency)
-            return due <= (self.latest_day or 0)
-
-        return list(filter(is_behind, self.by_group))
+    @cached_property
+    def late(self) -> list[ManagerView]:
+        """Those who wait for a series that is overdue, whatever else stands against them."""
+        return [manager for manager in self.ranked if manager.late] if self.late_feeds else []
 
     def of_monitor(self, monitor: str) -> ManagerView | None:
         return self._by_monitor.get(monitor)
@@ -370,9 +393,9 @@ class Managers:
 
     @cached_property
     def false_alarms(self) -> FalseAlarms:
-        """Those of the managers' monitors alone."""
-        entries = {name: self.fleet.entries[name] for name in self._by_monitor}
-        return replace(self.fleet, entries=entries).false_alarms
+        """Those of the managers' checks alone, at the rates that their pages give."""
+        checks = (check for manager in self.by_name.values() for check in manager.checks)
+        return FalseAlarms.of((check.entry, check.false_alarms_per_year) for check in checks)
 
     @cached_property
     def together(self) -> Together | None:

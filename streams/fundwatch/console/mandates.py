@@ -83,7 +83,6 @@ class Funds:
 
     def __init__(self, fleet: Snapshot) -> None:
         self._roster = roster = fleet.config.managers
-        by_series = {terms.series: each.name for each in roster.values() for terms in each.terms}
         self.monitors: dict[str, list[Entry]] = {name: [] for name in roster}
         references: set[str] = set()
         tabled: set[str] = set()
@@ -93,7 +92,7 @@ class Funds:
             if is_of_a_fund(type(settings)):
                 references.update(series[1:])
                 owner = roster.of_monitor(monitor)
-                name = owner.name if owner else by_series.get(series[0], series[0])
+                name = owner.name if owner else roster.name_for(series[0])
                 self.monitors.setdefault(name, []).append(entry)
                 if briefing_class(settings.kind).has_table and name not in roster:
                     tabled.add(name)

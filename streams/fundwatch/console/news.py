@@ -34,12 +34,12 @@ def news_of(manager: ManagerView, since: dt.date, until: dt.date) -> list[Event]
         if not made.is_undone
     ]
     # Of several alerts with one title, the latest stands for all.
-    alerts = {event.words: event for event in sorted(_alerts(manager, since.isoformat()))}
-    found = [*alerts.values(), *decisions, *sorted(terms)]
-    return [event for event in found if event.date > since]
+    alerts = {event.words: event for event in sorted(_alerts(manager, since))}
+    return [*alerts.values(), *(e for e in (*decisions, *sorted(terms)) if e.date > since)]
 
 
-def _alerts(manager: ManagerView, after: str) -> Iterator[Event]:
+def _alerts(manager: ManagerView, since: dt.date) -> Iterator[Event]:
+    after = manager.new_after(since).isoformat()
     for check in manager.checks:
         for alert in check.entry.alarms:
             if alert["date"] > after:

@@ -11,7 +11,6 @@ from urllib.parse import urlencode
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from fundwatch.config.watches import subjects
 from fundwatch.console import listing
 from fundwatch.console.api import SOURCE, find_alert, find_entry, not_found
 from fundwatch.console.api_managers import open_alarms
@@ -21,7 +20,7 @@ from fundwatch.console.listing import Page, Query, managers_of
 from fundwatch.console.pack import printed_charts
 from fundwatch.console.rendering import render
 from fundwatch.console.snapshot import Entry, OnRecord, Snapshot
-from fundwatch.model.actions import NEED_A_MONITOR, is_overdue
+from fundwatch.model.actions import is_overdue
 from fundwatch.model.events import AlertDict
 
 routes = web.RouteTableDef()
@@ -140,8 +139,8 @@ async def _page(
         query = Query.parse(request.query)
         shared = {"fleet": fleet, "query": query, "today": fleet.today(), "etag": etag}
         shared |= {"path": request.path, "link": _monitor_url, "manager_link": _manager_url}
-        shared |= {"listing": listing, "subject_of": subjects(fleet.config)}
-        shared |= {"is_overdue": is_overdue, "NEED_A_MONITOR": NEED_A_MONITOR}
+        shared |= {"listing": listing, "subject_of": fleet.config.subject_of}
+        shared |= {"is_overdue": is_overdue}
         return html_response(template, 200, **shared | content(query))
 
     response = await asyncio.to_thread(respond)

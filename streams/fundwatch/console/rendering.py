@@ -37,6 +37,7 @@ _TEMPLATES.filters |= {
     for function in (
         wording.counted,
         wording.decimal,
+        wording.overdue,
         wording.percent,
         wording.period,
         wording.rate,

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from fundwatch.console.decisions import as_taken
 from fundwatch.console.evidence import Evidence
 from fundwatch.console.feeds import Feed
 from fundwatch.console.managers import Managers, ManagerView
@@ -94,7 +95,7 @@ def write_report(
         alert_count=len(standing),
         retracted=_alerts_to_list(snapshot, retracted),
         retracted_count=len(retracted),
-        decisions=[d for each in (*snapshot.ranked, *former) for d in each.decisions],
+        decisions=as_taken(d for each in (*snapshot.ranked, *former) for d in each.decisions),
         coverage=[_coverage(engine, feed) for feed in snapshot.feeds[:MAX_ROWS]],
         tables=engine.config.monitors,
         notices=notices,

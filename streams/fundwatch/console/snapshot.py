@@ -99,6 +99,10 @@ class Entry(OnRecord):
         return has_ended(self.status.ends, self.status.latest_day, self.status.settings.frequency)
 
     @property
+    def is_running(self) -> bool:
+        return not (self.status.stopped or self.has_ended)
+
+    @property
     def waits_for(self) -> tuple[str, ...]:
         """The members of a basket whose values have stopped, unless it needs no more."""
         return () if self.has_ended else self.status.waits_for
@@ -197,6 +201,20 @@ class FalseAlarms:
     expected_per_year: float
     seen_in_last_year: int
     monitors_without_rate: int
+
+    @classmethod
+    def of(cls, monitors: Iterable[tuple[Entry, float | None]]) -> Self:
+        """From each monitor and its false alarms a year."""
+        scoring = [
+            (entry, rate) for entry, rate in monitors if entry.is_scored and entry.is_running
+        ]
+        rated = [(entry, rate) for entry, rate in scoring if rate is not None]
+        return cls(
+            len(rated),
+            sum(rate for _, rate in rated),
+            sum(entry.alarms_in_last_year for entry, _ in rated),
+            len(scoring) - len(rated),
+        )
 
 
 @dataclass(frozen=True)
@@ -348,15 +366,4 @@ class Snapshot:
 
     @cached_property
     def false_alarms(self) -> FalseAlarms:
-        scoring = [
-            e
-            for e in self.entries.values()
-            if e.is_scored and not (e.status.stopped or e.has_ended)
-        ]
-        rated = [entry for entry in scoring if entry.false_alarms_per_year is not None]
-        return FalseAlarms(
-            len(rated),
-            sum(entry.false_alarms_per_year or 0.0 for entry in rated),
-            sum(entry.alarms_in_last_year for entry in rated),
-            len(scoring) - len(rated),
-        )
+        return FalseAlarms.of((e, e.false_alarms_per_year) for e in self.entries.values())

@@ -3,13 +3,17 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import orjson
 
 from fundwatch.methods.settings import Change, Settings
 from fundwatch.model.periods import spoken, to_date, to_day
+from fundwatch_kernels.wording import listed
+
+if TYPE_CHECKING:
+    from fundwatch.console.feeds import Feed
 
 MONITOR_STATES = {
     "alarm": "Alarm",
@@ -24,6 +28,7 @@ MONITOR_STATES = {
 ALERT_STATES = ("open", "raised", "acknowledged", "retracted")
 FEED_STATES = ("silent", "current")
 _LONGEST_SETTING = 2_000
+_MOST_LATE_DATES = 3
 
 
 def date(value: int | str | dt.date | None) -> str:
@@ -74,6 +79,22 @@ def rate(value: float) -> str:
 def counted(amount: int, noun: str) -> str:
     """As in "1 monitor" and "1,200 monitors"."""
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
+
+
+def overdue(feeds: Iterable["Feed"]) -> str:
+    """As in "A and B have no return after 31 Aug 2024.", with a sentence for each date."""
+    by_day: dict[int | None, list[str]] = {}
+    for feed in feeds:
+        by_day.setdefault(feed.status.latest_day if feed.status else None, []).append(feed.series)
+    groups = list(by_day.items())
+    sentences = [
+        f"{listed(names)} {'have' if names[1:] else 'has'} no return"
+        f"{'' if day is None else f' after {date(day)}'}."
+        for day, names in groups[:_MOST_LATE_DATES]
+    ]
+    if others := [name for _, names in groups[_MOST_LATE_DATES:] for name in names]:
+        sentences.append(f"Also late: {listed(others, 3)}.")
+    return " ".join(sentences)
 
 
 def label(key: str) -> str:

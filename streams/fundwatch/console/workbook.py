@@ -64,7 +64,7 @@ def _managers(managers: Managers, since: dt.date) -> Sheet:
         return (
             *_who(manager),
             STANDINGS[manager.standing],
-            "\n".join(f"{reason.title}. {reason.words}" for reason in manager.reasons),
+            "\n".join(map(str, manager.reasons)),
             "\n".join(f"{date(event.date)}: {event.words}" for event in news),
             bool(manager.watch_reasons),
             manager.watch.review if manager.watch else None,
@@ -135,7 +135,7 @@ def _rules(managers: Managers) -> Sheet:
             *_who(manager),
             *(rule.name, rule.wording, RULE_STATES[rule.state], rule.standing),
             *(rule.share_in_breach, rule.months_to_false_alarm),
-            *(rule.months_at_zero_ir, rule.months_at_negative_ir),
+            *(rule.months_at_zero_ir, rule.months_at_negative_ir, rule.assumes),
         )
         for manager in managers.by_group
         for rule in manager.rules
@@ -150,6 +150,7 @@ def _rules(managers: Managers) -> Sheet:
         Column("Months until it flags a good manager", 16, "count"),
         Column("Months until it flags one with no skill", 16, "count"),
         Column("Months at an information ratio of −0.5", 16, "count"),
+        Column("These rates are for", 34),
     )
     return Sheet("Rules", columns, rows)
 
@@ -161,7 +162,7 @@ def _checks(managers: Managers) -> Sheet:
             check.topic + manager.against(check),
             *(check.state, _date(check.entry.status.latest_day)),
             *(check.entry.status.pressure, check.entry.alarms_in_last_year),
-            *(check.entry.false_alarms_per_year, check.entry.name),
+            *(check.false_alarms_per_year, check.entry.name),
         )
         for manager in managers.by_group
         for check in manager.checks
@@ -190,7 +191,7 @@ def _alerts(managers: Managers, since: dt.date) -> Sheet:
             yield (
                 *_who(manager),
                 reason.date,
-                alert["date"] > since.isoformat(),
+                alert["date"] > manager.new_after(since).isoformat(),
                 "Open" if is_open else label(alert["status"].replace("raised", "past")),
                 "Alarm" if alert["severity"] == "critical" else "Warning",
                 *(reason.title, reason.words),

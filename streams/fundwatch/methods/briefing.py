@@ -79,7 +79,7 @@ class RuleStatus:
         wording: When it is breached, in a phrase.
         state: It is "failing" while it has failed, but not yet often enough to be "breached".
         standing: Its present values, or why it is "unread", in a phrase.
-        error_rates: The figures below, in a sentence or two.
+        assumes: The risk for which the figures below hold, in a phrase, if they depend on it.
         share_in_breach: Of a good manager's time.
         months_to_false_alarm: The mean time until a good manager is in breach.
         months_at_zero_ir: The same for a manager with no skill.
@@ -90,7 +90,7 @@ class RuleStatus:
     wording: str
     state: Literal["met", "failing", "breached", "unread"]
     standing: str
-    error_rates: str = ""
+    assumes: str = ""
     share_in_breach: float | None = None
     months_to_false_alarm: float | None = None
     months_at_zero_ir: float | None = None
@@ -110,8 +110,8 @@ class Briefing(Generic[S]):
         has_table: Whether it gives `trailing`. Such a method comes first on a manager's page.
         settings: The monitor's present ones.
         series: The names of its series.
-        reading: The scalar fields of its latest reading. While it is empty, only `title`,
-            `finding` and `rules` are called.
+        reading: The scalar fields of its latest reading. While it is empty, `state`, `concern`,
+            `trailing` and `charts` are not called.
     """
 
     topic: ClassVar[str] = ""
@@ -137,6 +137,10 @@ class Briefing(Generic[S]):
         """What the latest reading says, in one sentence."""
         words = monitor_class(self.settings.kind).summary(self.reading)
         return words and f"{words}."
+
+    def false_alarms_per_year(self) -> float | None:
+        """The monitor's own rate. Give a higher one if real returns were measured to raise more."""
+        return monitor_class(self.settings.kind).false_alarms_per_year(self.settings)
 
     def concern(self) -> tuple[str, str] | None:
         """A rule and a sentence, for as long as the manager belongs on the watch list."""

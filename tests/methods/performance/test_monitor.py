@@ -91,7 +91,7 @@ def test_a_rule_with_a_margin_uses_the_managers_tracking_error():
     assert PerformanceMonitor.false_alarms_per_year(settings_of(rules=[margin])) is None
     stated = settings_of(rules=[margin], tracking_error=0.1)
     assert 0.1 < PerformanceMonitor.false_alarms_per_year(stated) < 0.5
-    assert "about 10%" in standing(stated, None)[0].error_rates
+    assert "about 10%" in standing(stated, None)[0].assumes
     assert PerformanceMonitor.false_alarms_per_year(settings_of()) == 0
 
 

@@ -49,8 +49,8 @@ def replay(
         option(
             "--since DATE",
             OUTPUT,
-            "The report calls new what is dated after this day, such as the board's last meeting. "
-            "By default, three months before the latest return.",
+            "The report calls new what is dated after this day, such as that of the last "
+            "report's returns. By default, three months before the latest return.",
         ),
     ] = None,
     fail_on_alert: options.FailOnAlert = False,

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from fundwatch.config.derived import Derivations
-from fundwatch.config.managers.monitors import MonitorOfManager, Version
+from fundwatch.config.managers.monitors import MonitorOfManager, Remark, Version
 from fundwatch.config.managers.series import ManagerSeries
 from fundwatch.config.managers.tables import ManagerKeys, ManagerTable
 from fundwatch.config.validation import validated
@@ -86,7 +86,7 @@ class Book(Mapping[str, Manager]):
         self._managers: dict[str, Manager] = {}
         self._series = ManagerSeries(self._derived)
         self.series = self._series.made
-        self._left_out: dict[tuple[str, str], list[str]] = {}
+        self._remarks: dict[Remark, list[str]] = {}
         problems = []
         for table in self.tables:
             try:
@@ -110,6 +110,14 @@ class Book(Mapping[str, Manager]):
         """The manager that has the monitor of this name, if one has."""
         return self._by_monitor.get(monitor)
 
+    def name_for(self, series: str) -> str:
+        """The name of the manager whose returns these are or, if there is none, their own."""
+        return self._by_series.get(series, series)
+
+    @cached_property
+    def _by_series(self) -> dict[str, str]:
+        return {terms.series: each.name for each in self.values() for terms in each.terms}
+
     @cached_property
     def _by_monitor(self) -> dict[str, Manager]:
         return {name: each for each in self.values() for name in each.monitors.values()}
@@ -120,25 +128,28 @@ class Book(Mapping[str, Manager]):
         return [version.keys for version in _versions(table, self.defaults)]
 
     def notices(self) -> list[str]:
-        """Which kinds were left out, for whom, and why."""
+        """Which kinds were left out or run at another frequency, for whom, and why."""
         return [
-            f"Left out {kind} for {quoted_list(names, 3)}: {reason}."
-            for (kind, reason), names in self._left_out.items()
+            f"{what} for {quoted_list(names, 3)}: {why}."
+            for (what, why), names in self._remarks.items()
         ]
 
     def _add(self, table: ManagerTable) -> None:
         if (name := table.name) in self._managers:
             raise InputError("another manager has this name too")
         versions, monitors = _versions(table, self.defaults), {}
+        has_unfit_kind = False
         named = {k for each in versions for k in (*each.keys, *(each.keys.get("monitors") or ()))}
         for kind in dict.fromkeys([*self.recommended, *filter(named.__contains__, kinds())]):
             monitor = MonitorOfManager(kind, versions, kind in self.recommended, self._derived)
-            if monitor.left_out:
-                self._left_out.setdefault((kind, monitor.left_out), []).append(name)
+            if monitor.remark:
+                self._remarks.setdefault(monitor.remark, []).append(name)
+            has_unfit_kind |= monitor.is_unfit
             if given := monitor.table(name, self._series):
                 settings = validated(monitor_class(kind).settings_type, given, kind)
                 self.monitors[settings.id], monitors[kind] = settings, settings.id
-        if not monitors:
+        # The defaults may list only kinds that do not suit this one manager's frequency.
+        if not (monitors or has_unfit_kind):
             raise InputError("it gets no monitor: list a kind that suits it under monitors")
         keys, terms = versions[-1].keys, tuple(each.terms for each in versions)
         self._managers[name] = Manager(name, terms, monitors, keys.get("hired"), keys.get("ended"))

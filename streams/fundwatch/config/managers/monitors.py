@@ -21,9 +21,20 @@ class Version(NamedTuple):
     """All that its table, the defaults and its changes up to then give."""
 
 
+class Remark(NamedTuple):
+    """The two halves of a notice: "Left out style" for some managers: "it needs factors"."""
+
+    what: str
+    why: str
+
+
 class _LeftOut(NamedTuple):
     reason: str | None
     """None where no user would expect the kind."""
+
+
+def _cannot_work_on(frequency: Frequency) -> str:
+    return f"it cannot work on {frequency} returns"
 
 
 def needs_a_market(kind: str) -> bool:
@@ -34,7 +45,7 @@ def needs_a_market(kind: str) -> bool:
 
 
 class MonitorOfManager:
-    """Making one defines no series yet.
+    """One kind of monitor for one manager: whether the manager gets it, and with which keys.
 
     Args:
         kind: A method that watches funds one by one.
@@ -43,7 +54,8 @@ class MonitorOfManager:
         derived: The config's `[[series]]` tables.
 
     Attributes:
-        left_out: Why the manager does not get it, or only for a time, if that needs saying.
+        remark: What to tell a user who would expect it throughout, at the manager's frequency.
+        is_unfit: Whether it is left out because it cannot work at that frequency.
     """
 
     def __init__(
@@ -51,18 +63,22 @@ class MonitorOfManager:
     ) -> None:
         self._method, self._is_recommended, self._derived = installed(kind), is_recommended, derived
         self._model = self._method.monitor.settings_type
-        own = (versions[0].keys.get(kind) or {}).get("frequency")
-        self._frequency = self._fitting(own or versions[0].terms.frequency)
+        asked = (versions[0].keys.get(kind) or {}).get("frequency") or versions[0].terms.frequency
+        self._frequency = self._fitting(asked)
         # Of changes that begin with the same period, the last has the keys of all.
         self._versions = list({self._edge(each): each for each in versions}.values())
         wanted = [self._settings(version) for version in self._versions]
+        # It runs from the first version that wants it, until the next that does not.
         self._first = next((n for n, each in enumerate(wanted) if isinstance(each, dict)), 0)
         run = takewhile(lambda each: isinstance(each, dict), wanted[self._first :])
         self._run = [each for each in run if isinstance(each, dict)]
-        reasons = (each.reason for each in wanted if isinstance(each, _LeftOut))
-        self.left_out = next(filter(None, reasons), None)
+        reasons = [each.reason for each in wanted if isinstance(each, _LeftOut) and each.reason]
         if any(isinstance(each, dict) for each in wanted[self._first + len(self._run) :]):
-            self.left_out = "a change ended it, and a monitor that has ended does not start again"
+            reasons = ["a change ended it, and a monitor that has ended does not start again"]
+        self.is_unfit = _cannot_work_on(asked) in reasons
+        self.remark = Remark(f"Left out {kind}", reasons[0]) if reasons else None
+        if self._run and self._frequency != asked and not reasons:
+            self.remark = Remark(f"Running {kind}, {self._frequency},", _cannot_work_on(asked))
 
     def _fitting(self, own: Frequency) -> Frequency:
         """The manager's frequency or, failing that, the finest that its returns add up to."""
@@ -85,7 +101,7 @@ class MonitorOfManager:
         if isinstance(advised, str):
             return _LeftOut(advised if listed else None)
         if self._frequency not in self._model.frequencies:
-            return _LeftOut(f"it cannot work on {self._frequency} returns")
+            return _LeftOut(_cannot_work_on(self._frequency))
         if needs_a_market(kind) and "benchmark" not in (given or ()) and self._is_cash(terms):
             return _LeftOut("the benchmark is cash or a fixed rate, with hardly any risk")
         shared = {"risk_free": terms.risk_free, "factors": terms.factors, "rules": terms.rules}

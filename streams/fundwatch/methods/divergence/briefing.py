@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from fundwatch.methods import Briefing
 from fundwatch.methods.divergence.charts import drawdown, fan
+from fundwatch.methods.divergence.measured import real_multiple
 from fundwatch.methods.divergence.settings import DivergenceSettings
 from fundwatch.methods.plot import Chart, Record
 from fundwatch.model.events import AlertDict
@@ -44,6 +45,10 @@ class DivergenceBriefing(Briefing[DivergenceSettings]):
             f"{self._periods(reading['review_period']).removeprefix('one ')}, where its record "
             f"points to {reading['median']:z.1%}."
         )
+
+    def false_alarms_per_year(self) -> float | None:
+        promised = super().false_alarms_per_year()
+        return promised and promised * max(real_multiple(self.settings), 1)
 
     def _periods(self, count: float) -> str:
         period = PERIOD_NAME[self.settings.frequency]

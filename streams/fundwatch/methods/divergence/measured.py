@@ -38,14 +38,27 @@ _PORTFOLIOS, _STOCKS = ("equity portfolios", "hedge fund indices"), ("single sto
 _SAMPLES = {"quarterly": _PORTFOLIOS, "monthly": _PORTFOLIOS, "weekly": _STOCKS, "daily": _STOCKS}
 
 
+def _nearest(settings: DivergenceKeys) -> tuple[float, tuple[float, ...]]:
+    """The rate that was asked for in the nearest measurement, and the percentages found."""
+    design = settings.design
+    rates = RATES[settings.frequency][design.boundary, design.drawdown]
+    asked = min(rates, key=lambda rate: abs(rate - design.false_alarm_probability))
+    return asked, rates[asked]
+
+
+def real_multiple(settings: DivergenceKeys) -> float:
+    """The alarms of real equities, as a multiple of those asked for."""
+    asked, found = _nearest(settings)
+    return found[0] / 100 / asked
+
+
 def on_real_returns(settings: DivergenceKeys) -> str | None:
     """A sentence on the measured settings nearest to these; None for a fixed threshold."""
     design, frequency = settings.design, settings.frequency
     if design.threshold is not None:
         return None
-    rates = RATES[frequency][design.boundary, design.drawdown]
-    asked = min(rates, key=lambda rate: abs(rate - design.false_alarm_probability))
-    found = zip(rates[asked], _SAMPLES[frequency], strict=True)
+    asked, rates = _nearest(settings)
+    found = zip(rates, _SAMPLES[frequency], strict=True)
     words = "Real markets change too: we measured " + " and ".join(
         f"{rate:g}% on {sample}" for rate, sample in found
     )

@@ -5,9 +5,11 @@ from typing import ClassVar
 
 from fundwatch.methods import Briefing
 from fundwatch.methods.exposure.charts import charts, ols_name
+from fundwatch.methods.exposure.rates import rate
 from fundwatch.methods.exposure.settings import ExposureSettings
 from fundwatch.methods.plot import Chart, Record
 from fundwatch.model.events import AlertDict
+from fundwatch_kernels.exposure import RULES
 
 _CHARTS = {
     "beta_drift": (
@@ -70,6 +72,11 @@ class ExposureBriefing(Briefing[ExposureSettings]):
         if misfit is not None and misfit > reading["misfit_limit"]:
             words += f" Its other moves are {misfit**0.5:.1f} times as large as expected."
         return words
+
+    def false_alarms_per_year(self) -> float | None:
+        simulated = super().false_alarms_per_year()
+        in_three_years = sum(rate(self.settings, rule).real for rule in RULES)
+        return simulated and max(simulated, in_three_years / 3)
 
     def charts(self, record: Record[ExposureSettings]) -> list[Chart]:
         rules = [alert["rule"] for alert in record.alerts_of(*_CHARTS)]

@@ -9,6 +9,7 @@ from fundwatch.methods import RuleStatus
 from fundwatch.methods.performance import wording
 from fundwatch.methods.performance.settings import BoardRule, PerformanceSettings
 from fundwatch_kernels import performance
+from fundwatch_kernels.wording import listed
 
 
 def rule_field(place: int, what: str = "") -> str:
@@ -75,7 +76,7 @@ def _status(
         return status
     return replace(
         status,
-        error_rates=wording.error_rates(rule, rates),
+        assumes=listed(wording.risks(rule, rates)),
         share_in_breach=rates.share_in_breach,
         months_to_false_alarm=_finite(rates.months_to_false_alarm),
         months_at_zero_ir=_finite(rates.months_at_zero_ir) if rule.judges_skill else None,

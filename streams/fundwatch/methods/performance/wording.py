@@ -90,15 +90,23 @@ def duration(months: float) -> str:
     return f"{months:.0f} months" if months < 60 else f"{months / 12:.0f} years"
 
 
+def risks(board_rule: Rule, rates: ErrorRates) -> list[str]:
+    """Those on which the rule's error rates depend, as in "a volatility of about 15%"."""
+    tracking_error = f"a tracking error of about {100 * rates.risk.tracking_error:g}%"
+    volatility = f"a volatility of about {100 * rates.risk.volatility:g}%"
+    needs = {
+        tracking_error: board_rule.needs_tracking_error,
+        volatility: board_rule.needs_volatility,
+    }
+    return [words for words, is_needed in needs.items() if is_needed]
+
+
 def error_rates(board_rule: Rule, rates: ErrorRates) -> str:
     """One or two sentences on how the rule treats a good manager and a poor one."""
     traits = [f"an information ratio of {GOOD_IR:g}"] * (
         board_rule.judges_skill or board_rule.needs_volatility
     )
-    if board_rule.needs_tracking_error:
-        traits.append(f"a tracking error of about {100 * rates.risk.tracking_error:g}%")
-    if board_rule.needs_volatility:
-        traits.append(f"a volatility of about {100 * rates.risk.volatility:g}%")
+    traits += risks(board_rule, rates)
     who = f"A {'good ' * board_rule.judges_skill}manager with {listed(traits)}"
     share = rates.share_in_breach
     often = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"

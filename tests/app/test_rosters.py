@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fundwatch as library
-from fundwatch.console.managers import STANDINGS
+from fundwatch.console.manager_view import STANDINGS
 from tests.support.book import MONTHS, returns
 from tests.support.cli import fundwatch, read_lines
 

@@ -9,8 +9,8 @@ import pytest
 from fundwatch.console import checks
 from fundwatch.console.checks import Check
 from fundwatch.console.drawing import drawing_of
+from fundwatch.console.manager_charts import printed_charts
 from fundwatch.console.managers import Managers
-from fundwatch.console.pack import printed_charts
 from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.engine.status import MonitorStatus
 from fundwatch.methods import Briefing
@@ -243,7 +243,7 @@ def test_a_decision_that_answered_several_alerts_is_minuted_once():
     at = dt.datetime(2025, 1, 20, tzinfo=dt.UTC)
     for alert in fleet.alerts()[-2:]:
         fleet.engine.act(take_action("acknowledge", alert, END, []).model_copy(update={"at": at}))
-    ((made, about),) = view(fleet).by_name["Bad"].minutes
+    ((made, about),) = view(fleet).by_name["Bad"].decisions_taken
     assert made.words == "Acknowledged"
     assert about == "Board's rule breached, 31 Dec 2024; Underperformance, 31 Dec 2024"
 

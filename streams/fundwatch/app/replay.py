@@ -24,6 +24,13 @@ Monitors: TypeAlias = Config | Roster | str | None
 """What a user says to monitor: a config, a roster, a benchmark's name, or nothing."""
 
 
+def options_for(monitors: Monitors, options: ReadOptions) -> ReadOptions:
+    """How to read the returns, given a config's `[[file]]` tables or a roster's own sheets."""
+    if isinstance(monitors, Roster):
+        return monitors.for_returns(options)
+    return options.with_files(monitors.files) if isinstance(monitors, Config) else options
+
+
 @dataclass
 class Prepared:
     config: Config
@@ -55,7 +62,7 @@ def prepare(
     if isinstance(monitors, Config):
         fleet.file_tables = monitors.files
     elif isinstance(monitors, Roster):
-        options = monitors.passed_over(options)
+        options = monitors.for_returns(options)
     with _calibrating_meanwhile(fleet, monitors):
         dataset = read(options.with_files(fleet.file_tables).after(fleet.conventions()))
     fleet.remember(dataset.conventions)

@@ -1,7 +1,8 @@
 """The managers at the end of a `replay`, with the standings and the words of the report."""
 
 from fundwatch.cli.terminal import print_lines, print_table
-from fundwatch.console.managers import STANDINGS, Managers, ManagerView
+from fundwatch.console.manager_view import STANDINGS, ManagerView
+from fundwatch.console.managers import Managers
 from fundwatch.engine.engine import Engine
 from fundwatch.model.periods import iso
 

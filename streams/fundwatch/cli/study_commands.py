@@ -87,8 +87,10 @@ def _add_refusal(group: typer.Typer, name: str, method: Installed) -> None:
 
 def _function(method: Installed, study: Study) -> Callable[..., None]:
     """The study as a function with the signature from which Typer makes its command."""
+    from fundwatch.app.replay import options_for
     from fundwatch.app.studies import LoadedStudy
-    from fundwatch.inputs import choose_managers, read_roster
+    from fundwatch.config import Config
+    from fundwatch.inputs import Roster, choose_managers
     from fundwatch.methods import Flag
     from fundwatch.methods.study import parsed
 
@@ -116,15 +118,15 @@ def _function(method: Installed, study: Study) -> Callable[..., None]:
         }
         place = context.command_path.partition(" ")[2]
         document, read = None, None
-        if (config or roster) and not (files and options.monitors_option(context) == "roster"):
-            document = options.config_without_files(context)
         if files and read_options:
-            read_options = read_options.with_files(document.files if document else ())
-            rows = read_roster(roster, read_options) if roster and not document else None
-            how = rows.passed_over(read_options) if rows else read_options
-            read = cache(partial(_read, files, how))
-            if rows:
-                document = choose_managers(rows, read()).config
+            monitors = options.monitors(context, read_options) if config or roster else None
+            read = cache(partial(_read, files, options_for(monitors, read_options)))
+            if isinstance(monitors, Roster):
+                document = choose_managers(monitors, read()).config
+            elif isinstance(monitors, Config):
+                document = monitors
+        elif config or roster:
+            document = options.config_without_files(context)
         result = loaded.run(place, given, read, TERMINAL, document)
         _print(result, json)
         if figures:

@@ -23,7 +23,7 @@ from fundwatch.model.periods import (
 MAX_DEPTH = 16
 """How many derived series may stand between a monitor and a series that is fed."""
 MAX_PARTS = 1_000
-_ROUNDING = 0.0011
+WEIGHT_ROUNDING = 0.0011
 """Three weights of 33.3% count as thirds."""
 
 Rebalancing: TypeAlias = Literal["daily", "monthly", "quarterly", "yearly", "never"]
@@ -104,7 +104,7 @@ class DerivedSeries(Table):
     @field_validator("blend")
     @classmethod
     def _sums_to_one(cls, blend: dict[str, float] | None) -> dict[str, float] | None:
-        if blend is not None and abs((total := sum(blend.values())) - 1) > _ROUNDING:
+        if blend is not None and abs((total := sum(blend.values())) - 1) > WEIGHT_ROUNDING:
             advice = ": write 60% as 0.6" * (abs(total - 100) < 1)
             raise ValueError(f"the weights sum to {total:g}, and must sum to 1{advice}")
         return blend

@@ -10,7 +10,7 @@ from fundwatch.methods.settings import Settings
 from fundwatch.model.errors import InputError
 from fundwatch.model.patterns import is_pattern, matching
 from fundwatch.model.periods import Frequency, can_feed
-from fundwatch.model.wording import hint, quoted_list, suggestion
+from fundwatch.model.wording import first_problems, hint, quoted_list, suggestion
 
 _MOST_PROBLEMS = 20
 _Catalog: TypeAlias = dict[str, set[Frequency | None]]
@@ -60,8 +60,7 @@ def verify(
         for problem in islice(_problems(settings, catalog, excused, config), _MOST_PROBLEMS + 1)
     )
     problems = dict.fromkeys(chain(of_series, of_monitors))
-    if lines := list(islice(problems, _MOST_PROBLEMS + 1)):
-        lines[_MOST_PROBLEMS:] = ["and more"] * (len(lines) > _MOST_PROBLEMS)
+    if lines := first_problems(problems, _MOST_PROBLEMS):
         raise InputError("\n".join(lines))
     remarks = [f"Waiting for {quoted_list(awaited)}, which no file has had yet."] if awaited else []
     return remarks + ([f"All values of {quoted_list(gone)} were withdrawn."] if gone else [])

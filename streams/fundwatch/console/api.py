@@ -19,7 +19,7 @@ from fundwatch.console.csv_export import as_csv
 from fundwatch.console.embedded_source import EmbeddedSource
 from fundwatch.console.feeds import Feed
 from fundwatch.console.listing import Page, Query
-from fundwatch.console.managers import STANDINGS
+from fundwatch.console.manager_view import STANDINGS
 from fundwatch.console.metrics import CONTENT_TYPE, exposition
 from fundwatch.console.snapshot import Entry, Former, OnRecord, Snapshot
 from fundwatch.console.source import Source

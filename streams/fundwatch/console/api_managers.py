@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fundwatch.console import api, listing
 from fundwatch.console.checks import Reason
-from fundwatch.console.managers import ManagerView
+from fundwatch.console.manager_view import ManagerView
 from fundwatch.console.snapshot import OnRecord
 from fundwatch.methods.briefing import SPANS
 from fundwatch.model.actions import NEED_A_MONITOR

@@ -14,7 +14,8 @@ from pydantic import BaseModel, Field
 
 from fundwatch.config.validation import validated
 from fundwatch.console.feeds import Feed
-from fundwatch.console.managers import STANDINGS, Managers, ManagerView
+from fundwatch.console.manager_view import STANDINGS, ManagerView
+from fundwatch.console.managers import Managers
 from fundwatch.console.snapshot import Entry, Snapshot
 from fundwatch.console.wording import ALERT_STATES, FEED_STATES, MONITOR_STATES
 from fundwatch.methods.registry import kinds

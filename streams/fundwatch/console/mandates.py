@@ -1,23 +1,18 @@
 """Which monitors belong to which manager, and on what terms each manager was hired."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from typing import NamedTuple
 
-from fundwatch.config import Config, Manager
+from fundwatch.config import Manager
 from fundwatch.console.checks import Check
 from fundwatch.console.snapshot import Entry, Snapshot
-from fundwatch.console.timeline import Event
-from fundwatch.console.wording import date, rate
 from fundwatch.methods import BenchmarkSettings, FundSettings, Terms
 from fundwatch.methods.briefing import briefing_class
 from fundwatch.model.periods import Frequency, can_feed
 from fundwatch.model.profiles import is_like_cash, is_named_like_cash_or_factor
-from fundwatch_kernels.wording import listed
-
-_MOST_PARTS = 6
 
 
 @dataclass(frozen=True)
@@ -61,16 +56,15 @@ class Mandate:
     def ended(self) -> dt.date | None:
         return self.listed.ended if self.listed else None
 
-    def changes(self, fleet: Snapshot) -> list[Event]:
-        """The dated changes to its terms or, if it is on no roster, to its monitors."""
-        if self.listed is None:
-            timelines = (fleet.timeline(check.entry) for check in self.checks)
-            return sorted({event for timeline in timelines for event in timeline.changes})
-        return [
-            Event(new.start, " ".join(_differences(old, new)) or "The checks' settings change.")
-            for old, new in pairwise(self.listed.terms)
-            if new.start
-        ]
+
+class Clues(NamedTuple):
+    """What the fleet as a whole says about which funds are managers."""
+
+    references: set[str]
+    """The series that some monitor reads as a benchmark, a factor or the risk-free rate."""
+    tables_are_usual: bool
+    """Whether at least half of the funds have a trailing table."""
+    has_roster: bool
 
 
 class Funds:
@@ -78,7 +72,7 @@ class Funds:
 
     Attributes:
         monitors: By the name that each fund would have as a manager.
-        signs: What the fleet as a whole says about which funds are managers.
+        clues: To which of the funds are managers.
     """
 
     def __init__(self, fleet: Snapshot) -> None:
@@ -97,7 +91,7 @@ class Funds:
                 if briefing_class(settings.kind).has_table and name not in roster:
                     tabled.add(name)
         references.update(*map(fleet.config.derived.fed_parts, references))
-        self.signs = references, 2 * len(tabled) >= len(self.monitors), bool(roster)
+        self.clues = Clues(references, 2 * len(tabled) >= len(self.monitors), bool(roster))
 
     def mandate(self, name: str) -> Mandate | None:
         """That of the fund of this name, or None if it is cash, a factor or off the roster."""
@@ -107,66 +101,23 @@ class Funds:
             days = (status.latest_day for status in statuses)
             terms = listing.on(max((day for day in days if day is not None), default=None))
             return Mandate(name, checks, listing.frequency, terms.benchmark, listing, terms)
-        if _is_no_manager(name, checks, *self.signs):
+        if _is_no_manager(name, checks, self.clues):
             return None
         benchmarks = (s.series[1] for s in statuses if isinstance(s.settings, BenchmarkSettings))
         return Mandate(name, checks, statuses[0].settings.frequency, next(benchmarks, None))
 
 
-def _is_no_manager(
-    series: str,
-    checks: Sequence[Check],
-    references: set[str],
-    tables_are_usual: bool,
-    has_roster: bool,
-) -> bool:
+def _is_no_manager(series: str, checks: Sequence[Check], clues: Clues) -> bool:
     """A series that a `[[monitor]]` names alone is a manager, whatever it looks like."""
     monitors = [check.entry.status for check in checks]
     if any(status.name == status.settings.id for status in monitors):
         return False
-    if has_roster or series in references or is_named_like_cash_or_factor(series):
+    if clues.has_roster or series in clues.references or is_named_like_cash_or_factor(series):
         return True
     if not any(check.briefing.has_table for check in checks):
         # `--benchmark` sees the returns, and gives a table to each manager that can have one.
-        return tables_are_usual and can_feed(monitors[0].settings.frequency, "quarterly")
+        return clues.tables_are_usual and can_feed(monitors[0].settings.frequency, "quarterly")
     table = next(filter(None, (check.trailing for check in checks)), None)
     if table is None or table.volatility is None or not {"1y", "all"} <= table.spans.keys():
         return False
     return is_like_cash(table.spans["all"].portfolio, table.volatility)
-
-
-def _differences(old: Terms, new: Terms) -> Iterator[str]:
-    if new.benchmark != old.benchmark:
-        yield f"The benchmark changes from {old.benchmark} to {new.benchmark}."
-    if new.fee != old.fee:
-        yield f"The fee taken off changes from {rate(old.fee or 0)} to {rate(new.fee or 0)}."
-    if new.series != old.series:
-        yield f"Returns come from {new.series}, in place of {old.series}."
-    if new.group != old.group:
-        yield f"It moves to {new.group}." if new.group else f"It leaves {old.group}."
-    if new.passive != old.passive:
-        yield f"The mandate becomes {'passive' if new.passive else 'active'}."
-    if new.factors != old.factors:
-        yield f"Its style is judged on {listed(new.factors) or 'no factor'}."
-    if new.rules != old.rules:
-        yield "The board's rules change."
-
-
-def definition(config: Config, series: str | None) -> str:
-    """What a derived series is made of, as in "60% A + 40% B". It is empty for one that is fed."""
-    if series is None or (table := config.derived.get(series)) is None:
-        return ""
-    parts = [f"{rate(weight)} {name}" for name, weight in (table.blend or {}).items()]
-    steps = [s.use + (f" from {date(s.start)}" if s.start else "") for s in table.splice or ()]
-    parts[_MOST_PARTS:] = [f"{len(parts) - _MOST_PARTS} more"] * (len(parts) > _MOST_PARTS)
-    words = table.base or " + ".join(parts) or listed(steps, _MOST_PARTS, ", then ")
-    if table.plus is not None:
-        margin = f"{'−' if table.plus < 0 else '+'} {rate(abs(table.plus))}"
-        words = f"{words} {margin}" if words else rate(table.plus)
-    remarks = [
-        table.lag and f"lagged by {table.lag}",
-        table.currency and f"converted by {table.currency}",
-        table.fee and f"less a fee of {rate(table.fee)}",
-    ]
-    words = ", ".join(str(part) for part in (words, *remarks) if part)
-    return "" if words == series else words

@@ -3,7 +3,8 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from fundwatch.console.managers import Managers, ManagerView
+from fundwatch.console.manager_view import ManagerView
+from fundwatch.console.managers import Managers
 from fundwatch.console.timeline import Event
 from fundwatch.model.periods import period_date, to_date
 
@@ -30,7 +31,7 @@ def news_of(manager: ManagerView, since: dt.date, until: dt.date) -> list[Event]
     terms = [Event(day, words.removesuffix(".")) for day, words in dated if day and day <= until]
     decisions = [
         Event(made.action.time_taken().date(), made.words)
-        for made, _ in reversed(manager.minutes)
+        for made, _ in reversed(manager.decisions_taken)
         if not made.is_undone
     ]
     # Of several alerts with one title, the latest stands for all.

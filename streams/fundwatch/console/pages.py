@@ -17,7 +17,7 @@ from fundwatch.console.api_managers import open_alarms
 from fundwatch.console.decisions import as_taken
 from fundwatch.console.evidence import Evidence
 from fundwatch.console.listing import Page, Query, managers_of
-from fundwatch.console.pack import printed_charts
+from fundwatch.console.manager_charts import printed_charts
 from fundwatch.console.rendering import render
 from fundwatch.console.snapshot import Entry, OnRecord, Snapshot
 from fundwatch.model.actions import is_overdue

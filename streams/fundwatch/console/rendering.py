@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from fundwatch.console import wording
 from fundwatch.console.drawing import GRID
-from fundwatch.console.managers import STANDINGS
+from fundwatch.console.manager_view import STANDINGS
 from fundwatch.delivery.wording import why_retracted
 from fundwatch.engine.status import SILENT_AFTER_DAYS
 from fundwatch.methods.briefing import RULE_STATES, SPANS

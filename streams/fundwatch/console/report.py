@@ -15,9 +15,10 @@ from markupsafe import Markup
 from fundwatch.console.decisions import as_taken
 from fundwatch.console.evidence import Evidence
 from fundwatch.console.feeds import Feed
-from fundwatch.console.managers import Managers, ManagerView
+from fundwatch.console.manager_charts import printed_charts
+from fundwatch.console.manager_view import ManagerView
+from fundwatch.console.managers import Managers
 from fundwatch.console.news import last_quarter, news_of
-from fundwatch.console.pack import printed_charts
 from fundwatch.console.rendering import render, write_standalone
 from fundwatch.console.snapshot import Snapshot
 from fundwatch.embedded import Embedded

@@ -6,7 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fundwatch.config import Config
-from fundwatch.console.managers import STANDINGS, Managers, ManagerView
+from fundwatch.console.manager_view import STANDINGS, ManagerView
+from fundwatch.console.managers import Managers
 from fundwatch.console.news import last_quarter, news_of
 from fundwatch.console.sheets import Column, Row, Sheet, write_sheets
 from fundwatch.console.wording import date, label
@@ -222,7 +223,7 @@ def _decisions(managers: Managers) -> Sheet:
             *(made.action.review, made.is_undone),
         )
         for manager in managers.by_group
-        for made, about in manager.minutes
+        for made, about in manager.decisions_taken
     )
     columns = (
         *_WHO,

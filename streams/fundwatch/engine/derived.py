@@ -34,7 +34,7 @@ _LEAD = 200
 
 
 class DerivedHistory(History):
-    """It starts up to date. Call `follow` whenever one of its parts has changed.
+    """The history of a `[[series]]`. Call `follow` whenever one of its parts has changed.
 
     Args:
         table: Its definition.

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Iterable
+from itertools import islice
 
 from fundwatch_kernels.wording import listed
 
@@ -28,3 +29,9 @@ def suggestion(name: str, known: Iterable[str], likeness: float = 0.4) -> str:
 def hint(name: str, known: Collection[str]) -> str:
     """A `suggestion` or, if there is none, a sentence with some of the names that exist."""
     return suggestion(name, known) or (f" Found: {quoted_list(known)}." if known else "")
+
+
+def first_problems(problems: Iterable[str], most: int = 20) -> list[str]:
+    """The first `most` lines of an error, and "and more" if there are others."""
+    lines = list(islice(problems, most + 1))
+    return [*lines[:most], "and more"] if len(lines) > most else lines

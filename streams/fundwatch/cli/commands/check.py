@@ -70,6 +70,7 @@ def check(
     from fundwatch.app import rosters
     from fundwatch.app.checking import check_edit, check_files
     from fundwatch.app.files import read_returns, write_choice
+    from fundwatch.app.replay import options_for
     from fundwatch.cli import check_output
     from fundwatch.config import Config
     from fundwatch.inputs import Roster
@@ -110,11 +111,7 @@ def check(
             check_output.print_edits(edits, most, json, more)
         return
 
-    if isinstance(monitors, Config):
-        read_options = read_options.with_files(monitors.files)
-    elif isinstance(monitors, Roster):
-        read_options = monitors.passed_over(read_options)
-    dataset = read_returns(paths, read_options, TERMINAL, tell=False)
+    dataset = read_returns(paths, options_for(monitors, read_options), TERMINAL, tell=False)
     if not json:  # first, since it helps to understand any error below
         check_output.print_dataset(dataset, most)
     checked = check_files(dataset, monitors, most)

@@ -15,15 +15,14 @@ from fundwatch.methods import Settings, Terms
 from fundwatch.methods.registry import kinds, monitor_class, usable
 from fundwatch.model.errors import InputError
 from fundwatch.model.periods import Frequency, last_period_before, to_day
-from fundwatch.model.wording import quoted_list
+from fundwatch.model.wording import first_problems, quoted_list
 
-_MOST_PROBLEMS = 20
 _TERMS = [field.name for field in fields(Terms)]
 
 
 @dataclass(frozen=True)
 class Manager:
-    """A manager, for those who show one.
+    """A `[[manager]]` table, with its defaults and its changes applied.
 
     Args:
         name: What the report calls it.
@@ -94,8 +93,7 @@ class Book(Mapping[str, Manager]):
             except InputError as error:
                 problems += [f"manager {table.name!r}: {line}" for line in str(error).splitlines()]
         if problems:
-            problems[_MOST_PROBLEMS:] = ["and more"] * (len(problems) > _MOST_PROBLEMS)
-            raise InputError("\n".join(problems))
+            raise InputError("\n".join(first_problems(problems)))
 
     def __getitem__(self, name: str) -> Manager:
         return self._managers[name]

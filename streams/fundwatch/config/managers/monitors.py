@@ -86,12 +86,12 @@ class MonitorOfManager:
         return own if own in possible else next((f for f in possible if can_feed(own, f)), own)
 
     def _edge(self, version: Version) -> int | None:
-        """The date of the last period before it."""
+        """The date of the last period before `version` holds. None for the first version."""
         start = version.terms.start
         return None if start is None else last_period_before(to_day(start), self._frequency)
 
     def _settings(self, version: Version) -> dict[str, Any] | _LeftOut:
-        """Its keys, but for its series and dates."""
+        """The monitor's keys under `version`, other than its series and dates."""
         terms, kind, description = version.terms, self._method.kind, self._method.description
         listed, given = version.keys.get("monitors"), version.keys.get(kind)
         is_wanted = self._is_recommended or given is not None
@@ -118,7 +118,7 @@ class MonitorOfManager:
         )
 
     def table(self, manager: str, series: ManagerSeries) -> dict[str, Any] | None:
-        """None if the manager does not get this kind."""
+        """The `[[monitor]]` table, or None if the manager does not get this kind."""
         if not self._run:
             return None
         kind, frequency, first = self._method.kind, self._frequency, self._first
@@ -156,7 +156,7 @@ class MonitorOfManager:
         return fitted
 
     def _differences(self, before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
-        """A key that is no longer given returns to its default."""
+        """The keys of a dated change. One that is no longer given returns to its default."""
         fields = self._model.model_fields
         dropped = {
             key: fields[key].get_default(call_default_factory=True)

@@ -30,7 +30,7 @@ _WEEKDAYS = 365.25 * 5 / 7
 _LOOK_ALIKES = str.maketrans("*?", "\N{ASTERISK OPERATOR}\N{FULLWIDTH QUESTION MARK}")
 
 
-def series_name(text: str) -> str:
+def derived_name(text: str) -> str:
     """A name for a derived series that reads like `text`, but is no pattern and not too long."""
     name = text.translate(_LOOK_ALIKES)
     if len(name) <= MAX_NAME_LENGTH:
@@ -87,7 +87,7 @@ class ManagerSeries:
         return self._add(name + f" ({frequency})" * (frequency != "monthly"), frequency, base=name)
 
     def fitted(self, name: str, frequency: Frequency) -> str:
-        """A `[[series]]` that states no frequency is made again where monthly is too coarse."""
+        """`name` or, if it is a `[[series]]` whose default frequency is too coarse, a copy."""
         table = self._own.get(name)
         if table is None or can_feed(table.frequency, frequency):
             return name
@@ -116,7 +116,7 @@ class ManagerSeries:
         return self._add(name, frequency, splice=splice)
 
     def _add(self, text: str, frequency: Frequency, **keys: Any) -> str:
-        name = series_name(text)
+        name = derived_name(text)
         table = validated(DerivedSeries, {"name": name, "frequency": frequency, **keys}, repr(name))
         known = self.made.setdefault(name, table)
         if name in self._own or _meaning(known) != _meaning(table):
@@ -125,7 +125,7 @@ class ManagerSeries:
 
 
 def _meaning(table: DerivedSeries) -> object:
-    """Two managers may date the same change by different days of one period."""
+    """What to compare two tables by. A splice may be dated by different days of one period."""
     return table.parts(), table.model_dump(exclude={"splice"})
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from fundwatch.config.managers.series import series_name as derived_name
+from fundwatch.config.derived import WEIGHT_ROUNDING
+from fundwatch.config.managers.series import derived_name
 from fundwatch.inputs.cells.words import series_name
 from fundwatch.inputs.roster.cells import RATE, Names, rate_of, yearly_rate
 from fundwatch.model.wording import quoted
@@ -56,7 +57,7 @@ def benchmark(text: str, names: Names) -> tuple[str, dict[str, Any] | None]:
         table["blend"] = blend = dict.fromkeys((part.name for part in parts), 0.0)
         for part in parts:
             blend[part.name] += part.size or 0
-        if abs((total := sum(blend.values())) - 1) > 0.0011:
+        if abs((total := sum(blend.values())) - 1) > WEIGHT_ROUNDING:
             raise ValueError(f"the weights of {quoted(text)} sum to {100 * total:g}%, not 100%")
     if margins := [term.size or 0 for term in terms if not term.name]:
         table["plus"] = sum(margins)

@@ -18,7 +18,7 @@ from fundwatch.model.options import Message
 from fundwatch.model.periods import PERIODS_PER_YEAR, Frequency, can_feed
 from fundwatch.model.profiles import profiles
 from fundwatch.model.series import Series
-from fundwatch.model.wording import quoted, quoted_list
+from fundwatch.model.wording import first_problems, quoted, quoted_list
 
 _MOST_PROBLEMS = 100
 _DATES = ("hired", "ended", "from")
@@ -34,6 +34,8 @@ _CALM = 0.02
 
 
 class _Read(NamedTuple):
+    """A row, and the keys of `[[manager]]` that its cells give."""
+
     row: Row
     keys: dict[str, Any]
 
@@ -56,6 +58,8 @@ def choose_managers(roster: Roster, series: Sequence[Series], more_to_come: bool
 
 
 class _Matcher:
+    """Reads each manager's rows into a table, and collects the problems of all rows."""
+
     def __init__(self, roster: Roster, series: Sequence[Series], more_to_come: bool) -> None:
         self._roster, self._more_to_come, self._notes = roster, more_to_come, list(roster.notes)
         self._profiles = profiles(series)
@@ -98,17 +102,17 @@ class _Matcher:
         if self._problems or (faults := self._faults(choice) if tables else []):
             for table, read in managers:
                 self._blame(table, read)
-            raise InputError(Message.joined("\n", [*self._problem_lines()] or faults))
+            raise InputError(Message.joined("\n", self._problem_lines() or faults))
         if not tables:
             raise InputError(f"{self._roster.source}: there is no manager under the headings")
         choice.remarks = list(self._remarks(choice.config))
         return choice
 
-    def _problem_lines(self) -> Iterator[str]:
+    def _problem_lines(self) -> list[str]:
         order = {row.place: place for place, row in enumerate(self._roster.rows)}
         found = sorted(self._problems, key=lambda problem: order[problem[0].place])
-        yield from (Message(row.place, ": ", text) for row, text in found[:_MOST_PROBLEMS])
-        yield from ["and more"] * (len(found) > _MOST_PROBLEMS)
+        lines = (Message(row.place, ": ", text) for row, text in found)
+        return first_problems(lines, _MOST_PROBLEMS)
 
     def _remarks(self, config: Config) -> Iterator[str]:
         counts = [
@@ -199,7 +203,7 @@ class _Matcher:
         return [*undated[:1], *dated] or read
 
     def _table(self, name: str, read: list[_Read], known: int) -> dict[str, Any] | None:
-        """The `[[manager]]` table, unless there are more than `known` problems."""
+        """The `[[manager]]` table. None if its rows added to the `known` count of problems."""
         (row, keys), *later = read
         if "from" in keys:  # Its first row dates the first terms.
             keys.setdefault("hired", keys.pop("from"))

@@ -72,8 +72,8 @@ class Roster:
     other_sheets: list[str] = field(default_factory=list)
     """Those of its workbook that may hold returns."""
 
-    def passed_over(self, options: ReadOptions) -> ReadOptions:
-        """The options for the returns, such that its own sheets are not read as some."""
+    def for_returns(self, options: ReadOptions) -> ReadOptions:
+        """`options`, with the roster's sheets left out where the returns share its workbook."""
         if options.sheet or not self.other_sheets:
             return options
         table = FileTable(match=Path(self.source).as_posix(), sheet=tuple(self.other_sheets))

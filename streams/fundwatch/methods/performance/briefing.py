@@ -6,14 +6,13 @@ from typing import ClassVar
 from fundwatch.methods import Briefing, RuleStatus, SpanReturns, Trailing
 from fundwatch.methods.performance import wording
 from fundwatch.methods.performance.charts import charts
-from fundwatch.methods.performance.settings import PerformanceSettings
+from fundwatch.methods.performance.settings import BoardRule, PerformanceSettings
 from fundwatch.methods.performance.standing import rule_field, standing, value_fields
 from fundwatch.methods.plot import Chart, Record
 from fundwatch.model.events import AlertDict
 from fundwatch_kernels.performance import SPANS
 from fundwatch_kernels.wording import listed
 
-_GROWTH = "The value of 100 invested with the manager, and in its benchmark."
 _COLUMN = ("return", "benchmark", "tracking_error", "information_ratio")
 _OVERALL = ("volatility_all", "drawdown", "max_drawdown", "up_capture", "down_capture")
 
@@ -31,18 +30,21 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
         then = wording.standing(given.rule.conditions[:1], [alert["statistic"]])
         return f"It failed {_the_rules(titles)}, at {then}."
 
-    def concern(self) -> tuple[str, str] | None:
+    def _breached(self) -> dict[int, BoardRule]:
+        """The rules in breach, by their place. Unlike `rules`, this simulates no error rate."""
         reading = self.reading
-        breached = {
+        return {
             place: given
             for place, given in enumerate(self.settings.rules if reading["breaches"] else ())
             if reading.get(rule_field(place)) == given.title
             and reading[rule_field(place, "failed")] >= given.quarters
         }
-        if not breached:
+
+    def concern(self) -> tuple[str, str] | None:
+        if not (breached := self._breached()):
             return None
         place, first = next(iter(breached.items()))
-        values = [reading[field] for field in value_fields(place, first.rule)]
+        values = [self.reading[field] for field in value_fields(place, first.rule)]
         words = f"It fails {_the_rules([given.title for given in breached.values()])}"
         if None not in values:
             words += f", at {wording.standing(first.rule.conditions, values)}"
@@ -64,10 +66,9 @@ class PerformanceBriefing(Briefing[PerformanceSettings]):
     def charts(self, record: Record[PerformanceSettings]) -> list[Chart]:
         """Growth, and the chart of a rule that is in breach or else the next in line."""
         growth, *others = charts(replace(record, series=("Manager", "Benchmark")))
-        _, breach = self.concern() or ("", "")
-        others.sort(key=lambda chart: f"“{chart.title}”" not in breach)
-        caption = " ".join([_GROWTH, *growth.caption.split(". ", 1)[1:]])
-        return [replace(growth, caption=caption), *(c for c in others[:1] if len(others) > 1)]
+        breached = {given.title for given in self._breached().values()}
+        others.sort(key=lambda chart: chart.title not in breached)
+        return [growth, *others[:1]] if len(others) > 1 else [growth]
 
 
 def _the_rules(titles: list[str]) -> str:

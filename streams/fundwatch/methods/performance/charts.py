@@ -64,7 +64,7 @@ def _growth(record: _Record) -> Chart:
         line(dates, index, benchmark, GREY, width=1.2),
         line(dates, own, fund, BLUE, width=2.2),
     ]
-    caption = f"What 100 has become with {fund}, and with its benchmark."
+    caption = "The value of 100 invested with the manager, and in its benchmark."
     if alerts:
         traces.append(alert_marks(alerts, dates, own, "Rule breached"))
     if missing := record.readings[-1]["missing"]:

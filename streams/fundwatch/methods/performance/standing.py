@@ -18,13 +18,13 @@ def rule_field(place: int, what: str = "") -> str:
 
 
 def condition_fields(place: int, at: int) -> tuple[str, str, str]:
-    """Those of what one of its conditions measures, of the value, and of the limit."""
+    """The names of the fields for one condition of a rule: its measure, value and limit."""
     what, value, limit = (rule_field(place, f"{x}_{at + 1}") for x in ("measure", "value", "limit"))
     return what, value, limit
 
 
 def value_fields(place: int, rule: performance.Rule) -> list[str]:
-    """Those of the values of its conditions."""
+    """The names of the fields that hold the values of a rule's conditions."""
     return [condition_fields(place, at)[1] for at in range(len(rule.conditions))]
 
 

@@ -91,7 +91,7 @@ def duration(months: float) -> str:
 
 
 def risks(board_rule: Rule, rates: ErrorRates) -> list[str]:
-    """Those on which the rule's error rates depend, as in "a volatility of about 15%"."""
+    """The risks on which a rule's error rates depend, as in "a volatility of about 15%"."""
     tracking_error = f"a tracking error of about {100 * rates.risk.tracking_error:g}%"
     volatility = f"a volatility of about {100 * rates.risk.volatility:g}%"
     needs = {

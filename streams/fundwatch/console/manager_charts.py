@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from fundwatch.console.checks import Check
 from fundwatch.console.drawing import Drawing, drawing_of
 from fundwatch.console.evidence import Evidence
-from fundwatch.console.managers import ManagerView
+from fundwatch.console.manager_view import ManagerView
 from fundwatch.console.snapshot import Snapshot
 
 MAX_PRINTED = 4
@@ -14,14 +14,15 @@ MAX_PRINTED = 4
 def printed_charts(
     manager: ManagerView, fleet: Snapshot, readings_of: Callable[[str], Iterable[bytes]]
 ) -> list[Drawing]:
-    """The first check's chart, and those that explain a concern. They are filled up to a pair.
+    """The first check's charts, and those of each check that has a concern.
+
+    They print side by side, so one of a calm check is added where the number would be odd.
 
     Args:
         manager: One of those of `fleet`.
         fleet: Gives the dates of changes.
         readings_of: Gives the readings of a monitor, as JSON. It is asked only for those drawn.
     """
-
     scored = [check for check in manager.checks if check.entry.is_scored]
     levels = {check: {reason.level for reason in check.reasons} - {"data"} for check in scored}
     later = sorted(scored[1:], key=lambda check: ("decide" not in levels[check], not levels[check]))

@@ -1,6 +1,6 @@
 """One worker with 100,000 daily Cusums, on a broker of its own: the figures for sizing.
 
-The default history of 260 days takes about ten minutes, 4 GB of memory and 6 GB of disk.
+For the default history of 260 days, allow ten minutes, 4 GB of memory and 6 GB of disk.
 """
 
 import argparse

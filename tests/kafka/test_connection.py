@@ -51,14 +51,46 @@ def test_more_replicas_than_brokers_is_named(connection):
         topics.ensure(connection, [topics.RETURNS])
 
 
-def test_a_service_that_takes_no_compression_gets_none_or_the_way_out_is_named():
-    ours = {"compression.type": "lz4"}
-    # Neither makes a client.
-    hubs, other = Connection("a.servicebus.invalid:9093", "p"), Connection("127.0.0.1:1", "p")
-    assert "compression.type" not in hubs.settings(ours)
-    assert other.settings(ours)["compression.type"] == "lz4"
-    refusal = confluent_kafka.KafkaError(confluent_kafka.KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT)
-    assert "compression.type=none" in str(other.failure(refusal, "write"))
+@pytest.mark.parametrize("room", [50, 1000])
+def test_a_service_that_refuses_compression_gets_every_record_without(
+    connection, room, monkeypatch
+):
+    class RefusesCompressed(confluent_kafka.Producer):
+        def __init__(self, settings):
+            super().__init__(settings)
+            self.settings, self.unreported = settings, 0
+
+        def produce(self, *arguments, **options):
+            if self.settings["compression.type"] == "none":
+                super().produce(*arguments, **options)
+            elif self.unreported == room:
+                raise BufferError
+            else:
+                self.unreported += 1
+
+        def flush(self, *seconds):
+            if self.unreported:
+                code = confluent_kafka.KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT
+                self.settings["on_delivery"](confluent_kafka.KafkaError(code), None)
+            return super().flush(*seconds)
+
+    monkeypatch.setattr(confluent_kafka, "Producer", RefusesCompressed)
+    said, name = [], connection.name("returns")
+    connection.report = said.append
+    topics.ensure(connection, [topics.RETURNS])
+    for producer in (Producer(connection), Producer(connection)):
+        producer.send(name, "key", b"first", [("header", b"1")])
+        producer.send_all(name, (("key", b"%d" % number) for number in range(100)))
+        producer.send(name, "key", b"last")
+        producer.flush()
+    (warning,) = said
+    assert "going on without compression" in warning
+    found = records(connection, topics.RETURNS)
+    assert found[0].headers() == [("header", b"1")]
+    # A record may repeat, so what counts is the order of each one's last copy.
+    last = {message.value(): message.offset() for message in found}
+    assert sorted(last, key=last.get) == [b"first", *(b"%d" % n for n in range(100)), b"last"]
+    assert [message.value() for message in found].count(b"first") == 2
 
 
 def test_a_full_queue_holds_the_sender_back_and_keys_go_where_java_sends_them(connection):

@@ -18,12 +18,11 @@ from fundwatch.model.errors import FundwatchError, InputError
 _T = TypeVar("_T")
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(\d{1,5})", re.ASCII)
-_EVENT_HUBS = re.compile(r"\.servicebus\.[\w.]+:", re.IGNORECASE)
-"""Azure's service takes no compressed records in its standard tier, and cannot be asked."""
-_NOT_COMPRESSED = {
+NO_COMPRESSION = {
     KafkaError.UNSUPPORTED_COMPRESSION_TYPE,
     KafkaError.UNSUPPORTED_FOR_MESSAGE_FORMAT,
 }
+"""What a service answers if it takes no compressed records, as Azure Event Hubs may not."""
 _DENIED = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
@@ -66,6 +65,10 @@ def _detail(error: KafkaError) -> str:
     return re.sub(r"ipv[46]#", "", text)
 
 
+def _ignore(line: str) -> None:
+    pass
+
+
 @dataclass
 class Connection:
     """The settings that all clients of one broker share. It holds no socket itself."""
@@ -85,21 +88,23 @@ class Connection:
     """The seconds after which a silent member of a group loses its partitions."""
     further_settings: dict[str, str] = field(default_factory=dict, repr=False)
     """The user's own, by librdkafka's names."""
-    report: Callable[[str], None] | None = None
-    """Called, at most once a minute, with a failure after which the clients are trying again."""
+    report: Callable[[str], None] = _ignore
+    """Given a line for the user: a setting that Kafka refused, or a failure that is waited out."""
+    takes_compression: bool = True
+    """False once the broker has refused a compressed record."""
     _admin: AdminClient | None = field(default=None, init=False, repr=False, compare=False)
     _quiet_until: float = field(default=0.0, init=False, repr=False, compare=False)
     _last_error: KafkaError | None = field(default=None, init=False, repr=False, compare=False)
     _all_down: bool = field(default=False, init=False, repr=False, compare=False)
 
     @classmethod
-    def open(cls, broker: str, prefix: str, report: Callable[[str], None] | None = None) -> Self:
+    def open(cls, broker: str, prefix: str, report: Callable[[str], None] = _ignore) -> Self:
         """Take the other settings from the environment, and check that the broker lets us in.
 
         Args:
             broker: HOST:PORT, or several with commas between them.
             prefix: Starts the name of every topic and group.
-            report: Called with later failures that the clients are waiting out.
+            report: Becomes the connection's `report`.
 
         Raises:
             InputError: If an argument or a variable is invalid.
@@ -144,10 +149,7 @@ class Connection:
             "log_level": 0,
             "error_cb": self._on_error,
         }
-        settings = common | (defaults or {})
-        if _EVENT_HUBS.search(self.broker):
-            settings.pop("compression.type", None)
-        return settings | self.further_settings
+        return common | (defaults or {}) | self.further_settings
 
     def faust_settings(self) -> dict[str, Any]:
         """Keywords for `faust.App`, by which its aiokafka clients reach the same broker."""
@@ -284,7 +286,7 @@ class Connection:
                 if self.security.uses_tls:
                     detail += ", or it wants another client certificate (FUNDWATCH_TLS_CERT_FILE)"
             return FundwatchError(f"cannot reach {where}: {detail}")
-        if code in _NOT_COMPRESSED:
+        if code in NO_COMPRESSION:
             detail += f". If it takes no lz4, set {client_settings.VARIABLE}=compression.type=none"
         return FundwatchError(f"{where}: cannot {doing}: {detail}")
 
@@ -296,6 +298,6 @@ class Connection:
             self._last_error = error
             if error.code() in _UNANSWERED:
                 return  # one broker of several being down is not worth a word
-        if self.report and time.monotonic() >= self._quiet_until:
+        if time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + 60
             self.report(f"{self.failure(error, 'go on')}; trying again")

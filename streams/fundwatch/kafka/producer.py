@@ -1,17 +1,22 @@
 """Sending records, so that none fails unnoticed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
 import confluent_kafka
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.connection import NO_COMPRESSION, Connection
 from fundwatch.model.errors import FundwatchError
 
 Headers: TypeAlias = list[tuple[str, str | bytes | None]]
 
 DELIVERY_SECONDS = 300
+
+_MAX_QUEUED = 100_000
+_PROOF = 1000
+"""If the broker has taken so many records in a short time, some were compressed."""
 
 
 class Producer:
@@ -19,6 +24,9 @@ class Producer:
 
     Sending waits while 100,000 records or 64 MiB are on their way. A broker that is away is tried
     for `DELIVERY_SECONDS`. After one failure every `flush` raises, since order is no longer kept.
+
+    Kafka cannot be asked whether it takes compressed records. So the first records are kept until
+    they are delivered, and sent again uncompressed if they are refused.
 
     Args:
         connection: The broker.
@@ -30,12 +38,16 @@ class Producer:
         self._failure: FundwatchError | None = None
         self._last_topic = connection.name("*")
         self._undelivered: dict[KafkaError, Message] = {}
+        self._overrides = overrides or {}
+        self._start_client()
+
+    def _start_client(self) -> None:
         settings = {
             "enable.idempotence": True,
             # As Java's and aiokafka's producers do.
             "partitioner": "murmur2_random",
             "compression.type": "lz4",
-            "queue.buffering.max.messages": 100_000,
+            "queue.buffering.max.messages": _MAX_QUEUED,
             "queue.buffering.max.kbytes": 64 << 10,
             "message.timeout.ms": DELIVERY_SECONDS * 1000,
             # A record that arrives then costs no call into Python.
@@ -43,7 +55,14 @@ class Producer:
             # Not a Python function, which could swallow a pending exception: see `_wait`.
             "on_delivery": self._undelivered.__setitem__,
         }
-        self._client = confluent_kafka.Producer(connection.settings(settings) | (overrides or {}))
+        settings = self._connection.settings(settings) | self._overrides
+        if not self._connection.takes_compression:
+            settings |= {"compression.type": "none", "compression.codec": "none"}
+        self._client = confluent_kafka.Producer(settings)
+        self._is_on_trial = settings["compression.type"] != "none"
+        self._repeats: list[Callable[[], None]] = []
+        """While compression is on trial, the calls that would repeat what is undelivered."""
+        self._kept = 0
 
     def send(
         self,
@@ -65,6 +84,8 @@ class Producer:
             timestamp: In milliseconds since 1970; by default, the present.
         """
         self._last_topic = topic
+        if self._is_on_trial:
+            self._keep(partial(self.send, topic, key, value, headers, partition, timestamp), 1)
         while True:
             try:
                 return self._client.produce(
@@ -80,16 +101,43 @@ class Producer:
     def send_all(self, topic: str, records: Iterable[tuple[str | bytes | None, bytes]]) -> None:
         """Queue pairs of a key and a value, at less cost for each than `send`."""
         self._last_topic, produce = topic, self._client.produce
+        if self._is_on_trial and (records := list(records)):
+            self._keep(partial(self.send_all, topic, records), len(records))
         for key, value in records:
             try:
                 produce(topic, value, key)
             except (BufferError, KafkaException):
                 self.send(topic, key, value)
+                produce = self._client.produce
 
     def flush(self) -> None:
         """Wait until the broker has everything, or raise `FundwatchError`."""
         while self._wait(0.2):
             pass
+        self._is_on_trial &= self._kept < _PROOF
+        self._repeats, self._kept = [], 0
+
+    def _keep(self, repeat: Callable[[], None], records: int) -> None:
+        if self._kept > _MAX_QUEUED + _PROOF:  # those that the queue cannot hold were delivered
+            self._is_on_trial, self._repeats = False, []
+        else:
+            self._repeats.append(repeat)
+            self._kept += records
+
+    def _send_again_uncompressed(self, refusal: KafkaError) -> None:
+        connection, repeats = self._connection, self._repeats
+        if connection.takes_compression:
+            connection.takes_compression = False
+            connection.report(
+                f"warning: going on without compression, which Kafka refused: {refusal.str()}"
+            )
+        # No record of the old client may arrive after one of the new.
+        self._client.purge(in_flight=False)
+        self._client.flush()
+        self._undelivered.clear()
+        self._start_client()
+        for repeat in repeats:
+            repeat()
 
     def _wait(self, seconds: float) -> int:
         """Returns the number of records still on their way, or raises the first failure."""
@@ -108,6 +156,9 @@ class Producer:
         if self._failure is not None:
             raise self._failure
         for error, message in self._undelivered.items():
+            if self._is_on_trial and error.code() in NO_COMPRESSION:
+                self._send_again_uncompressed(error)
+                return self._wait(0)
             self._fail(error, message.topic())
         return left
 

@@ -1,7 +1,7 @@
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import orjson
 import pytest
@@ -135,6 +135,23 @@ def test_a_running_feed_follows_an_alert_into_an_added_partition(connection, gro
     with closing(TopicFeed(connection, group, changes_status, follow=False)) as feed:
         restarted = [("c", "retracted")] if group else [("c", "retracted"), ("a", "retracted")]
         assert set(news(feed)) == {*restarted} | (set() if group else {("b", "raised")})
+
+
+def test_no_partition_is_left_unread_beside_a_member_of_the_last_release(connection):
+    emit(connection, *(alert(name) for name in "abcdefgh"))
+    with ExitStack() as stack:
+        # Each of these reads only its share.
+        released = [stack.enter_context(closing(connection.consumer("alerts.g"))) for _ in range(3)]
+        for member in released:
+            member.subscribe([connection.name("alerts")])
+        feed = stack.enter_context(closing(TopicFeed(connection, "g", changes_status, True)))
+
+        def has_all():
+            for member in released:
+                member.consume(100, 0)
+            return len(feed.pending(0.05)) == 8 and all(member.assignment() for member in released)
+
+        eventually(has_all, "every alert")
 
 
 def test_a_recomputed_alert_is_skipped_across_restarts(connection, on_kafka, monkeypatch):

@@ -24,6 +24,12 @@ from fundwatch.kafka.reader import document, is_alert, poll_batch, raise_if_perm
 from fundwatch.kafka.records import RECOMPUTED_HEADER
 from fundwatch.model.events import AlertDict
 
+_CLIENT_ID = "fundwatch-0"
+"""Sorts before the members of earlier releases, which read only their share of the partitions.
+
+Partition 0, whose member reads all, goes to the first. So no partition is left unread beside them.
+"""
+
 
 class _Record(NamedTuple):
     alert: AlertDict
@@ -144,9 +150,8 @@ class TopicFeed:
         self._behind: set[int] = set()
         """The partitions that have yet to be read to their ends, where a retraction may wait."""
         self._last_record_at = time.monotonic()
-        self._consumer = connection.consumer(
-            self._group or "reader", {"enable.partition.eof": True}
-        )
+        settings = {"enable.partition.eof": True, "client.id": _CLIENT_ID}
+        self._consumer = connection.consumer(self._group or "reader", settings)
         if self._group:
             self._consumer.subscribe(
                 [self._topic], on_assign=self._assigned, on_revoke=self._revoked

@@ -46,6 +46,7 @@ MAX_AS_OF_AHEAD = _DAY_MICROSECONDS
 ORDER_FIELD, ORDERS = "fundwatch_order", 1 << 39
 """A source's copy has this field, below this limit. It decides ties in place of the offset."""
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_MICROSECOND = dt.timedelta(microseconds=1)
 
 
 def _written_date(value: Any) -> Any:
@@ -320,6 +321,12 @@ def _plain_day(text: str) -> int | None:
     return to_day(date) if date.isoformat() == text else None
 
 
+def microseconds_of(time: str | dt.datetime) -> int:
+    """An `as_of` in microseconds since 1970. Raises `ValueError` if an event could not have it."""
+    _in_range(found := _utc_time(time))
+    return int((found - _EPOCH) // _MICROSECOND)
+
+
 def parse_observation(raw: bytes | None, received: int) -> Observation:
     """Read an event that was recorded at `received`, in microseconds since 1970.
 
@@ -346,7 +353,7 @@ def parse_observation(raw: bytes | None, received: int) -> Observation:
     else:
         event = validated_event(ObservationEvent, fields)
         value = event.value if event.price is None else event.price
-        as_of = (event.as_of - _EPOCH) // dt.timedelta(microseconds=1) if event.as_of else received
+        as_of = microseconds_of(event.as_of) if event.as_of else received
         is_ahead = as_of > sent_by + MAX_AS_OF_AHEAD
         found = Observation(
             event.series,

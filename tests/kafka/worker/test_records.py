@@ -18,7 +18,7 @@ from tests.kafka.worker import funds
 
 NOW = to_day("2025-01-15") * 86_400_000_000
 ODD_VALUES = [None, True, 0, 1, -1.0, 1e7, 0.5, "", "x" * 201, "weekly", "2025-03-31", [], {}]
-ODD_VALUES += [False, "2024-02-30", "2024-01-31T10:00:00Z"]
+ODD_VALUES += [False, "2024-02-30", "2024-01-31T10:00:00Z", -1, 2**39]
 ODD_EVENTS = [None, b"", b"{", b"[1, 2, 3]", b'"abc"', b"1", b"{}"]
 
 
@@ -30,7 +30,9 @@ def assert_read_as_one_by_one(events):
     for index, raw in enumerate(events):
         try:
             observation = parse_observation(raw, int(received[index]))
-            rows.setdefault(observation.series, []).append(row_of(observation, index))
+            stated = observation.order
+            order = index if stated is None else internal.stated_order(stated, index)
+            rows.setdefault(observation.series, []).append(row_of(observation, order))
         except InputError as error:
             reasons[index] = str(error)
     assert found == reasons
@@ -48,6 +50,7 @@ def assert_read_as_one_by_one(events):
         {"frequency": "quarterly", "final": True},
         {"as_of": "2025-01-02T09:30:00+01:00"},
         {"price": 101.5},
+        {"as_of": "2025-01-02T09:30:00.000123+00:00", "fundwatch_order": 2**39 - 1, "final": False},
     ],
     ids=str,
 )
@@ -60,7 +63,17 @@ def test_the_quick_way_takes_and_rejects_what_the_parser_does(more):
     assert_read_as_one_by_one(events)
     for odd in [*ODD_EVENTS, events[0] + b" " * MAX_EVENT_BYTES]:
         assert_read_as_one_by_one(events * 20 + [odd, *events])
-    for field in ("series", "date", "return", "frequency", "final", "price", "as_of", "note"):
+    for field in {
+        "series",
+        "date",
+        "return",
+        "frequency",
+        "final",
+        "price",
+        "as_of",
+        "note",
+        *more,
+    }:
         for value in ODD_VALUES:
             changed = [orjson.dumps(event | {field: value}) for event in plain]
             assert_read_as_one_by_one(changed)

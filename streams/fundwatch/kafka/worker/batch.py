@@ -15,10 +15,14 @@ from fundwatch.engine.rows import AS_OF, KEY, ORDER, VALUE, WIDTH, Batch, Rows, 
 from fundwatch.kafka.worker.internal import PARTITION_BITS, stated_order
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import (
+    MAX_AS_OF_AHEAD,
     MAX_EVENT_BYTES,
     MAX_NAME_LENGTH,
     MAX_RETURN,
+    ORDER_FIELD,
+    ORDERS,
     PRICE_RANGE,
+    microseconds_of,
     parse_observation,
 )
 
@@ -28,7 +32,7 @@ _CHUNK = 500
 """Events are parsed in chunks. One that is not plain sends its whole chunk the slow way."""
 _MIN_CHUNK = 20
 """Fewer events than this are parsed one by one."""
-_SHARED_FIELDS = ("as_of", "date", "frequency", "final")
+_SHARED_FIELDS = ("date", "frequency", "final")
 """The fields that many plain events have in common."""
 
 
@@ -114,7 +118,8 @@ def _parse_plain(
 ) -> _Parsed | None:
     """Parse a column at a time, at a third of the cost. Returns None unless all events are plain.
 
-    A plain event is a valid return or price, with its series and only `_SHARED_FIELDS` besides.
+    A plain event is a valid return or price, with its series and `_SHARED_FIELDS`. It may also have
+    an `as_of` and the `ORDER_FIELD`, as a source's copy does.
     """
     try:
         if len(events) < _MIN_CHUNK or max(map(len, events)) > MAX_EVENT_BYTES:
@@ -125,8 +130,13 @@ def _parse_plain(
         names, values = (list(map(itemgetter(field), objects)) for field in ("series", holds))
         fields = [field for field in _SHARED_FIELDS if field in objects[0]]
         periods = list(map(itemgetter(*fields), objects))
+        own = {
+            field: list(map(itemgetter(field), objects))
+            for field in ("as_of", ORDER_FIELD)
+            if field in objects[0]
+        }
         if not (
-            field_count == 2 + len(fields)
+            field_count == 2 + len(fields) + len(own)
             # As a key, 0 would pass for false.
             and ("final" not in fields or set(map(type, map(itemgetter(-1), periods))) == {bool})
             and set(map(type, names)) == {str}
@@ -139,17 +149,21 @@ def _parse_plain(
         earliest = int(received.min(initial=received.max(), where=received > 0))
         samples = dict(zip(periods, events, strict=True))
         parsed = {at: parse_observation(raw, earliest) for at, raw in samples.items()}
+        if times := own.get("as_of"):
+            known = {time: microseconds_of(time) for time in set(times)}
+            if max(known.values()) > earliest + MAX_AS_OF_AHEAD:
+                return None
+            received = np.fromiter(map(known.__getitem__, times), np.float64)
+        if stated := own.get(ORDER_FIELD):
+            if set(map(type, stated)) != {int} or min(stated) < 0 or max(stated) >= ORDERS:
+                return None
+            orders = stated_order(np.array(stated, np.int64), orders)
     except (TypeError, LookupError, ValueError):
         return None
     keys = {at: row_of(observation, 0)[KEY] for at, observation in parsed.items()}
     rows = np.empty((len(events), WIDTH))
     rows[:, KEY], rows[:, VALUE] = list(map(keys.__getitem__, periods)), values
     rows[:, AS_OF], rows[:, ORDER] = received, orders
-    if "as_of" in fields:
-        if any(at[0] is None or each.had_future_as_of for at, each in parsed.items()):
-            return None
-        times = {at: observation.as_of for at, observation in parsed.items()}
-        rows[:, AS_OF] = list(map(times.__getitem__, periods))
     least, most = rows[:, VALUE].min(), rows[:, VALUE].max()
     if holds == "price":
         return (names, rows) if PRICE_RANGE[0] <= least and most <= PRICE_RANGE[1] else None

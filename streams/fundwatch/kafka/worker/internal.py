@@ -5,7 +5,7 @@ fields of its class, in order. That order is part of the stored format.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -17,6 +17,9 @@ from fundwatch.model import codec
 from fundwatch.model.actions import WATCH_VERBS
 from fundwatch.model.errors import FundwatchError
 from fundwatch.model.events import MAX_NAME_LENGTH, ORDERS, Action
+from fundwatch_kernels.arrays import Ints
+
+_Order = TypeVar("_Order", int, Ints)
 
 FORMAT = 2
 """Format 1 differs in the keys of its rows, and its announcements have no `offset`."""
@@ -135,7 +138,7 @@ WATCH_SHARD = 0
 """A manager's monitors lie in several shards, so this one keeps the watch list, for the metrics."""
 
 
-def stated_order(stated: int, order: int) -> int:
+def stated_order(stated: _Order, order: _Order) -> _Order:
     """The `ORDER` of an event that states its own: `order`, with a negative number for the offset.
 
     So of two events with one `as_of`, one that states none stands over a source's copy.

@@ -119,7 +119,8 @@ def test_without_the_right_to_read_settings_it_says_so(connection, log_in):
 
 def test_a_setting_that_kafka_refuses_is_left_out(connection):
     said, tiny = [], dict(internal.STATE.config) | {"segment.bytes": "1"}
-    topics.ensure(connection, [replace(internal.STATE, config=tiny), topics.RETURNS], said.append)
+    connection.report = said.append
+    topics.ensure(connection, [replace(internal.STATE, config=tiny), topics.RETURNS])
     (warning,) = said
     assert "state was created without segment.bytes, which Kafka refused: Invalid value" in warning
 

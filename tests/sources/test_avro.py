@@ -112,6 +112,12 @@ def test_changes_whose_rows_share_a_named_type_with_a_date_that_python_cannot_ho
     assert values(events) == {("B", "2024-01-31"): 0.01}
 
 
+def test_text_that_is_not_utf8_spoils_only_a_field_that_is_read(mock):
+    record = mock.writer(nav(note="string"))(ROW | {"isin": "ab", "note": "cd"})
+    assert source().event(record.replace(b"cd", b"\xe9d"))["series"] == "ab"
+    assert "isin must be text in UTF-8" in source().reason(record.replace(b"ab", b"\xe9b"))
+
+
 def test_a_schema_may_refer_to_another_and_be_named_in_a_header(mock):
     mock.add(struct("Value", r=DECIMAL), "shared")
     text = orjson.dumps(nav(r="db.Value")).decode()
@@ -187,6 +193,7 @@ def test_a_second_url_serves_while_the_first_is_down(mock, monkeypatch):
     with pytest.raises(UnavailableError, match="Connection refused"):
         source().events(record)
     monkeypatch.setenv("FUNDWATCH_SCHEMA_REGISTRY", f"{closed},{mock.url}")
+    monkeypatch.setenv("FUNDWATCH_SCHEMA_REGISTRY_SETTINGS", "timeout=9;cache.capacity=10")
     assert source().events(record)
 
 
@@ -207,9 +214,11 @@ def test_credentials_get_in_and_are_never_shown(mock, monkeypatch, caplog, tmp_p
 
     for variable, value in [
         ("_SETTINGS", "ssl.ca.location=s3cret"),
+        ("_SETTINGS", "timeout=s3cret"),
         ("", "reader:s3cret@registry"),
+        ("", "http://127.0.0.1:/s3cret@127.0.0.1"),  # a password that starts with a slash
     ]:
         monkeypatch.setenv(f"FUNDWATCH_SCHEMA_REGISTRY{variable}", value)
-        with pytest.raises(InputError, match=f"^FUNDWATCH_SCHEMA_REGISTRY{variable}") as invalid:
+        with pytest.raises(InputError, match=rf"^FUNDWATCH_SCHEMA_REGISTRY{variable}\b") as invalid:
             source()
         assert "s3cret" not in str(invalid.value)

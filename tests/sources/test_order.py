@@ -79,6 +79,24 @@ def test_the_later_as_of_stands_wherever_its_record_is():
     assert values(Source(FLAT | {"as_of": "at"}).events(*rows)) == {PLACE: 0.01}
 
 
+def test_a_restatement_stands_although_records_are_stamped_with_their_business_date():
+    rows = ROW | {"at": "2024-01-31T18:00"}, ROW | {"at": "2024-02-05T09:00", "r": 0.02}
+    events = Source(FLAT | {"as_of": "at"}).events(*rows, sent=1_706_659_200_000)  # 31 January
+    assert values(events) == {PLACE: 0.02}
+
+
+def test_a_copy_that_finds_no_room_is_rejected_under_its_order():
+    source = Source(FLAT, started=7)
+    copies = [source.event(ROW | {"isin": name}) for name in ("FUND-1", "FUND-2")]
+    (rejection,) = Shards(CUSUM, max_series=1).send(copies).topics.documents("rejected")
+    order = copies[1]["fundwatch_order"]
+    assert rejection["origin"] == {
+        "topic": "fundwatch.returns",
+        "partition": 0,
+        "fundwatch_order": order,
+    }
+
+
 def test_debeziums_microseconds_order_a_delete_and_an_insert_in_two_partitions():
     one, other = Source(CHANGES), Source(CHANGES)
     one.progress.position = 1000

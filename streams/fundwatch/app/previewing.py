@@ -8,8 +8,9 @@ from fundwatch.embedded import Embedded
 from fundwatch.inputs import Dataset
 from fundwatch.kafka import topics
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.sources.copier import by_topic, registry_for
+from fundwatch.kafka.sources.converter import by_topic
 from fundwatch.kafka.sources.preview import Preview, preview
+from fundwatch.kafka.sources.registry import registry_for
 from fundwatch.kafka.worker import internal
 
 MOST_RECORDS = 100_000
@@ -35,5 +36,11 @@ def preview_sources(
         found.append(seen)
     histories = sorted(fleet.engine.histories().items())
     series = [part for _, history in histories for part in history.series()]
-    has_fleet = bool(topics.partition_count(connection, connection.admin(), internal.CONFIG))
-    return Previews(found, Dataset(series), has_fleet)
+    return Previews(found, Dataset(series), _has_fleet(connection))
+
+
+def _has_fleet(connection: Connection) -> bool:
+    """An administrator may have created the topics, so only a config shows that a worker ran."""
+    if not topics.partition_count(connection, connection.admin(), internal.CONFIG):
+        return False
+    return any(topics.Partitions(connection, [internal.CONFIG]).offsets("end").values())

@@ -47,9 +47,7 @@ def inspect(connection: Connection, admin: AdminClient, wanted: Sequence[Topic])
     A topic's partitions, cleanup and retention always have a finding, and the other settings only
     if they are amiss.
     """
-    copies = {
-        t.suffix: topics.replicas(connection, admin, connection.name(t.suffix)) for t in wanted
-    }
+    copies = {topic.suffix: topics.replicas(connection, admin, topic) for topic in wanted}
     present = [topic for topic in wanted if copies[topic.suffix]]
     configs = _configs(connection, admin, present) if present else {}
     kept = [topic for topic in present if topic.if_expired == "unsafe" and not topic.is_trimmed]
@@ -199,7 +197,7 @@ class _Check:
 
 
 class Audit:
-    """Enforces the findings for a worker, and says each kind of warning once.
+    """Stops a worker whose topics are unsafe, and gives each warning about them once.
 
     Args:
         connection: The broker.

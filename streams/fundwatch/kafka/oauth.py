@@ -10,12 +10,12 @@ import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Self
-from urllib.parse import quote_plus, urlsplit
+from urllib.parse import quote_plus
 
 import orjson
 
 from fundwatch.kafka.tls import cause_of, tls_context
-from fundwatch.model.environment import properties, readable_file, secret, secret_file
+from fundwatch.model.environment import properties, readable_file, secret, secret_file, web_address
 from fundwatch.model.errors import FundwatchError, InputError
 
 _PREFIX = "FUNDWATCH_OAUTH_"
@@ -150,12 +150,7 @@ class _TokenService:
     """Gives tokens for a client's credentials (RFC 6749, section 4.4)."""
 
     def __init__(self, url: str) -> None:
-        try:
-            parts = urlsplit(url)
-            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-                raise ValueError
-        except ValueError:
-            raise InputError(f"{_PREFIX}TOKEN_URL must be a URL") from None
+        parts = web_address(f"{_PREFIX}TOKEN_URL", url)
         if "@" in parts.netloc:
             raise InputError(f"{_PREFIX}TOKEN_URL must hold no login: see {_PREFIX}CLIENT_ID")
         logging.getLogger("httpx2").setLevel(logging.WARNING)  # it would log the URL's query

@@ -35,7 +35,7 @@ def poll_batch(consumer: Consumer, seconds: float) -> list[Message]:
 
 
 def raise_if_permanent(
-    connection: Connection, error: KafkaError, doing: str, needed: Iterable[Topic] = ()
+    connection: Connection, error: KafkaError, doing: str, needed: Iterable[Topic | str] = ()
 ) -> None:
     """Raise `FundwatchError` for a consumer's error, unless librdkafka will recover by itself.
 
@@ -62,14 +62,14 @@ class Reader:
 
     Args:
         connection: The broker.
-        wanted: The topics, which must exist.
+        wanted: The topics, which must exist. Other people's go by name.
         overrides: Further librdkafka settings.
     """
 
     def __init__(
         self,
         connection: Connection,
-        wanted: Iterable[Topic],
+        wanted: Iterable[Topic | str],
         overrides: dict[str, Any] | None = None,
     ) -> None:
         self._connection, self._wanted = connection, list(wanted)

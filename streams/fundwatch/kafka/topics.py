@@ -1,7 +1,7 @@
 """The topics: their names, what they keep, and their creation."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -54,13 +54,19 @@ STATUS = Topic("status", COMPACTED, if_expired="warning")
 ALL = (RETURNS, ACTIONS, READINGS, ALERTS, REJECTED, STATUS)
 
 
-def partition_count(connection: Connection, admin: AdminClient, topic: Topic) -> int:
+def full_name(connection: Connection, topic: Topic | str) -> str:
+    """The name of one of the fleet's topics. Somebody else's topic is given as its name."""
+    return topic if isinstance(topic, str) else connection.name(topic.suffix)
+
+
+def partition_count(connection: Connection, admin: AdminClient, topic: Topic | str) -> int:
     """How many partitions a topic has, or 0 if it does not exist or is still being created."""
-    return len(replicas(connection, admin, connection.name(topic.suffix)))
+    return len(replicas(connection, admin, topic))
 
 
-def replicas(connection: Connection, admin: AdminClient, name: str) -> list[int]:
-    """How many copies each partition has, of the topic with this full name, if it exists."""
+def replicas(connection: Connection, admin: AdminClient, topic: Topic | str) -> list[int]:
+    """How many copies each partition of a topic has. A missing topic has no partitions."""
+    name = full_name(connection, topic)
 
     def ask(seconds: float) -> list[int]:
         found = admin.list_topics(name, timeout=seconds).topics[name]
@@ -72,7 +78,7 @@ def replicas(connection: Connection, admin: AdminClient, name: str) -> list[int]
 
 
 def awaited_count(
-    connection: Connection, admin: AdminClient, topic: Topic, seconds: float = _SPREAD_SECONDS
+    connection: Connection, admin: AdminClient, topic: Topic | str, seconds: float = _SPREAD_SECONDS
 ) -> int:
     """As `partition_count`, but it takes a topic for missing only after `seconds`."""
     deadline = time.monotonic() + seconds
@@ -81,12 +87,12 @@ def awaited_count(
     return count
 
 
-def require(connection: Connection, admin: AdminClient, topic: Topic) -> int:
+def require(connection: Connection, admin: AdminClient, topic: Topic | str) -> int:
     """The partition count of a topic. A missing one is an error."""
     if count := awaited_count(connection, admin, topic):
         return count
     raise FundwatchError(
-        f"Kafka at {connection.broker} has no topic {connection.name(topic.suffix)}:"
+        f"Kafka at {connection.broker} has no topic {full_name(connection, topic)}:"
         " check --prefix, or start a worker first"
     )
 
@@ -99,10 +105,10 @@ class Partitions:
         wanted: The topics, which must exist.
     """
 
-    def __init__(self, connection: Connection, wanted: Iterable[Topic]) -> None:
+    def __init__(self, connection: Connection, wanted: Iterable[Topic | str]) -> None:
         self._connection, self._admin = connection, connection.admin()
         self._counts = {
-            connection.name(topic.suffix): require(connection, self._admin, topic)
+            full_name(connection, topic): require(connection, self._admin, topic)
             for topic in wanted
         }
         self._checked_at = time.monotonic()
@@ -162,18 +168,11 @@ def offsets(
     return connection.persist(admin, "find where the topics end", ask)
 
 
-def ensure(
-    connection: Connection, topics: Iterable[Topic] = ALL, say: Callable[[str], None] | None = None
-) -> dict[str, int]:
+def ensure(connection: Connection, topics: Iterable[Topic] = ALL) -> dict[str, int]:
     """Create the missing topics, and return each topic's partition count by its suffix.
 
-    A topic that exists is left as it is, so it needs no right to create.
-
-    Args:
-        connection: The broker.
-        topics: Those that must exist.
-        say: Told of each optional setting that the broker refused. By default, the connection's
-            `report`.
+    A topic that exists is left as it is, so it needs no right to create. The connection's
+    `report` is told of each optional setting that the broker refused.
     """
     admin = connection.admin()
     wanted = {topic.suffix: topic for topic in topics}
@@ -184,7 +183,7 @@ def ensure(
         if not counts[topic.suffix]
     ]
     if missing:
-        _create(connection, admin, missing, say or connection.report or (lambda _: None))
+        _create(connection, admin, missing)
     for topic in missing:
         counts[topic.suffix] = awaited_count(connection, admin, topic, connection.timeout)
         if not counts[topic.suffix]:
@@ -193,9 +192,7 @@ def ensure(
     return counts
 
 
-def _create(
-    connection: Connection, admin: AdminClient, topics: list[Topic], say: Callable[[str], None]
-) -> None:
+def _create(connection: Connection, admin: AdminClient, topics: list[Topic]) -> None:
     left = {connection.name(topic.suffix): topic for topic in topics}
     configs = {name: dict(topic.config) for name, topic in left.items()}
     reasons: dict[str, str] = {}
@@ -216,7 +213,7 @@ def _create(
             # Another process may have been quicker.
             if error is None or error.code() == KafkaError.TOPIC_ALREADY_EXISTS:
                 if refused := sorted(left.pop(name).config.keys() - configs[name].keys()):
-                    say(
+                    connection.report(
                         f"warning: {name} was created without {', '.join(refused)},"
                         f" which Kafka refused: {reasons[name]}"
                     )

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from urllib.parse import SplitResult, urlsplit
 
 from fundwatch.model.errors import InputError
 
@@ -61,6 +62,21 @@ def properties(variable: str) -> dict[str, str]:
                 raise InputError(f"{variable}: entry {number} is not written key=value")
             found[key] = value
     return found
+
+
+def web_address(variable: str, url: str) -> SplitResult:
+    """The parts of an HTTP URL, or an `InputError` that blames `variable` and shows none of it."""
+    try:
+        parts = urlsplit(url)
+        # After a raw `/`, `?` or `#` in a password, the rest would pass for a path, and be logged.
+        is_cut = "@" in url and "@" not in parts.netloc
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not is_cut:
+            return parts
+    except ValueError:
+        pass
+    raise InputError(
+        f"{variable} must be a URL" + ", with any login percent-encoded" * ("@" in url)
+    )
 
 
 def whole_number(variable: str, default: int, most: int) -> int:

@@ -16,8 +16,11 @@ from confluent_kafka.admin import NewPartitions
 from fundwatch.config import Config
 from fundwatch.kafka import topics
 from fundwatch.kafka.audit import Audit
+from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.reader import documents
 from fundwatch.kafka.sources import copier
+from fundwatch.kafka.sources.registry import Registry
+from fundwatch.kafka.worker import internal
 from fundwatch.kafka.worker.config_topic import ConfigTopic
 from fundwatch.kafka.worker.context import Context
 from fundwatch.kafka.worker.health import Health
@@ -52,7 +55,7 @@ class Role:
         metrics, stopping = Metrics(self.health, 0), threading.Event()
         self._context = Context(connection, self.health, metrics, self.said.append, stopping)
         self.configs = publish_config(connection, *tables)
-        self._copier = copier.Copier(self._context, self.configs, copier.registry_for(()))
+        self._copier = copier.Copier(self._context, self.configs, Registry.from_environment())
 
     def __enter__(self):
         self.ended = ThreadPoolExecutor().submit(self._copier.run)
@@ -145,6 +148,24 @@ def test_only_committed_transactions_count_and_only_real_expiry_is_reported(conn
         assert role.said == [f"warning: {rejection['reason']}"]
         assert role.metric("source_records_expired_total", topic=topic) == 2
     assert len(records(connection, topics.RETURNS)) == 2
+
+    # Kafka also forgets a group by itself, once that has had no member for a week.
+    admin.delete_consumer_groups([connection.name("sources")])[connection.name("sources")].result()
+    with Role(connection, {"topic": topic} | FLAT) as role:
+        (warning,) = role.until(lambda: role.said, "a warning")
+        assert "is copied from offset 6: its earlier records are gone" in warning
+
+
+def test_a_source_that_may_be_seen_but_not_read_stops_the_worker(connection, log_in):
+    names = foreign_topic(connection), foreign_topic(connection, "closed")
+    options = log_in("Read Write Create", "Read")
+    for name, right in zip(names, ("Read", "Describe"), strict=True):
+        allow(connection, os.environ["FUNDWATCH_SASL_USERNAME"], "topic", name, right)
+    tables = ({"topic": name} | FLAT for name in names)
+    role = Role(Connection.open(options[1], options[3]), *tables)
+    with role, pytest.raises(FundwatchError, match=f"the right to read .*{names[1]}"):
+        role.ended.result(60)
+    assert not role.health.is_ok()
 
 
 def test_an_edited_table_replaces_its_copies_but_no_later_correction(connection):
@@ -247,6 +268,9 @@ def test_check_shows_what_a_source_would_give_and_changes_nothing(connection, lo
     assert [name for name in admin.list_topics(timeout=60).topics if connection.prefix in name] == [
         topic
     ]
+    # Topics that an administrator has made are no fleet yet.
+    topics.ensure(connection, [internal.CONFIG])
+    assert fundwatch(*command, *options, "--json").lines() == [found]
 
 
 @pytest.mark.parametrize(

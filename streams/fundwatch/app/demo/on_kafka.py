@@ -27,7 +27,7 @@ from fundwatch.model.series import Series
 
 def claim(broker: str, prefix: str, reporter: Reporter) -> tuple[Connection, DemoMark]:
     """Mark a prefix as the demo's. Its topics are kept for ever, so it must have no other data."""
-    connection = Connection.open(broker, prefix)
+    connection = Connection.open(broker, prefix, reporter.say)
     topics.ensure(connection)
     with Reader(connection, [topics.STATUS]) as reader:
         marks = [record for record in reader.to_end() if record.key() == DemoMark.KEY]

@@ -101,7 +101,7 @@ def worker(
 
         if (monitors := options.config_without_files(context)) is None:
             raise InputError("say what to monitor: --config FILE, or --roster FILE")
-        connection = Connection.open(broker, prefix)
+        connection = Connection.open(broker, prefix, say)
         usual = [each for each in Role if each != Role.SOURCES or monitors.sources]
         roles = [each.value for each in Role if each in (role or usual)]
         running = Worker(

@@ -7,10 +7,10 @@ record's time, and `ORDER_FIELD` decides between events with the same time by th
 
 import datetime as dt
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import repeat
+from itertools import chain
 from operator import itemgetter
 from typing import TypeAlias
 
@@ -19,18 +19,31 @@ import orjson
 from confluent_kafka import Message
 
 from fundwatch.config.sources import SourceTable
+from fundwatch.kafka import topics
+from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.sources.decoding import Avro, Json
 from fundwatch.kafka.sources.mapping import Mapping
 from fundwatch.kafka.sources.registry import Registry, UnavailableError
 from fundwatch.kafka.sources.values import EPOCH
 from fundwatch.model.errors import InputError
 from fundwatch.model.events import MAX_AS_OF_AHEAD
+from fundwatch_kernels.arrays import Ints
 
 Copy: TypeAlias = tuple[str, bytes]
 """The key and the value of an event's record."""
 
 _DEBEZIUM_TIME = "ts_us"
 """Finer than a timestamp, so it also orders quick changes that go to different partitions."""
+
+
+def by_topic(connection: Connection, tables: Sequence[SourceTable]) -> dict[str, list[SourceTable]]:
+    """The tables of each topic. Raises `InputError` for a topic that the fleet itself writes."""
+    found: dict[str, list[SourceTable]] = {}
+    for table in tables:
+        if table.topic in [connection.name(own.suffix) for own in topics.ALL]:
+            raise InputError(f"{table.topic} is this fleet's own topic, and cannot be its source")
+        found.setdefault(table.topic, []).append(table)
+    return found
 
 
 @dataclass(slots=True)
@@ -98,8 +111,10 @@ class Converter:
             for event in mapping.events(fields, as_of, order)
         ]
 
-    def convert_plain(self, records: Sequence[Message], progress: Progress) -> list[Copy] | None:
-        """The same for many records, a column at a time, at about a third of the cost.
+    def convert_plain(
+        self, records: Sequence[Message], progress: Progress
+    ) -> Iterable[Copy] | None:
+        """The same for many records of a partition, a column at a time, which is much quicker.
 
         Returns None, and changes nothing, unless all are valid new rows of one schema.
         """
@@ -107,27 +122,32 @@ class Converter:
             return None
         try:
             rows, schema = self._decoder.decode_all(records)
-            times = (
-                list(map(dict.get, rows, repeat(_DEBEZIUM_TIME))) if self._of_changes else [None]
-            )
+            times = rows.get(_DEBEZIUM_TIME) if self._of_changes else []
             if (kinds := set(map(type, times))) == {int}:
                 sent = np.array(times, np.int64)
             elif int in kinds:
                 return None
             else:
-                sent = (
-                    np.fromiter(map(itemgetter(1), map(Message.timestamp, records)), float) * 1000
-                )
+                sent = _integers(map(itemgetter(1), map(Message.timestamp, records)))
+                sent = sent.clip(0, 1 << 50) * 1000  # a product that overflowed could look valid
             clocks = np.maximum.accumulate(np.maximum(sent, progress.clock))
             latest = _checked(int(clocks[-1]))
-            orders = progress.started + 2 * np.fromiter(map(Message.offset, records), np.int64)
-            found: list[Copy] = []
-            for mapping in self._mappings(schema):
-                found += mapping.columns(rows, clocks.astype(np.int64), orders)
+            orders = progress.started + 2 * _offsets(records)
+            found = [m.columns(rows, clocks, orders) for m in self._mappings(schema)]
         except (ValueError, TypeError, LookupError, OverflowError, UnavailableError):
             return None
         progress.clock = latest
-        return found
+        return chain(*found)
+
+
+def _integers(given: Iterable[int | None]) -> Ints:
+    return np.fromiter(given, np.int64)
+
+
+def _offsets(records: Sequence[Message]) -> Ints:
+    first, last = records[0].offset() or 0, records[-1].offset() or 0
+    has_gaps = last - first >= len(records)
+    return _integers(map(Message.offset, records)) if has_gaps else np.arange(first, last + 1)
 
 
 def _checked(sent: int) -> int:

@@ -1,14 +1,14 @@
 """The role `sources`: copies the records of the config's `[[source]]` tables to the returns.
 
-An offset is committed only once the broker has all copies and rejections before it. Beside it
-stand the rest of `Progress`, and a digest of the topic's tables. If those have been edited, a new
-pass reads the partition from its start. A pass is committed before its first copy, so the group
-gives all passes one order, and the latest pass's copies stand.
+An offset is committed only once the broker has all copies and rejections before it. The commit's
+metadata has the rest of `Progress`, and a digest of the topic's tables. If those have been edited,
+a new *pass* reads the partition from its start. A pass is committed before its first copy, so each
+gets a higher number than the one before, and the latest pass's copies stand.
 """
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice
 from typing import TypeAlias
@@ -17,12 +17,10 @@ from confluent_kafka import KafkaException, Message, TopicPartition
 
 from fundwatch.config.sources import SourceTable
 from fundwatch.kafka import topics
-from fundwatch.kafka.connection import Connection
 from fundwatch.kafka.producer import Producer
-from fundwatch.kafka.sources.converter import Converter, Progress
+from fundwatch.kafka.sources.converter import Converter, Copy, Progress, by_topic
 from fundwatch.kafka.sources.registry import (
     RETRY_SECONDS,
-    VARIABLE,
     Registry,
     UnavailableError,
     UnknownSchemaError,
@@ -41,27 +39,6 @@ _COMMIT_SECONDS = 1.0
 _LOOK_SECONDS = 5.0
 _NEW_SCHEMA_SECONDS = 5.0
 """So long after a record was sent, a replica of the registry may still lack its schema."""
-
-
-def by_topic(connection: Connection, tables: Sequence[SourceTable]) -> dict[str, list[SourceTable]]:
-    """The tables of each topic. Raises `InputError` for a topic that the fleet itself writes."""
-    found: dict[str, list[SourceTable]] = {}
-    for table in tables:
-        if table.topic in [connection.name(own.suffix) for own in topics.ALL]:
-            raise InputError(f"{table.topic} is this fleet's own topic, and cannot be its source")
-        found.setdefault(table.topic, []).append(table)
-    return found
-
-
-def registry_for(tables: Sequence[SourceTable]) -> Registry | None:
-    """The registry of the environment. Raises `InputError` if the tables need one and it lacks."""
-    registry = Registry.from_environment()
-    for table in tables:
-        if table.format == "avro" and registry is None:
-            raise InputError(
-                f"the source {table.topic} is Avro: set {VARIABLE} to the registry's URL"
-            )
-    return registry
 
 
 @dataclass
@@ -88,7 +65,6 @@ class Copier:
         self._producer = Producer(context.connection)
         self._cursors: dict[_Place, _Cursor] = {}
         self._reading: list[_Place] | None = None
-        self._committed: list[tuple[int, str]] = []
         self._status = Status(context)
 
     def run(self) -> None:
@@ -132,8 +108,7 @@ class Copier:
             self._advance()
             member.start_new_assignment(self._start_offset)
             now = time.monotonic()
-            is_new = not all(cursor.is_committed for cursor in self._cursors.values())
-            if is_new or now - committed > _COMMIT_SECONDS:
+            if self._has_new_pass() or now - committed > _COMMIT_SECONDS:
                 self._commit()
                 committed = time.monotonic()
             if now - retried > RETRY_SECONDS:
@@ -145,7 +120,11 @@ class Copier:
                 self._look_for_topics()
                 looked = time.monotonic()
             self._read_ready_partitions()
-            self._status.heartbeat(member.is_reading)
+            self._status.heartbeat(member.is_reading and not self._has_new_pass())
+
+    def _has_new_pass(self) -> bool:
+        """Whether some partition is not being read, because its pass has yet to be committed."""
+        return not all(cursor.is_committed for cursor in self._cursors.values())
 
     def _start_offset(self, committed: TopicPartition, first: int, end: int) -> int:
         """Resume the committed pass if it is of the same tables, or else begin a new one."""
@@ -160,11 +139,18 @@ class Copier:
         if resumes:
             progress = Progress(position, started, clock)
         else:
-            progress = Progress(position, max(int(time.time()), started + 1))
+            # A record takes two numbers: see `Mapping.events`.
+            progress = Progress(position, max(int(time.time()), started + 2))
         if is_edited:
             self._context.say(
                 f"The source {topic} has been edited, so its partition {partition} is copied again"
                 f" from its first record, at offset {first}."
+            )
+        elif offset < 0 < first:
+            # Not only at a first start: Kafka forgets a group that has long been empty.
+            self._context.say(
+                f"warning: partition {partition} of the source {topic} is copied from offset"
+                f" {first}: its earlier records are gone, and may never have been copied"
             )
         self._cursors[topic, partition] = _Cursor(progress, resumes)
         self._reading = None
@@ -193,26 +179,33 @@ class Copier:
         cursor.fetched_to = max(cursor.fetched_to, Origin.of(records[-1]).offset + 1)
         if not cursor.is_ready:
             return
-        progress, events = cursor.progress, None
+        copies, done = None, len(records)
         if len(records) >= _MIN_CHUNK:
-            events = converter.convert_plain(records, progress)
-        events, done = ([], 0) if events is None else (events, len(records))
-        for record in records[done:]:
+            copies = converter.convert_plain(records, cursor.progress)
+        if copies is None:
+            copies, done = self._convert_each(place, records)
+        self._producer.send_all(self._returns, copies)
+        if done:
+            cursor.progress.position = Origin.of(records[done - 1]).offset + 1
+        self._status.records.labels(place[0]).inc(done)
+        self._context.metrics.future_as_of.inc(converter.future_as_of)
+        converter.future_as_of = 0
+
+    def _convert_each(
+        self, place: _Place, records: Sequence[Message]
+    ) -> tuple[Iterable[Copy], int]:
+        """Reject the bad records, and return the others' copies and how many need not wait."""
+        cursor, converter, copies = self._cursors[place], self._converters[place[0]], []
+        for done, record in enumerate(records):
             try:
-                events += converter.convert(record, progress)
+                copies += converter.convert(record, cursor.progress)
             except (InputError, UnavailableError) as error:
                 if _must_wait(record, error):
                     cursor.held = record
                     self._status.note(place[0], "registry", f"{error}. Nothing is skipped")
-                    break
+                    return copies, done
                 self._context.reject(self._producer, str(error), Origin.of(record), record.value())
-            done += 1
-        self._producer.send_all(self._returns, events)
-        if done:
-            progress.position = Origin.of(records[done - 1]).offset + 1
-        self._status.records.labels(place[0]).inc(done)
-        self._context.metrics.future_as_of.inc(converter.future_as_of)
-        converter.future_as_of = 0
+        return copies, len(records)
 
     def _retry_held(self) -> None:
         for place, cursor in self._cursors.items():
@@ -245,25 +238,18 @@ class Copier:
             self._status.note(name, "topic", None if exists else "the topic does not exist yet")
 
     def _commit(self) -> None:
-        """Deliver what has been copied, and then commit the cursors if they have moved."""
-        marks = [
-            (at.position, f"{self._digests[topic]} {at.started} {at.clock}")
-            for (topic, _), at in ((place, c.progress) for place, c in self._cursors.items())
-        ]
-        if marks and marks != self._committed:
-            self._producer.flush()
-            offsets = [
-                TopicPartition(*place, *mark)
-                for place, mark in zip(self._cursors, marks, strict=True)
-            ]
-            if self._member.commit(offsets):
-                self._committed = marks
-                for cursor in self._cursors.values():
-                    cursor.is_committed = True
+        offsets = []
+        for (topic, partition), cursor in self._cursors.items():
+            at = cursor.progress
+            metadata = f"{self._digests[topic]} {at.started} {at.clock}"
+            offsets.append(TopicPartition(topic, partition, at.position, metadata))
+        if self._member.commit(offsets, self._producer):
+            for cursor in self._cursors.values():
+                cursor.is_committed = True
 
     def _end_assignment(self) -> None:
         self._commit()
-        self._cursors, self._committed, self._reading = {}, [], None
+        self._cursors, self._reading = {}, None
 
 
 def _must_wait(record: Message, error: Exception) -> bool:

@@ -5,6 +5,7 @@ import io
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import repeat
 from operator import itemgetter
@@ -13,6 +14,8 @@ from typing import Any
 import orjson
 from confluent_kafka import Message
 
+from fundwatch.kafka.sources.avro_columns import read_columns
+from fundwatch.kafka.sources.columns import Column
 from fundwatch.kafka.sources.registry import VARIABLE, Registry, UnavailableError
 from fundwatch.kafka.sources.schemas import Schema
 from fundwatch.model.errors import InputError
@@ -47,11 +50,11 @@ class _Decoder(ABC):
             UnavailableError: If it must wait for the registry.
         """
 
-    def decode_all(self, records: Sequence[Message]) -> tuple[list[Any], Schema]:
+    def decode_all(self, records: Sequence[Message]) -> tuple[Column, Schema]:
         """The same for many records. Raises `ValueError` too, unless they have one schema."""
         values, schemas = zip(*map(self.decode, records), strict=True)
         (schema,) = set(schemas)
-        return list(values), schema
+        return Column(lambda: list(values)), schema
 
 
 class Json(_Decoder):
@@ -91,7 +94,7 @@ class Json(_Decoder):
             return value["payload"], self._unwrap(raw, value["schema"])
         return value, schema
 
-    def decode_all(self, records: Sequence[Message]) -> tuple[list[Any], Schema]:
+    def decode_all(self, records: Sequence[Message]) -> tuple[Column, Schema]:
         """Plain records and repeated envelopes take no Python code for each."""
         raws: list[Any] = list(map(Message.value, records))
         start = self._start if raws[0] and raws[0].startswith(self._start) else b""
@@ -99,8 +102,8 @@ class Json(_Decoder):
             # A payload is followed by its envelope's closing brace, which this opening one matches.
             rests = map(itemgetter(slice(len(start), None)), raws)
             wrapped = _load_all(b'[{"":%b]' % b',{"":'.join(rests), raws)
-            if set(map(len, wrapped)) == {1}:
-                return list(map(itemgetter(""), wrapped)), self._schema
+            if set(map(len, wrapped.values)) == {1}:
+                return wrapped.field(""), self._schema
         if raws[0][:1] == b"{" and b'"payload"' not in (text := b"[%b]" % b",".join(raws)):
             return _load_all(text, raws), _NO_SCHEMA
         return super().decode_all(records)
@@ -128,12 +131,12 @@ class Json(_Decoder):
         return _read(Schema.add_json_schema, texts[-1], f"schema {identity} is no JSON Schema")
 
 
-def _load_all(text: bytes, raws: list[bytes]) -> list[Any]:
+def _load_all(text: bytes, raws: list[bytes]) -> Column:
     """Parse an array that has been joined from records. Raises `ValueError` if any is bad."""
     is_small = len(text) <= MAX_RECORD_BYTES or max(map(len, raws)) <= MAX_RECORD_BYTES
     if not is_small or len(values := orjson.loads(text)) != len(raws):
         raise ValueError
-    return list(values)
+    return Column(lambda: values)
 
 
 def _read(add: Callable[[Schema, Any], None], text: str | bytes, otherwise: str) -> Schema:
@@ -166,20 +169,32 @@ class Avro(_Decoder):
             return None, _NO_SCHEMA
         if len(raw) > MAX_RECORD_BYTES:
             raise _too_large(raw)
-        stream, headers = io.BytesIO(raw), record.headers()
-        frame = dict(headers).get(_ID_HEADER) if headers else None
-        if not isinstance(frame, bytes):
-            frame = stream.read(_FRAME_BYTES.get(raw[0], 0) if raw else 0)
-        parsed, schema = self._registered(frame)
+        frame, start = _frame_of(record, raw)
+        parsed, _, schema = self._registered(frame)
+        (stream := io.BytesIO(raw)).seek(start)
         try:
-            value = self._fastavro.schemaless_reader(stream, parsed, None)
+            # Text that is not UTF-8 does harm only in a field that is read.
+            value = self._fastavro.schemaless_reader(
+                stream, parsed, None, handle_unicode_errors="surrogateescape"
+            )
             if stream.tell() == len(raw):
                 return value, schema
         except (*_MALFORMED, EOFError, ArithmeticError, MemoryError):
             pass
         raise InputError(f"the record is not Avro of its schema, {_schema_id(frame)}")
 
-    def _look_up(self, frame: bytes) -> tuple[Any, Schema]:
+    def decode_all(self, records: Sequence[Message]) -> tuple[Column, Schema]:
+        """Records that start with one schema's id take no Python code for each."""
+        raws: list[Any] = list(map(Message.value, records))
+        frame, start = _frame_of(records[0], raws[0])
+        parsed, named, schema = self._registered(frame)
+        if start and max(map(len, raws)) <= MAX_RECORD_BYTES:
+            with suppress(ValueError, LookupError):
+                return read_columns(raws, frame, parsed, named), schema
+        return super().decode_all(records)
+
+    def _look_up(self, frame: bytes) -> tuple[Any, dict[str, Any], Schema]:
+        """The schema as fastavro parses it, its named types, and what it says of its fields."""
         identity = _schema_id(frame)
         if self._registry is None:
             raise UnavailableError(f"Avro needs a schema registry: set {VARIABLE}")
@@ -199,4 +214,12 @@ class Avro(_Decoder):
             raise
         except _MALFORMED:
             raise InputError(f"schema {identity} has a logical type that is not valid") from None
-        return parsed, schema
+        return parsed, named, schema
+
+
+def _frame_of(record: Message, raw: bytes) -> tuple[bytes, int]:
+    """The bytes that name an Avro record's schema, and where in `raw` its fields start."""
+    if isinstance(frame := dict(record.headers() or ()).get(_ID_HEADER), bytes):
+        return frame, 0
+    frame = raw[: _FRAME_BYTES.get(raw[0], 0)] if raw else b""
+    return frame, len(frame)

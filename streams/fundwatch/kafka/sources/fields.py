@@ -1,10 +1,11 @@
 """Finding one path in a record, or in many at once."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from operator import itemgetter
 from typing import Any, Generic, TypeAlias, TypeVar
 
+from fundwatch.kafka.sources.columns import Column
 from fundwatch.kafka.sources.schemas import LogicalType, Schema
 from fundwatch.model.errors import InputError
 from fundwatch.model.wording import hint
@@ -53,27 +54,28 @@ class Field(Generic[_T]):
             shown = "null" if value is None else repr(value)[:60]
             raise InputError(f"{self.dotted} {error}; it holds {shown}") from None
 
-    def raw_column(self, rows: Iterable[Any]) -> Iterator[Any]:
-        """`raw` for many rows, with no Python code run for each, and with Python's own errors."""
+    def column(self, records: Column) -> Column:
+        """The values in many records, as they were decoded."""
         for key in self._path:
-            rows = map(itemgetter(key), rows)
-        return iter(rows)
+            records = records.field(key)
+        return records
 
 
-class Memo(dict[Any, _T]):
+class Memo(Generic[_T]):
     """The results of a function for values that come again and again, such as names and dates."""
 
     def __init__(self, function: Callable[[Any], _T]) -> None:
         self._function = function
-
-    def __missing__(self, key: Any) -> _T:
-        if len(self) >= _CACHED:
-            self.clear()
-        self[key] = result = self._function(key)
-        return result
+        self._known: dict[Any, _T] = {}
 
     def of(self, column: list[Any]) -> list[_T]:
         """The result for each value."""
-        # As keys, true and 1.0 would pass for 1.
-        are_keys = set(map(type, column)) <= {str, int}
-        return list(map(self.__getitem__ if are_keys else self._function, column))
+        if not set(map(type, column)) <= {str, int}:  # as keys, true and 1.0 would pass for 1
+            return list(map(self._function, column))
+        known = self._known
+        with suppress(KeyError):
+            return list(map(known.__getitem__, column))
+        if len(known) >= _CACHED:
+            known.clear()
+        known |= {value: self._function(value) for value in set(column).difference(known)}
+        return list(map(known.__getitem__, column))

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
-from itertools import compress, repeat
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from fundwatch.config.sources import SourceTable
 from fundwatch.kafka.sources import values
+from fundwatch.kafka.sources.columns import Column
 from fundwatch.kafka.sources.fields import Field, Memo, Row
 from fundwatch.kafka.sources.schemas import LogicalType, Schema
 from fundwatch.model.errors import InputError
@@ -63,8 +63,9 @@ class Mapping:
             self._constant["final"] = False
 
         after_date = b'",%b:' % orjson.dumps(self._key)
-        self._names = Memo(partial(values.to_name, None))
-        self._starts = Memo(lambda name: b'{"series":%b,"date":"' % orjson.dumps(name))
+        self._starts = Memo(
+            lambda given: b'{"series":%b,"date":"' % orjson.dumps(values.to_name(None, given))
+        )
         self._dates = Memo(lambda given: self._date.convert(given).encode() + after_date)
 
     def _checked_value(self, logical: LogicalType | None, given: Any) -> float | None:
@@ -114,8 +115,8 @@ class Mapping:
     def _event(self, row: Row, sent: dt.datetime, order: int) -> Event:
         """One that has no value yet."""
         as_of = self._as_of.read(row) if self._as_of else None
-        # The returns topic's own rule would go by the time of copying, which differs each time.
-        if as_of and as_of > (dt.datetime.now(dt.UTC) if sent == values.EPOCH else sent) + _AHEAD:
+        # The router would put the time of copying in its place, which differs with each copy.
+        if as_of and as_of > dt.datetime.now(dt.UTC) + _AHEAD:
             self._on_future()
             as_of = None
         return {
@@ -170,44 +171,51 @@ class Mapping:
         return [event]
 
     def columns(
-        self, rows: list[Row], clocks: NDArray[np.int64], orders: NDArray[np.int64]
+        self, rows: Column, clocks: NDArray[np.int64], orders: NDArray[np.int64]
     ) -> Iterable[tuple[str, bytes]]:
-        """Each series and event of many new rows, if the table has no path for `as_of` or `final`.
+        """The series and the event of each of many new rows, as `events` would give them.
 
-        `clocks` are their times, in microseconds. For any other record it raises an error of
-        Python's own, and `events` must then say more.
+        The table must have no path for `as_of` or `final`.
+
+        Args:
+            rows: The records.
+            clocks: Their times, in microseconds since 1970. They never fall.
+            orders: Their `order`, as `events` takes it.
+
+        Raises:
+            ValueError, TypeError, LookupError: If any is not a valid new row. `events` says why.
         """
         if self._of_changes:
-            is_new = set(map(type, map(dict.get, rows, repeat("before")))) == {type(None)}
-            is_new &= all(map(dict.get, rows, repeat("after")))
+            is_new = set(map(type, rows.get("before"))) == {type(None)}
+            is_new = is_new and rows.field("after").is_filled()
         else:
-            is_new = set(map(dict.get, rows, repeat(_DELETED))).isdisjoint(_YES)
+            is_new = set(rows.get(_DELETED)).isdisjoint(_YES)
         if not is_new:
             raise ValueError
         for condition in self._conditions:
-            picked = list(map(condition.convert, condition.raw_column(rows)))
-            if not (rows := list(compress(rows, picked))):
+            picked = list(map(condition.convert, condition.column(rows).values))
+            if not any(picked):
                 return ()
-            clocks, orders = clocks[picked], orders[picked]
-        # An event is joined from five pieces of JSON, of which three repeat.
+            rows, clocks, orders = rows.only(picked), clocks[picked], orders[picked]
         if self._series:
-            names = self._names.of(list(self._series.raw_column(rows)))
+            names = self._series.column(rows).values
         else:
-            names = [self._table.name or ""] * len(rows)
-        times, which = np.unique(clocks, return_inverse=True)
-        middles = _each_as_json(times.view("datetime64[us]"), b',"as_of":', _ORDER_KEY)
+            names = [self._table.name] * len(orders)
+        # An event is joined from five pieces of JSON, of which three repeat.
+        is_later = np.diff(clocks, prepend=-1) > 0
+        middles = _each_as_json(clocks[is_later].view("datetime64[us]"), b',"as_of":', _ORDER_KEY)
         pieces = (
-            map(self._starts.__getitem__, names),
-            self._dates.of(list(self._date.raw_column(rows))),
-            _each_as_json(self._checked_values(list(self._value.raw_column(rows)))),
-            np.array(middles, object)[which].tolist(),
+            self._starts.of(names),
+            self._dates.of(self._date.column(rows).values),
+            _each_as_json(self._checked_values(self._value.column(rows))),
+            np.array(middles, object)[is_later.cumsum() - 1].tolist(),
             _each_as_json(orders + 1, b"", orjson.dumps({"": 0} | self._constant)[len('{"":0') :]),
         )
-        return zip(names, map(b"".join, zip(*pieces, strict=True)), strict=True)
+        return zip(map(str, names), map(b"".join, zip(*pieces, strict=True)), strict=True)
 
-    def _checked_values(self, given: list[Any]) -> list[float | None] | NDArray[np.float64]:
-        if self._places or (numbers := values.to_numbers(self._value.logical, given)) is None:
-            return list(map(self._value.convert, given))
+    def _checked_values(self, given: Column) -> list[float | None] | NDArray[np.float64]:
+        if self._places or (numbers := given.numbers(self._value.logical)) is None:
+            return list(map(self._value.convert, given.values))
         for extreme in (numbers.min(), numbers.max()):
             self._value.convert(float(extreme))
         return numbers

@@ -1,11 +1,13 @@
 """The schema registry: finding a record's schema, and telling an outage from a bad record."""
 
 import time
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
+from fundwatch.config.sources import SourceTable
 from fundwatch.kafka.tls import as_librdkafka_checks, cause_of
-from fundwatch.model.environment import properties, secret
+from fundwatch.model.environment import properties, secret, web_address
 from fundwatch.model.errors import FundwatchError, InputError
 
 VARIABLE = "FUNDWATCH_SCHEMA_REGISTRY"
@@ -13,6 +15,8 @@ RETRY_SECONDS = 1.0
 
 _TIMEOUT = 5
 _NO_SUCH_SCHEMA = 40403
+_COUNTS = ("timeout", "cache.", "max.retries", "retries.")
+"""The client takes the settings that start so only as numbers."""
 
 
 class UnavailableError(FundwatchError):
@@ -44,12 +48,7 @@ class Registry:
     def __init__(self, urls: str, settings: dict[str, str]) -> None:
         from confluent_kafka.schema_registry import SchemaRegistryClient
 
-        try:
-            parts = [urlsplit(url.strip()) for url in urls.split(",")]
-            if not all(p.scheme in ("http", "https") and p.hostname and p.port != 0 for p in parts):
-                raise ValueError
-        except ValueError:
-            raise InputError(f"{VARIABLE} must be a URL, or several with commas between") from None
+        parts = [web_address(VARIABLE, url.strip()) for url in urls.split(",")]
         # The client would log a password that stood in a URL.
         bare = [part._replace(netloc=part.netloc.rpartition("@")[2]) for part in parts]
         self._name = f"the schema registry at {bare[0].netloc}"
@@ -59,7 +58,9 @@ class Registry:
             login = (unquote(part or "") for part in (parts[0].username, parts[0].password))
             given["basic.auth.user.info"] = ":".join(login)
         try:
-            self._client = SchemaRegistryClient(given | settings)
+            for key, value in settings.items():
+                given[key] = int(value) if key.startswith(_COUNTS) else value
+            self._client = SchemaRegistryClient(given)
         except (ValueError, TypeError, OSError):
             raise InputError(
                 f"{VARIABLE}_SETTINGS: the registry's client cannot use these settings, or the"
@@ -132,3 +133,14 @@ class Registry:
             found = client.get_schema_by_guid(identity)
         collect(found)
         return Registered(found.schema_type or "AVRO", texts)
+
+
+def registry_for(tables: Iterable[SourceTable]) -> Registry | None:
+    """The registry that the variables name. Raises `InputError` if there is none for Avro."""
+    registry = Registry.from_environment()
+    for table in tables:
+        if table.format == "avro" and registry is None:
+            raise InputError(
+                f"the source {table.topic} is Avro: set {VARIABLE} to the registry's URL"
+            )
+    return registry

@@ -13,7 +13,12 @@ Cause: TypeAlias = Literal["topic", "registry"]
 
 
 class Status:
-    """Attributes `records` and `expired` are counters, with a label for the topic."""
+    """Keeps track of what each source waits for.
+
+    Attributes:
+        records: Counts the records read, by topic.
+        expired: Counts those that expired unread, by topic.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -48,10 +53,10 @@ class Status:
             self._troubles[topic, cause] = trouble
             self._context.say(f"warning: the source {topic} is waiting: {trouble}")
 
-    def heartbeat(self, has_assignment: bool) -> None:
-        """Tell the health check that the role works, if it has had its share of the partitions."""
+    def heartbeat(self, is_reading: bool) -> None:
+        """Tell the health check that the role works, if it reads its share or has none to read."""
         causes = [cause for _, cause in self._troubles]
         # A consumer whose topics are all missing gets no assignment, not even an empty one.
-        if has_assignment or causes.count("topic") == len(self._topics):
+        if is_reading or causes.count("topic") == len(self._topics):
             waits_for = "the schema registry" if "registry" in causes else None
             self._context.health.heartbeat(ROLE, waits_for=waits_for)

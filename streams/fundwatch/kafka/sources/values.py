@@ -8,9 +8,7 @@ import re
 import time
 from binascii import a2b_base64
 from decimal import Decimal
-from functools import lru_cache, partial
-from itertools import repeat
-from operator import truediv
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +21,8 @@ EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 _NUMBERS = frozenset({float, int, Decimal})
 _BASE64 = re.compile(r"(?=(?:.{4})+$)[A-Za-z0-9+/]+=*")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+"""What the Avro decoder puts in place of such bytes."""
 _MAX_SCALE = 1000
 _MAX_DAYS = 100_000
 _SECONDS = range(10**8, (LAST_DATE - EPOCH.date()).days * 86_400)
@@ -36,6 +36,8 @@ def to_name(logical: LogicalType | None, value: Any) -> str:
     name = str(value) if type(value) is int else value
     if type(name) is not str or not 0 < len(name) <= MAX_NAME_LENGTH:
         raise ValueError(f"must be a name of 1 to {MAX_NAME_LENGTH} characters")
+    if not name.isascii() and _NOT_UTF8.search(name):
+        raise ValueError("must be text in UTF-8")
     return name
 
 
@@ -76,10 +78,9 @@ def to_numbers(logical: LogicalType | None, column: list[Any]) -> NDArray[np.flo
         return None
     if not (0 <= logical.scale <= _MAX_SCALE and all(column)):
         return None
-    raws = map(partial(a2b_base64, strict_mode=True), column) if str in kinds else column
-    unscaled = map(partial(int.from_bytes, signed=True), raws)
-    quotients = map(truediv, unscaled, repeat(10**logical.scale))
-    return np.fromiter(quotients, np.float64, len(column))
+    raws = [a2b_base64(text, strict_mode=True) for text in column] if str in kinds else column
+    divisor, whole = 10**logical.scale, int.from_bytes
+    return np.array([whole(raw, signed=True) / divisor for raw in raws], np.float64)
 
 
 def _decimal(unscaled: Any, scale: int) -> float:

@@ -114,12 +114,12 @@ class ConfigTopic:
         self._partition = 0
         """Offsets order the versions, so all go to one partition, however many the topic has."""
 
-        topics.ensure(connection, [internal.CONFIG], say)
+        topics.ensure(connection, [internal.CONFIG])
         self._reader = Reader(connection, [internal.CONFIG])
         self._read(self._reader.to_end())
         if self._seen:
             self._refuse_lost_topics()
-        counts = topics.ensure(connection, [*topics.ALL, *internal.ALL], say)
+        counts = topics.ensure(connection, [*topics.ALL, *internal.ALL])
         shards = self.current.shards if self._seen else counts[internal.ROUTED.suffix]
         self._check_counts(counts[internal.ROUTED.suffix], counts[internal.STATE.suffix], shards)
         audit.enforce((*topics.ALL, *internal.ALL))

@@ -10,7 +10,7 @@ from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.worker.health import Health
 from fundwatch.kafka.worker.member import Origin
 from fundwatch.kafka.worker.metrics import Metrics
-from fundwatch.model.events import Rejection
+from fundwatch.model.events import ORDER_FIELD, ORDERS, Rejection
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,13 @@ class Context:
         Args:
             producer: The role's own, which it flushes before it commits past the event.
             reason: Why the event cannot be used.
-            origin: Where the event was read.
+            origin: Where the event was read. Its offset may be as `stated_order` gives it.
             event: Its bytes.
         """
-        record = Rejection.of(reason, origin._asdict(), event).model_dump_json().encode()
+        place = origin._asdict()
+        if origin.offset < 0:  # the row of a source's copy has this field in place of an offset
+            place[ORDER_FIELD] = place.pop("offset") + ORDERS
+        record = Rejection.of(reason, place, event).model_dump_json().encode()
         producer.send(self.connection.name(topics.REJECTED.suffix), None, record)
         self.metrics.rejected.labels(self.label(origin.topic)).inc()
 

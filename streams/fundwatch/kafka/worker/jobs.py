@@ -57,7 +57,6 @@ class PeriodicWorker:
         self._cache: OrderedDict[str, bytes] = OrderedDict()
         self._cached_bytes = 0
         self._positions: dict[int, int] = {}
-        self._committed: dict[int, int] = {}
         self._paused = False
         # Few at a time, since a request can be large.
         prefetch = {"queued.min.messages": _MAX_HELD}
@@ -155,10 +154,7 @@ class PeriodicWorker:
         for held in self._held.values():
             for _, partition, offset in held.requests:
                 offsets[partition] = min(offsets[partition], offset)
-        if offsets and offsets != self._committed:
-            self._producer.flush()
-            if self._member.commit(self._partitions_at(offsets)):
-                self._committed = offsets
+        self._member.commit(self._partitions_at(offsets), self._producer)
 
     def _update_metrics(self) -> None:
         unread = sum(self._member.lag(at, at.offset) for at in self._partitions_at(self._positions))
@@ -168,6 +164,6 @@ class PeriodicWorker:
     def _end_assignment(self) -> None:
         self._commit()
         self._set_paused(False)
-        self._positions, self._committed = {}, {}
+        self._positions = {}
         for held in self._held.values():
             held.requests.clear()

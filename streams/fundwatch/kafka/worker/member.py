@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Self
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from fundwatch.kafka.connection import Connection
+from fundwatch.kafka.producer import Producer
 from fundwatch.kafka.reader import poll_batch, raise_if_permanent
-from fundwatch.kafka.topics import Topic
+from fundwatch.kafka.topics import Topic, full_name
 
 
 class Origin(NamedTuple):
@@ -47,11 +48,12 @@ class GroupMember:
         settings: dict[str, Any],
     ) -> None:
         self._connection, self._on_revoke = connection, on_revoke
-        names = [name if isinstance(name, str) else connection.name(name.suffix) for name in wanted]
+        names = [full_name(connection, topic) for topic in wanted]
         self._needed = [topic for topic in wanted if isinstance(topic, Topic)]
         self._doing = f"read {' and '.join(names)} in the group {connection.name(group)}"
         self._unstarted: list[TopicPartition] | None = None
         self._partitions: list[TopicPartition] = []
+        self._committed: Sequence[object] = []
         self.is_reading = False
         self.consumer = connection.consumer(group, {"auto.offset.reset": "error"} | settings)
         self.consumer.subscribe(names, on_assign=self._assigned, on_revoke=self._revoked)
@@ -62,7 +64,7 @@ class GroupMember:
 
     def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._on_revoke()
-        self._unstarted, self.is_reading = None, False
+        self._unstarted, self._committed, self.is_reading = None, [], False
 
     def start_new_assignment(self, start: Callable[[TopicPartition, int, int], int]) -> None:
         """If there is a new assignment, start to read it. If the broker is away, call it again.
@@ -109,14 +111,26 @@ class GroupMember:
         """How many records a partition had beyond `position`, at the latest fetch."""
         return max(self.consumer.get_watermark_offsets(at, cached=True)[1] - position, 0)
 
-    def commit(self, offsets: list[TopicPartition]) -> bool:
-        """Commit, and return whether that worked. A failure costs only some repeated work."""
-        try:
-            answers = self.consumer.commit(offsets=offsets, asynchronous=False)
-        except KafkaException as exception:
-            self._check(exception.args[0])
-            return False
-        return not any(answer.error for answer in answers)
+    def commit(self, offsets: list[TopicPartition], producer: Producer) -> bool:
+        """Deliver what `producer` has been sent, and then commit, unless nothing has moved.
+
+        Returns:
+            Whether the offsets are committed. A failure costs only some repeated work.
+        """
+        marks = [(a.topic, a.partition, a.offset, a.metadata) for a in offsets]
+        if marks and marks != self._committed:
+            producer.flush()
+            try:
+                answers = self.consumer.commit(offsets=offsets, asynchronous=False)
+                errors = [answer.error for answer in answers if answer.error is not None]
+            except KafkaException as exception:
+                errors = [exception.args[0]]
+            for error in errors:
+                self._check(error)
+            if errors:
+                return False
+            self._committed = marks
+        return True
 
     def close(self) -> None:
         self.consumer.close()

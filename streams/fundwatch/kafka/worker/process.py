@@ -11,8 +11,9 @@ from fundwatch.config import Config
 from fundwatch.kafka import topics
 from fundwatch.kafka.audit import Audit
 from fundwatch.kafka.connection import Connection
-from fundwatch.kafka.sources import copier
-from fundwatch.kafka.sources.registry import Registry
+from fundwatch.kafka.sources.converter import by_topic
+from fundwatch.kafka.sources.copier import Copier
+from fundwatch.kafka.sources.registry import Registry, registry_for
 from fundwatch.kafka.worker import health, internal
 from fundwatch.kafka.worker.broker_watch import BrokerWatch
 from fundwatch.kafka.worker.config_topic import ConfigTopic
@@ -53,8 +54,6 @@ class Worker:
         checks = health.Health([*roles, "broker"], stuck_seconds)
         metrics = Metrics(checks, metrics_cap)
         self._context = Context(connection, checks, metrics, say, stopping, accepted_loss)
-        if tokens := connection.security.tokens:
-            tokens.report = say
         self._roles = roles
         self._configs: ConfigTopic | None = None
         self._registry: Registry | None = None
@@ -75,11 +74,13 @@ class Worker:
         """
         context = self._context
         # A config that no worker could use must not come into force.
-        copier.by_topic(context.connection, config.sources)
+        by_topic(context.connection, config.sources)
         if "sources" in self._roles:
-            self._registry = copier.registry_for(config.sources)
+            self._registry = registry_for(config.sources)
+        elif config.sources and "router" in self._roles:
+            context.say("The config has a [[source]], so some worker must have --role sources.")
         if set(self._roles) == {"jobs"}:
-            topics.ensure(context.connection, [internal.JOBS], context.say)
+            topics.ensure(context.connection, [internal.JOBS])
             self._audit.enforce([internal.JOBS])
         else:
             self._configs = ConfigTopic(
@@ -132,7 +133,7 @@ class Worker:
         if "jobs" in self._roles:
             roles["jobs"] = PeriodicWorker(context).run
         if configs and "sources" in self._roles:
-            roles["sources"] = copier.Copier(context, configs, self._registry).run
+            roles["sources"] = Copier(context, configs, self._registry).run
         return roles
 
     def _follow_config(self) -> None:

@@ -53,7 +53,6 @@ class Router:
         self._routed = connection.name(internal.ROUTED.suffix)
         self._producer = Producer(connection, internal.ROUTED_PRODUCER)
         self._cursors: dict[tuple[str, int], _Cursor] = {}
-        self._committed: list[tuple[int, str]] = []
         self._routed_at, self._taken = 0.0, 0
 
     def run(self) -> None:
@@ -191,16 +190,11 @@ class Router:
             self._producer.send(self._routed, None, record, partition=shard)
 
     def _commit(self) -> None:
-        """Deliver what has been routed, and then commit the cursors if they have moved."""
-        marks = [(cursor.position, self._metadata(cursor)) for cursor in self._cursors.values()]
-        if marks and marks != self._committed:
-            self._producer.flush()
-            offsets = [
-                TopicPartition(*place, *mark)
-                for place, mark in zip(self._cursors, marks, strict=True)
-            ]
-            if self._member.commit(offsets):
-                self._committed = marks
+        offsets = [
+            TopicPartition(*place, cursor.position, self._metadata(cursor))
+            for place, cursor in self._cursors.items()
+        ]
+        self._member.commit(offsets, self._producer)
 
     def _metadata(self, cursor: _Cursor) -> str:
         """What a commit stores beside the offset: the routes, the epoch, and `reported`."""
@@ -209,4 +203,4 @@ class Router:
 
     def _end_assignment(self) -> None:
         self._commit()
-        self._cursors, self._committed = {}, []
+        self._cursors = {}

@@ -154,7 +154,7 @@ class Shard:
         parts = (events_of(replace(part, as_of=None)) for part in series_of(series, rows))
         for event, order in zip(chain.from_iterable(parts), rows[:, ORDER].tolist(), strict=True):
             offset, partition = divmod(int(order), 1 << internal.PARTITION_BITS)
-            self._sink.reject(reason, topics.RETURNS, partition, max(offset, -1), event)
+            self._sink.reject(reason, topics.RETURNS, partition, offset, event)
 
     def _act(self, routed: internal.RoutedAction) -> None:
         try:

@@ -170,5 +170,5 @@ class _Bytes(Column):
         if 0 <= scale <= _EXACT_SCALE and sizes.min() > 0 and sizes.max() <= _WORD:
             unscaled = _read_at(self._data, np.dtype(">i8"), self._starts) >> 8 * (_WORD - sizes)
             if unscaled.min() >= -_EXACT_WHOLE and unscaled.max() <= _EXACT_WHOLE:
-                return np.divide(unscaled, float(10**scale), dtype=np.float64)
+                return np.asarray(unscaled / float(10**scale), np.float64)
         return super().numbers(logical)

@@ -33,6 +33,6 @@ def print_managers(engine: Engine) -> tuple[str, set[str]]:
 def _row(manager: ManagerView) -> list[str]:
     spans = table.spans if (table := manager.trailing) else {}
     # A return over less than a year is not annualised, and would mislead under this title.
-    excess = [f"{spans[s].excess:+.1%}" if {s, "1y"} <= spans.keys() else "-" for s in _SPANS]
+    excess = [f"{spans[s].excess:+z.1%}" if {s, "1y"} <= spans.keys() else "-" for s in _SPANS]
     day = "-" if manager.latest_day is None else iso(manager.latest_day)
     return [manager.name, STANDINGS[manager.standing], *excess, day]

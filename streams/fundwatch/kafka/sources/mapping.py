@@ -63,6 +63,7 @@ class Mapping:
             self._constant["final"] = False
 
         after_date = b'",%b:' % orjson.dumps(self._key)
+        self._end = orjson.dumps({"": 0} | self._constant).removeprefix(b'{"":0')
         self._starts = Memo(
             lambda given: b'{"series":%b,"date":"' % orjson.dumps(values.to_name(None, given))
         )
@@ -201,7 +202,7 @@ class Mapping:
             names = self._series.column(rows).values
         else:
             names = [self._table.name] * len(orders)
-        # An event is joined from five pieces of JSON, of which three repeat.
+        # An event is joined from six pieces of JSON, of which four repeat.
         is_later = np.diff(clocks, prepend=-1) > 0
         middles = _each_as_json(clocks[is_later].view("datetime64[us]"), b',"as_of":', _ORDER_KEY)
         pieces = (
@@ -209,9 +210,11 @@ class Mapping:
             self._dates.of(self._date.column(rows).values),
             _each_as_json(self._checked_values(self._value.column(rows))),
             np.array(middles, object)[is_later.cumsum() - 1].tolist(),
-            _each_as_json(orders + 1, b"", orjson.dumps({"": 0} | self._constant)[len('{"":0') :]),
+            _each_as_json(orders + 1),
+            [self._end] * len(orders),
         )
-        return zip(map(str, names), map(b"".join, zip(*pieces, strict=True)), strict=True)
+        keys = names if set(map(type, names)) == {str} else map(str, names)
+        return zip(keys, map(b"".join, zip(*pieces, strict=True)), strict=True)
 
     def _checked_values(self, given: Column) -> list[float | None] | NDArray[np.float64]:
         if self._places or (numbers := given.numbers(self._value.logical)) is None:
@@ -222,8 +225,10 @@ class Mapping:
 
 
 def _each_as_json(column: Any, before: bytes = b"", after: bytes = b"") -> list[bytes]:
-    """The JSON of each number or time, between two other pieces."""
+    """The JSON of each number or time, alone or between two other pieces."""
     text = orjson.dumps(column, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NAIVE_UTC)[1:-1]
+    if not before:
+        return text.split(b",")
     return (before + text.replace(b",", after + b"\n" + before) + after).split(b"\n")
 
 

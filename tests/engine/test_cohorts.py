@@ -17,7 +17,7 @@ from fundwatch.methods.cusum.monitor import CusumMonitor
 from fundwatch.methods.registry import monitor_class
 from fundwatch.model.events import Action
 from fundwatch.model.periods import iso, to_day
-from fundwatch.testing.harness import Harness, config_of, event
+from fundwatch.testing.harness import Harness, cached_job, config_of, event
 
 FUNDS = ["F1", "F2", "F3"]
 NEVER = 10**9
@@ -251,11 +251,11 @@ def test_a_new_day_stores_under_a_kilobyte_for_each_reading(kind):
     table = {key: CUSUM[key] for key in ("id", "frequency", "portfolio", "benchmark")}
     table = CUSUM if kind == "cusum" else table | {"kind": kind, "training": 252}
     rng = random.Random(0)
-    noisy = [each._replace(value=rng.gauss(0, 0.01)) for each in quiet(DAYS, funds=4)]
-    noisy.sort(key=lambda each: each.day)
-    harness, written = Harness(config_of(table), noisy[: 5 * 550], least_cohort=1).restart(), 0
-    for start in range(5 * 550, len(noisy), 5):
-        writes = harness.send(noisy[start : start + 5]).checkpoint()
+    sent = [each._replace(value=rng.gauss(0, 0.01)) for each in quiet(DAYS, funds=4)]
+    sent.sort(key=lambda each: each.day)
+    harness, written = Harness(config_of(table), sent[: 5 * 550], least_cohort=1).restart(), 0
+    for start in range(5 * 550, len(sent), 5):
+        writes = harness.send(sent[start : start + 5]).checkpoint()
         written += sum(len(key) + len(value or b"") for key, value in writes.items())
     assert written / (4 * 150) < 1000
 
@@ -293,3 +293,33 @@ def test_a_reading_too_large_for_a_record_is_withheld_with_one_notice(monkeypatc
     (notice,) = harness.standing_alerts()
     assert (notice["rule"], notice["date"]) == ("data_quality", iso(DAYS[10]))
     assert "over 900,000 bytes" in notice["message"]
+
+
+EXPOSURE = {"id": "m", "kind": "exposure", "frequency": "daily", "portfolio": "F0"}
+EXPOSURE |= {"benchmark": "B", "training": 40}
+
+
+def noisy(days):
+    rng = random.Random(0)
+    return [event(name, day, rng.gauss(0, 0.01), "daily") for day in days for name in ("B", "F0")]
+
+
+def test_a_restart_loses_no_reading_while_a_later_phase_waits_for_a_job():
+    change = {"from": iso(DAYS[100]), "training": 50}
+    settings, sent = config_of(EXPOSURE | {"change": [change]}), noisy(DAYS[:55])
+    harness = Harness(settings, sent[:90]).send(sent[90:104])
+    assert harness.engine.jobs()
+    harness.send(sent[104:]).restart().run_jobs()
+    assert harness.results() == Harness(settings, sent).results()
+
+
+@pytest.mark.parametrize("reopens", [False, True])
+def test_a_job_that_finished_before_its_monitors_turn_is_not_asked_for_again(monkeypatch, reopens):
+    table, sent = EXPOSURE | {"refit": 20}, noisy(DAYS[:65])
+    harness = Harness(config_of(table), sent[:100]).send(sent[100:])
+    (job,) = harness.engine.jobs()
+    monkeypatch.setattr(runner, "TURN_MICROSECONDS", -1)
+    harness.send([event("B", DAYS[41], 0.002, "daily")])
+    harness.engine.finish(job.key, cached_job(job.packed))
+    harness.restart() if reopens else harness.engine.configure(config_of(table | {"open_days": 5}))
+    assert [job.name for job in harness.engine.jobs()] == ["turn"]

@@ -49,6 +49,9 @@ class JobResults:
     def _packed(self, key: str) -> bytes | None:
         return self._unsaved.get(key) or self._store.get(f"job/{key}")
 
+    def __contains__(self, key: str) -> bool:
+        return self._packed(key) is not None
+
     def get(self, key: str, /) -> Payload | None:
         if key in self._decoded:
             self._decoded.move_to_end(key)
@@ -65,7 +68,7 @@ class JobResults:
 
     def add(self, key: str, packed: bytes) -> None:
         """Keep a result, unless there is one: another machine's could differ in its last bits."""
-        if self._packed(key) is None:
+        if key not in self:
             self._unsaved[key] = packed
 
     def save(self, writes: Writes) -> None:

@@ -100,7 +100,7 @@ class Run:
         actions: Actions,
         saved: Sequence[Any],
     ) -> "Run":
-        """The run at its stored state. Unless it is behind, it has reported all later periods."""
+        """The run at its stored state. Unless it waits, it has reported all later periods."""
         stored_phases, recomputation, behind_from, fields = saved
         phases = [
             Phase(after, through, tuple(changes), tuple(series))

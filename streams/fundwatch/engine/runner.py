@@ -77,12 +77,12 @@ class Runner:
             self.published[name] = Published(self._store, name, self.digests, published)
             if run is not None:
                 self._add(name, run)
-        alone = [
-            n for n, run in self.runs.items() if n not in self._behind and not self._join(n, run)
-        ]
+        # A run that was stored as it waited has reported nothing since, though it may have the
+        # data to go on: a later phase's job holds up the earlier phases too.
+        waiting = self._behind.union(*self._waiting.values())
+        alone = [n for n, run in self.runs.items() if n not in waiting and not self._join(n, run)]
         for name in [*alone, *self._cohorts.catch_up()]:
             run = self.take(name)
-            self._stop_waiting(name, run)
             run.advance(self.results)  # what this finds has been reported
             self._settle(name, run)
 
@@ -138,7 +138,7 @@ class Runner:
         self._cohorts.count(run, 1)
         self.readers.put(series := run.series(), name)
         self._lone_readers.put(series, name)
-        if run.needs is not None:
+        if run.needs is not None and run.needs.key not in self.results:
             self._waiting.put([run.needs.key], name)
         if run.behind_from != AFTER_ALL:
             self._behind.add(name)

@@ -323,3 +323,15 @@ def test_a_job_that_finished_before_its_monitors_turn_is_not_asked_for_again(mon
     harness.engine.finish(job.key, cached_job(job.packed))
     harness.restart() if reopens else harness.engine.configure(config_of(table | {"open_days": 5}))
     assert [job.name for job in harness.engine.jobs()] == ["turn"]
+
+
+def test_an_action_before_a_monitors_turn_is_not_blamed_for_what_the_correction_retracts(
+    monkeypatch,
+):
+    loss = event("F0", DAYS[5], -0.02, "daily", as_of=2**50)
+    harness = Harness(config_of(CUSUM | {"threshold": 5}), [*quiet(DAYS[:50], funds=1), loss])
+    assert harness.standing_alerts()
+    monkeypatch.setattr(runner, "TURN_MICROSECONDS", -1)
+    harness.send([loss._replace(value=0.005)])
+    harness.engine.act(Action(action="acknowledge", monitor="m/F0", date=iso(DAYS[49])))
+    assert {alert["reason"] for alert in harness.engine.alerts()} == {"correction"}

@@ -164,14 +164,14 @@ class Cohort:
         return self._position(place, earlier[0]) if earlier else None
 
     def store_after(self, name: str, day: int) -> None:
-        """Put off a member's turn in `due_for_storing`, at least until it has moved."""
+        """Leave a member out of `due_for_storing` until it has moved, and is past `day`."""
         self._facts["store_after"][self.places[name]] = max(day, self.last_period(name))
 
     def catch_up(self) -> list[str]:
         """Score periods that have been reported already. Return the members that must leave."""
         stuck = []
         for places in self._in_parts(np.fromiter(self.places.values(), np.int64)):
-            done, _ = self._step(places, np.full(len(places), AFTER_ALL), None)
+            done, _ = self._step(places, np.full(len(places), AFTER_ALL), sink=None)
             stuck += list(self._names[places[~done]])
         return stuck
 
@@ -209,7 +209,7 @@ class Cohort:
         can_go_on = is_recent & (used & ~outdated).any(axis=1)
         if (rewound := can_go_on & outdated.any(axis=1)).any():
             self._last_period[places[rewound]] = np.where(outdated, BEFORE_ALL, periods)[rewound]
-            can_go_on[rewound], _ = self._step(places[rewound], days[rewound], None)
+            can_go_on[rewound], _ = self._step(places[rewound], days[rewound], sink=None)
         return can_go_on, rewound
 
     def _step(self, places: Ints, before: Ints, sink: Sink | None) -> tuple[Bools, Bools]:

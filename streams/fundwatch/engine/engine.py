@@ -165,9 +165,9 @@ class Engine:
     def observe(self, batch: Mapping[str, Rows]) -> list[str]:
         """Store new or corrected values, and bring the monitors that read them up to date.
 
-        If a correction deep in the past concerns many, most of them wait for a job of no kind,
-        so that other input need not. Returns the series that have gained their first value, or
-        lost their last.
+        If a correction deep in the past concerns many, most of them wait for a later turn (see
+        `jobs.turn_job`), so that other input can go first. Returns the series that have gained
+        their first value, or lost their last.
         """
         changes, came_or_went = self._histories.merge(batch)
         restarting = {}
@@ -192,7 +192,8 @@ class Engine:
         """Store an action and apply it. If its monitor does not exist yet, it is kept."""
         if self.has_action(action):
             return
-        name, (first_day, alerts) = action.monitor, self._add_action(action)
+        self._runner.take_correction(name := action.monitor)
+        first_day, alerts = self._add_action(action)
         if name in self._runs and first_day != AFTER_ALL:
             self._runner.resume(name, first_day, "action")
         if name in self._published:

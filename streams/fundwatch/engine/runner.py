@@ -21,6 +21,7 @@ TURN_MICROSECONDS = 50_000
 """One call spends about this long on corrections deep in the past, and leaves the rest to a later
 turn. It goes by the estimates below: a clock would make the output depend on the machine."""
 _FOR_A_MONITOR, _FOR_A_PERIOD, _FOR_A_READING = 400, 0.3, 5
+"""The microseconds that a correction takes for each of these."""
 
 
 class _Names(dict[str, dict[str, None]]):
@@ -67,6 +68,7 @@ class Runner:
         self._waiting = _Names()
         """By the key of the job."""
         self._behind: set[str] = set()
+        """The monitors that have yet to take a correction, and wait for their turn."""
         self._turn = self._stored_turn = int(store.get("turn") or 0)
         self._unsaved: set[str] = set()
         """The monitors whose stored values may be out of date."""
@@ -187,6 +189,12 @@ class Runner:
         elif run.needs is not None:
             return
         self._advance(name, run)
+
+    def take_correction(self, name: str) -> None:
+        """Let a monitor that is behind go first, so that a further change gets its own reason."""
+        if name in self._behind:
+            self.resume(name, AFTER_ALL, "correction")
+            self._sink.next_revision()
 
     def _take_turn(self) -> None:
         """Bring some of the monitors that are behind up to date, and ask for another turn."""

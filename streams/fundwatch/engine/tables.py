@@ -1,4 +1,4 @@
-"""Many long sorted tables, kept so that a new row in each of them costs no Python for each.
+"""Many long sorted tables, kept so that one array operation appends a row to all of them.
 
 The newest rows of all tables lie in one array. Older rows are packed into blocks, which are read
 from the store only for a correction. A checkpoint writes the blocks that have filled, and one entry

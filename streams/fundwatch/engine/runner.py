@@ -1,5 +1,6 @@
 """Keeps an engine's monitors up to date: each by itself, in a cohort, or when its turn comes."""
 
+import heapq
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from fundwatch.model import codec
 from fundwatch.model.events import Reason
 from fundwatch.model.periods import AFTER_ALL, BEFORE_ALL, PERIODS_PER_YEAR
 
-TURN_MICROSECONDS = 50_000
+TURN_MICROSECONDS = 15_000
 """One call spends about this long on corrections deep in the past, and leaves the rest to a later
 turn. It goes by the estimates below: a clock would make the output depend on the machine."""
 _FOR_A_MONITOR, _FOR_A_PERIOD, _FOR_A_READING = 400, 0.3, 5
@@ -198,8 +199,8 @@ class Runner:
 
     def _take_turn(self) -> None:
         """Bring some of the monitors that are behind up to date, and ask for another turn."""
-        spent = 0.0
-        for name in sorted(self._behind):
+        spent, more_than_fit = 0.0, TURN_MICROSECONDS // _FOR_A_MONITOR + 2
+        for name in heapq.nsmallest(more_than_fit, self._behind):
             if spent > TURN_MICROSECONDS:
                 self._sink.job(turn_job(self._turn))
                 return

@@ -31,7 +31,7 @@ def test_from_the_demos_alert_to_a_note_that_outlasts_a_restart(tab, tmp_path):
     page, demo = tab.page, ("demo", "--state", tmp_path / "state")
     with running(tmp_path, *demo) as (first, _):
         page.goto(first.url)
-        expect(page.locator(".banner")).to_contain_text("Simulated data")
+        expect(page.locator("details.banner")).to_contain_text("Simulated data")
         page.get_by_role("link", name="Alerts").first.click()
         page.get_by_label("State").select_option("open")
         page.wait_for_url("**state=open*")

@@ -80,11 +80,12 @@ def test_every_chart_is_a_click_away_and_is_printed_on_request(opened):
     assert page.evaluate("window.Plotly") is None
     page.locator("#manager-2").get_by_role("link", name="Value added").first.click()
     page.locator(".monitor:target .plot.drawn").first.wait_for()
-    page.get_by_label("Print the detail").check()
+    # By the keyboard, since pages that are laid out as they scroll past can move it under a click.
+    page.get_by_label("Print the detail").press("Space")
     page.emulate_media(media="print")
     assert page.locator(".monitor:visible").count() == 5
     page.emulate_media(media="null")
-    page.get_by_label("Print the detail").uncheck()
+    page.get_by_label("Print the detail").press("Space")
     page.emulate_media(media="print")
     assert page.locator(".monitor:visible").count() == 0
     page.emulate_media(media="null")

@@ -1,10 +1,12 @@
 """Prometheus's and Alertmanager's files, by their own tools."""
 
 import re
+from types import SimpleNamespace
 
 import pytest
 import yaml
 
+from fundwatch.kafka.sources.status import Status
 from fundwatch.kafka.worker.health import Health
 from fundwatch.kafka.worker.metrics import Metrics
 from tests.support.data import ROOT
@@ -57,9 +59,10 @@ def test_inhibitions_name_alerts_that_exist():
 
 def test_the_manual_lists_every_alert_and_metric():
     assert set(re.findall(r"^\| `(Fundwatch\w+)`", MANUAL, re.MULTILINE)) == ALERTS
+    Status(SimpleNamespace(metrics=(metrics := Metrics(Health([], 30), 1))))
     exported = {
         family.name.removeprefix("fundwatch_") + "_total" * (family.type == "counter")
-        for family in Metrics(Health([], 30), 1).registry.collect()
+        for family in metrics.registry.collect()
         if family.name.startswith("fundwatch_")
     }
     section = MANUAL.partition("\n## Metrics\n")[2].partition("\n## ")[0]

@@ -9,6 +9,7 @@ from tests.faults.brokers import running_brokers
 from tests.faults.run import fault_run
 from tests.kafka.worker import funds
 from tests.support.cli import eventually, fundwatch
+from tests.support.console import running
 from tests.support.workers import Workers, agree, write_lines
 
 SHORT_MENU = {
@@ -20,8 +21,8 @@ SHORT_MENU = {
 
 @pytest.fixture(scope="module")
 def brokers(tmp_path_factory):
-    with running_brokers(tmp_path_factory.mktemp("three")) as running:
-        yield running
+    with running_brokers(tmp_path_factory.mktemp("three")) as three:
+        yield three
 
 
 def test_a_short_fault_run_is_green(brokers, tmp_path):
@@ -50,6 +51,9 @@ def test_all_works_with_one_broker_down_and_healthz_fails_with_three(brokers, tm
         listed = fundwatch("alerts", *on_kafka)
         assert (listed.lines(), listed.err) == (expected[1], "")
         assert fundwatch("alerts", "--group", "desk", *on_kafka).lines() == expected[1]
+        with running(tmp_path, "serve", "--config", config, *on_kafka) as (web, _):
+            eventually(lambda: web.get("/healthz", status=None).status == 200, "the console")
+            eventually(lambda: len(web.rows("alerts")) == len(expected[1]), "its alerts")
         fundwatch("ack", expected[1][0]["id"], *on_kafka)
         fundwatch("check", "--config", config, *on_kafka)
         fundwatch("withdraw", "BOND-1", *on_kafka)

@@ -121,11 +121,19 @@ class App(faust.App):
     async def delete_before(self, partition: int, offset: int) -> None:
         """Delete a partition's records before an offset, which Faust has no call for."""
         client = self.consumer._thread._consumer._client
-        leader = client.cluster.leader_for_partition(TopicPartition(self.source, partition))
-        if leader is None or leader < 0:
-            raise LeaderNotAvailableError
-        request = DeleteRecordsRequest([(self.source, [(partition, offset)])], _DELETE_MS)
-        _only_partition(await self._in_thread(client.send(leader, request)))
+
+        async def delete() -> None:
+            try:
+                leader = client.cluster.leader_for_partition(TopicPartition(self.source, partition))
+                if leader is None or leader < 0:
+                    raise LeaderNotAvailableError
+                request = DeleteRecordsRequest([(self.source, [(partition, offset)])], _DELETE_MS)
+                _only_partition(await client.send(leader, request))
+            except KafkaError:
+                client.force_metadata_update()  # the consumer may not have noticed a new leader
+                raise
+
+        await self._in_thread(delete())
 
     async def commit_if_current(self, assignment: Assignment, partition: int, offset: int) -> bool:
         """Commit an offset. A return of True proves that the group had no later assignment.

@@ -98,7 +98,8 @@ class Worker:
         context, ready = self._context, False
         # An event passes through five threads, and each may have to wait this long for its turn.
         sys.setswitchinterval(0.001)
-        running = [_start(name, role) for name, role in self._build_roles().items()]
+        roles = {name: _start(name, role) for name, role in self._build_roles().items()}
+        running = list(roles.values())
         watching = [
             _start("broker", self._watch.probe),
             _start("audit", lambda: self._watch.repeat(self._audit)),
@@ -109,11 +110,12 @@ class Worker:
             if not ready and (ready := context.health.is_ok()):
                 on_ready()
         deadline = time.monotonic() + DRAIN_SECONDS
-        while not all(role.done() for role in running):
+        while busy := [name for name, role in roles.items() if not role.done()]:
             if time.monotonic() > deadline:
                 raise FundwatchError(
                     f"stopped without draining, after {DRAIN_SECONDS} seconds. Nothing is lost:"
-                    " the next worker repeats what was not checkpointed"
+                    " the next worker repeats what was not checkpointed."
+                    f" Still at work: {', '.join(busy)}"
                 )
             time.sleep(0.01)
         _raise_any_failure(running)
